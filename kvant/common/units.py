@@ -1,0 +1,56 @@
+"""Exact numbers. In arrays a price or fee is an integer count of *units*, each 10**-9."""
+
+from decimal import ROUND_HALF_EVEN, Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Codes = NDArray[np.integer[Any]]
+
+PLACES = 9
+SCALE: int = 10**PLACES
+#: Prices and fees lie below this, so that the difference of two still fits 64 bits.
+LARGEST = 4 * 10**9
+#: Marks an empty cell in an array of integers.
+BLANK = -(2**63)
+NO_MONEY = Decimal("0.00")
+
+
+def to_units(value: Decimal) -> int:
+    """Digits past the ninth place are a float's noise (0.30000000000000004) and are rounded away."""
+    if value.copy_abs() >= LARGEST:
+        raise ValueError(f"{value} is too large; the limit is {LARGEST:,}")
+    return int(value.scaleb(PLACES).to_integral_value(ROUND_HALF_EVEN))
+
+
+def from_units(units: int) -> Decimal:
+    return Decimal(int(units)).scaleb(-PLACES)
+
+
+def plain(value: Decimal) -> str:
+    """Without an exponent or trailing zeros."""
+    text = f"{value:f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text) if value else "0"
+
+
+def units_text(units: int) -> str:
+    return plain(from_units(units))
+
+
+def half_up(value: Fraction) -> int:
+    """The nearest integer; halves go away from zero."""
+    whole = (2 * abs(value.numerator) + value.denominator) // (2 * value.denominator)
+    return whole if value >= 0 else -whole
+
+
+def kopecks(roubles: Fraction) -> Decimal:
+    return Decimal(half_up(roubles * 100)).scaleb(-2)
+
+
+def percent(value: Decimal) -> Fraction:
+    return Fraction(value) / 100

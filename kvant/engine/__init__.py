@@ -1,0 +1,3 @@
+"""Programmes, the calendar, obligations, the replay, scores, pay and the repo rating."""
+
+__all__: list[str] = []

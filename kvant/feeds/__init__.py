@@ -1,0 +1,3 @@
+"""Users' files in, the engine's few tables out."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""One reader for each layout of columns."""
+
+__all__: list[str] = []

@@ -1,0 +1,119 @@
+"""What a contract's short or long code says. A future's code never gives its expiry."""
+
+import re
+import tomllib
+from datetime import date
+from decimal import Decimal
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+_FUTURE_MONTHS = "FGHJKMNQUVXZ"
+_FLAGS = re.ASCII | re.IGNORECASE
+_STRIKE = r"(-?\d{1,9}(?:\.\d{1,9})?)"
+_LONG_FUTURE = re.compile(r"(\w+)-(0?[1-9]|1[0-2])\.(\d\d)", _FLAGS)
+_SHORT_FUTURE = re.compile(rf"(\w\w)([{_FUTURE_MONTHS}])(\d)", _FLAGS)
+_LONG_OPTION = re.compile(rf"((\w+)-\d\d?\.\d\d)M(\d\d)(\d\d)(\d\d)([CP])[AE] ?{_STRIKE}", _FLAGS)
+_SHORT_OPTION = re.compile(rf"(\w\w){_STRIKE}([ABC])([A-X])(\d)([A-E]?)", _FLAGS)
+_PREMIUM_OPTION = re.compile(rf"\w+P\d{{6}}[CP][AE] ?{_STRIKE}", _FLAGS)
+
+
+class LongOption(NamedTuple):
+    future: str
+    asset: str
+    expiry: date
+    kind: str
+    strike: Decimal
+
+
+class ShortOption(NamedTuple):
+    prefix: str
+    strike: Decimal
+    kind: str
+    month: int
+    year_digit: int
+    week: str
+    margined: bool
+
+
+@cache
+def _assets() -> dict[str, Any]:
+    return tomllib.loads(files(__package__).joinpath("assets.toml").read_text("utf-8"))
+
+
+@lru_cache(maxsize=1024)
+def asset_of_prefix(prefix: str) -> str | None:
+    found = (asset for asset, known in _assets()["prefixes"].items() if known.upper() == prefix.upper())
+    return next(found, None)
+
+
+def long_option(code: str) -> LongOption | None:
+    """``NG-11.23M271123PA2.35``."""
+    found = _LONG_OPTION.fullmatch(code)
+    if found is None:
+        return None
+    try:
+        expiry = date(2000 + int(found[5]), int(found[4]), int(found[3]))
+    except ValueError:
+        return None
+    return LongOption(found[1], found[2], expiry, "call" if found[6] in "Cc" else "put", Decimal(found[7]))
+
+
+def short_option(code: str) -> ShortOption | None:
+    """``BR50BE1``, with a week letter after it on weeklies."""
+    found = _SHORT_OPTION.fullmatch(code)
+    if found is None:
+        return None
+    is_put, month = divmod(ord(found[4].upper()) - ord("A"), 12)
+    kind = "put" if is_put else "call"
+    return ShortOption(
+        found[1], Decimal(found[2]), kind, month + 1, int(found[5]), found[6].upper(), found[3] in "Bb"
+    )
+
+
+def is_premium_option(code: str) -> bool:
+    """Options on shares and currencies share the listing, but are in no programme here."""
+    return _PREMIUM_OPTION.fullmatch(code) is not None
+
+
+def asset_of_future(code: str) -> str | None:
+    if found := _LONG_FUTURE.fullmatch(code):
+        return found[1]
+    found = _SHORT_FUTURE.fullmatch(code)
+    return asset_of_prefix(found[1]) if found else None
+
+
+def is_long_future(code: str) -> bool:
+    return _LONG_FUTURE.fullmatch(code) is not None
+
+
+def short_future(asset: str, month: int, year: int) -> str | None:
+    prefixes = {name.upper(): prefix for name, prefix in _assets()["prefixes"].items()}
+    prefix = prefixes.get(asset.upper())
+    return None if prefix is None else f"{prefix}{_FUTURE_MONTHS[month - 1]}{year % 10}"
+
+
+@lru_cache(maxsize=4096)
+def shortened_future(code: str) -> str | None:
+    """``BRM1`` for ``BR-6.21``, where the asset's prefix is known."""
+    found = _LONG_FUTURE.fullmatch(code)
+    return short_future(found[1], int(found[2]), int(found[3])) if found else None
+
+
+def series_type(*, symbol: str, asset: str, expiry: date, future_expiry: date | None) -> str | None:
+    """W, M or Q by the short code, or None where it and the future's expiry do not settle it."""
+    found = _SHORT_OPTION.fullmatch(symbol)
+    if found is None:
+        return None
+    if found[6]:
+        return "W"
+    if not _is_quarterly(asset):
+        return "M"
+    if future_expiry is None:
+        return None
+    return "Q" if (future_expiry.year, future_expiry.month) == (expiry.year, expiry.month) else "M"
+
+
+@lru_cache(maxsize=1024)
+def _is_quarterly(asset: str) -> bool:
+    return asset.upper() in {name.upper() for name in _assets()["quarterly"]}
