@@ -1,0 +1,295 @@
+"""A programme's terms: the records that a programme file becomes once its settings are applied."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Literal, NewType
+
+from attrs import field, frozen
+
+from kvant.common.errors import listed
+
+Count = NewType("Count", int)
+Positive = NewType("Positive", int)
+Amount = NewType("Amount", Decimal)
+Price = NewType("Price", Decimal)
+Percent = NewType("Percent", Decimal)
+DurationNs = NewType("DurationNs", int)
+
+
+class BadKey(ValueError):
+    """A figure that does not fit the others of its table."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+def _require(holds: object, key: str, cause: str) -> None:
+    if not holds:
+        raise BadKey(key, cause)
+
+
+@frozen
+class Hours:
+    """Nanoseconds after midnight, half-open."""
+
+    start_ns: int
+    end_ns: int
+
+
+@frozen(kw_only=True)
+class Quantum:
+    clause: str = ""
+    hours: Hours
+    session: Literal["regular", "weekend"] = "regular"
+    size: tuple[Positive, ...] = ()
+    spread_percent: tuple[Percent, ...] = ()
+    spread: Price | None = None
+    minimum: Percent | None = None
+    full: Percent | None = None
+    strike_minimum: Percent | None = None
+    required_time: DurationNs | None = None
+    allowed_misses: Count | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.required_time is not None:
+            return
+        for key in ("minimum", "full", "allowed_misses"):
+            _require(getattr(self, key) is not None, key, "is missing")
+        _require((self.minimum or 0) <= (self.full or 0), "full", "is below the minimum")
+
+
+@frozen(kw_only=True)
+class Rung:
+    offset: Decimal
+    size: Positive
+
+
+@frozen(kw_only=True)
+class FixedPay:
+    """One S1/S2 clause."""
+
+    clause: str = ""
+    quanta: tuple[Positive, ...]
+    s1: Amount | None = None
+    s2: Amount | None = None
+
+    def __attrs_post_init__(self) -> None:
+        _require(self.s1 is None or self.s2 is None or self.s1 <= self.s2, "s2", "is below s1")
+
+    @property
+    def known(self) -> bool:
+        return self.s1 is not None and self.s2 is not None
+
+
+@frozen(kw_only=True)
+class Volatility:
+    clause: str = ""
+    quanta: tuple[Positive, ...]
+    window: Positive | None = None
+    threshold: Amount | None = None
+    spread_factor: Price | None = None
+    size_factor: Price
+    lookback: Positive
+
+    def __attrs_post_init__(self) -> None:
+        _require(self.window != 1, "window", "a sample deviation needs at least 2 returns")
+        for key in ("spread_factor", "size_factor"):
+            _require((getattr(self, key) or 0) <= 100, key, "must be at most 100")
+
+
+@frozen(kw_only=True)
+class Instrument:
+    name: str = ""
+    clause: str = ""
+    asset: str | None = None
+    series: Literal["W", "M", "Q"] | None = None
+    months: tuple[Positive, ...] = ()
+    ranks: Positive = Positive(1)
+    skip_expiry_day: bool = False
+    next_rank_days: Positive | None = None
+    tick: Price | None = None
+    a: Amount | None = None
+    b: Amount | None = None
+    calls: tuple[Rung, ...] = ()
+    puts: tuple[Rung, ...] | None = None
+    quanta: dict[Positive, Quantum]
+    volatility: Volatility | None = None
+    rebate_rate: Amount | None = None
+    fixed: tuple[FixedPay, ...] = ()
+
+    def __attrs_post_init__(self) -> None:
+        _require(self.quanta, "quanta", "needs at least one quantum")
+        _require(self.ranks <= 50, "ranks", "must be at most 50")
+        _require(all(month <= 12 for month in self.months), "months", "must be from 1 to 12")
+        _require(self.asset or self.tick, "asset", "is missing")
+        if self.is_option:
+            self._check_ladder()
+        else:
+            _require(self.a is None and self.b is None, "calls", "is missing, yet a and b are an option's")
+        for q, quantum in self.quanta.items():
+            self._check_quantum(f"quanta.{q}", quantum)
+        paid = [q for clause in self.fixed for q in clause.quanta]
+        _require(
+            not paid or sorted(paid) == sorted(self.quanta),
+            "fixed",
+            f"must name each of the quanta {listed(self.quanta)} once",
+        )
+        if self.volatility:
+            _require(not self.is_option, "volatility", "applies only to futures")
+            _require(set(self.volatility.quanta) <= set(self.quanta), "volatility.quanta", "no such quantum")
+
+    def _check_ladder(self) -> None:
+        for key, most in (("a", 10), ("b", 10**6)):
+            _require(getattr(self, key) is not None, key, "is missing")
+            _require(getattr(self, key) <= most, key, f"must be at most {most:,}")
+        for key, rungs in (("calls", self.calls), ("puts", self.puts or ())):
+            _require(len({rung.offset for rung in rungs}) == len(rungs), key, "has an offset twice")
+
+    def _check_quantum(self, key: str, quantum: Quantum) -> None:
+        limits = bool(quantum.spread_percent) + (quantum.spread is not None)
+        if self.is_option:
+            _require(not limits and not quantum.size, key, "an option's sizes and limit come from its ladder")
+            return
+        _require(quantum.size, f"{key}.size", "is missing")
+        _require(limits == 1, f"{key}.spread_percent", "give either this or spread")
+        _require(self.asset or quantum.spread, f"{key}.spread", "is missing")
+        for name in ("size", "spread_percent"):
+            fits = len(getattr(quantum, name)) in (0, 1, self.ranks)
+            _require(fits, f"{key}.{name}", f"needs one value, or one for each of the {self.ranks} ranks")
+
+    @property
+    def is_option(self) -> bool:
+        return bool(self.calls or self.puts)
+
+    def ladder(self) -> list[tuple[str, Rung]]:
+        """Puts mirror calls unless they are given."""
+        mirrored = tuple(Rung(offset=0 - rung.offset, size=rung.size) for rung in self.calls)
+        puts = mirrored if self.puts is None else self.puts
+        return [("call", rung) for rung in self.calls] + [("put", rung) for rung in puts]
+
+    def fixed_clause(self, q: int) -> int | None:
+        """The position of the quantum's S1/S2 clause, if the instrument's fixed pay is known."""
+        if not all(clause.known for clause in self.fixed):
+            return None
+        return next((n for n, clause in enumerate(self.fixed) if q in clause.quanta), None)
+
+
+@frozen(kw_only=True)
+class Quoting:
+    clause: str = ""
+    floor: Literal["underlying", "absolute"] = "underlying"
+    expiry_day: Literal["quote", "roll"] = "quote"
+    unlisted: Literal["unquoted", "skip"] = "unquoted"
+    spread_price: Literal["latest", "marks"] = "latest"
+    sides: Literal["as_logged", "swapped"] = "as_logged"
+
+
+@frozen(kw_only=True)
+class Misses:
+    clause: str = ""
+    count: Literal["date", "window"]
+    voids: Literal["quantum", "instrument"]
+    joint: tuple[tuple[Positive, ...], ...] = ()
+
+
+@frozen(kw_only=True)
+class Pool:
+    clause: str = ""
+    instruments: tuple[Positive, ...]
+    divisor: Positive = Positive(1)
+
+
+@frozen(kw_only=True)
+class Cap:
+    clause: str = ""
+    amount: Amount
+    instruments: tuple[Positive, ...]
+    scope: Literal["each", "joint"] = "each"
+
+
+@frozen(kw_only=True)
+class Pay:
+    clause: str = ""
+    rebate_rate: Amount | None = None
+    fixed_pay: Literal["pooled", "per_instrument"] = "pooled"
+    pools: tuple[Pool, ...] = ()
+    cap: Cap | None = None
+
+
+@frozen(kw_only=True)
+class Rating:
+    clause: str = ""
+    volume_weight: Amount
+    time_weight: Amount
+    spread_weight: Amount
+    day_volume: Positive
+    required_days: Percent
+    rebate_rate: Amount
+    prize_places: Count
+    prizes: tuple[Amount, ...] | None = None
+    lot_value: Price | None = None
+    board: str | None = None
+
+    def __attrs_post_init__(self) -> None:
+        fits = self.prizes is None or len(self.prizes) == self.prize_places
+        _require(fits, "prizes", f"needs {self.prize_places} amounts, one for each prize place")
+
+
+@frozen(kw_only=True, eq=False)
+class Edition:
+    """The terms in force from one date. Editions are compared by identity."""
+
+    edition: str = ""
+    effective: date | None = None
+    quoting: Quoting = field(factory=Quoting)
+    misses: Misses | None = None
+    pay: Pay = field(factory=Pay)
+    rating: Rating | None = None
+    instruments: dict[Positive, Instrument]
+
+    def __attrs_post_init__(self) -> None:
+        _require(self.misses or self.rating, "misses", "is missing")
+        _require(not (self.misses and self.rating), "misses", "does not go with rating")
+        rated = self.rating is not None
+        for k, instrument in self.instruments.items():
+            _require(rated or instrument.asset, f"instruments.{k}.asset", "is missing")
+            _require(not (rated and instrument.asset), f"instruments.{k}.asset", "does not go with rating")
+            for q, quantum in instrument.quanta.items():
+                key = f"instruments.{k}.quanta.{q}.required_time"
+                _require((quantum.required_time is not None) == rated, key, "goes with rating, and only so")
+            if self.pay.pools and instrument.fixed:
+                homes = sum(k in pool.instruments for pool in self.pay.pools)
+                _require(homes == 1, "pay.pools", f"instrument {k} must be in exactly one pool")
+        quanta = sum(len(instrument.quanta) for instrument in self.instruments.values())
+        _require(not rated or quanta <= 1, "instruments", "a rated programme has one instrument and quantum")
+        joint = [k for group in (self.misses.joint if self.misses else ()) for k in group]
+        _require(len(joint) == len(set(joint)), "misses.joint", "names an instrument twice")
+
+    def named_instruments(self) -> dict[str, set[int]]:
+        """The instruments that other tables refer to, by key."""
+        return {
+            "pay.pools": {k for pool in self.pay.pools for k in pool.instruments},
+            "pay.cap.instruments": set(self.pay.cap.instruments if self.pay.cap else ()),
+            "misses.joint": {k for group in (self.misses.joint if self.misses else ()) for k in group},
+        }
+
+    def rebate_rate(self, instrument: Instrument) -> Decimal | None:
+        return self.pay.rebate_rate if instrument.rebate_rate is None else instrument.rebate_rate
+
+
+@frozen(kw_only=True)
+class Setting:
+    """A reading, or a figure that the text lacks. Without a default it stays unset."""
+
+    about: str
+    default: str | None = None
+    choices: tuple[str, ...] = ()
+    assumed: bool = False
+    unset: str = ""
+    affects: Literal["quoting", "pay"] = "quoting"
+    instrument: Positive | None = None
+
+    def __attrs_post_init__(self) -> None:
+        fits = not self.choices or self.default in self.choices
+        _require(fits, "default", f"must be one of the choices {listed(self.choices)}")
