@@ -26,7 +26,9 @@ def compiled(function: F) -> F:
 
 def inlined(function: F) -> F:
     """A step that only compiled loops call."""
-    return cast(F, njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(
+        F, njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    )
 
 
 def _word_at(context: Any, data: Any, offset: Any) -> Any:

@@ -28,7 +28,9 @@ class Calendar:
         known = _built_in()
         self.by_date = by_date
         self._exceptions = dict(exceptions or {})
-        self._sessions = {day: kind for kind in ("closed", "weekend") for day in known[kind]} | self._exceptions
+        self._sessions = {
+            day: kind for kind in ("closed", "weekend") for day in known[kind]
+        } | self._exceptions
         self._years = {*known["years"], *(day.year for day in self._exceptions)}
 
     def emptied_at_midnight(self, wanted: bool) -> "Calendar":

@@ -63,7 +63,9 @@ class Programme:
         known = {int(k) for edition in self.editions for k in edition.instruments}
         for k in asked:
             if k not in known | self.left_out:
-                raise InputError(f"{self.id} has no instrument {k}; it has {listed(sorted(known | self.left_out))}")
+                raise InputError(
+                    f"{self.id} has no instrument {k}; it has {listed(sorted(known | self.left_out))}"
+                )
         return sorted(known & set(asked or known))
 
     def note_settings(self, notes: Notes, instruments: Iterable[int], *, pay: bool) -> None:
@@ -79,7 +81,9 @@ class Programme:
             elif setting.assumed:
                 assumed.append(f"{name}={setting.default}")
         if missing:
-            notes.add("missing_setting", "; ".join(f"{what} (set {listed(by)})" for what, by in missing.items()))
+            notes.add(
+                "missing_setting", "; ".join(f"{what} (set {listed(by)})" for what, by in missing.items())
+            )
         if assumed:
             notes.add("assumed_setting", f"{listed(assumed)}; set each to confirm or change it")
 
@@ -110,7 +114,9 @@ class ProgrammeFile:
             return self._default
         for name, value in chosen.items():
             if name not in self.settings:
-                raise InputError(f"unknown setting {shown(name)}; {self.id} has {listed(sorted(self.settings))}")
+                raise InputError(
+                    f"unknown setting {shown(name)}; {self.id} has {listed(sorted(self.settings))}"
+                )
             choices = self.settings[name].choices
             if choices and value.lower() not in map(str.lower, choices):
                 raise InputError(f"setting {name}: must be one of {listed(choices)}, not {shown(value)}")
@@ -161,13 +167,17 @@ class ProgrammeFile:
 
 
 def shipped_ids() -> list[str]:
-    return sorted(file.name.removesuffix(".toml") for file in files(__package__).joinpath("programmes").iterdir())
+    return sorted(
+        file.name.removesuffix(".toml") for file in files(__package__).joinpath("programmes").iterdir()
+    )
 
 
 @cache
 def shipped(programme_id: str) -> ProgrammeFile:
     if programme_id not in shipped_ids():
-        raise InputError(f"unknown programme {shown(programme_id)}; the programmes are {listed(shipped_ids())}")
+        raise InputError(
+            f"unknown programme {shown(programme_id)}; the programmes are {listed(shipped_ids())}"
+        )
     name = f"{programme_id}.toml"
     return ProgrammeFile(files(__package__).joinpath("programmes", name).read_text("utf-8"), name)
 
@@ -192,7 +202,9 @@ def figures(tree: Tree, prefix: str = "", clause: str = "") -> Iterator[tuple[st
 def _check_depth(value: object, key: str) -> None:
     if key.count(".") > _DEEPEST:
         raise BadKey(key[1:], "is nested too deeply")
-    items = value.items() if isinstance(value, dict) else enumerate(value, 1) if isinstance(value, list) else ()
+    items = (
+        value.items() if isinstance(value, dict) else enumerate(value, 1) if isinstance(value, list) else ()
+    )
     for name, item in items:
         _check_depth(item, f"{key}.{name}")
 
@@ -232,7 +244,9 @@ def _merge(old: Tree, new: Tree) -> Tree:
 def _fill(value: Any, values: Mapping[str, str | None], key: str, used: dict[str, str]) -> Any:
     """A copy with each ``$name`` replaced, and the keys of unset settings dropped."""
     if isinstance(value, dict):
-        filled = {name: _fill(item, values, f"{key}.{name}".lstrip("."), used) for name, item in value.items()}
+        filled = {
+            name: _fill(item, values, f"{key}.{name}".lstrip("."), used) for name, item in value.items()
+        }
         return {name: item for name, item in filled.items() if item is not None}
     if isinstance(value, list):
         return [_fill(item, values, f"{key}.{n}", used) for n, item in enumerate(value, 1)]

@@ -109,7 +109,9 @@ def _number(value: object) -> Decimal:
     return number
 
 
-def _bounded(what: str, fits: Callable[[Decimal], bool], kind: type = Decimal) -> Callable[[object, type], Any]:
+def _bounded(
+    what: str, fits: Callable[[Decimal], bool], kind: type = Decimal
+) -> Callable[[object, type], Any]:
     def convert(value: object, _: type) -> Any:
         number = _number(value)
         if not fits(number) or number != kind(number):
@@ -194,7 +196,9 @@ def _converter() -> cattrs.Converter:
     converter.register_structure_hook_factory(lambda kind: attrs.has(kind) or get_origin(kind) is dict, table)
     converter.register_structure_hook_func(lambda kind: get_origin(kind) is tuple, sequence)
     converter.register_structure_hook_func(lambda kind: get_origin(kind) is Literal, _choice)
-    converter.register_structure_hook_func(lambda kind: get_origin(kind) in (Union, types.UnionType), optional)
+    converter.register_structure_hook_func(
+        lambda kind: get_origin(kind) in (Union, types.UnionType), optional
+    )
     hooks: dict[Any, Callable[[object, type], Any]] = {
         str: _text,
         bool: _exactly(bool, "true or false"),

@@ -35,7 +35,8 @@ def solve(time_value: Floats, forward: Floats, strike: Floats, out: Floats) -> N
                 break
             h = x / s
             b = 0.5 * (
-                shrink * math.erfc((h - 0.5 * s) * _ROOT_HALF) - math.erfc((h + 0.5 * s) * _ROOT_HALF) / shrink
+                shrink * math.erfc((h - 0.5 * s) * _ROOT_HALF)
+                - math.erfc((h + 0.5 * s) * _ROOT_HALF) / shrink
             )
             if not b > 1e-200:
                 break
