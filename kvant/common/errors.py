@@ -1,6 +1,9 @@
 """The one exception that users meet."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class InputError(Exception):
@@ -28,3 +31,11 @@ def shown(value: object) -> str:
 
 def listed(values: Iterable[object]) -> str:
     return ", ".join(map(str, values)) or "none"
+
+
+def argument(name: str, parser: Callable[[str], T], text: str) -> T:
+    """Parse an option or a parameter, and name it if that fails."""
+    try:
+        return parser(text.strip())
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None

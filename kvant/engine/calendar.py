@@ -16,10 +16,22 @@ def _built_in() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("calendar.toml").read_text("utf-8"))
 
 
-def evening_start(day: date) -> int | None:
+def _evening_start(day: date) -> int | None:
     """The moment from which a date's evening belonged to the next trading day, if it did."""
     known = _built_in()
     return midnight(day) + parse_clock(known["evening_starts"]) if day < known["unified_from"] else None
+
+
+def period_of(moment: int) -> tuple[int, int]:
+    """The date that holds a moment, or its part before or after the evening, where that mattered.
+
+    No calendar puts the edge of a trading day inside such a period.
+    """
+    day = date_of(moment)
+    start, evening = midnight(day), _evening_start(day)
+    if evening is None:
+        return start, start + DAY
+    return (start, evening) if moment < evening else (evening, start + DAY)
 
 
 class Calendar:
@@ -92,4 +104,4 @@ class Calendar:
                 notes.add("assumed_calendar", f"{year}; a calendar table in the data folder supplies it")
 
     def _end(self, day: date) -> int:
-        return (None if self.by_date else evening_start(day)) or midnight(day) + DAY
+        return (None if self.by_date else _evening_start(day)) or midnight(day) + DAY

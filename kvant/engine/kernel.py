@@ -48,7 +48,7 @@ CAUSE, DETAIL, COST, SINCE, ORIGIN, REACH, _, WORTH, _, ROW_WIDTH = range(
 # Columns of ``cursors``: a book's rows from FIRST to NEXT may be running, and WAKE is their next edge.
 FIRST, NEXT, STOP, WAKE = range(4)
 # Items of ``counters``.
-RESTING, GAPS, TRACING, WEIGHING, FULL_SIDE = range(5)
+RESTING, GAPS, TRACING, WEIGHING, FULL_SIDE, EMPTIED_NS = range(6)
 
 State = tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints]
 
@@ -243,7 +243,7 @@ def run(
         # An add first takes away any order of the same number, so an event is one change or two.
         at = _find(orders, order_ids[n], book)
         known = orders[at, OWNER] != 0
-        if known == (action == ADD):
+        if known == (action == ADD) and (known or now != counters[EMPTIED_NS]):
             _count_fault(faults, DUPLICATE_ORDER if known else UNKNOWN_ORDER, origins[n], book)
         for adding in range(0 if known else 1, 2 if action == ADD else 1):
             if adding:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from kvant.common.clock import date_of, midnight
 from kvant.common.notes import Notes
 from kvant.common.units import BLANK, LARGEST, SCALE, Ints, percent, to_units, units_text
+from kvant.engine.events import Cause
 from kvant.engine.market import Market
 from kvant.engine.prices import Prices
 from kvant.engine.smile import Smile, days_left
@@ -33,6 +35,10 @@ class Problem(IntEnum):
     NO_FORWARD = 2
     NO_PRICE = 3
     NO_TICK = 4
+
+    @property
+    def cause(self) -> Cause:
+        return Cause.UNLISTED if self is Problem.UNLISTED else Cause.NO_LIMIT
 
 
 #: ``contract`` is a position in the window's expiry, or -1. Prices are in units. The records are
@@ -69,8 +75,8 @@ class Obligations:
         symbol = contract.symbol if contract else ""
         match Problem(row["problem"]):
             case Problem.UNLISTED:
-                kind = self.window.slots[row["slot"]].kind
-                return f"the {kind} at strike {units_text(row['strike'])} expiring {self.expiry.date} is not listed"
+                kind, strike = self.window.slots[row["slot"]].kind, units_text(row["strike"])
+                return f"the {kind} at strike {strike} expiring {self.expiry.date} is not listed"
             case Problem.NO_FORWARD:
                 return f"missing price: the future {self.expiry.underlying} has no price above zero in force"
             case Problem.NO_PRICE if self.window.instrument.is_option:
@@ -80,7 +86,7 @@ class Obligations:
                 return f"missing price: {symbol} has no {kind} in force"
             case Problem.NO_TICK:
                 asset = self.window.instrument.asset
-                return f"the tick of {symbol} is unknown: add {asset} = <tick> under [option_ticks] in kvant.toml"
+                return f"the tick of {symbol} is unknown: in kvant.toml, add {asset} = TICK to [option_ticks]"
         return None
 
 
@@ -204,7 +210,8 @@ def _joined(rows: Rows, by: Sequence[str]) -> Rows:
         differs |= rows[name][1:] != rows[name][:-1]
     joined = rows[np.append(True, differs)]
     joined["end_ns"] = rows["end_ns"][np.append(differs, True)]
-    return joined
+    result: Rows = joined
+    return result
 
 
 def _note_doubts(due: Obligations, market: Market) -> None:
@@ -217,9 +224,14 @@ def _note_doubts(due: Obligations, market: Market) -> None:
         if len(found):
             due.notes.add(code, f"{window}: {due.problem(found[0])}", len(set(found["slot"].tolist())))
     used = np.concatenate([rows[name] for name in ("price_record", "iv_record", "own_record")])
-    fresh_from = midnight(market.calendar.previous_regular(window.date))
-    stale = used[(used >= 0) & (prices.dated_ns(used) < fresh_from)]
+    note_stale(used, prices, market, window.date, str(window), due.notes)
+
+
+def note_stale(records: Ints, prices: Prices, market: Market, day: date, user: str, notes: Notes) -> None:
+    """A price is stale if it is older than the previous regular date's settlement would be."""
+    fresh_from = midnight(market.calendar.previous_regular(day))
+    stale = records[(records >= 0) & (prices.dated_ns(records) < fresh_from)]
     if len(stale):
         dated = date_of(int(prices.dated_ns(stale[:1])[0]))
-        example = f"{window} uses {prices.symbol_of(stale[0])} of {dated} ({prices.source(stale[0])})"
-        due.notes.add("stale_price", example, len(set(stale.tolist())))
+        example = f"{user} uses {prices.symbol_of(stale[0])} of {dated} ({prices.source(stale[0])})"
+        notes.add("stale_price", example, len(set(stale.tolist())))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from attrs import evolve, frozen
 
@@ -73,15 +73,28 @@ class Ledger:
     def __init__(self, grades: Iterable[Grade], pending: Iterable[Window] = ()) -> None:
         self._cells: dict[tuple[int, int, int, Edition], _Cell] = {}
         for grade in grades:
-            self._book(grade, 1)
+            self._count(grade.window)
+            self.earn(grade)
         for window in pending:
-            self._book(Grade(window, Fraction(-1), 0, True, Fraction(0)), 1, earns=False)
+            self._count(window)
+
+    def earn(self, grade: Grade, sign: int = 1) -> None:
+        """Add the earnings of a window that is counted already; with a sign of -1, take them back."""
+        window = grade.window
+        cell = self._cells[key := (window.k, window.q, window.rank, window.edition)]
+        self._cells[key] = _Cell(
+            cell.window,
+            cell.count,
+            cell.base + sign * grade.rebate_base,
+            cell.terms + sign * (grade.fixed_term or 0),
+            cell.missed if grade.met else cell.missed ^ {window.date},
+        )
 
     def replacing(self, old: Grade, new: Grade) -> "Ledger":
         changed = copy.copy(self)
         changed._cells = dict(self._cells)
-        changed._book(old, -1)
-        changed._book(new, 1)
+        changed.earn(old, -1)
+        changed.earn(new)
         return changed
 
     def counter_of(self, window: Window) -> CounterKey:
@@ -108,6 +121,10 @@ class Ledger:
                     if key[0] in together and (rules.voids == "instrument" or key[1] == q)
                 }
         return found
+
+    def other_fixed_pay(self) -> str:
+        """The reading of fixed pay that is not in force."""
+        return "pooled" if self._cells and self._latest().pay.fixed_pay != "pooled" else "per_instrument"
 
     def pay(self, *, voiding: bool = True, fixed_pay: str | None = None) -> dict[int, InstrumentPay]:
         if not self._cells:
@@ -147,17 +164,9 @@ class Ledger:
             found[k] = evolve(one, total=one.uncapped)
         return _capped(found, rules.cap) if rules.cap else found
 
-    def _book(self, grade: Grade, sign: int, *, earns: bool = True) -> None:
-        window = grade.window
-        key = (window.k, window.q, window.rank, window.edition)
-        cell = self._cells.get(key) or _Cell(window)
-        self._cells[key] = _Cell(
-            cell.window,
-            cell.count + sign,
-            cell.base + sign * grade.rebate_base if grade.fee else cell.base,
-            cell.terms + sign * (grade.fixed_term or 0) if earns else cell.terms,
-            cell.missed if grade.met else cell.missed ^ {window.date},
-        )
+    def _count(self, window: Window) -> None:
+        cell = self._cells.get(key := (window.k, window.q, window.rank, window.edition)) or _Cell(window)
+        self._cells[key] = _Cell(cell.window, cell.count + 1, cell.base, cell.terms, cell.missed)
 
     def _by_edition(self) -> list[_Cell]:
         return sorted(self._cells.values(), key=lambda cell: cell.window.edition.effective or date.min)
@@ -181,6 +190,24 @@ def _capped(pay: dict[int, InstrumentPay], cap: Cap) -> dict[int, InstrumentPay]
         bound = {k: kopecks(Fraction(bound[k]) * Fraction(most) / Fraction(whole)) for k in others}
         bound[last] = most - sum(bound.values())
     return pay | {k: evolve(pay[k], total=amount) for k, amount in bound.items()}
+
+
+def pay_by_day(grades: list[Grade], pending: list[Window]) -> dict[date, Decimal]:
+    """What each trading day adds to the rounded, capped pay of the days before it; so they add up."""
+    void = Ledger(grades, pending).voided()
+    ledger = Ledger((), [*(grade.window for grade in grades), *pending])
+    found, before = {}, NO_MONEY
+    for day, own in groupby(sorted(grades, key=_trading_day), _trading_day):
+        for grade in own:
+            if (grade.window.k, grade.window.q) not in void:
+                ledger.earn(grade)
+        found[day] = total(ledger.pay(voiding=False)) - before
+        before += found[day]
+    return found
+
+
+def _trading_day(grade: Grade) -> date:
+    return grade.window.trading_day
 
 
 def shortfall(grades: list[Grade], pending: list[Window]) -> dict[int, dict[str, Decimal]]:

@@ -42,6 +42,7 @@ class Prices:
         self.max_spread: Ints = np.append(records["max_spread"], BLANK)
         self.iv = np.append(records["iv"], 0.0)
         self.is_mark = np.append(records["is_mark"], False)
+        self.file = records["file"]
         self.has_central_strikes = bool((self.central_strike != BLANK).any())
         self._times, rank = np.unique(records["time_ns"], return_inverse=True)
         self._stride = len(self._times) + 1
@@ -68,7 +69,8 @@ class Prices:
 
     def dated_ns(self, records: Ints) -> Ints:
         """A moment within each record's own date."""
-        return self.time_ns[records] - DAY * ~self.is_mark[records]
+        result: Ints = self.time_ns[records] - DAY * ~self.is_mark[records]
+        return result
 
     def settlements(self, key: str) -> list[tuple[date, int]]:
         found = self.between(self.ids([key]), 0, NEVER)
@@ -76,11 +78,13 @@ class Prices:
         return list(zip(map(date_of, self.dated_ns(found).tolist()), self.price[found].tolist(), strict=True))
 
     def symbol_of(self, record: int) -> str:
-        return self._symbols[self.symbol[record]]
+        return self._symbols[int(self.symbol[record])]
+
+    def origin(self, record: int) -> tuple[str, int]:
+        return self._files[int(self.file[record])], int(self._records["line"][record])
 
     def source(self, record: int) -> str:
-        row = self._records[record]
-        return place(self._files[row["file"]], int(row["line"]) or None)
+        return place(*self.origin(record))
 
     def _after(self, ids: Ints, moments: Ints | int) -> Ints:
         rank = np.searchsorted(self._times, moments, side="right")

@@ -12,7 +12,7 @@ from attrs import field, frozen
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.notes import Notes
 from kvant.engine.structure import as_text, check_format, line_of, parse_toml, structure
-from kvant.engine.terms import BadKey, Edition, Setting
+from kvant.engine.terms import BadKey, Edition, Instrument, Setting
 
 FORMAT = 1
 Tree = dict[str, Any]
@@ -67,6 +67,10 @@ class Programme:
                     f"{self.id} has no instrument {k}; it has {listed(sorted(known | self.left_out))}"
                 )
         return sorted(known & set(asked or known))
+
+    def terms_of(self, instruments: Iterable[int]) -> list[tuple[int, Instrument]]:
+        """The instruments' terms in every edition."""
+        return [(k, one) for e in self.editions for k, one in e.instruments.items() if k in instruments]
 
     def note_settings(self, notes: Notes, instruments: Iterable[int], *, pay: bool) -> None:
         """Say what was left out or assumed, and which setting supplies it."""

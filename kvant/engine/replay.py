@@ -1,6 +1,7 @@
 """The replay: batches of events go through the books, and time is tallied against obligations."""
 
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,9 @@ GAP_WIDTH = 6
 class Books:
     """The resting orders of numbered books. They outlive a ``Replay``, so a day can be done in parts."""
 
-    def __init__(self) -> None:
+    def __init__(self, emptied_ns: int = -1) -> None:
+        """A cancel at the very moment of emptying is of an order that has just expired, and no fault."""
+        self.emptied_ns = emptied_ns
         self.orders = np.zeros((1024, 4), dtype=np.int64)
         self.sides = np.zeros((0, 5), dtype=np.int64)
         self.levels = np.zeros((1024, 2), dtype=np.int64)
@@ -86,7 +89,8 @@ class Replay:
         self._cursors = np.column_stack([edges[:-1], edges[:-1], edges[1:], np.zeros(book_count)]).astype(
             np.int64
         )
-        self._counters = np.zeros(5, dtype=np.int64)
+        self._counters = np.zeros(6, dtype=np.int64)
+        self._counters[kernel.EMPTIED_NS] = books.emptied_ns
         self._counters[[kernel.RESTING, kernel.TRACING, kernel.WEIGHING]] = books.resting, trace, weigh
         self._gap_buffer = np.zeros((4 * len(obligations) + 65536 if trace else 0, GAP_WIDTH), dtype=np.int64)
         self._gaps = [self._gap_buffer[:0]]
@@ -121,7 +125,7 @@ class Replay:
     def _apply(self, e: Events, start: int = 0, stop: int | None = None) -> None:
         columns = (e.time_ns, e.book, e.side, e.action, e.order_id, e.price_ticks, e.quantity, e.origin)
         # One layout for every caller, or numba would compile the loop again for each.
-        arrays = [np.require(column[:stop], requirements=("C", "W")) for column in columns]
+        arrays: list[Any] = [np.require(column[:stop], requirements=("C", "W")) for column in columns]
         while start < len(arrays[0]):
             start = kernel.run(self._state(), start, *arrays)
             self.books.resting = int(self._counters[kernel.RESTING])

@@ -33,11 +33,11 @@ class Grade:
     def missed(cls, window: Window, fee: Fraction = Fraction(0)) -> "Grade":
         return cls(window, Fraction(-1), int(window.quantum.strike_minimum is None), False, fee)
 
-    @property
+    @cached_property
     def rebate_base(self) -> Fraction:
         return self.fee * (self.i + 1) * self.gate
 
-    @property
+    @cached_property
     def fixed_term(self) -> Fraction | None:
         """None where S1 and S2 are not known."""
         position = self.window.instrument.fixed_clause(self.window.q)

@@ -96,7 +96,8 @@ class Smile:
         options = np.where(prices.time_ns[options] >= settled, options, -1)
         carriers = np.column_stack([options, self.forward_record])
         carriers = np.where(prices.central_strike[carriers] == BLANK, -1, carriers)
-        return carriers[np.arange(len(moments)), prices.time_ns[carriers].argmax(axis=1)]
+        result: Ints = carriers[np.arange(len(moments)), prices.time_ns[carriers].argmax(axis=1)]
+        return result
 
 
 def days_left(series: Expiry, moments: Ints) -> Ints:

@@ -53,7 +53,8 @@ def structure(value: object, record: type[T]) -> T:
 
 def line_of(text: str, key: str) -> int | None:
     """The line of the file that comes closest to defining a dotted key."""
-    wanted, table, best, closest = key.split("."), [], None, 0
+    wanted, best, closest = key.split("."), None, 0
+    table: list[str] = []
     seen: dict[str, int] = {}
     for number, line in enumerate(text.splitlines(), 1):
         if header := re.match(r"\s*(\[+)\s*([\w. \"]+?)\s*\]+\s*(#.*)?$", line):
@@ -165,6 +166,10 @@ def _choice(value: object, kind: type) -> object:
     raise ValueError(f"must be one of {listed(get_args(kind))}, not {shown(value)}")
 
 
+def _origin(kind: object) -> object:
+    return get_origin(kind)
+
+
 @cache
 def _converter() -> cattrs.Converter:
     converter = cattrs.Converter(forbid_extra_keys=True)
@@ -193,12 +198,10 @@ def _converter() -> cattrs.Converter:
     def optional(value: object, kind: type) -> object:
         return None if value is None else converter.structure(value, get_args(kind)[0])
 
-    converter.register_structure_hook_factory(lambda kind: attrs.has(kind) or get_origin(kind) is dict, table)
-    converter.register_structure_hook_func(lambda kind: get_origin(kind) is tuple, sequence)
-    converter.register_structure_hook_func(lambda kind: get_origin(kind) is Literal, _choice)
-    converter.register_structure_hook_func(
-        lambda kind: get_origin(kind) in (Union, types.UnionType), optional
-    )
+    converter.register_structure_hook_factory(lambda kind: attrs.has(kind) or _origin(kind) is dict, table)
+    converter.register_structure_hook_func(lambda kind: _origin(kind) is tuple, sequence)
+    converter.register_structure_hook_func(lambda kind: _origin(kind) is Literal, _choice)
+    converter.register_structure_hook_func(lambda kind: _origin(kind) in (Union, types.UnionType), optional)
     hooks: dict[Any, Callable[[object, type], Any]] = {
         str: _text,
         bool: _exactly(bool, "true or false"),

@@ -7,6 +7,7 @@ from typing import Literal, NewType
 from attrs import field, frozen
 
 from kvant.common.errors import listed
+from kvant.strikes.contracts import Contract
 
 Count = NewType("Count", int)
 Positive = NewType("Positive", int)
@@ -161,6 +162,15 @@ class Instrument:
     @property
     def is_option(self) -> bool:
         return bool(self.calls or self.puts)
+
+    def covers(self, contract: Contract) -> bool:
+        """Whether a contract is of this product, due or not."""
+        same_asset = contract.asset.upper() == (self.asset or "").upper()
+        return (
+            same_asset
+            and self.is_option == (contract.kind != "future")
+            and self.series in (None, contract.series)
+        )
 
     def ladder(self) -> list[tuple[str, Rung]]:
         """Puts mirror calls unless they are given."""

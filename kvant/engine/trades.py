@@ -41,7 +41,8 @@ class Trades:
             rows = rows[
                 np.array([account in accounts for account in self.accounts], dtype=bool)[rows["account"]]
             ]
-        return rows if key is None else rows[rows["symbol"] == self._key_numbers.get(key, -1)]
+        result: Rows = rows if key is None else rows[rows["symbol"] == self._key_numbers.get(key, -1)]
+        return result
 
     def active_fee(self, due: Obligations, accounts: Collection[str] | None, until_ns: int) -> Fraction:
         """The fees of active trades on a contract that filled one of the window's slots at that moment."""

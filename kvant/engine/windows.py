@@ -1,5 +1,6 @@
 """The schedule: which instrument, rank and quantum is due on which date."""
 
+import datetime
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
@@ -37,8 +38,8 @@ class Slot:
 class Window:
     """One instrument, rank and quantum on one date: the unit that is scored."""
 
-    date: date
-    trading_day: date
+    date: datetime.date
+    trading_day: datetime.date
     k: int
     q: int
     rank: int

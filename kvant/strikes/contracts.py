@@ -92,7 +92,25 @@ class Listing:
         self._expiries: dict[tuple[str, bool], list[Expiry]] = {}
 
     def key(self, symbol: str) -> str:
-        return resolve(symbol, self._aliases)
+        """The key that a short code, a long code or another alias stands for."""
+        key = resolve(symbol, self._aliases)
+        if key not in self.contracts and "-" in key and (long := codes.long_option(key)):
+            return self._by_terms.get((self.key(long.future), long.expiry, long.kind, long.strike), key)
+        return key
+
+    @cached_property
+    def _by_terms(self) -> dict[tuple[str, date, str, Decimal | None], str]:
+        return {
+            ((c.underlying or "").upper(), c.expiry, c.kind, c.strike): key
+            for key, c in self.contracts.items()
+        }
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """Equal for two listings that route a log's symbols to the same books and ticks."""
+        return hash(
+            (tuple((key, c.asset, c.tick) for key, c in self.contracts.items()), tuple(self._aliases.items()))
+        )
 
     def find(self, symbol: str) -> Contract | None:
         return self.contracts.get(self.key(symbol))
@@ -117,7 +135,6 @@ class Listing:
 
 
 def resolve(symbol: str, aliases: Mapping[str, str]) -> str:
-    """The key that a short code, a long code or another alias stands for."""
     key = symbol.upper()
     if key in aliases:
         return aliases[key]

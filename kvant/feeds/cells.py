@@ -1,0 +1,113 @@
+"""One cell's text into a value. Each parser raises ValueError with the cause."""
+
+import re
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from functools import lru_cache
+from typing import TypeVar
+
+from kvant.common.errors import listed, shown
+from kvant.common.units import to_units
+
+T = TypeVar("T")
+
+#: "NA" is not among these: it is the prefix of NASD.
+_BLANKS = {"null", "none", "nan", "n/a", "\\n", "<na>", "nat"}
+_GAPS = "[ \u00a0\u202f\u2009'’]"
+_PLAIN = re.compile(r"[-+]?(\d{1,30}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d\d?)?", re.ASCII)
+_SPACED = re.compile(rf"[-+]?\d{{1,3}}({_GAPS}\d{{3}})+([.,]\d*)?", re.ASCII)
+_GROUPED = {
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", re.ASCII),
+}
+_INVISIBLE = " \t\r\n\u00a0\u202f\ufeff\u200b"
+#: Decimal marks, and what a column is when its values show both.
+POINT, COMMA, MIXED = ".", ",", "mixed"
+
+
+def clean(cell: object) -> str:
+    """Without padding or a spreadsheet's guards (``="…"``, a leading apostrophe); "" if it says null."""
+    if type(cell) is not str:
+        return "" if cell is None else str(int(cell) if isinstance(cell, bool) else cell)
+    text = cell.strip(_INVISIBLE)
+    if text[:1] in ("=", "'"):
+        text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+    return "" if len(text) < 5 and text.lower() in _BLANKS else text
+
+
+def heading(cell: object) -> str:
+    return re.sub(r"[\s-]+", "_", clean(cell).lstrip("#").strip(' "').casefold())
+
+
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """The mark that a column's own values prove. 1,234 and 1.234 prove nothing."""
+    proved = set()
+    for text in texts:
+        if POINT in text and COMMA in text:
+            proved.add(POINT if text.rfind(POINT) > text.rfind(COMMA) else COMMA)
+            continue
+        for mark, other in ((POINT, COMMA), (COMMA, POINT)):
+            if mark in text and not _GROUPED[mark].fullmatch(text):
+                proved.add(mark)
+            elif text.count(mark) > 1:
+                proved.add(other)
+    return MIXED if len(proved) > 1 else proved.pop() if proved else None
+
+
+def number(text: str, mark: str | None = POINT) -> Decimal:
+    """``mark`` decides only what reads both ways; with None, a point is taken for a decimal point."""
+    digits = text.replace("−", "-")
+    if _SPACED.fullmatch(digits):
+        digits = re.sub(_GAPS, "", digits)
+    for group, decimal in ((COMMA, POINT), (POINT, COMMA)):
+        if not _GROUPED[group].fullmatch(digits):
+            continue
+        if decimal in digits or digits.count(group) > 1 or (group, mark) == (COMMA, POINT):
+            digits = digits.replace(group, "")
+        elif mark != group and (group == COMMA or mark is not None):
+            raise ValueError(
+                f"{shown(text)} is ambiguous: is {group!r} a decimal mark, or between thousands? "
+                'Save without thousands separators, or set decimal = "," or "." in kvant.toml'
+            )
+    digits = digits.replace(COMMA, POINT)
+    if not _PLAIN.fullmatch(digits):
+        raise ValueError(f"{shown(text)} is not a number")
+    return Decimal(digits)
+
+
+@lru_cache(maxsize=1 << 16)
+def units(text: str, mark: str | None = POINT) -> int:
+    return to_units(number(text, mark))
+
+
+def whole(text: str, mark: str | None = POINT) -> int:
+    if text.isascii() and text.isdigit() and len(text) < 30:
+        return int(text)
+    # 16,544 can only be thousands, since a whole number is due; 1,000 can be either.
+    thousands = re.fullmatch(r"[1-9]\d{0,2},(?!000)\d{3}", text, re.ASCII) and mark != COMMA
+    value = number(text, POINT if thousands else mark)
+    if value != value.to_integral_value():
+        raise ValueError(f"{shown(text)} is not a whole number")
+    return int(value)
+
+
+def identifier(text: str) -> int:
+    """An order or trade number, or a time in digits: it must never have passed through a float."""
+    if not (text.isascii() and text.isdigit() and len(text) < 30):
+        value = number(text)
+        if "e" in text.lower() or (value >= 2**53 and re.search(r"[.,]\d{1,2}$", text)):
+            raise ValueError(
+                f"{shown(text)} was rounded by a spreadsheet and its digits are lost; "
+                "export the column again as text"
+            )
+        text = str(whole(text))
+    if not 0 <= int(text) < 2**63:
+        raise ValueError(f"{shown(text)} is out of range: it must be from 0 to 2**63 - 1")
+    return int(text)
+
+
+def word(text: str, meanings: Mapping[str, T]) -> T:
+    try:
+        return meanings[text.casefold()]
+    except KeyError:
+        raise ValueError(f"{shown(text)} is unknown; it must be one of {listed(meanings)}") from None

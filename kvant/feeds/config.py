@@ -1,0 +1,97 @@
+"""``kvant.toml``, and programme files on disk."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+from attrs import field, frozen
+
+from kvant.common.errors import InputError, listed, shown
+from kvant.engine.programme import ProgrammeFile, shipped, shipped_ids
+from kvant.engine.structure import as_text, check_format, line_of, parse_toml, structure
+from kvant.engine.terms import BadKey, Count, Positive, Price
+from kvant.feeds import limits
+from kvant.feeds.formats.mapped import Mapping
+from kvant.feeds.sources import Source
+from kvant.feeds.text import whole_text
+
+NAME = "kvant.toml"
+FORMAT = 1
+
+
+@frozen(kw_only=True)
+class Group:
+    """Accounts that are settled together; without instruments, those of the folder or the inferred ones."""
+
+    accounts: tuple[str, ...]
+    instruments: tuple[Positive, ...] = ()
+
+    def __attrs_post_init__(self) -> None:
+        if not self.accounts:
+            raise BadKey("accounts", "needs at least one account")
+
+
+@frozen(kw_only=True)
+class Fetch:
+    base_url: str | None = None
+    timeout: Price | None = None
+    retries: Count | None = None
+
+
+@frozen(kw_only=True)
+class Config:
+    programme: str | None = None
+    instruments: tuple[Positive, ...] = ()
+    groups: dict[str, Group] = field(factory=dict)
+    settings: dict[str, str] = field(factory=dict)
+    option_ticks: dict[str, Price] = field(factory=dict)
+    decimal: Literal[".", ","] | None = None
+    ignore: tuple[str, ...] = ()
+    layouts: tuple[Mapping, ...] = ()
+    fetch: Fetch = field(factory=Fetch)
+
+    def __attrs_post_init__(self) -> None:
+        homes: dict[str, str] = {}
+        for name, group in self.groups.items():
+            for account in group.accounts:
+                if (home := homes.setdefault(account.upper(), name)) != name:
+                    raise BadKey(f"groups.{name}", f"account {shown(account)} is in group {shown(home)} too")
+
+
+def read_config(folder: Path) -> Config:
+    if not (folder / NAME).exists():
+        return Config()
+    text = whole_text(Source.of(folder / NAME, NAME), limits.TOML_BYTES)
+    document: dict[str, Any] = {"format": FORMAT} | parse_toml(text, NAME)
+    check_format(document, NAME, FORMAT)
+    del document["format"]
+    if isinstance(groups := document.get("groups"), dict):
+        document["groups"] = {
+            name: g if isinstance(g, dict) else {"accounts": g} for name, g in groups.items()
+        }
+    if isinstance(document.get("settings"), dict):
+        document["settings"] = dict(_flattened(document["settings"]))
+    try:
+        return structure(document, Config)
+    except BadKey as fault:
+        raise InputError(f"{fault.key}: {fault}", NAME, line_of(text, fault.key)) from None
+
+
+def _flattened(table: dict[str, Any]) -> Iterator[tuple[str, object]]:
+    """TOML reads ``k9.size = 1`` as a table ``k9``."""
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from ((f"{name}.{inner}", item) for inner, item in value.items())
+        else:
+            yield name, as_text(value)
+
+
+def find_programme(name: str, base: Path = Path()) -> ProgrammeFile:
+    """By its id, or by the path of a file."""
+    if name in shipped_ids():
+        return shipped(name)
+    if not name.endswith(".toml") and not (base / name).is_file():
+        raise InputError(
+            f"unknown programme {shown(name)}: give the path of a programme file, or one of {listed(shipped_ids())}"
+        )
+    return ProgrammeFile(whole_text(Source.of(base / name, name), limits.TOML_BYTES), name)

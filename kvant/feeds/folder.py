@@ -1,0 +1,144 @@
+"""A data folder as it stood at one moment. Each kind of table is read only when it is asked for."""
+
+import gc
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from kvant.common.errors import InputError
+from kvant.common.notes import Notes
+from kvant.engine.market import Market
+from kvant.engine.trades import Trades
+from kvant.feeds import config, sources
+from kvant.feeds.config import Config
+from kvant.feeds.fees import build_trades
+from kvant.feeds.layout import MARKET, TRADES
+from kvant.feeds.market import build_market
+from kvant.feeds.parts import Remark
+from kvant.feeds.sources import Source, Stamp
+from kvant.feeds.tables import Stranger, Table, recognise
+
+
+class File:
+    """What one file was taken for, and what has been read from it."""
+
+    def __init__(self, source: Source, settings: Config) -> None:
+        self.source = source
+        self.error: InputError | None = None
+        try:
+            found = recognise(source, settings)
+        except InputError as error:
+            self.error, found = error, []
+        self.tables = [one for one in found if isinstance(one, Table)]
+        self.strangers = [one for one in found if isinstance(one, Stranger)]
+        self._parts: dict[int, list[object]] = {}
+
+    def parts(self, table: Table, *, patient: bool = False) -> list[object]:
+        """If ``patient``, a last line that is still being written is left for later."""
+        if id(table) not in self._parts:
+            try:
+                self._parts[id(table)] = list(table.parts())
+            except InputError:
+                shorter = table.whole_lines()
+                if not patient or shorter.source == table.source:
+                    raise
+                self._parts[id(table)] = [
+                    *shorter.parts(),
+                    Remark("unfinished_line", f"{table.name}, held back"),
+                ]
+        return self._parts[id(table)]
+
+
+class Folder:
+    """``earlier`` lends what it has read of the files that have not changed since."""
+
+    def __init__(self, root: Path, *, patient: bool = False, earlier: "Folder | None" = None) -> None:
+        if not root.is_dir():
+            raise InputError("is not a folder" if root.exists() else "there is no such folder", str(root))
+        self.root, self.patient = root, patient
+        stamp = Stamp.at(root / config.NAME)
+        if earlier is not None and earlier._config_stamp != stamp:
+            earlier = None
+        self._config_stamp: Stamp | None = stamp
+        self.config: Config = earlier.config if earlier else config.read_config(root)
+        self._stamps = sources.walk(root, self.config.ignore)
+        known = {file.source.name: file for file in earlier.files} if earlier else {}
+        with _without_collection():
+            self.files: list[File] = [
+                known[name]
+                if name in known and known[name].source.stamp == stamp
+                else File(Source((root / name).absolute(), name, stamp), self.config)
+                for name, stamp in self._stamps.items()
+                if not sources.is_note(name)
+            ]
+        self._lock = threading.Lock()
+        self._market: tuple[Market, Notes] | None = None
+        self._trades: dict[bool, tuple[list[int], Trades, Notes, Sequence[object]]] = {}
+        if earlier and earlier._holding(MARKET) == self._holding(MARKET):
+            self._market, self._trades = earlier._market, earlier._trades
+
+    def has_changed(self) -> bool:
+        return (
+            Stamp.at(self.root / config.NAME) != self._config_stamp
+            or sources.walk(self.root, self.config.ignore) != self._stamps
+        )
+
+    def tables(self, holds: str) -> list[Table]:
+        self._check()
+        return [table for file in self.files for table in file.tables if table.layout.holds == holds]
+
+    def parts(self, holds: str) -> list[object]:
+        self._check()
+        return [
+            part
+            for file in self.files
+            for table in file.tables
+            if table.layout.holds == holds
+            for part in file.parts(table, patient=self.patient)
+        ]
+
+    def market(self, notes: Notes) -> Market:
+        """The notes also get the files that were not recognised."""
+        self._check()
+        with self._lock, _without_collection():
+            if self._market is None:
+                found = Notes()
+                self._market = build_market(self.parts(MARKET), self.config, found), found
+        notes.merge(self._market[1])
+        for stranger in (stranger for file in self.files for stranger in file.strangers):
+            notes.add("unrecognised_file", f"{stranger.name}: {stranger.why}")
+        return self._market[0]
+
+    def trades(self, fills: Sequence[object], notes: Notes, *, expect_contracts: bool) -> Trades:
+        """``fills`` are the trades that the order logs themselves carry."""
+        parts = [*self.parts(TRADES), *fills]
+        identity, kept = list(map(id, parts)), self._trades.get(expect_contracts)
+        if kept is None or kept[0] != identity:
+            found = Notes()
+            trades = build_trades(
+                parts, self.market(Notes()).listing, found, expect_contracts=expect_contracts
+            )
+            kept = self._trades[expect_contracts] = identity, trades, found, parts
+        notes.merge(kept[2])
+        return kept[1]
+
+    def _holding(self, holds: str) -> list[File]:
+        return [file for file in self.files if any(table.layout.holds == holds for table in file.tables)]
+
+    def _check(self) -> None:
+        for file in self.files:
+            if file.error:
+                raise file.error.with_traceback(None)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Reading a full listing makes a million objects and no cycles; the collector would double its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

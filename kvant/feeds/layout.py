@@ -1,0 +1,51 @@
+"""A layout: the columns by which a table is recognised, and the reader that takes it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from fnmatch import fnmatch
+
+from attrs import frozen
+
+from kvant.feeds.frame import Frame
+
+#: What a layout holds. Each is read only by the commands that need it.
+ORDERS, TRADES, MARKET, VERDICTS, QUOTES = "orders", "trades", "market", "verdicts", "quotes"
+
+
+@frozen(kw_only=True)
+class Layout:
+    """Columns are separated by spaces; ``a|b`` is column ``a``, which some files head ``b``."""
+
+    name: str
+    holds: str
+    required: str
+    optional: str = ""
+    read: Callable[[Frame], Iterable[object]]
+    #: Columns that the fast scanner may read as moments, or as 64-bit integers.
+    moments: str = ""
+    integers: str = ""
+    #: Columns that a hand-typed row may simply stop short of.
+    droppable: str = ""
+    #: One of our own tables, so that a header one column short is a mistake and not a stranger.
+    is_own: bool = False
+    #: Its CSV form is a reply of several blocks.
+    is_reply: bool = False
+    #: What it gives depends on the file's name, or on these terms of a mapping.
+    uses_name: bool = False
+    terms: str = ""
+    files: str = "*"
+
+    def bind(self, header: Sequence[str]) -> dict[str, int]:
+        """The position of each column that the header has."""
+        found = {}
+        for column in f"{self.required} {self.optional}".split():
+            names = column.split("|")
+            if present := next((name for name in names if name in header), None):
+                found[names[0]] = header.index(present)
+        return found
+
+    def missing(self, header: Sequence[str]) -> list[str]:
+        columns = (column.split("|") for column in self.required.split())
+        return [names[0] for names in columns if not any(name in header for name in names)]
+
+    def takes(self, file: str) -> bool:
+        return fnmatch(file, self.files) or fnmatch(file.rpartition("/")[2], self.files)

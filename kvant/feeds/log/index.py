@@ -1,0 +1,260 @@
+"""What is known of the folder's logs without opening their runs: where the events are, and whose."""
+
+import math
+import re
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from attrs import evolve, field, frozen
+
+from kvant.common.clock import NEVER, SECOND
+from kvant.common.errors import InputError
+from kvant.common.notes import Notes
+from kvant.engine.calendar import period_of
+from kvant.feeds.fees import off_tick
+from kvant.feeds.formats import fix
+from kvant.feeds.log.cache import Cache
+from kvant.feeds.log.ingest import Piece, Summary, fills_of, pieces, signature
+from kvant.feeds.log.runner import Runner
+from kvant.feeds.parts import Arrivals, TradeRows
+from kvant.feeds.sources import Source, Stamp
+from kvant.feeds.tables import Table
+
+Pair = tuple[str, str]
+
+
+class Activity(NamedTuple):
+    """One symbol and account in one period. Every price is a multiple of ``price_gcd``."""
+
+    events: int
+    trades: int
+    first_add_ns: int
+    first_line: int
+    price_gcd: int
+
+    def joined(self, later: "Activity") -> "Activity":
+        return Activity(
+            self.events + later.events,
+            self.trades + later.trades,
+            min(self.first_add_ns, later.first_add_ns),
+            self.first_line,
+            math.gcd(self.price_gcd, later.price_gcd),
+        )
+
+
+@frozen
+class Run:
+    """``piece`` can make it again, should it be gone from the cache; ``data`` holds it instead."""
+
+    name: str
+    first_ns: int
+    last_ns: int
+    events: int
+    resent: bool
+    lines_before: int
+    piece: Piece = field(eq=False, repr=False)
+    data: bytes | None = field(default=None, eq=False, repr=False)
+
+    @property
+    def file(self) -> str:
+        return self.piece.table.name
+
+
+@frozen(eq=False)
+class LogFile:
+    """``activity`` is by the start of the period, then by symbol and account as the file spells them."""
+
+    table: Table
+    lines: int
+    runs: tuple[Run, ...] = ()
+    activity: dict[int, dict[Pair, Activity]] = field(factory=dict)
+    fills: tuple[TradeRows | Arrivals, ...] = ()
+    may_be_cut: bool = False
+
+    @classmethod
+    def empty(cls, table: Table) -> "LogFile":
+        return cls(table, table.header.line if table.form == "text" else 0)
+
+    def extended(self, piece: Piece, summaries: Iterable[Summary]) -> "LogFile":
+        lines, runs, fills, activity = self.lines, list(self.runs), list(self.fills), dict(self.activity)
+        may_be_cut = False
+        for summary in summaries:
+            for run in summary["runs"]:
+                runs.append(
+                    Run(
+                        run["name"],
+                        run["first_ns"],
+                        run["last_ns"],
+                        run["events"],
+                        run["resent"],
+                        lines,
+                        piece,
+                        run.get("data"),
+                    )
+                )
+                period = period_of(run["first_ns"])[0]
+                pairs = activity[period] = dict(activity.get(period, {}))
+                for symbol, account, events, trades, first_add, line, gcd in run["pairs"]:
+                    new, old = (
+                        Activity(events, trades, first_add, line + lines, gcd),
+                        pairs.get((symbol, account)),
+                    )
+                    pairs[symbol, account] = old.joined(new) if old else new
+            fills += fills_of(summary, self.table.name, lines)
+            lines, may_be_cut = lines + summary["lines"], summary.get("may_be_cut", False)
+        return LogFile(self.table, lines, tuple(runs), activity, tuple(fills), may_be_cut)
+
+    def off_tick(self, pair: Pair, tick_units: int, cache: Cache) -> InputError:
+        """The error for the first price of a symbol and account that is off its tick."""
+        from kvant.feeds.log.merge import find_off_tick
+
+        price, file, line = find_off_tick(self.runs, pair, tick_units, cache)
+        return off_tick(price, pair[0], tick_units, file, line)
+
+    @property
+    def is_trades_only(self) -> bool:
+        """A drop copy with fills but never an order."""
+        known = (
+            [one for pairs in self.activity.values() for one in pairs.values()]
+            if self.table.layout == fix.LAYOUT
+            else []
+        )
+        return bool(known) and all(one.trades == one.events for one in known)
+
+
+class Log:
+    """Files are ordered by their times, so that the parts of a log that was split follow each other."""
+
+    def __init__(self, files: Iterable[LogFile], held_back: Sequence[str] = ()) -> None:
+        every = sorted(files, key=_file_order)
+        self.fills = [fills for file in every for fills in file.fills]
+        self.files = [file for file in every if not file.is_trades_only]
+        self.trades_only = [file.table.name for file in every if file not in self.files]
+        self.notes = Notes()
+        for name in self.trades_only:
+            self.notes.add("trades_only", f"{name}, used only for fees")
+        for file in every:
+            if file.may_be_cut:
+                self.notes.add("unfinished_line", f"{file.table.name}, line {file.lines}")
+        for name in held_back:
+            self.notes.add("unfinished_line", f"{name}, whose last line is held back until it is whole")
+
+    def require_orders(self, where: str) -> None:
+        if not self.files and self.trades_only:
+            raise InputError(
+                "is a FIX drop copy in trades-only mode: with no orders in it, no book can be built",
+                self.trades_only[0],
+            )
+        if not self.files:
+            raise InputError("has no order log; kvant inspect shows what each file was taken for", where)
+
+    def runs(self, start_ns: int, end_ns: int) -> list[Run]:
+        return [
+            run
+            for file in self.files
+            for run in file.runs
+            if run.first_ns < end_ns and start_ns <= run.last_ns
+        ]
+
+    def activity(self, start_ns: int = 0, end_ns: int = NEVER) -> Iterator[tuple[LogFile, Pair, Activity]]:
+        """In the periods that begin within the span."""
+        for file in self.files:
+            for period, pairs in file.activity.items():
+                if start_ns <= period < end_ns:
+                    yield from ((file, pair, found) for pair, found in pairs.items())
+
+    @property
+    def last_ns(self) -> int:
+        return max((run.last_ns for file in self.files for run in file.runs), default=0)
+
+
+def read_log(tables: Sequence[Table], runner: Runner, *, patient: bool = False) -> Log:
+    """If ``patient``, a last line that does not read is taken to be still in the writing."""
+    held_back = []
+    if patient:
+        tables = list(tables)
+        for n, table in enumerate(tables):
+            if (shorter := table.whole_lines()).source != table.source and last_line(
+                table, runner.cache
+            ) is None:
+                tables[n] = shorter
+                held_back.append(table.name)
+    return Log(read_files(tables, runner), held_back)
+
+
+def last_line(table: Table, cache: Cache) -> tuple[Piece, list[Summary]] | None:
+    """A last line that has no line break, if it reads."""
+    piece = Piece(table, table.whole_lines().source.stamp.size, table.source.stamp.size)
+    try:
+        return piece, piece.read(cache, in_memory=True)
+    except InputError:
+        return None
+
+
+def read_files(tables: Sequence[Table], runner: Runner) -> list[LogFile]:
+    cache, started_ns = runner.cache, time.time_ns()
+    keys = [cache.key("file", repr(table.source), repr(table.header), signature(table)) for table in tables]
+    found = [_remembered(table, cache.get(key)) for table, key in zip(tables, keys, strict=True)]
+    work = [(n, piece) for n, table in enumerate(tables) if found[n] is None for piece in pieces(table)]
+    files = [file or LogFile.empty(table) for file, table in zip(found, tables, strict=True)]
+    results = runner.map("Reading the log", [partial(piece.read, cache) for _, piece in work])
+    for position, summaries in enumerate(results):
+        n, piece = work[position]
+        files[n] = files[n].extended(piece, summaries)
+        is_last = position + 1 == len(work) or work[position + 1][0] != n
+        if is_last and is_at_rest(tables[n].source, started_ns) and not files[n].fills:
+            cache.put(keys[n], _to_json(files[n]))
+    if work:
+        cache.prune()
+    return files
+
+
+def is_at_rest(source: Source, read_from_ns: int) -> bool:
+    """Whether any later change to the file must show in its stamp, given how coarse file clocks are."""
+    changed_ns = max(source.stamp.changed_ns, source.stamp.modified_ns)
+    unchanged = Stamp.at(source.path) == source.stamp
+    return unchanged and read_from_ns - changed_ns > (SECOND // 20 if changed_ns % SECOND else 2 * SECOND)
+
+
+def _to_json(file: LogFile) -> dict[str, Any]:
+    return {
+        "lines": file.lines,
+        "may_be_cut": file.may_be_cut,
+        "runs": [
+            [r.name, r.first_ns, r.last_ns, r.events, r.resent, r.lines_before, r.piece.start, r.piece.end]
+            for r in file.runs
+        ],
+        "activity": [
+            [period, [[*pair, *one] for pair, one in pairs.items()]]
+            for period, pairs in file.activity.items()
+        ],
+    }
+
+
+def _remembered(table: Table, stored: dict[str, Any] | None) -> LogFile | None:
+    if stored is None:
+        return None
+    return evolve(
+        LogFile.empty(table),
+        lines=stored["lines"],
+        may_be_cut=stored["may_be_cut"],
+        runs=tuple(
+            Run(name, first, last, events, resent, before, Piece(table, start, end))
+            for name, first, last, events, resent, before, start, end in stored["runs"]
+        ),
+        activity={
+            period: {(row[0], row[1]): Activity(*row[2:]) for row in rows}
+            for period, rows in stored["activity"]
+        },
+    )
+
+
+def _file_order(file: LogFile) -> tuple[int, int, str]:
+    natural = re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.table.name)
+    return (
+        min((r.first_ns for r in file.runs), default=0),
+        max((r.last_ns for r in file.runs), default=0),
+        natural,
+    )

@@ -1,0 +1,178 @@
+"""From runs to the replay's batches, in time order, and in file order at equal times.
+
+A run that overlaps no other is a batch as it stands. Runs that overlap are merged a slice of time at
+a time, each slice read from the disk and sorted, so memory does not grow with the log.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from kvant.common.clock import NEVER
+from kvant.common.errors import InputError
+from kvant.common.units import Ints
+from kvant.engine.events import ADD, CANCEL, Events
+from kvant.feeds.log.cache import Cache, digest
+from kvant.feeds.log.index import Pair, Run
+from kvant.feeds.log.ingest import changed
+from kvant.feeds.log.spool import Unpacked
+from kvant.feeds.repeats import repeated
+
+SLICE_EVENTS = 1 << 18
+_SAMPLE_EVERY = 64
+_LINE_BITS = 44
+#: For each symbol and account that matters, its book and its tick in units.
+Routes = Mapping[Pair, tuple[int, int]]
+Batch = dict[str, Ints]
+
+
+def open_run(run: Run, cache: Cache, *, checked: bool = False) -> Unpacked:
+    """``checked`` says that this run was found sound a moment ago."""
+    if run.data is not None:
+        return Unpacked(pa.py_buffer(run.data))
+    for attempt in range(3):
+        if attempt:
+            run.piece.read(cache, again=True)
+        with suppress(OSError), pa.memory_map(str(cache.run_path(run.name))) as file:
+            buffer = file.read_buffer()
+            if checked or digest(memoryview(buffer)) == run.name:
+                return Unpacked(buffer)
+    raise changed(run.piece.table)
+
+
+class Merge:
+    """The runs come in the order of their files, and within a file in the order of their lines."""
+
+    def __init__(self, runs: Sequence[Run], routes: Routes, cache: Cache, *, swapped: bool = False) -> None:
+        self._swapped = swapped
+        self._runs, self._routes, self._cache = runs, routes, cache
+        self._files = list(dict.fromkeys(run.file for run in runs))
+        self._numbers = {file: n for n, file in enumerate(self._files)}
+        self._lookups: dict[int, Ints] = {}
+
+    def place(self, origin: int) -> tuple[str, int]:
+        """The file and line of an event."""
+        return self._files[origin >> _LINE_BITS], origin & ((1 << _LINE_BITS) - 1)
+
+    def batches(self, start_ns: int = 0, end_ns: int = NEVER) -> Iterator[tuple[Events, Ints | None]]:
+        """The events of a span, each batch with its session numbers if the log has them."""
+        for group in self._overlapping(start_ns, end_ns):
+            if len(group) == 1:
+                yield _events(
+                    self._read(group[0], open_run(self._runs[group[0]], self._cache), start_ns, end_ns)
+                )
+            else:
+                yield from map(_events, self._slices(sorted(group), start_ns, end_ns))
+
+    def _overlapping(self, start_ns: int, end_ns: int) -> Iterator[list[int]]:
+        runs = self._runs
+        wanted = [n for n, run in enumerate(runs) if run.first_ns < end_ns and start_ns <= run.last_ns]
+        group: list[int] = []
+        last_ns = 0
+        for n in sorted(wanted, key=lambda n: runs[n].first_ns):
+            run = runs[n]
+            follows = (
+                run.first_ns == last_ns
+                and not run.resent
+                and all(m < n and runs[m].file == run.file and not runs[m].resent for m in group)
+            )
+            if group and (run.first_ns > last_ns or (follows and not self._shares_edge(n, wanted))):
+                yield group
+                group = []
+            group.append(n)
+            last_ns = max(last_ns, run.last_ns)
+        if group:
+            yield group
+
+    def _shares_edge(self, n: int, wanted: Sequence[int]) -> bool:
+        """Whether yet another run starts at the moment where this one does."""
+        return any(m != n and self._runs[m].first_ns == self._runs[n].first_ns for m in wanted)
+
+    def _slices(self, group: Sequence[int], start_ns: int, end_ns: int) -> Iterator[Batch]:
+        samples, numbered = [], True
+        for n in group:
+            unpacked = open_run(self._runs[n], self._cache)
+            samples.append(unpacked.column("time_ns", slice(None, None, _SAMPLE_EVERY)))
+            numbered &= "trade_id" in unpacked
+        # The more runs there are to open for each slice, the larger it has to be to pay for that.
+        step = max(1, SLICE_EVENTS * (1 if len(group) < 200 else 3) // _SAMPLE_EVERY)
+        cuts = [
+            cut for cut in np.sort(np.concatenate(samples))[step::step].tolist() if start_ns < cut < end_ns
+        ]
+        edges = [start_ns, *dict.fromkeys(cuts), end_ns]
+        for start, end in pairwise(edges):
+            parts = [
+                self._read(
+                    n, open_run(self._runs[n], self._cache, checked=True), start, end, for_merging=True
+                )
+                for n in group
+                if self._runs[n].first_ns < end and start <= self._runs[n].last_ns
+            ]
+            if parts:
+                yield _merged(parts, numbered)
+
+    def _read(
+        self, n: int, unpacked: Unpacked, start_ns: int, end_ns: int, *, for_merging: bool = False
+    ) -> Batch:
+        run, rows = self._runs[n], slice(unpacked.position(start_ns), unpacked.position(end_ns))
+        if n not in self._lookups:
+            self._lookups[n] = np.array([self._routes.get(pair, (-1, 1)) for pair in unpacked.pairs]).T.copy()
+        books, ticks = self._lookups[n] if for_merging else self._lookups.pop(n)
+        pair, file = unpacked.column("pair", rows), self._numbers[run.file]
+        batch = {
+            "time_ns": unpacked.column("time_ns", rows),
+            "book": books.take(pair),
+            "kind": unpacked.column("kind", rows, np.int8),
+            "order_id": unpacked.column("order_id", rows),
+            "price_ticks": unpacked.prices.take(unpacked.column("price", rows)) // ticks.take(pair),
+            "quantity": unpacked.column("quantity", rows),
+            "origin": unpacked.lines(rows) + ((file << _LINE_BITS) + run.lines_before),
+        }
+        if self._swapped:
+            batch["kind"] ^= 1
+        if for_merging or "session" in unpacked:
+            batch["session"] = unpacked.column("session", rows)
+        if for_merging:
+            batch["trade_id"] = unpacked.column("trade_id", rows)
+            batch["file"] = np.full(len(pair), 2 * file + run.resent)
+        return batch
+
+
+def _merged(parts: list[Batch], numbered: bool) -> Batch:
+    """Formats differ in what they repeat on a cancel or a trade, so only what the replay uses is compared."""
+    batch = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+    action = batch["kind"] >> 1
+    key = [
+        batch["time_ns"],
+        batch["order_id"],
+        batch["book"],
+        action,
+        np.where(action == ADD, 2 * batch["price_ticks"] + (batch["kind"] & 1), 0),
+        np.where(action == CANCEL, 0, batch["quantity"]),
+        batch.pop("trade_id") * numbered,
+    ]
+    order = np.argsort(batch["time_ns"], kind="stable")
+    order = order[~repeated(batch.pop("file"), key)[order]]
+    return {name: batch.pop(name).take(order) for name in list(batch)}
+
+
+def _events(batch: Batch) -> tuple[Events, Ints | None]:
+    kind, session = batch.pop("kind").astype(np.int8, copy=False), batch.pop("session", None)
+    return Events(side=kind & 1, action=kind >> 1, **batch), session
+
+
+def find_off_tick(runs: Sequence[Run], pair: Pair, tick_units: int, cache: Cache) -> tuple[int, str, int]:
+    """The first price of a symbol and account that is off its tick, with its file and line."""
+    for run in runs:
+        unpacked = open_run(run, cache)
+        if pair in unpacked.pairs:
+            price = unpacked.prices[unpacked.column("price")]
+            wrong = np.flatnonzero(
+                (unpacked.column("pair") == unpacked.pairs.index(pair)) & (price % tick_units != 0)
+            )
+            if len(wrong):
+                return int(price[wrong[0]]), run.file, int(unpacked.lines()[wrong[0]]) + run.lines_before
+    raise InputError("the log changed while it was being read; try again")

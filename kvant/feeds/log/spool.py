@@ -1,0 +1,160 @@
+"""A *run*: events of one block of a log, in time order and within one trading day, as an Arrow batch.
+
+Each column is stored less its smallest value, in the narrowest type that then holds it, and a
+constant column not at all. That makes an event about 20 bytes, and writing them is most of the cost.
+"""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from kvant.common import clock
+from kvant.common.jit import compiled
+from kvant.common.units import Codes, Ints
+from kvant.engine.calendar import period_of
+from kvant.engine.events import ADD, TRADE, Bytes
+from kvant.feeds.parts import OrderRows
+
+#: What is known of one symbol and account in a run, without opening it.
+EVENTS, TRADES, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD = range(5)
+NEVER = clock.NEVER
+_DENSE_PAIRS = 1 << 20
+
+
+def cut_into_runs(rows: OrderRows) -> Iterator[OrderRows]:
+    if (rows.time_ns[1:] < rows.time_ns[:-1]).any():
+        rows = rows.where(np.argsort(rows.time_ns, kind="stable"))
+    start = 0
+    while start < len(rows.time_ns):
+        stop = int(np.searchsorted(rows.time_ns, period_of(int(rows.time_ns[start]))[1]))
+        yield rows.where(slice(start, stop))
+        start = stop
+
+
+@compiled
+def _sum_up(
+    pair: Ints, action: Bytes, time_ns: Ints, line: Ints, price: Ints, prices: Ints, out: Ints
+) -> None:
+    for n in range(len(pair)):
+        row = pair[n]
+        if not out[row, EVENTS]:
+            out[row, FIRST_LINE], out[row, FIRST_ADD_NS] = line[n], NEVER
+        out[row, EVENTS] += 1
+        out[row, TRADES] += action[n] == TRADE
+        if out[row, FIRST_ADD_NS] == NEVER and action[n] == ADD:
+            out[row, FIRST_ADD_NS] = time_ns[n]
+        divisor, rest = abs(prices[price[n]]), out[row, PRICE_GCD]
+        while rest:
+            divisor, rest = rest, divisor % rest
+        out[row, PRICE_GCD] = divisor
+
+
+def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
+    """The run's bytes, and for each symbol and account in it: [symbol, account, EVENTS, ...]."""
+    accounts = len(rows.account.values)
+    pair = rows.symbol.codes.astype(np.int64, copy=False)
+    pair = pair * accounts + rows.account.codes if accounts > 1 else pair
+    numbers = np.arange(min(len(rows.symbol.values) * accounts, _DENSE_PAIRS))
+    if len(numbers) == _DENSE_PAIRS:
+        numbers, pair = np.unique(pair, return_inverse=True)
+    price, prices = rows.price.codes, np.array(rows.price.values, dtype=np.int64)
+    if len(prices) > len(price):
+        used, price = np.unique(price, return_inverse=True)
+        prices = prices[used]
+    summary = np.zeros((len(numbers), 5), dtype=np.int64)
+    wide = [np.require(column, np.int64, ("C", "W")) for column in (pair, rows.time_ns, rows.line, price)]
+    _sum_up(wide[0], np.require(rows.action, np.int8, ("C", "W")), wide[1], wide[2], wide[3], prices, summary)
+    present = np.flatnonzero(summary[:, EVENTS])
+    renumbered = np.zeros(len(numbers), dtype=np.min_scalar_type(len(present)))
+    renumbered[present] = np.arange(len(present))
+    names = [
+        [rows.symbol.values[n // accounts], rows.account.values[n % accounts]]
+        for n in numbers[present].tolist()
+    ]
+    columns = {
+        "time_ns": rows.time_ns,
+        "pair": renumbered.take(pair),
+        "kind": rows.action * 2 + rows.side,
+        "order_id": rows.order_id,
+        "price": price,
+        "quantity": rows.quantity,
+        "line": rows.line - np.arange(len(pair)),
+        "trade_id": rows.trade_id,
+        "session": rows.session,
+    }
+    given = {name: column for name, column in columns.items() if column is not None}
+    return _to_arrow(given, names, prices), [
+        name + figures for name, figures in zip(names, summary[present].tolist(), strict=True)
+    ]
+
+
+def _to_arrow(columns: dict[str, Codes], names: list[list[str]], prices: Ints) -> Any:
+    bases, arrays = {}, {}
+    for name, column in columns.items():
+        low, high = int(column.min()), int(column.max())
+        bases[name] = low
+        if high > low or name == "time_ns":
+            narrow = np.empty(
+                len(column), dtype=np.min_scalar_type(high - low) if high - low < 2**32 else np.int64
+            )
+            np.subtract(column, low, out=narrow, casting="unsafe")
+            arrays[name] = pa.Array.from_buffers(
+                pa.from_numpy_dtype(narrow.dtype), len(narrow), [None, pa.py_buffer(narrow)]
+            )
+    metadata = {"bases": json.dumps(bases), "pairs": json.dumps(names), "prices": prices.tobytes()}
+    schema = pa.schema([(name, array.type) for name, array in arrays.items()], metadata)
+    batch = pa.RecordBatch.from_arrays(list(arrays.values()), schema=schema)
+    out = np.empty(batch.nbytes + sum(map(len, metadata.values())) + 8192, dtype=np.uint8)
+    sink = pa.FixedSizeBufferWriter(pa.py_buffer(out))
+    with pa.ipc.new_stream(sink, schema) as writer:
+        writer.write_batch(batch)
+    return out.data[: sink.tell()]
+
+
+class Unpacked:
+    """A run's columns, over a buffer that may be a mapped file."""
+
+    def __init__(self, buffer: Any) -> None:
+        self._batch = pa.ipc.open_stream(buffer).read_next_batch()
+        self._metadata = self._batch.schema.metadata
+        self._bases: dict[str, int] = json.loads(self._metadata[b"bases"])
+        self.prices: Ints = np.frombuffer(self._metadata[b"prices"], dtype=np.int64)
+
+    def __len__(self) -> int:
+        return int(self._batch.num_rows)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._bases
+
+    @cached_property
+    def pairs(self) -> list[tuple[str, str]]:
+        return [(symbol, account) for symbol, account in json.loads(self._metadata[b"pairs"])]
+
+    def column(self, name: str, rows: slice = slice(None), dtype: Any = np.int64) -> Any:
+        """A column that the log lacks is all zeros."""
+        stored = self._stored(name)
+        if stored is None:
+            return np.full(len(range(len(self))[rows]), self._bases.get(name, 0), dtype=dtype)
+        return np.add(stored[rows], self._bases[name], dtype=dtype, casting="unsafe")
+
+    def lines(self, rows: slice = slice(None)) -> Ints:
+        found: Ints = self.column("line", rows) + np.arange(*rows.indices(len(self)))
+        return found
+
+    def position(self, moment: int) -> int:
+        """How many events lie before a moment."""
+        times, offset = self._stored("time_ns"), moment - self._bases["time_ns"]
+        if offset <= 0 or offset > int(times[-1]):
+            return 0 if offset <= 0 else len(self)
+        return int(np.searchsorted(times, times.dtype.type(offset)))
+
+    def _stored(self, name: str) -> Any:
+        if name not in self._batch.schema.names:
+            return None
+        array = self._batch.column(name)
+        kind = "i" if pa.types.is_signed_integer(array.type) else "u"
+        return np.frombuffer(array.buffers()[1], dtype=f"{kind}{array.type.bit_width // 8}", count=len(array))

@@ -1,0 +1,184 @@
+"""The few tables that every reader yields."""
+
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+from attrs import evolve, fields, frozen
+
+from kvant.common.units import BLANK, Flags, Floats, Ints
+from kvant.engine.events import Bytes
+from kvant.engine.market import Volume
+from kvant.engine.prices import RECORD, Records
+from kvant.feeds.frame import Coded, Frame
+from kvant.strikes.contracts import Contract
+
+#: How far a source is trusted; where two differ, the lower number wins.
+STATED, LISTED, DERIVED, UNDATED = range(4)
+
+
+@frozen(kw_only=True)
+class OrderRows:
+    """Prices are in units. An unknown price, quantity, trade number or session is 0."""
+
+    time_ns: Ints
+    symbol: Coded[str]
+    account: Coded[str]
+    side: Bytes
+    action: Bytes
+    order_id: Ints
+    price: Coded[int]
+    quantity: Ints
+    trade_id: Ints | None = None
+    session: Ints | None = None
+    line: Ints
+    #: Sent a second time, so they count only where the first sending is missing.
+    resent: bool = False
+
+    def where(self, rows: Flags | Ints | slice) -> "OrderRows":
+        columns = {f.name: getattr(self, f.name) for f in fields(OrderRows) if f.name != "resent"}
+        return evolve(self, **{name: column[rows] for name, column in columns.items() if column is not None})
+
+
+@frozen(kw_only=True)
+class TradeRows:
+    """``coarse`` times have whole seconds. With ``estimated_side``, the fee gives way to ``FeeRows``."""
+
+    file: str
+    trust: int
+    time_ns: Ints
+    symbol: Coded[str]
+    account: Coded[str]
+    order_id: Ints
+    counter_order_id: Ints
+    price: Ints
+    quantity: Ints
+    fee: Ints
+    role: Ints
+    negotiated: Flags
+    trade_id: Ints
+    line: Ints
+    coarse: bool = False
+    estimated_side: int | None = None
+    inferred_side: Flags | bool = False
+    resent: bool = False
+
+
+@frozen
+class Arrivals:
+    """The orders added at the last moment of a block of FIX, whose first fills may be in the next."""
+
+    time_ns: int
+    order_ids: list[int]
+
+
+@frozen
+class FeeRows:
+    """The fees charged: (trade number, revision, the buyer's fee, the seller's fee, line)."""
+
+    file: str
+    fees: list[tuple[int, int, int, int, int]]
+
+
+@frozen(kw_only=True)
+class ContractRows:
+    """``as_of`` orders listings, since a later one may correct an earlier."""
+
+    file: str
+    trust: int
+    contracts: list[Contract]
+    lines: list[int]
+    as_of: int = 0
+
+
+@frozen(kw_only=True)
+class PriceRows:
+    """With ``listed_ns``, these are the settlements before the trading day of that moment."""
+
+    file: str
+    trust: int
+    symbol: Coded[str]
+    records: Records
+    listed_ns: int | None = None
+
+
+@frozen
+class AliasRows:
+    """For each other name of a contract, the codes that it may go by, and the line that says so."""
+
+    file: str
+    aliases: list[tuple[str, tuple[str, ...], int]]
+
+
+@frozen
+class SessionRows:
+    file: str
+    sessions: list[tuple[date, str, int]]
+
+
+@frozen
+class VolumeRows:
+    file: str
+    volumes: list[tuple[date, Volume, int]]
+
+
+@frozen(kw_only=True)
+class Verdict:
+    """A row of the exchange's own account of a contract's quoting. Prices are in units."""
+
+    file: str
+    line: int
+    revision: int
+    account: str
+    symbol: str
+    start_ns: int
+    end_ns: int
+    limit: int | None
+    size: int | None
+    percent: Decimal | None
+    offset: int | None
+    not_maintained: tuple[str, ...]
+
+
+@frozen
+class Quote:
+    symbol: str
+    side: int
+    price: int
+    quantity: int
+    line: int
+
+
+@frozen
+class Remark:
+    """A warning that a reader has to pass on."""
+
+    code: str
+    example: str
+
+
+def price_rows(
+    frame: Frame,
+    *,
+    symbol: Coded[str],
+    time_ns: Ints | int,
+    price: Ints,
+    trust: int = STATED,
+    is_mark: bool = False,
+    iv: Floats | float = 0.0,
+    central_strike: Ints | int = BLANK,
+    max_spread: Ints | int = BLANK,
+    listed_ns: int | None = None,
+) -> PriceRows:
+    """Rows that say nothing at all are dropped."""
+    records = np.zeros(len(frame), dtype=RECORD)
+    records["time_ns"], records["price"], records["iv"], records["is_mark"] = time_ns, price, iv, is_mark
+    records["central_strike"], records["max_spread"], records["line"] = (
+        central_strike,
+        max_spread,
+        frame.lines,
+    )
+    keep = (records["price"] != BLANK) | (records["iv"] > 0) | (records["max_spread"] != BLANK)
+    return PriceRows(
+        file=frame.file, trust=trust, symbol=symbol[keep], records=records[keep], listed_ns=listed_ns
+    )

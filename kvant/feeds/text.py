@@ -1,0 +1,96 @@
+"""Text files as people save them: encodings and line breaks, and cutting them into blocks of lines."""
+
+import codecs
+from collections.abc import Iterator
+
+from attrs import frozen
+
+from kvant.common.errors import InputError
+from kvant.feeds import limits
+from kvant.feeds.sources import Source
+
+BLOCK_BYTES = 8 * limits.MIB
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@frozen
+class Spelling:
+    """How a file must be respelt so that its bytes are ASCII where its characters are, with LF."""
+
+    wide: str | None = None
+    bare_cr: bool = False
+
+    @classmethod
+    def of(cls, head: bytes) -> "Spelling":
+        wide = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+        even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
+        if wide is None and abs(even - odd) > min(len(head), 400) // 8:
+            wide = "utf-16-be" if even > odd else "utf-16-le"
+        narrow = cls(wide).respell(head)
+        return cls(wide, b"\r" in narrow[:-1] and b"\n" not in narrow)
+
+    @property
+    def as_is(self) -> bool:
+        return self.wide is None and not self.bare_cr
+
+    def respell(self, head: bytes) -> bytes:
+        """For a look at the start of a file, which may end in the middle of a character."""
+        data = head.decode(self.wide, "ignore").encode() if self.wide else head
+        return data.replace(b"\r", b"\n") if self.bare_cr else data
+
+
+def decode(data: bytes | bytearray | memoryview) -> str:
+    """UTF-8 if it is valid, which Cyrillic in cp1251 practically never is."""
+    try:
+        return str(data, "utf-8")
+    except UnicodeDecodeError:
+        return str(data, "cp1251", "replace")
+
+
+def whole_text(source: Source, limit: int) -> str:
+    data = source.whole(limit)
+    spelling = Spelling.of(data[:4096])
+    try:
+        text = data.decode(spelling.wide) if spelling.wide else decode(data.removeprefix(codecs.BOM_UTF8))
+    except UnicodeError:
+        raise InputError(f"is cut short or is not valid {spelling.wide}", source.name) from None
+    return text.replace("\r", "\n") if spelling.bare_cr else text
+
+
+def blocks(source: Source, spelling: Spelling, start: int) -> Iterator[bytes]:
+    """Blocks of whole lines from an offset on. An error's line is counted from the block's start."""
+    decoder = codecs.getincrementaldecoder(spelling.wide)() if spelling.wide else None
+    rest = b""
+    with source.open() as stream:
+        while True:
+            raw = stream.read(BLOCK_BYTES)
+            try:
+                data = decoder.decode(raw, final=not raw).encode() if decoder else raw
+            except UnicodeError:
+                raise InputError(f"is cut short or is not valid {spelling.wide}", source.name) from None
+            data = rest + (data.replace(b"\r", b"\n") if spelling.bare_cr else data)
+            data, start = data[start:], max(0, start - len(data))
+            end = data.rfind(b"\n") + 1 if raw else len(data)
+            if end:
+                yield data[:end]
+            rest = data[end:]
+            if len(rest) > limits.LINE_BYTES and len(raw) == BLOCK_BYTES:
+                raise too_long(source.name, 1)
+            if not raw:
+                return
+
+
+def too_long(file: str, line: int) -> InputError:
+    return InputError(
+        f"the line is longer than the limit of {limits.LINE_BYTES // limits.KIB} KiB", file, line
+    )
+
+
+def shifted(error: InputError, lines_before: int) -> InputError:
+    """An error whose line was counted from the start of a block."""
+    return InputError(error.cause, error.file, None if error.line is None else error.line + lines_before)
