@@ -1,0 +1,3 @@
+from kvant.api.cli import main
+
+main()

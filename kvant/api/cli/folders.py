@@ -1,0 +1,205 @@
+"""Commands that make, fill, look into or serve a data folder."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kvant.api.cli.app import (
+    Accounts,
+    AnyMonth,
+    As,
+    CacheDir,
+    Dir,
+    Format,
+    Instruments,
+    Jobs,
+    NoCache,
+    ProgrammeName,
+    Settings,
+    Silence,
+    app,
+    choice_of,
+    open_desk,
+    running,
+)
+from kvant.api.cli.output import emit, progress, put_text, say
+from kvant.common import clock
+from kvant.common.errors import InputError, argument
+
+BaseUrl = Annotated[
+    str | None, typer.Option(envvar="KVANT_ISS_URL", metavar="URL", help="The base address of ISS.")
+]
+
+
+@app.command()
+def demo(
+    root: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path("kvant-demo"),
+    programme: ProgrammeName = "commodity-options",
+    month: AnyMonth = None,
+    settings: Settings = None,
+    form: As = Format.TABLE,
+) -> None:
+    """Write a synthetic month that covers today, settle it, and say how to serve it."""
+    from kvant.api.answers.rank import rank
+    from kvant.api.answers.settle import settle
+    from kvant.api.demo import current_month, write_demo
+    from kvant.api.month import Month
+    from kvant.api.render import statements, views
+    from kvant.feeds.config import find_programme
+    from kvant.feeds.layout import ORDERS
+    from kvant.feeds.log.index import read_log
+
+    choice = choice_of(None, None, settings)
+    terms = find_programme(programme or "").resolve(choice.settings)
+    first = argument("--month", clock.parse_month, month) if month else current_month(terms)
+    check_ns = write_demo(root, terms, first)
+    with running() as runner:
+        desk = open_desk(root, None, choice)
+        whole = Month(desk, first, read_log(desk.folder.tables(ORDERS), runner), runner)
+        doc = rank(whole) if terms.is_rated else settle(whole)
+    where, moment = shlex.quote(str(root)), clock.moment_text(check_ns)[:16]
+    advice = [
+        f"That was synthetic data, written to {where}: every price and order in it is made up. Try:",
+        f"  kvant spreads {where}",
+        f"  kvant check {where} {shlex.quote(str(root / 'quotes.csv'))} --at {moment}",
+        f"  kvant status {where} --at {clock.moment_text(check_ns + 45 * clock.MINUTE)[:16]}",
+        f"  kvant {'rank' if terms.is_rated else 'settle'} {where} --month {first:%Y-%m} --output statement.xlsx",
+        f"  kvant serve {where}    # then open http://127.0.0.1:8000",
+    ]
+    rows = ({"section": sheet.title, **row} for sheet in statements.sheets(doc) for row in sheet.rows)
+    emit(doc, form, views.ranking if terms.is_rated else views.statement, rows)
+    for line in ["", *advice]:
+        put_text(line + "\n") if form is Format.TABLE else say(line)
+
+
+@app.command()
+def fetch(
+    root: Dir,
+    programme: ProgrammeName = None,
+    month: AnyMonth = None,
+    instruments: Instruments = None,
+    settings: Settings = None,
+    base_url: BaseUrl = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            min=0.01, max=3600, metavar="SECONDS", help="How long to wait for a reply; 30 by default."
+        ),
+    ] = None,
+    retries: Annotated[
+        int | None,
+        typer.Option(min=0, max=20, metavar="N", help="How often to try a request again; 3 by default."),
+    ] = None,
+    form: As = Format.TABLE,
+) -> None:
+    """Fill a folder from the exchange's ISS: today's listing, and with --month its settlements."""
+    from kvant.api.answers import fetch as answer
+    from kvant.api.render import views
+
+    first = argument("--month", clock.parse_month, month) if month else None
+    with progress() as report:
+        doc = answer.fetch(
+            root,
+            programme,
+            choice_of(instruments, None, settings),
+            first,
+            base_url=base_url,
+            timeout=timeout,
+            retries=retries,
+            progress=report,
+        )
+    emit(doc, form, views.fetched, doc["files"], ["file", "rows"])
+
+
+@app.command()
+def inspect(
+    root: Dir,
+    programme: ProgrammeName = None,
+    month: AnyMonth = None,
+    instruments: Instruments = None,
+    accounts: Accounts = None,
+    settings: Settings = None,
+    form: As = Format.TABLE,
+    jobs: Jobs = None,
+    cache: CacheDir = None,
+    no_cache: NoCache = False,
+) -> None:
+    """What each file was taken for, the dates it covers, and what a programme and month still need."""
+    from kvant.api.answers import inspect as answer
+    from kvant.api.desk import choose_programme
+    from kvant.api.render import views
+    from kvant.feeds.folder import Folder
+
+    first = argument("--month", clock.parse_month, month) if month else None
+    folder = Folder(root)
+    file = (
+        choose_programme(programme, root, folder.config)
+        if programme or folder.config.programme or month
+        else None
+    )
+    with running(jobs, cache, no_cache) as runner:
+        doc = answer.inspect(folder, runner, file, choice_of(instruments, accounts, settings), first)
+    emit(doc, form, views.inspection, doc["files"])
+    for error in doc["errors"]:
+        say(f"error: {error}")
+    raise typer.Exit(2 if doc["errors"] else 0)
+
+
+@app.command()
+def serve(
+    root: Dir,
+    programme: ProgrammeName = None,
+    host: Annotated[str, typer.Option(help="Beyond loopback, a token is required.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+    token: Annotated[
+        str | None,
+        typer.Option(
+            envvar="KVANT_TOKEN", help="The bearer token that requests must carry. Prefer $KVANT_TOKEN."
+        ),
+    ] = None,
+    fetch_every: Annotated[
+        float | None,
+        typer.Option(
+            min=0.001, max=10**6, metavar="MINUTES", help="Fetch from ISS at the start, and then this often."
+        ),
+    ] = None,
+    base_url: BaseUrl = None,
+    silence: Silence = 60,
+    instruments: Instruments = None,
+    accounts: Accounts = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    cache: CacheDir = None,
+) -> None:
+    """The same over HTTP, with a page."""
+    from kvant.api.http.server import run
+    from kvant.api.http.service import Options
+    from kvant.feeds.log.cache import Cache
+    from kvant.feeds.log.runner import Runner, default_jobs
+
+    if not root.is_dir() and not fetch_every:
+        raise InputError("there is no such folder", str(root))
+    options = Options(
+        root=root,
+        programme=programme,
+        choice=choice_of(instruments, accounts, settings),
+        token=token or None,
+        silence_seconds=silence,
+        fetch_every_minutes=fetch_every,
+        base_url=base_url,
+    )
+    run(options, Runner(Cache.open(cache), jobs or default_jobs()), host, port)
+
+
+@app.command("cache")
+def cache_command(
+    clear: Annotated[bool, typer.Option("--clear", help="Delete all that it holds.")] = False,
+    cache: CacheDir = None,
+) -> None:
+    """Where the cache is and how large. It is always safe to delete."""
+    from kvant.feeds.log.cache import Cache
+
+    store = Cache.open(cache)
+    put_text(f"{store.folder}: {(store.prune(0) if clear else store.prune()) / 2**20:,.1f} MiB\n")

@@ -1,0 +1,3 @@
+"""Documents as text, CSV, xlsx and HTML."""
+
+__all__: list[str] = []
