@@ -1,0 +1,138 @@
+"""Running the service: the socket, structured logs, and the work that goes on between requests."""
+
+import json
+import logging
+import queue
+import socket
+import sys
+import threading
+import time
+from contextlib import suppress
+from logging.handlers import QueueHandler, QueueListener
+
+import uvicorn
+
+from kvant.api.answers.fetch import fetch
+from kvant.api.desk import choose_programme
+from kvant.api.http.app import create_app
+from kvant.api.http.guard import is_loopback
+from kvant.api.http.service import Options, Service
+from kvant.common import clock
+from kvant.common.errors import InputError, shown
+from kvant.feeds.config import read_config
+from kvant.feeds.log.runner import Runner
+
+_LOOK_EVERY_SECONDS = 0.5
+_log = logging.getLogger("kvant")
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": clock.moment_text(int(record.created * 1000) * 10**6),
+            "level": record.levelname.lower(),
+            "event": record.getMessage(),
+        }
+        error = {"error": self.formatException(record.exc_info)} if record.exc_info else {}
+        return json.dumps(line | getattr(record, "fields", {}) | error)
+
+
+class _Unblocking(QueueHandler):
+    """If nobody reads the log, lines are dropped; requests are never held up."""
+
+    def enqueue(self, record: logging.LogRecord) -> None:
+        with suppress(queue.Full):
+            self.queue.put_nowait(record)
+
+
+def run(options: Options, runner: Runner, host: str, port: int) -> None:
+    if not is_loopback(host) and not options.token:
+        raise InputError(
+            f"listening on {host or 'every address'} needs a bearer token: set KVANT_TOKEN, or pass --token"
+        )
+    service = Service(options, runner)
+    if options.fetch_every_minutes:
+        options.root.mkdir(parents=True, exist_ok=True)
+    _check_start(service)
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
+    except OSError as error:
+        raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    _start_logging()
+    # A settlement's Python must hand the interpreter back often, or quick requests would queue behind it.
+    sys.setswitchinterval(0.0005)
+    address = f"[{host}]" if ":" in host else host
+    _log.info("listening", extra={"fields": {"url": f"http://{address}:{listener.getsockname()[1]}"}})
+    for work in (_keep_watch, _keep_fetching):
+        threading.Thread(target=work, args=(service,), daemon=True).start()
+    config = uvicorn.Config(
+        create_app(service),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        lifespan="off",
+        timeout_graceful_shutdown=5,
+    )
+    uvicorn.Server(config).run([listener])
+
+
+def _check_start(service: Service) -> None:
+    """A mistake in the command stops it. A broken file does not: it can be mended while the service runs."""
+    options = service.options
+    stored = read_config(options.root)
+    if options.programme or stored.programme or options.fetch_every_minutes:
+        file = choose_programme(options.programme, options.root, stored)
+        file.resolve(options.choice.settings).instruments(options.choice.instruments)
+    elif unknown := options.choice.settings.keys() - {
+        n for f in service.programmes(None).values() for n in f.settings
+    }:
+        raise InputError(f"unknown setting {shown(min(unknown))}: no programme has it")
+    with suppress(InputError):
+        service.watch.refresh()
+
+
+def _start_logging() -> None:
+    lines: queue.Queue[logging.LogRecord] = queue.Queue(10_000)
+    handler = _Unblocking(lines)
+    handler.setFormatter(_JsonLines())
+    QueueListener(lines, logging.StreamHandler(sys.stderr)).start()
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    _log.setLevel(logging.INFO)
+
+
+def _keep_watch(service: Service) -> None:
+    """Notice a broken file without waiting for a request. The logs are read once ahead, too."""
+    watch, reported, has_read_logs = service.watch, "", False
+    while True:
+        with suppress(InputError):
+            snapshot = watch.refresh()
+            if snapshot.logs and not has_read_logs:
+                has_read_logs = True
+                watch.read_ahead(snapshot)
+        problem = str(watch.problem or watch.log_problem or "")
+        if problem != reported:
+            _log.log(
+                logging.ERROR if problem else logging.INFO,
+                "data broken" if problem else "data sound",
+                extra={"fields": {"detail": problem}},
+            )
+        reported = problem
+        time.sleep(_LOOK_EVERY_SECONDS)
+
+
+def _keep_fetching(service: Service) -> None:
+    options = service.options
+    while options.fetch_every_minutes:
+        try:
+            done = fetch(options.root, options.programme, options.choice, None, base_url=options.base_url)
+            service.fetch_problem = None
+            _log.info(
+                "fetched", extra={"fields": {"files": len(done["files"]), "warnings": done["warnings"]}}
+            )
+        except InputError as error:
+            service.fetch_problem = str(error)
+            _log.error("fetch failed", extra={"fields": {"detail": str(error)}})
+        time.sleep(60 * options.fetch_every_minutes)
