@@ -159,10 +159,15 @@ class _Desk:
     def keep_alive(self, windows: list[Window]) -> None:
         """A real desk requotes all the time. Here a stray lot comes and goes, so the log is never silent."""
         step = 50 * clock.SECOND
-        for moment in sorted({n * step for w in windows for n in range(w.start_ns // step, w.end_ns // step)}):
+        for moment in sorted(
+            {n * step for w in windows for n in range(w.start_ns // step, w.end_ns // step)}
+        ):
             _, _, account, symbol, _, price, _ = self._rested[0]
             self._next_order += 2
-            self._orders += [(moment, f"{symbol},buy,{self._next_order},{action},{price},1,{account}") for action in ("add", "cancel")]
+            self._orders += [
+                (moment, f"{symbol},buy,{self._next_order},{action},{price},1,{account}")
+                for action in ("add", "cancel")
+            ]
 
     def tables(self, check_ns: int) -> Tables:
         resting = [

@@ -40,6 +40,25 @@ def _word_at(context: Any, data: Any, offset: Any) -> Any:
     return types.int64(data, types.int64), emit
 
 
+def _matches_at(context: Any, data: Any, offset: Any, one: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, start = (
+            ir.VectorType(ir.IntType(8), 64),
+            context.make_array(signature.args[0])(context, builder, values[0]).data,
+        )
+        loaded = builder.load(builder.bitcast(builder.gep(start, [values[1]]), vector.as_pointer()), align=1)
+        found = []
+        for byte in values[2:]:
+            first = builder.insert_element(
+                vector(None), builder.trunc(byte, ir.IntType(8)), ir.IntType(32)(0)
+            )
+            every = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 64)(None))
+            found.append(builder.icmp_unsigned("==", loaded, every))
+        return builder.bitcast(builder.or_(*found), ir.IntType(64))
+
+    return types.int64(data, types.int64, types.int64, types.int64), emit
+
+
 def _lowest_bit(context: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.Constant(ir.IntType(1), 0))
@@ -62,6 +81,9 @@ if TYPE_CHECKING:
     def word_at(data: Codes, offset: int) -> int:
         """Eight bytes from any offset, as one integer in the machine's byte order."""
 
+    def matches_at(data: Codes, offset: int, one: int, other: int) -> int:
+        """A bit for each of the 64 bytes from an offset, set where it is one of two values."""
+
     def lowest_bit(word: int) -> int:
         """The position of the lowest set bit."""
 
@@ -69,4 +91,5 @@ if TYPE_CHECKING:
         """``memmove`` within a contiguous array, counted in items."""
 
 else:
-    word_at, lowest_bit, move_items = intrinsic(_word_at), intrinsic(_lowest_bit), intrinsic(_move_items)
+    word_at, matches_at = intrinsic(_word_at), intrinsic(_matches_at)
+    lowest_bit, move_items = intrinsic(_lowest_bit), intrinsic(_move_items)

@@ -6,7 +6,8 @@ the loop returns, and ``replay.py`` makes room and calls it again.
 * ``orders`` is a hash table with linear probing, at most a quarter full.
 * ``levels`` holds each side's (key, lots) pairs, ascending, so the best is last and a change near
   it moves little. A bid's key is its price and an ask's is minus its price: both sides then work
-  alike, and the spread is -(bid key + ask key).
+  alike, and the spread is -(bid key + ask key). A level that empties below the top is left in
+  place, as room for the next new level nearby; so even a deep book moves little.
 * ``rows`` are the obligations with their running state. Time is added to a tally only when that
   state changes.
 """
@@ -38,9 +39,9 @@ NEVER = 2**63 - 1
 BILLION = 10**9
 
 # Columns of ``orders``; OWNER is the side's number plus one, and 0 in an empty place.
-ORDER_ID, OWNER, KEY, LOTS = range(4)
+ORDER_ID, OWNER, KEY, LOTS, HINT, ORDER_WIDTH = range(6)
 # Columns of ``sides``, whose rows are 2 * book + side. LAST is the origin of the book's last event.
-OFFSET, COUNT, ROOM, TOTAL, LAST = range(5)
+OFFSET, COUNT, ROOM, TOTAL, EMPTY, LAST, SIDE_WIDTH = range(7)
 # Columns that ``rows`` has after the obligation's own. REACH and WORTH have one for each side.
 CAUSE, DETAIL, COST, SINCE, ORIGIN, REACH, _, WORTH, _, ROW_WIDTH = range(
     events.OBLIGATION_WIDTH, events.OBLIGATION_WIDTH + 10
@@ -75,7 +76,7 @@ def _forget(orders: Ints, hole: int) -> None:
     while orders[at, OWNER]:
         home = _home(orders, orders[at, ORDER_ID], (orders[at, OWNER] - 1) >> 1)
         if (at - home) & mask >= (at - hole) & mask:
-            for column in range(4):
+            for column in range(ORDER_WIDTH):
                 orders[hole, column] = orders[at, column]
             hole = at
         at = (at + 1) & mask
@@ -83,27 +84,63 @@ def _forget(orders: Ints, hole: int) -> None:
 
 
 @inlined
-def _change_level(sides: Ints, levels: Ints, side: int, key: int, lots: int) -> None:
+def _level(sides: Ints, levels: Ints, side: int, key: int, hint: int) -> int:
+    """Where a key's level is, made if need be. ``hint`` is where it was last seen."""
     first = sides[side, OFFSET]
     end = first + sides[side, COUNT]
+    if first <= hint < end and levels[hint, 0] == key:
+        return hint
     at, left = first, end - first
-    while left > 0:
+    while left > 1:
         half = left >> 1
-        below = levels[at + half, 0] < key
-        at = at + half + 1 if below else at
-        left = left - half - 1 if below else half
-    sides[side, TOTAL] += lots
+        at, left = at + (half & -int(levels[at + half - 1, 0] < key)), left - half
+    at += left and levels[at, 0] < key
     if at == end or levels[at, 0] != key:
-        if at < end:
-            move_items(levels, 2 * at + 2, 2 * at, 2 * (end - at))
-        levels[at, 0], levels[at, 1] = key, lots
+        _open_level(sides, levels, side, at)
+        at -= at > first and levels[at - 1, 1] == 0
+        levels[at, 0] = key
+    return at
+
+
+@inlined
+def _change_level(sides: Ints, levels: Ints, side: int, at: int, lots: int) -> None:
+    sides[side, TOTAL] += lots
+    sides[side, EMPTY] += int(levels[at, 1] + lots == 0) - int(levels[at, 1] == 0)
+    levels[at, 1] += lots
+    if lots < 0:
+        _drop_empty_levels(sides, levels, side)
+
+
+@inlined
+def _open_level(sides: Ints, levels: Ints, side: int, at: int) -> None:
+    """See that a position, or the one before it, is an empty level."""
+    end = sides[side, OFFSET] + sides[side, COUNT]
+    if at > sides[side, OFFSET] and not levels[at - 1, 1]:
+        return
+    hole = at if sides[side, EMPTY] else end
+    while hole < end and levels[hole, 1]:
+        hole += 1
+    if hole == end:
         sides[side, COUNT] += 1
-    elif levels[at, 1] + lots:
-        levels[at, 1] += lots
-    else:
-        if at + 1 < end:
-            move_items(levels, 2 * at, 2 * at + 2, 2 * (end - at - 1))
-        sides[side, COUNT] -= 1
+        sides[side, EMPTY] += 1
+    if at < hole:
+        move_items(levels, 2 * at + 2, 2 * at, 2 * (hole - at))
+    levels[at, 1] = 0
+
+
+@inlined
+def _drop_empty_levels(sides: Ints, levels: Ints, side: int) -> None:
+    """Those at the top at once, and the others when they have become most of the side."""
+    first, count, empty = sides[side, OFFSET], sides[side, COUNT], sides[side, EMPTY]
+    while count and not levels[first + count - 1, 1]:
+        count, empty = count - 1, empty - 1
+    if 2 * empty > count + 2:
+        kept = first
+        for at in range(first, first + count):
+            levels[kept, 0], levels[kept, 1] = levels[at, 0], levels[at, 1]
+            kept += levels[at, 1] != 0
+        count, empty = kept - first, 0
+    sides[side, COUNT], sides[side, EMPTY] = count, empty
 
 
 @inlined
@@ -258,16 +295,17 @@ def run(
                 if quantities[n] > orders[at, LOTS]:
                     _count_fault(faults, OVERFILLED_ORDER, origins[n], book)
             side, key = orders[at, OWNER] - 1, orders[at, KEY]
-            orders[at, LOTS] += lots
+            level = _level(sides, levels, side, key, -1 if adding else orders[at, HINT])
+            orders[at, LOTS], orders[at, HINT] = orders[at, LOTS] + lots, level
             if not orders[at, LOTS] and action != ADD:
                 _forget(orders, at)
                 counters[RESTING] -= 1
-            _change_level(sides, levels, side, key, lots)
+            _change_level(sides, levels, side, level, lots)
             sides[2 * book, LAST] = origins[n]
             for row in range(cursors[book, FIRST], cursors[book, NEXT]):
-                if rows[row, CAUSE] != IDLE:
-                    if key >= rows[row, REACH + (side & 1)]:  # A level behind the quote cannot move it.
-                        _measure(rows, row, sides, levels, side)
+                # A level behind the quote changes nothing.
+                if key >= rows[row, REACH + (side & 1)] and rows[row, CAUSE] != IDLE:
+                    _measure(rows, row, sides, levels, side)
                     _review(state, row, now, origins[n])
     return len(time_ns)
 
@@ -277,5 +315,5 @@ def rehash(old: Ints, new: Ints) -> None:
     for n in range(len(old)):
         if old[n, OWNER]:
             at = _find(new, old[n, ORDER_ID], (old[n, OWNER] - 1) >> 1)
-            for column in range(4):
+            for column in range(ORDER_WIDTH):
                 new[at, column] = old[n, column]

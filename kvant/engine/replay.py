@@ -19,8 +19,8 @@ class Books:
     def __init__(self, emptied_ns: int = -1) -> None:
         """A cancel at the very moment of emptying is of an order that has just expired, and no fault."""
         self.emptied_ns = emptied_ns
-        self.orders = np.zeros((1024, 4), dtype=np.int64)
-        self.sides = np.zeros((0, 5), dtype=np.int64)
+        self.orders = np.zeros((1024, kernel.ORDER_WIDTH), dtype=np.int64)
+        self.sides = np.zeros((0, kernel.SIDE_WIDTH), dtype=np.int64)
         self.levels = np.zeros((1024, 2), dtype=np.int64)
         self.resting = 0
         #: The highest session number seen in a log that has them.
@@ -31,14 +31,17 @@ class Books:
         return copy.deepcopy(self)
 
     def hold(self, books: int) -> None:
-        more = np.zeros((max(0, 2 * books - len(self.sides)), 5), dtype=np.int64)
+        more = np.zeros((max(0, 2 * books - len(self.sides)), kernel.SIDE_WIDTH), dtype=np.int64)
         more[:, kernel.LAST] = NO_ORIGIN
         self.sides = np.concatenate([self.sides, more])
 
     def make_room(self, side: int) -> None:
         """For one more order on a side: a larger table of orders, or a larger place for its levels."""
         if 4 * self.resting >= len(self.orders):
-            old, self.orders = self.orders, np.zeros((4 * len(self.orders), 4), dtype=np.int64)
+            old, self.orders = (
+                self.orders,
+                np.zeros((4 * len(self.orders), kernel.ORDER_WIDTH), dtype=np.int64),
+            )
             kernel.rehash(old, self.orders)
         offset, count, room = self.sides[side, : kernel.TOTAL].tolist()
         if count == room:

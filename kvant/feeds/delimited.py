@@ -1,7 +1,6 @@
 """Delimited text: finding the header, and turning a block of lines into frames."""
 
 import csv
-import io
 import sys
 from collections.abc import Iterator, Sequence
 
@@ -17,7 +16,7 @@ from kvant.feeds.text import decode, too_long
 DELIMITERS = ",;\t|"
 #: Smaller blocks are not worth loading the compiled scanner for.
 SCAN_FROM_BYTES = limits.MIB
-_FRAME_ROWS = 50_000
+_FRAME_ROWS = 20_000
 
 
 @frozen
@@ -47,7 +46,7 @@ def candidates(head: bytes) -> Iterator[Header]:
 def split_rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not empty or a comment, with its line."""
     reader = csv.reader(
-        io.StringIO(text, newline="\n"), delimiter=delimiter, skipinitialspace=True, strict=True
+        (line + "\n" for line in text.split("\n")), delimiter=delimiter, skipinitialspace=True, strict=True
     )
     line = 0
     try:

@@ -87,8 +87,8 @@ class Frame:
     #: The decimal mark where a column does not prove its own; with ``mark_stated``, even where it does.
     mark: str | None = None
     mark_stated: bool = False
-    #: The other blocks of the same reply, and when its file was saved.
-    siblings: Sequence[Block] = field(factory=list)
+    #: Values from any block of the same reply, and when its file was saved.
+    beside: Mapping[str, Sequence[str]] = field(factory=dict)
     saved_ns: int = 0
 
     def __len__(self) -> int:

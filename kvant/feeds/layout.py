@@ -29,6 +29,8 @@ class Layout:
     is_own: bool = False
     #: Its CSV form is a reply of several blocks.
     is_reply: bool = False
+    #: Columns whose values it wants from any block of the reply.
+    beside: str = ""
     #: What it gives depends on the file's name, or on these terms of a mapping.
     uses_name: bool = False
     terms: str = ""

@@ -5,18 +5,20 @@ pyarrow's reader, given our column types, alone takes longer than the whole sett
 integers and times, and numbers the distinct texts. At anything unusual it declines, and the block
 goes to the standard library's reader, which also words the errors. Tests hold the two together.
 
-It reads eight bytes at a time, so the data must end in a line break and then PADDING more bytes.
+It reads up to 64 bytes at a time, so the data must end in a line break and then PADDING more bytes.
 """
+
+from functools import lru_cache
 
 import numpy as np
 
-from kvant.common.jit import compiled, inlined, lowest_bit, word_at
+from kvant.common.jit import compiled, inlined, lowest_bit, matches_at, word_at
 from kvant.common.units import Codes, Ints
 from kvant.feeds import cells, limits
 from kvant.feeds.frame import Coded, Column, Typed
 from kvant.feeds.text import decode
 
-PADDING = 32
+PADDING = 64
 SKIP, TEXT, INTEGER, MOMENT = range(4)
 DECLINED, FULL = -1, -2
 BLANK = -(2**63)
@@ -173,6 +175,7 @@ def _scan(
             return DECLINED, line
         if row == out.shape[1]:
             return FULL, line
+        ends, ends_from = 0, at - 64  # A bit for each end of a cell among the next 64 bytes.
         for column in range(last + 1):
             start = at
             if data[at] == QUOTE:
@@ -180,6 +183,7 @@ def _scan(
                 while data[end] != QUOTE and data[end] != LF:
                     end += 1
                 at = end + 1 + (data[end + 1] == CR and data[end + 2] == LF)
+                ends, ends_from = 0, at + 1 - 64
                 if (
                     data[end] == LF
                     or (data[at] != delimiter and data[at] != LF)
@@ -189,13 +193,11 @@ def _scan(
             elif data[at] == SPACE and data[at + 1] in (SPACE, QUOTE):
                 return DECLINED, line
             else:
-                while True:
-                    x, y = word_at(data, at) ^ delimiter * ONES, word_at(data, at) ^ LF * ONES
-                    found = (((x - ONES) & ~x) | ((y - ONES) & ~y)) & HIGH_BITS
-                    if found:
-                        break
-                    at += 8
-                at += lowest_bit(found) >> 3
+                while not ends:
+                    ends_from += 64
+                    ends = matches_at(data, ends_from, delimiter, LF)
+                at = ends_from + lowest_bit(ends)
+                ends &= ~(1 << lowest_bit(ends))
                 end = at - (column == last and at > start and data[at - 1] == CR)
             if (data[at] == LF) != (column == last):
                 return DECLINED, line
@@ -224,6 +226,11 @@ def _scan(
     return row, line
 
 
+@lru_cache(maxsize=1 << 14)
+def _text(cell: bytes) -> str:
+    return cells.clean(decode(cell))
+
+
 def scan(
     padded: bytearray, size: int, delimiter: str, kinds: list[int]
 ) -> tuple[dict[int, Column], Ints, int] | None:
@@ -245,7 +252,7 @@ def scan(
         return None
     values: dict[int, list[str]] = {position: [] for position in wanted}
     for shape, start in texts[1 : counts[-1] + 1, [SHAPE, WHERE]].tolist():
-        values[shape & 0xFFFF].append(cells.clean(decode(padded[start : start + (shape >> 16)])))
+        values[shape & 0xFFFF].append(_text(bytes(padded[start : start + (shape >> 16)])))
     columns: dict[int, Column] = {
         position: Coded(row[:found], values[position])
         if kinds[position] == TEXT

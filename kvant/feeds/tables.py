@@ -39,7 +39,7 @@ class Table:
     header: Header = _NO_HEADER
     spelling: Spelling = field(factory=Spelling)
     sheet: str = ""
-    blocks: Sequence[Block] = field(default=(), repr=False)
+    frame: Frame | None = field(default=None, repr=False, eq=False)
     block: int = 0
     decimal: str | None = None
     fault: InputError | None = None
@@ -105,9 +105,8 @@ class Table:
             from kvant.feeds import workbook
 
             yield from workbook.frames(self.source, self.sheet, self.header, positions, self.name)
-        elif (block := self.blocks[self.block]).rows:
-            frame = delimited.frame_of(block.rows, block.lines, positions, self.name)
-            yield evolve(frame, siblings=[other for other in self.blocks if other is not block])
+        elif self.frame is not None:
+            yield self.frame
 
     def _read(self, frame: Frame) -> Iterable[object]:
         mark = self.decimal or (cells.COMMA if self.header.delimiter == ";" else None)
@@ -213,16 +212,28 @@ def _in_text(blank: Table, layouts: Sequence[Layout]) -> list[Table | Stranger]:
 def _in_reply(
     blank: Table, blocks: list[Block], delimiter: str, layouts: Sequence[Layout]
 ) -> list[Table | Stranger]:
-    blank = evolve(blank, form="reply", blocks=blocks)
+    blank = evolve(blank, form="reply")
     found = [
         _by_header(evolve(blank, block=n), [Header(delimiter, tuple(block.header), 1, 0)], layouts)
         for n, block in enumerate(blocks)
         if block.name not in _LIVE_BLOCKS
     ]
-    tables: list[Table | Stranger] = [table for table in found if isinstance(table, Table)]
+    tables: list[Table | Stranger] = [
+        _with_rows(table, blocks) for table in found if isinstance(table, Table)
+    ]
     if not tables and blocks and (detail := blocks[0].column("detail")):
         return [Stranger(blank.name, f"it is an error reply: {shown(detail[0])}")]
     return tables or found[:1] or [Stranger(blank.name, "it holds no table")]
+
+
+def _with_rows(table: Table, blocks: Sequence[Block]) -> Table:
+    """Only the columns that the layout reads are kept; a full listing would otherwise hold 100 MB."""
+    block, layout = blocks[table.block], table.layout
+    beside = {
+        name: [text for other in blocks for text in other.column(name)] for name in layout.beside.split()
+    }
+    frame = delimited.frame_of(block.rows, block.lines, layout.bind(block.header), table.name)
+    return evolve(table, frame=evolve(frame, beside=beside))
 
 
 def _by_header(blank: Table, headers: Iterable[Header], layouts: Sequence[Layout]) -> Table | Stranger:

@@ -9,7 +9,7 @@ from kvant.common.errors import InputError
 from kvant.feeds import limits
 from kvant.feeds.sources import Source
 
-BLOCK_BYTES = 8 * limits.MIB
+BLOCK_BYTES = 16 * limits.MIB
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

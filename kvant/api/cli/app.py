@@ -1,5 +1,8 @@
 """The application, and the options that several commands share."""
 
+import gc
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from enum import StrEnum
@@ -114,6 +117,21 @@ def open_desk(root: Path, programme: str | None, choice: "Choice") -> "Desk":
     return Desk(folder, choose_programme(programme, root, folder.config), choice)
 
 
+def prepare_for_long_work() -> None:
+    """These settings are of the whole process, so the command line makes them and the library does not.
+
+    glibc would give each block's buffers back to the system, and faulting them in again costs as much
+    as parsing the block.
+    """
+    import ctypes
+
+    gc.enable()
+    trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, megabytes in ((trim_threshold, 128), (top_pad, 64), (mmap_threshold, 32)):
+            mallopt(option, megabytes * 2**20)
+
+
 @contextmanager
 def running(
     jobs: int | None = None,
@@ -123,8 +141,6 @@ def running(
     shared: Path | None = None,
 ) -> Iterator["Runner"]:
     """On a cluster the cache must be where the workers see it: by default in the ``shared`` data folder."""
-    import os
-
     from kvant.api.cli.output import progress
     from kvant.common.errors import InputError
     from kvant.feeds.log.cache import Cache
@@ -134,6 +150,7 @@ def running(
         raise InputError(
             "--scheduler needs a cache that the workers share, so it does not go with --no-cache"
         )
+    prepare_for_long_work()
     with ExitStack() as stack:
         client = stack.enter_context(cluster(scheduler)) if scheduler else None
         if scheduler and shared and not cache and not os.environ.get("KVANT_CACHE"):

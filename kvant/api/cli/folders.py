@@ -22,6 +22,7 @@ from kvant.api.cli.app import (
     app,
     choice_of,
     open_desk,
+    prepare_for_long_work,
     running,
 )
 from kvant.api.cli.output import emit, progress, put_text, say
@@ -190,6 +191,7 @@ def serve(
         fetch_every_minutes=fetch_every,
         base_url=base_url,
     )
+    prepare_for_long_work()
     run(options, Runner(Cache.open(cache), jobs or default_jobs()), host, port)
 
 

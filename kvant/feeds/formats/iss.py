@@ -83,9 +83,8 @@ def _settlement_prices(frame: Frame, name: str) -> Ints:
 def _listed_at(frame: Frame) -> int | None:
     """A moment of the trading day that the listing is of."""
     for name in STAMPS:
-        own = frame.raw(name).values if name in frame else []
         moments = []
-        for text in [*own, *(text for block in frame.siblings for text in block.column(name))]:
+        for text in frame.beside.get(name) or frame.raw(name).values:
             with suppress(ValueError):
                 is_date = "date" in name
                 moments.append(
@@ -202,6 +201,7 @@ LAYOUTS = (
         holds=MARKET,
         required="secid prevsettleprice",
         optional=f"{_CONTRACT} centralstrike underlyingsettleprice prevdate {' '.join(STAMPS)}",
+        beside=" ".join(STAMPS),
         read=read_listing,
         is_reply=True,
     ),

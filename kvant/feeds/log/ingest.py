@@ -16,6 +16,7 @@ from kvant.feeds.tables import Table
 
 #: A block's summary, as JSON: ``lines``, ``runs`` and ``fills``, with lines counted from its start.
 Summary = dict[str, Any]
+_SPARE = 128
 
 
 @frozen
@@ -49,13 +50,13 @@ class Piece:
 
     def _bytes(self) -> bytearray:
         # A bytearray keeps its spare room when it shrinks, so the scanner can pad it without a copy.
-        data = bytearray(self.end - (self.start or 0) + 64)
+        data = bytearray(self.end - (self.start or 0) + _SPARE)
         with _opened(self.table) as file:
             file.seek(self.start or 0)
-            size = file.readinto(memoryview(data)[:-64])  # type: ignore[attr-defined]
-        if size != len(data) - 64:
+            size = file.readinto(memoryview(data)[:-_SPARE])  # type: ignore[attr-defined]
+        if size != len(data) - _SPARE:
             raise changed(self.table)
-        del data[-64:]
+        del data[-_SPARE:]
         return data
 
     def _lines_before(self) -> int:

@@ -1,0 +1,29 @@
+"""``python -m benchmarks [NAME ...]``. All of them take about ten minutes and 25 GB under ``.work``."""
+
+import os
+import platform
+import sys
+
+from benchmarks import greeks, replaying, serving, settling
+from benchmarks.measure import WORK
+
+BENCHMARKS = {
+    "settle": settling.against_reading,
+    "replay": replaying.against_hftbacktest,
+    "greeks": greeks.against_vollib,
+    "http": serving.warm_spreads,
+    "listing": serving.cold_spreads,
+    "scale": settling.at_scale,
+    "day": settling.one_more_day,
+    "stall": serving.during_a_settlement,
+    "follow": serving.following,
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"unknown benchmark {min(unknown)}; there are {', '.join(BENCHMARKS)}")
+WORK.mkdir(exist_ok=True)
+print(
+    f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}; all data is synthetic"
+)
+for name in sys.argv[1:] or BENCHMARKS:
+    BENCHMARKS[name]()

@@ -1,0 +1,132 @@
+"""The service: warm spreads against a bare route, its answers during a settlement, and following a log."""
+
+import http.client
+import json
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from benchmarks import data
+from benchmarks.measure import KVANT, WORK, best_of, fresh, report, run, timed
+
+_BASE = f"/v1/programmes/{data.PROGRAMME.id}"
+_SPREADS = f"{_BASE}/spreads?at=2026-04-06T12:00"
+_REQUESTS = 3000
+_BARE = """
+import sys, fastapi, uvicorn
+app, body = fastapi.FastAPI(), open(sys.argv[1], "rb").read()
+@app.get("/spreads")
+async def spreads(): return fastapi.Response(body, media_type="application/json")
+uvicorn.run(app, port=int(sys.argv[3]), access_log=False)
+"""
+
+
+@contextmanager
+def _server(*command: object) -> Iterator[http.client.HTTPConnection]:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    process = subprocess.Popen([*map(str, command), "--port", str(port)], stderr=subprocess.DEVNULL)
+    try:
+        for _ in range(600):
+            with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                break
+            time.sleep(0.1)
+        yield http.client.HTTPConnection("127.0.0.1", port, timeout=600)
+    finally:
+        process.terminate()
+        process.wait()
+
+
+def _get(connection: http.client.HTTPConnection, path: str) -> bytes:
+    connection.request("GET", path)
+    reply = connection.getresponse()
+    body = reply.read()
+    if reply.status != 200:
+        raise SystemExit(f"{path}: {body!r}")
+    return body
+
+
+def _load(port: int, path: str) -> float:
+    """One kept-alive connection, from a client that does as little as it can."""
+    request, buffer = f"GET {path} HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n".encode(), bytearray(1 << 20)
+    with socket.create_connection(("127.0.0.1", port)) as line:
+        started = time.perf_counter()
+        for _ in range(_REQUESTS):
+            line.sendall(request)
+            while not buffer.endswith(b"}\n", 0, line.recv_into(buffer)):
+                pass
+        return time.perf_counter() - started
+
+
+def warm_spreads() -> None:
+    data.write_market(root := fresh("market"))
+    with _server(KVANT, "serve", root) as ours:
+        (WORK / "spreads.json").write_bytes(body := _get(ours, _SPREADS))
+        with _server(sys.executable, "-c", _BARE, WORK / "spreads.json") as bare:
+            fast, peer = best_of(5, lambda: _load(ours.port, _SPREADS), lambda: _load(bare.port, "/spreads"))
+    rows = len(json.loads(body)["rows"])
+    report(
+        f"warm GET spreads, {rows} rows",
+        f"{_REQUESTS / fast:,.0f}/s; bare route {_REQUESTS / peer:,.0f}/s; ratio {peer / fast:.2f} (at least 0.67)",
+    )
+
+
+def during_a_settlement() -> None:
+    with _server(KVANT, "serve", data.desk(22_000_000), "--cache", fresh("cache")) as quick:
+        _get(quick, _SPREADS)
+        long = http.client.HTTPConnection("127.0.0.1", quick.port, timeout=600)
+        settling = threading.Thread(target=_get, args=(long, f"{_BASE}/settlements/2026-04"))
+        settling.start()
+        waits, started = [], time.perf_counter()
+        while settling.is_alive():
+            waits += [timed(lambda path=path: _get(quick, path)) for path in (_SPREADS, "/healthz")]
+            time.sleep(0.01)
+    waits.sort()
+    figures = f"median {waits[len(waits) // 2] * 1e3:.1f} ms, worst {waits[-1] * 1e3:.0f} ms, over {time.perf_counter() - started:.0f} s"
+    report("spreads and /healthz during a settlement", figures)
+
+
+def following() -> None:
+    root = fresh("followed")
+    shutil.copytree(data.desk(10_000_000), root, dirs_exist_ok=True)
+    status = f"{_BASE}/status?at=2026-04-01T18:00"
+    with (
+        _server(KVANT, "serve", root, "--cache", fresh("cache")) as connection,
+        (root / "orders-01.csv").open("a", 1) as log,
+    ):
+        symbol, waits = json.loads(_get(connection, status))["rows"][0]["symbol"], []
+        for n in range(10, 30):
+            log.write(f"2026-04-01 17:00:{n},{symbol},sell,{n},add,900,1,A1B2001\n")
+            started = time.perf_counter()
+            while f"17:00:{n}" not in json.loads(_get(connection, status))["last_event"]:
+                pass
+            waits.append(time.perf_counter() - started)
+    report(
+        "a new event in status, after 10M",
+        f"median {sorted(waits)[10]:.2f} s, worst {max(waits):.2f} s (within 1)",
+    )
+
+
+def cold_spreads() -> None:
+    command = (
+        KVANT,
+        "spreads",
+        data.full_listing(),
+        "--programme",
+        data.PROGRAMME.id,
+        "--date",
+        "2026-04-06",
+    )
+    ours, peer = best_of(
+        7, lambda: run(*command).seconds, lambda: run(sys.executable, "-c", "import pandas").seconds
+    )
+    size = (WORK / "listing" / "options.json").stat().st_size / 1e6
+    report(
+        f"kvant spreads, 34,000 rows, {size:.0f} MB",
+        f"{ours:.2f} s; import pandas {peer:.2f} s; ratio {ours / peer:.2f} (at most 3)",
+    )
