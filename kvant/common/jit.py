@@ -1,6 +1,7 @@
 """Compiled loops. Importing numba takes half a second, so only their modules import this one."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from llvmlite import ir
@@ -40,7 +41,7 @@ def _word_at(context: Any, data: Any, offset: Any) -> Any:
     return types.int64(data, types.int64), emit
 
 
-def _matches_at(context: Any, data: Any, offset: Any, one: Any, other: Any) -> Any:
+def _matches_at(context: Any, data: Any, offset: Any, a: Any, b: Any, c: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, start = (
             ir.VectorType(ir.IntType(8), 64),
@@ -54,9 +55,9 @@ def _matches_at(context: Any, data: Any, offset: Any, one: Any, other: Any) -> A
             )
             every = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 64)(None))
             found.append(builder.icmp_unsigned("==", loaded, every))
-        return builder.bitcast(builder.or_(*found), ir.IntType(64))
+        return builder.bitcast(reduce(builder.or_, found), ir.IntType(64))
 
-    return types.int64(data, types.int64, types.int64, types.int64), emit
+    return types.int64(data, *[types.int64] * 4), emit
 
 
 def _lowest_bit(context: Any, word: Any) -> Any:
@@ -81,8 +82,8 @@ if TYPE_CHECKING:
     def word_at(data: Codes, offset: int) -> int:
         """Eight bytes from any offset, as one integer in the machine's byte order."""
 
-    def matches_at(data: Codes, offset: int, one: int, other: int) -> int:
-        """A bit for each of the 64 bytes from an offset, set where it is one of two values."""
+    def matches_at(data: Codes, offset: int, a: int, b: int, c: int) -> int:
+        """A bit for each of the 64 bytes from an offset, set where it is one of three values."""
 
     def lowest_bit(word: int) -> int:
         """The position of the lowest set bit."""

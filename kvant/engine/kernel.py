@@ -86,7 +86,7 @@ def _forget(orders: Ints, hole: int) -> None:
 @inlined
 def _level(sides: Ints, levels: Ints, side: int, key: int, hint: int) -> int:
     """Where a key's level is, made if need be. ``hint`` is where it was last seen."""
-    first = sides[side, OFFSET]
+    first: int = sides[side, OFFSET]
     end = first + sides[side, COUNT]
     if first <= hint < end and levels[hint, 0] == key:
         return hint

@@ -128,9 +128,11 @@ def _distinct(rows: Rows, resolution_ns: int, where: Callable[[np.void], tuple[s
     keep[numbered] = ~repeated(
         rows["file"][numbered], [rows[name][numbered] for name in ("trade_id", "order_id")]
     )
+    counter = rows["counter_order_id"] * bool(rows["counter_order_id"][~rows["negotiated"]].all())
     key = [
         rows["time_ns"] // resolution_ns,
-        *(rows[name] for name in ("order_id", "counter_order_id", "price", "quantity")),
+        counter,
+        *(rows[name] for name in ("order_id", "price", "quantity")),
     ]
     if len(numbered) < len(rows):
         # Numbered rows are distinct by now, so they stand together as if they were one file.

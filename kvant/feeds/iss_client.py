@@ -46,7 +46,7 @@ class Client:
     def table(self, path: str, name: str, query: Mapping[str, str]) -> tuple[Block, list[Block]]:
         """A block with all its pages, a row that they repeat kept once; and the first page's other blocks."""
         rows: dict[tuple[Any, ...], None] = {}
-        start, first, others = 0, None, []
+        start, total, first, others = 0, 0, None, []
         for _ in range(MOST_PAGES):
             blocks = self._get(
                 path, {**query, "iss.meta": "off"} | ({"start": str(start)} if start else {}), name
@@ -62,10 +62,9 @@ class Client:
                 tuple(cell if isinstance(cell, str | None) else str(cell) for cell in row)
                 for row in page.rows
             )
-            index, total, size = self._cursor(cursor, path) if cursor and cursor.rows else (start, 0, 0)
-            if index + len(page.rows) >= total or (
-                page.rows and index + size >= total and len(rows) >= total
-            ):
+            index, total, size = self._cursor(cursor, path) if cursor and cursor.rows else (start, total, 0)
+            # A total may count the rows that pages repeat, so past it a page with nothing new is the end.
+            if len(rows) >= total or (start >= total and len(rows) == known):
                 return Block(name, first.header, list(rows), range(len(rows))), others
             # By what arrived, not by the page's size, so that a short page loses nothing.
             after = index + min(len(page.rows), size or len(page.rows))

@@ -184,22 +184,19 @@ def _scan(
                     end += 1
                 at = end + 1 + (data[end + 1] == CR and data[end + 2] == LF)
                 ends, ends_from = 0, at + 1 - 64
-                if (
-                    data[end] == LF
-                    or (data[at] != delimiter and data[at] != LF)
-                    or (end == start and not column)
-                ):
+                if data[end] == LF or (end == start and not column):
                     return DECLINED, line
             elif data[at] == SPACE and data[at + 1] in (SPACE, QUOTE):
                 return DECLINED, line
             else:
                 while not ends:
                     ends_from += 64
-                    ends = matches_at(data, ends_from, delimiter, LF)
+                    ends = matches_at(data, ends_from, delimiter, LF, CR)
                 at = ends_from + lowest_bit(ends)
                 ends &= ~(1 << lowest_bit(ends))
-                end = at - (column == last and at > start and data[at - 1] == CR)
-            if (data[at] == LF) != (column == last):
+                end = at
+                at += data[at] == CR and data[at + 1] == LF
+            if data[at] != (LF if column == last else delimiter):
                 return DECLINED, line
             at += 1
             kind = kinds[column]
@@ -247,7 +244,7 @@ def scan(
         found, lines = _scan(data, size, ord(delimiter), np.array(kinds), places, out, table, texts, counts)
         if found != FULL:
             break
-        rows, room = (rows, 4 * room) if counts[-1] + 1 == room else (2 * rows, room)
+        rows, room = (rows, 4 * room) if counts[-1] + 1 == room else (padded.count(b"\n"), room)
     if found < 0:
         return None
     values: dict[int, list[str]] = {position: [] for position in wanted}

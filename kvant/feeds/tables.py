@@ -73,9 +73,9 @@ class Table:
             return False
         return len(self.header.names) - 1 in self.layout.bind(self.header.names).values()
 
-    def whole_lines(self) -> "Table":
-        """The table without a last line that is still being written."""
-        size = self.source.stamp.size
+    def whole_lines(self, size: int | None = None) -> "Table":
+        """The table without a last line that is still being written; or the whole lines within a size."""
+        size = self.source.stamp.size if size is None else max(size, self.header.end)
         if not self.is_plain:
             return self
         with suppress(OSError), self.source.path.open("rb") as file:

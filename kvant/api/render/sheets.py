@@ -99,6 +99,6 @@ def as_csv(rows: Iterable[Row], columns: Sequence[str] = ()) -> str:
     )
     for line in [header, *([cell(row.get(name)) for name in header] for row in sheet.rows)]:
         (quoted if any(";" in text for text in line) else plain).writerow(
-            [re.sub(r";(?=\s*[=+@-]\D)", ";'", text) for text in line]
+            [re.sub(r";(?=\s*[=+@-])", ";'", text) for text in line]
         )
     return out.getvalue()

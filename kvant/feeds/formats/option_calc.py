@@ -11,12 +11,14 @@ from decimal import Decimal
 import numpy as np
 from attrs import frozen
 
-from kvant.common.units import BLANK, to_units
+from kvant.common.clock import date_of
+from kvant.common.units import BLANK, SCALE, Floats, Ints, to_units
 from kvant.feeds.formats.iss import OPTION_TYPES
 from kvant.feeds.formats.own import SERIES
 from kvant.feeds.frame import Frame, coded
 from kvant.feeds.layout import MARKET, Layout
 from kvant.feeds.parts import DERIVED, ContractRows, PriceRows, Remark, price_rows
+from kvant.greeks import implied_volatility
 from kvant.strikes import codes
 from kvant.strikes.contracts import Contract
 
@@ -42,7 +44,7 @@ class Series:
 
 @frozen
 class Board:
-    """A board's rows, checked, with the future's price that each implies where it is in the money."""
+    """A board's rows. Those in the money give the future's price, by their intrinsic value."""
 
     frame: Frame
     symbols: list[str]
@@ -121,48 +123,73 @@ def read_nothing(frame: Frame) -> Sequence[object]:
 
 def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[ContractRows | PriceRows | Remark]:
     """A board's prices are marks at its series' time of update."""
+    placed: list[tuple[Board, list[tuple[Contract, Series]]]] = []
+    forwards: dict[Series, int] = {}
     for board in boards:
-        frame, shorts = board.frame, [codes.short_option(symbol) for symbol in board.symbols]
-        found = [{one for one in series if code and one.updated_ns and one.lists(code)} for code in shorts]
-        if any(len(matches) != 1 for matches in found):
-            yield Remark(
-                "unknown_series", f"{frame.file}: a board needs exactly one reply of /optionseries beside it"
+        rows = []
+        for symbol, strike, intrinsic in zip(board.symbols, board.strikes, board.intrinsic, strict=True):
+            code = codes.short_option(symbol)
+            homes = {one for one in series if code and one.updated_ns and one.lists(code)}
+            if code is None or len(homes) != 1:
+                yield Remark(
+                    "unknown_series", f"{board.frame.file}: a board needs one list of series beside it"
+                )
+                break
+            home = homes.pop()
+            rows.append(
+                (
+                    Contract(
+                        symbol, home.asset, code.kind, home.expiry, None, strike, home.future, home.kind
+                    ),
+                    home,
+                )
             )
-            continue
-        contracts, forwards = [], []
-        homes = [matches.pop() for matches in found]
-        for symbol, strike, intrinsic, code, home in zip(
-            board.symbols, board.strikes, board.intrinsic, shorts, homes, strict=True
-        ):
-            kind = code.kind if code else ""
-            contracts.append(
-                Contract(symbol, home.asset, kind, home.expiry, None, strike, home.future, home.kind)
-            )
-            forward = to_units(strike or Decimal(0)) + (intrinsic if kind == "call" else -intrinsic)
-            forwards.append(forward if intrinsic > 0 else BLANK)
+            if intrinsic > 0:
+                forwards[home] = to_units(strike or Decimal(0)) + (
+                    intrinsic if code.kind == "call" else -intrinsic
+                )
+        else:
+            placed.append((board, rows))
+    for board, rows in placed:
+        frame, homes_of = board.frame, [home for _, home in rows]
+        contracts = [contract for contract, _ in rows]
         yield ContractRows(
             file=frame.file, trust=DERIVED, contracts=contracts, lines=frame.lines.tolist(), as_of=-1
         )
-        times = np.array([home.updated_ns for home in homes], dtype=np.int64)
+        times, centres, forward = np.array(
+            [(h.updated_ns, h.central_strike, forwards.get(h, BLANK)) for h in homes_of]
+        ).T
         yield price_rows(
             frame,
             symbol=coded(board.symbols),
             time_ns=times,
-            price=np.array(board.price, dtype=np.int64),
-            iv=np.array(board.iv),
-            central_strike=np.array([home.central_strike for home in homes], dtype=np.int64),
+            price=np.array(board.price),
+            iv=_unrounded(board, rows, forward),
+            central_strike=centres,
             is_mark=True,
             trust=DERIVED,
         )
-        futures = coded([home.future for home in homes])
-        yield price_rows(
-            frame,
-            symbol=futures,
-            time_ns=times,
-            price=np.array(forwards, dtype=np.int64),
-            is_mark=True,
-            trust=DERIVED,
+        futures = coded([home.future for home in homes_of])
+        yield price_rows(frame, symbol=futures, time_ns=times, price=forward, is_mark=True, trust=DERIVED)
+
+
+def _unrounded(board: Board, rows: Sequence[tuple[Contract, Series]], forward: Ints) -> Floats:
+    """A board's volatility has two decimals, and its price six. The price is valued on the day of the
+    update or the next; where either gives an IV that rounds to the board's, that IV is the more exact."""
+    iv, days = (
+        np.array(board.iv),
+        np.array([(home.expiry - date_of(home.updated_ns)).days for _, home in rows]),
+    )
+    for left in (days, days - 1):
+        solved = implied_volatility(
+            price=np.array(board.price) / SCALE,
+            forward=forward / SCALE,
+            strike=[float(c.strike or 0) for c, _ in rows],
+            years=left / 365,
+            is_call=[contract.kind == "call" for contract, _ in rows],
         )
+        iv = np.where(np.abs(solved - board.iv) <= 0.00005, solved, iv)
+    return iv
 
 
 _LISTED = "asset_code futures_code expiration_date"

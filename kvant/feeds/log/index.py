@@ -23,6 +23,7 @@ from kvant.feeds.sources import Source, Stamp
 from kvant.feeds.tables import Table
 
 Pair = tuple[str, str]
+_CONTEXT_BYTES = 8192
 
 
 class Activity(NamedTuple):
@@ -187,7 +188,10 @@ def read_log(tables: Sequence[Table], runner: Runner, *, patient: bool = False) 
 def last_line(table: Table, cache: Cache) -> tuple[Piece, list[Summary]] | None:
     """A last line that has no line break, if it reads."""
     piece = Piece(table, table.whole_lines().source.stamp.size, table.source.stamp.size)
+    # A cut in the last cell shows only beside the lines before it.
+    earlier = table.whole_lines(piece.end - _CONTEXT_BYTES).source.stamp.size
     try:
+        Piece(table, earlier, piece.end).read(cache, in_memory=True)
         return piece, piece.read(cache, in_memory=True)
     except InputError:
         return None

@@ -1,0 +1,57 @@
+import shutil
+from datetime import date
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from kvant.api.demo import write_demo
+from kvant.engine.programme import shipped
+from tests.helpers import ROOT, SHARED
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _environment(tmp_path_factory):
+    """No test may reach the exchange: the base address is a closed port on loopback unless a test sets its own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KVANT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("KVANT_DEBUG", "1")
+        patch.setenv("KVANT_ISS_URL", "http://127.0.0.1:1")
+        patch.delenv("KVANT_TOKEN", raising=False)
+        yield
+
+
+@pytest.fixture
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the worked cases and real data in ../shared are not here")
+    return SHARED
+
+
+@pytest.fixture
+def paper(tmp_path):
+    """A copy of the hour of options that is worked out on paper in its own comments."""
+    return shutil.copytree(ROOT / "fixtures" / "options-hour", tmp_path / "paper")
+
+
+@pytest.fixture
+def repo(tmp_path):
+    return shutil.copytree(ROOT / "fixtures" / "repo-two-days", tmp_path / "repo")
+
+
+@pytest.fixture(scope="session")
+def _busy(tmp_path_factory):
+    root = tmp_path_factory.mktemp("busy")
+    write_demo(root, shipped("foreign-futures").resolve(), date(2026, 3, 1))
+    (root / "quotes.csv").unlink()
+    return root
+
+
+@pytest.fixture
+def busy(_busy, tmp_path):
+    """A synthetic month of some thousands of events, across the change of 23 March 2026."""
+    return shutil.copytree(_busy, tmp_path / "busy")

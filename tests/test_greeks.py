@@ -1,0 +1,81 @@
+import json
+from datetime import date
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from vollib.black import black
+from vollib.black.greeks.analytical import vega as vollib_vega
+from vollib.black.implied_volatility import implied_volatility as vollib_iv
+
+from kvant.greeks import implied_volatility, vega
+from kvant.greeks.limit import limit_ticks
+
+
+@pytest.mark.parametrize("count", [400, 3000], ids=["plain", "compiled"])
+def test_agrees_with_vollib_from_the_money_to_the_far_wings(count):
+    chance = np.random.default_rng(count)
+    forward, years = chance.uniform(1, 90000, count), chance.integers(1, 1500, count) / 365
+    sigma = np.exp(chance.uniform(np.log(0.001), np.log(3), count))
+    strike = forward * np.exp(chance.uniform(-9, 9, count) * sigma * np.sqrt(years))
+    flags = np.where(strike >= forward, "c", "p").tolist()
+    cases = list(zip(flags, forward.tolist(), strike.tolist(), years.tolist(), strict=True))
+    price = [black(*case, 0.0, s) for case, s in zip(cases, sigma.tolist(), strict=True)]
+    expected = [vollib_iv(p, f, k, 0.0, t, flag) for p, (flag, f, k, t) in zip(price, cases, strict=True)]
+    iv = implied_volatility(
+        price=price, forward=forward, strike=strike, years=years, is_call=strike >= forward
+    )
+    assert iv == pytest.approx(expected, rel=1e-10)
+    vegas = [vollib_vega(*case, 0.0, s) for case, s in zip(cases, iv.tolist(), strict=True)]
+    assert vega(forward=forward, strike=strike, years=years, iv=iv) == pytest.approx(vegas, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("price", "forward", "strike", "years"),
+    [
+        (0.4, 70.4, 70, 0.1),
+        (0.3, 70.3, 70, 0.1),
+        (0.39, 70.4, 70, 0.1),
+        (0, 60, 70, 0.1),
+        (1, 70, 70, 0),
+        (70, 70, 70, 0.1),
+        (1, 0, 70, 0.1),
+        (1, 70, -5, 0.1),
+        (np.nan, 70, 70, 0.1),
+    ],
+)
+def test_a_price_that_gives_no_iv_gives_zero(price, forward, strike, years):
+    iv = implied_volatility(price=price, forward=forward, strike=strike, years=years, is_call=True)
+    assert (iv, vega(forward=forward, strike=strike, years=years, iv=iv)) == (0, 0)
+
+
+def test_a_floor_of_exactly_half_a_tick_rounds_up_and_no_limit_is_under_a_tick():
+    # 0.2% of 72.5 is 0.145, which a float holds as 0.14499...; 0.2% of 1 is a fifth of a tick.
+    forwards = np.array([72_500_000_000, 72_490_000_000, 1_000_000_000])
+    ticks = limit_ticks(
+        term=np.zeros(3),
+        floor_share=Fraction(2, 1000),
+        floor_base_units=forwards,
+        tick_units=np.array([10**7]),
+    )
+    assert ticks.tolist() == [15, 14, 1]
+
+
+def test_gives_the_vegas_of_the_exchanges_calculator_from_its_prices(shared):
+    folder, compared = shared / "real" / "optioncalc", 0
+    for address, reply in json.loads((folder / "index.json").read_text()).items():
+        if not address.endswith("optionboard"):
+            continue
+        digits = address.split("M")[1][:6]
+        years = (
+            date(2000 + int(digits[4:]), int(digits[2:4]), int(digits[:2])) - date(2026, 6, 18)
+        ).days / 365
+        board = json.loads((folder / reply["file"]).read_text())
+        forward = board["call"][0]["strike"] + board["call"][0]["intrinsic_value"]
+        for kind, rows in board.items():
+            for row in rows:
+                terms = {"forward": forward, "strike": row["strike"], "years": years}
+                iv = implied_volatility(price=row["theorprice"], is_call=kind == "call", **terms)
+                assert vega(iv=iv, **terms) == pytest.approx(row["vega"], rel=1e-6)
+                compared += 1
+    assert compared == 28
