@@ -92,6 +92,19 @@ def test_fix_alone_gives_fees_by_its_tags_or_by_trading_on_arrival(paper, monkey
     )
 
 
+def test_fix_as_it_came_off_the_wire(busy):
+    expected = group(busy, month="2026-03")
+    exports.fix(busy)
+    edit(busy / "dropcopy.log", "\n20260401-07:00:00 : ", "")
+    assert group(busy, month="2026-03") == expected
+
+
+def test_fees_with_no_account_are_not_lost_in_silence(paper):
+    write_rows(paper / "trades.csv", [row | {"account": ""} for row in read_rows(paper / "trades.csv")])
+    assert group(paper)["total"] == PAPER_TOTAL
+    assert "trades of account ''" in warnings(settle(paper, "--account", "A1"))["unassigned_account"]
+
+
 def test_a_drop_copy_of_trades_only_builds_no_book(paper):
     exports.fix(paper)
     write(

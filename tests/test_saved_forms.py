@@ -95,6 +95,10 @@ FORMS = {
     "title case headers": lambda rows: text(
         rows, heading=lambda name: f" {name.replace('_', ' ').title()} "
     ).encode(),
+    "camel case headers": lambda rows: text(
+        rows, heading=lambda name: name.title().replace("_", "")
+    ).encode(),
+    "whole numbers with a point": lambda rows: text(rows, cell=lambda _, v: v + ".0" * v.isdigit()).encode(),
     "padded": lambda rows: text(rows, cell=lambda _, value: f" {value} ").encode(),
     "all quoted": lambda rows: text(rows, quoting=csv.QUOTE_ALL, ending="\r\n").encode(),
     "guarded numbers": lambda rows: text(

@@ -16,7 +16,7 @@ from kvant.engine.calendar import Calendar
 from kvant.engine.market import Market
 from kvant.engine.obligations import Obligations, Problem, obligations
 from kvant.engine.programme import Programme, shipped_ids
-from kvant.engine.windows import Window, listed_only, month_schedule
+from kvant.engine.windows import listed_only, month_schedule
 from kvant.feeds import config, files
 from kvant.feeds.folder import Folder
 
@@ -55,7 +55,6 @@ def write_demo(root: Path, programme: Programme, month: date) -> int:
         (w.start_ns for w in windows if w.end_ns > clock.now()),
         default=min((w.start_ns for w in windows), default=0),
     )
-    desk.keep_alive([w for w in windows if abs(w.start_ns - check_ns) < 4 * clock.DAY])
     tables |= desk.tables(check_ns)
     if programme.is_rated:
         tables["volumes"] = [
@@ -155,19 +154,6 @@ class _Desk:
                         f"{contract.symbol},{order},{order + (-1 if active else 1)},{price},2,{fee},{account}",
                     )
                 )
-
-    def keep_alive(self, windows: list[Window]) -> None:
-        """A real desk requotes all the time. Here a stray lot comes and goes, so the log is never silent."""
-        step = 50 * clock.SECOND
-        for moment in sorted(
-            {n * step for w in windows for n in range(w.start_ns // step, w.end_ns // step)}
-        ):
-            _, _, account, symbol, _, price, _ = self._rested[0]
-            self._next_order += 2
-            self._orders += [
-                (moment, f"{symbol},buy,{self._next_order},{action},{price},1,{account}")
-                for action in ("add", "cancel")
-            ]
 
     def tables(self, check_ns: int) -> Tables:
         resting = [

@@ -83,6 +83,11 @@ class Desk:
         self.market = folder.market(self.notes)
         self.calendar = calendar_of(self.programme, self.market)
 
+    def require_contracts(self) -> None:
+        assets = sorted({one.asset for _, one in self.programme.terms_of(self.instruments) if one.asset})
+        if assets and not self.market.listing.contracts:
+            raise self.folder.lacks(f"contracts of {listed(assets)}, which kvant fetch downloads")
+
     def listed_instruments(self) -> list[int]:
         terms = self.programme.terms_of(self.instruments)
         return sorted({k for k, one in terms if contracts_of(one, self.market)})

@@ -44,15 +44,16 @@ class Month:
         everything_if_idle: bool = False,
     ) -> None:
         """``everything_if_idle``: a group that has placed no order yet owes all the listed instruments."""
-        log.require_orders(str(desk.folder.root))
+        log.require_orders(desk.folder.lacks("order log"))
+        desk.require_contracts()
         self.desk, self.first, self.log, self.runner, self.until_ns = desk, first, log, runner, until_ns
         self.notes = Notes(desk.notes, log.notes)
         self.start_ns, self.end_ns = desk.calendar.month_span(first)
         self.is_rated = desk.programme.is_rated
         #: Obligations that were worked out already. A caller may pass them on while the market stands.
         self.dues: dict[object, Obligations] = {}
-        desk.calendar.check_years(first, first, self.notes)
-        roster = Roster(desk, first, log, until_ns, runner.cache, self.notes)
+        desk.calendar.check_years(clock.date_of(self.start_ns), first, self.notes)
+        roster = self._roster = Roster(desk, first, log, until_ns, runner.cache, self.notes)
         self.groups = (
             roster.makers(self.trades)
             if self.is_rated
@@ -212,6 +213,7 @@ class Month:
         programme = self.desk.programme
         if not self.desk.folder.tables(TRADES) and not self.log.fills:
             self.notes.add("missing_fees", "the folder has no table of trades")
+        self._roster.check_traders(self.trades, self.groups)
         programme.note_settings(self.notes, [k for group in self.groups for k in group.instruments], pay=True)
         days = self.desk.calendar.regular_dates(self.first, clock.month_end(self.first))
         editions = list(dict.fromkeys(filter(None, map(programme.edition_on, days))))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import date
 from functools import cache, cached_property
 
+import numpy as np
 from attrs import frozen
 
 from kvant.api.desk import Desk
@@ -96,6 +97,17 @@ class Roster:
             Group(names[a], frozenset([a]), instruments, symbols=tuple(sorted(symbols[a])))
             for a in sorted(names)
         ]
+
+    def check_traders(self, trades: Trades, groups: list[Group]) -> None:
+        """Fees that no group gets, and fees of accounts that may be somebody else's."""
+        logged = {account.upper() for _, account in self._first_orders}
+        owners = trades.between(self._start_ns, self._end_ns, None)["account"]
+        for account, count in zip(trades.accounts, np.bincount(owners).tolist(), strict=False):
+            if count and not any(group.has(account) for group in groups):
+                if not (account and self._desk.choice.accounts):
+                    self._notes.add("unassigned_account", f"trades of account {shown(account)}", count)
+            elif count and account and account not in logged and logged - {""}:
+                self._notes.add("account_without_orders", shown(account), count)
 
     def routes(self, groups: list[Group]) -> dict[Pair, tuple[str, int]]:
         """The group and tick of each symbol and account that is replayed."""

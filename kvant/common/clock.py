@@ -69,6 +69,12 @@ def slash_order(text: str) -> bool | None:
     return int(found[1]) > 12
 
 
+def _unreadable(text: str, wanted: str) -> ValueError:
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return ValueError(f"{shown(text)} looks like a spreadsheet's day number; format the column as a date")
+    return ValueError(f"{shown(text)} is not {wanted}")
+
+
 @lru_cache(maxsize=4096)
 def parse_date(text: str, day_first: bool | None = None) -> date:
     if found := _YEAR_FIRST.fullmatch(text):
@@ -84,10 +90,8 @@ def parse_date(text: str, day_first: bool | None = None) -> date:
                 )
             if not order:
                 day, month = month, day
-    elif re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        raise ValueError(f"{shown(text)} looks like a spreadsheet's day number; format the column as a date")
     else:
-        raise ValueError(f"{shown(text)} is not a date; write YYYY-MM-DD or DD.MM.YYYY")
+        raise _unreadable(text, "a date; write YYYY-MM-DD or DD.MM.YYYY")
     if not FIRST_YEAR <= year <= LAST_YEAR:
         raise ValueError(f"{shown(text)} is outside the years {FIRST_YEAR} to {LAST_YEAR}")
     try:
@@ -132,7 +136,7 @@ def parse_clock(text: str, zone_ns: int = MOSCOW) -> int:
 def parse_moment(text: str, day_first: bool | None = None, zone_ns: int = MOSCOW) -> int:
     found = _MOMENT.fullmatch(text)
     if found is None:
-        raise ValueError(f"{shown(text)} is not a date with a time; write YYYY-MM-DD HH:MM:SS")
+        raise _unreadable(text, "a date with a time; write YYYY-MM-DD HH:MM:SS")
     return midnight(parse_date(found[1], day_first)) + parse_clock(found[2], zone_ns)
 
 

@@ -3,6 +3,7 @@
 from typing_extensions import TypedDict
 
 KINDS = {
+    "account_without_orders": "trades counted for an account that has no order in the month's log",
     "assumed_calendar": "no calendar for the year, so Monday to Friday is assumed",
     "assumed_setting": "settings that are not in the programme's text are at assumed values",
     "assumed_side": "the active side of FIX trades is inferred from trading on arrival",
@@ -33,7 +34,7 @@ KINDS = {
     "stale_data": "a new file is broken, so the last good data is in service",
     "stale_price": "stale prices, older than the previous regular date",
     "trades_only": "FIX drop copies in trades-only mode, from which no book can be built",
-    "unassigned_account": "events of accounts that are in no group, left out",
+    "unassigned_account": "events or trades of accounts that are in no group, left out",
     "unfinished_line": "files whose last line has no line break, and may be cut",
     "unknown_account": "accounts of a group that are not in the log",
     "unknown_order": "cancels or trades of an unknown order, passed over",

@@ -116,15 +116,17 @@ class ProgrammeFile:
     def resolve(self, chosen: Mapping[str, str] | None = None) -> Programme:
         if not chosen:
             return self._default
-        for name, value in chosen.items():
+        spelt = {}
+        for name, value in sorted(chosen.items()):
             if name not in self.settings:
                 raise InputError(
                     f"unknown setting {shown(name)}; {self.id} has {listed(sorted(self.settings))}"
                 )
             choices = self.settings[name].choices
-            if choices and value.lower() not in map(str.lower, choices):
+            spelt[name] = next((choice for choice in choices if choice.lower() == value.lower()), value)
+            if choices and spelt[name] not in choices:
                 raise InputError(f"setting {name}: must be one of {listed(choices)}, not {shown(value)}")
-        return self._resolve(dict(sorted(chosen.items())))
+        return self._resolve(spelt)
 
     def _resolve(self, chosen: dict[str, str]) -> Programme:
         values = {name: chosen.get(name, setting.default) for name, setting in self.settings.items()}

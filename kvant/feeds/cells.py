@@ -1,6 +1,7 @@
 """One cell's text into a value. Each parser raises ValueError with the cause."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from functools import lru_cache
@@ -20,7 +21,7 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", re.ASCII),
 }
-_INVISIBLE = " \t\r\n\u00a0\u202f\ufeff\u200b"
+_INVISIBLE = "\0 \t\r\n\u00a0\u202f\ufeff\u200b"
 #: Decimal marks, and what a column is when its values show both.
 POINT, COMMA, MIXED = ".", ",", "mixed"
 
@@ -30,6 +31,7 @@ def clean(cell: object) -> str:
     if type(cell) is not str:
         return "" if cell is None else str(int(cell) if isinstance(cell, bool) else cell)
     text = cell.strip(_INVISIBLE)
+    text = text if text.isascii() else unicodedata.normalize("NFC", text)
     if text[:1] in ("=", "'"):
         text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
     return "" if len(text) < 5 and text.lower() in _BLANKS else text
@@ -95,7 +97,7 @@ def identifier(text: str) -> int:
     """An order or trade number, or a time in digits: it must never have passed through a float."""
     if not (text.isascii() and text.isdigit() and len(text) < 30):
         value = number(text)
-        if "e" in text.lower() or (value >= 2**53 and re.search(r"[.,]\d{1,2}$", text)):
+        if "e" in text.lower() or (2**53 <= value == float(value) and re.search(r"[.,]\d{1,2}$", text)):
             raise ValueError(
                 f"{shown(text)} was rounded by a spreadsheet and its digits are lost; "
                 "export the column again as text"
@@ -108,6 +110,6 @@ def identifier(text: str) -> int:
 
 def word(text: str, meanings: Mapping[str, T]) -> T:
     try:
-        return meanings[text.casefold()]
+        return meanings[text.casefold().removesuffix(".0")]
     except KeyError:
         raise ValueError(f"{shown(text)} is unknown; it must be one of {listed(meanings)}") from None

@@ -126,8 +126,8 @@ def csv_blocks(text: str, delimiter: str, header_line: int, file: str) -> list[B
         if title is not None:
             blocks.append((title, [cells.heading(cell) for cell in row], [], []))
             title = None
-        elif not any(row[1:]) and re.fullmatch(r"[a-z][a-z_.]+", row[0]):
-            title = row[0]
+        elif row.count("") == len(row) - 1 and re.fullmatch(r"[a-z][a-z_.]+", word := "".join(row).lower()):
+            title = word
         elif len(row) < (width := len(blocks[-1][1])) or any(row[width:]):
             cause = f"the row has {len(row)} cells where the header has {width}; the file may be cut short"
             raise InputError(cause, file, number)

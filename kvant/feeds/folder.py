@@ -123,6 +123,12 @@ class Folder:
         notes.merge(kept[2])
         return kept[1]
 
+    def lacks(self, what: str) -> InputError:
+        strangers = [
+            f"; {one.name} was not recognised: {one.why}" for file in self.files for one in file.strangers
+        ]
+        return InputError(f"has no {what}{''.join(strangers[:3])}", str(self.root))
+
     def _holding(self, holds: str) -> list[File]:
         return [file for file in self.files if any(table.layout.holds == holds for table in file.tables)]
 

@@ -135,10 +135,13 @@ class Frame:
                 values.append(parser(text) if text else blank)
             except ValueError as error:
                 faults[code] = str(error)
-                values.append(0)
+                values.append(None)
         if faults and (wrong := np.isin(column.codes, list(faults))).any():
             row = int(wrong.argmax())
             self.refuse(row, f"{name}: {faults[int(column.codes[row])]}")
+        if faults:  # They are of rows that were dropped, and only have to be of the right type.
+            stand_in = next((value for code, value in enumerate(values) if code not in faults), 0)
+            values = [stand_in if code in faults else value for code, value in enumerate(values)]
         return Coded(column.codes, values)
 
     def text(self, name: str, blank: str = REQUIRED) -> Coded[str]:

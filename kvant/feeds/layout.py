@@ -37,17 +37,20 @@ class Layout:
     files: str = "*"
 
     def bind(self, header: Sequence[str]) -> dict[str, int]:
-        """The position of each column that the header has."""
+        """The position of each column that the header has. ``OrderId`` and ``Repl Act`` are found too."""
+        positions: dict[str, int] = {}
+        for position, name in enumerate(header):
+            positions.setdefault(name.replace("_", ""), position)
         found = {}
         for column in f"{self.required} {self.optional}".split():
-            names = column.split("|")
-            if present := next((name for name in names if name in header), None):
-                found[names[0]] = header.index(present)
+            spellings = column.replace("_", "").split("|")
+            if present := next((name for name in spellings if name in positions), None):
+                found[column.partition("|")[0]] = positions[present]
         return found
 
     def missing(self, header: Sequence[str]) -> list[str]:
-        columns = (column.split("|") for column in self.required.split())
-        return [names[0] for names in columns if not any(name in header for name in names)]
+        found = self.bind(header)
+        return [name for column in self.required.split() if (name := column.partition("|")[0]) not in found]
 
     def takes(self, file: str) -> bool:
         return fnmatch(file, self.files) or fnmatch(file.rpartition("/")[2], self.files)

@@ -262,9 +262,10 @@ def _may_be(layout: Layout, names: Sequence[str]) -> bool:
     """A log that lost a column must not pass for one of the narrower tables."""
     if not layout.is_own or len(layout.required.split()) > 4:
         return True
+    of_events = own.ORDERS_TABLE.bind(names).keys() | own.TRADES_TABLE.bind(names).keys()
     if layout.holds == MARKET:
-        return not _OF_EVENTS & set(names)
-    return not {"action", "fee"} & set(names) and not {"time", "order_id"} <= set(names)
+        return not _OF_EVENTS & of_events
+    return not {"action", "fee"} & of_events and not {"time", "order_id"} <= of_events
 
 
 def _is_nearly(layout: Layout, names: Sequence[str]) -> bool:

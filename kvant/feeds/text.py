@@ -1,7 +1,9 @@
 """Text files as people save them: encodings and line breaks, and cutting them into blocks of lines."""
 
 import codecs
+import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 from attrs import frozen
 
@@ -10,6 +12,7 @@ from kvant.feeds import limits
 from kvant.feeds.sources import Source
 
 BLOCK_BYTES = 16 * limits.MIB
+_NEXT_MESSAGE = b"\x018=FIX"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,6 +27,8 @@ class Spelling:
 
     wide: str | None = None
     bare_cr: bool = False
+    #: FIX as it came off the wire, with no line breaks; each message then counts as a line.
+    unbroken_fix: bool = False
 
     @classmethod
     def of(cls, head: bytes) -> "Spelling":
@@ -32,24 +37,39 @@ class Spelling:
         if wide is None and abs(even - odd) > min(len(head), 400) // 8:
             wide = "utf-16-be" if even > odd else "utf-16-le"
         narrow = cls(wide).respell(head)
-        return cls(wide, b"\r" in narrow[:-1] and b"\n" not in narrow)
+        return cls(wide, b"\r" in narrow[:-1] and b"\n" not in narrow, _NEXT_MESSAGE in narrow)
 
     @property
     def as_is(self) -> bool:
-        return self.wide is None and not self.bare_cr
+        return self == Spelling()
 
     def respell(self, head: bytes) -> bytes:
         """For a look at the start of a file, which may end in the middle of a character."""
         data = head.decode(self.wide, "ignore").encode() if self.wide else head
-        return data.replace(b"\r", b"\n") if self.bare_cr else data
+        return self.with_line_breaks(data)
+
+    def with_line_breaks(self, data: bytes) -> bytes:
+        data = data.replace(b"\r", b"\n") if self.bare_cr else data
+        return data.replace(_NEXT_MESSAGE, b"\x01\n8=FIX") if self.unbroken_fix else data
 
 
 def decode(data: bytes | bytearray | memoryview) -> str:
-    """UTF-8 if it is valid, which Cyrillic in cp1251 practically never is."""
+    """UTF-8 where it is valid, which Cyrillic in cp1251 practically never is.
+
+    Each stretch of non-ASCII bytes is judged alone, so a cell reads the same whatever block it is in.
+    """
     try:
         return str(data, "utf-8")
     except UnicodeDecodeError:
-        return str(data, "cp1251", "replace")
+        return re.sub("[\x80-\xff]+", lambda found: _stretch(found[0]), str(data, "latin-1"))
+
+
+@lru_cache(maxsize=4096)
+def _stretch(raw: str) -> str:
+    try:
+        return raw.encode("latin-1").decode()
+    except UnicodeDecodeError:
+        return raw.encode("latin-1").decode("cp1251", "replace")
 
 
 def whole_text(source: Source, limit: int) -> str:
@@ -73,7 +93,7 @@ def blocks(source: Source, spelling: Spelling, start: int) -> Iterator[bytes]:
                 data = decoder.decode(raw, final=not raw).encode() if decoder else raw
             except UnicodeError:
                 raise InputError(f"is cut short or is not valid {spelling.wide}", source.name) from None
-            data = rest + (data.replace(b"\r", b"\n") if spelling.bare_cr else data)
+            data = spelling.with_line_breaks(rest + data)
             data, start = data[start:], max(0, start - len(data))
             end = data.rfind(b"\n") + 1 if raw else len(data)
             if end:

@@ -131,8 +131,9 @@ def _missing(desk: Desk, first: date, log: Log, runner: Runner) -> Iterator[str]
     days = desk.calendar.regular_dates(
         first, min(clock.month_end(first), clock.date_of(max(clock.now(), log.last_ns)))
     )
-    if not log.files:
-        yield "an order log"
+    unlisted = not desk.programme.is_rated and not desk.market.listing.contracts
+    if not log.files or unlisted:
+        yield from ["contracts"] * unlisted + ["an order log"] * (not log.files)
         desk.calendar.check_years(first, first, notes)
     else:
         month = Month(desk, first, log, runner, everything_if_idle=True)

@@ -54,7 +54,7 @@ def presence(
     notes = Notes()
     tables, listing, calendar = _open(path, notes)
     log = read_log(tables, runner)
-    log.require_orders(str(path))
+    log.require_orders(InputError("has no order log", str(path)))
     notes.merge(log.notes)
     pairs = {pair for _, pair, _ in log.activity()}
     if path.is_file() and any(name.startswith("#") for name, _ in pairs) and not symbol.startswith("#"):

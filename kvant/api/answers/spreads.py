@@ -7,7 +7,7 @@ from typing import Any
 from kvant.api.desk import Desk
 from kvant.api.documents import SpreadRow, Spreads
 from kvant.common import clock
-from kvant.common.errors import InputError, argument, listed
+from kvant.common.errors import InputError, argument
 from kvant.common.notes import Notes
 from kvant.common.units import BLANK, plain, units_text
 from kvant.engine.market import Market
@@ -75,22 +75,12 @@ def due_at(desk: Desk, at: int, repo_symbols: Sequence[str], notes: Notes) -> li
 
 
 def work_out(desk: Desk, windows: Sequence[Window], notes: Notes) -> list[Obligations]:
-    require_contracts(desk)
+    desk.require_contracts()
     desk.programme.note_settings(notes, {window.k for window in windows if window.expiry}, pay=False)
     dues = [obligations(window, desk.market) for window in listed_only(windows, desk.market, notes)]
     for due in dues:
         notes.merge(due.notes)
     return dues
-
-
-def require_contracts(desk: Desk) -> None:
-    wanted = [one for _, one in desk.programme.terms_of(desk.instruments)]
-    if wanted and not desk.programme.is_rated and not desk.market.listing.contracts:
-        assets = listed(sorted({one.asset for one in wanted if one.asset}))
-        raise InputError(
-            f"lists no contracts; those of {assets} are needed. kvant fetch downloads them",
-            str(desk.folder.root),
-        )
 
 
 def _next_due(desk: Desk, asked: date, notes: Notes) -> tuple[date, list[Window]]:

@@ -96,7 +96,7 @@ class Tracker:
         silent_ns = at - (began_ns if last_ns is None else last_ns)
         if not now_due:
             month.notes.add("nothing_due", f"at {clock.moment_text(at)}")
-        elif silent_ns >= self._silence_ns:
+        elif silent_ns >= self._silence_ns and log.last_ns <= at:
             since = (
                 "it has no event yet"
                 if last_ns is None

@@ -68,8 +68,8 @@ def frames(data: bytes | bytearray, file: str) -> Iterator[Frame]:
         separator = "\x01" if "\x01" in line else "|"
         is_last = number == len(lines)
         messages = line.rstrip().split("8=FIX")
-        if is_last and line.strip() and not re.search(r"\W10=\d{3}\W?\s*$", line):
-            raise InputError("the last line is cut short: its message has no checksum (tag 10)", file, number)
+        if is_last and line.strip() and f"{separator}35=" not in line:
+            raise InputError("the last line is cut short: it holds no message", file, number)
         for message in messages[1:] or messages:
             fields = dict(field.partition("=")[::2] for field in message.split(separator))
             if "9" in fields and "10" not in fields:

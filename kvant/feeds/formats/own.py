@@ -33,8 +33,8 @@ SERIES = {"w": "W", "m": "M", "q": "Q"}
 SESSIONS = {name: name for name in ("regular", "weekend", "closed")}
 YES_NO = (
     {"0": False, "1": True}
-    | dict.fromkeys(("false", "no", "ложь", "нет", "0.0"), False)
-    | dict.fromkeys(("true", "yes", "истина", "да", "1.0"), True)
+    | dict.fromkeys(("false", "no", "ложь", "нет"), False)
+    | dict.fromkeys(("true", "yes", "истина", "да"), True)
 )
 
 

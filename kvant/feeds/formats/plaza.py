@@ -7,6 +7,7 @@ import numpy as np
 from kvant.common import clock
 from kvant.common.units import BLANK, Ints
 from kvant.engine.events import BUY, SELL
+from kvant.feeds import cells
 from kvant.feeds.formats.common import (
     NEGOTIATED,
     NEVER_RESTS,
@@ -36,8 +37,11 @@ def _symbols(frame: Frame) -> Coded[str]:
     """An isin_id goes by the name ``#id`` until the session's contents say what it is."""
     if "isin" in frame:
         return frame.text("isin")
-    numbers = frame.text("isin_id")
-    return Coded(numbers.codes, [f"#{number}" for number in numbers.values])
+    return _isin_ids(frame)
+
+
+def _isin_ids(frame: Frame) -> Coded[str]:
+    return frame.parse("isin_id", lambda text: f"#{cells.identifier(text)}")
 
 
 def _moments(frame: Frame) -> Ints:
@@ -130,10 +134,10 @@ def read_trade_report(frame: Frame) -> Iterator[TradeRows]:
 
 def read_session_contents(frame: Frame) -> Iterator[AliasRows]:
     frame = _alive(frame)
-    columns = (frame.text("isin_id"), frame.text("short_isin", ""), frame.text("isin", ""))
+    columns = (_isin_ids(frame), frame.text("short_isin", ""), frame.text("isin", ""))
     rows = zip(*(column.rows() for column in columns), frame.lines.tolist(), strict=True)
     yield AliasRows(
-        frame.file, [(f"#{n}", tuple(filter(None, codes)), line) for n, *codes, line in rows if any(codes)]
+        frame.file, [(n, tuple(filter(None, codes)), line) for n, *codes, line in rows if any(codes)]
     )
 
 
@@ -170,7 +174,9 @@ def _both(*columns: str) -> str:
 
 _ORDER_EXTRAS = "replact sess_id xstatus|status id_deal client_code"
 _ORDER_COLUMNS = "public_order_id|id_ord public_amount|xamount|amount price dir public_action|action"
-_DEAL_COLUMNS = f"id_deal price xamount|amount {_both('public_order_id_{0}|id_ord_{0}', 'code_{}')}"
+_DEAL_COLUMNS = (
+    f"id_deal price xamount|amount|public_amount {_both('public_order_id_{0}|id_ord_{0}', 'code_{}')}"
+)
 _DEAL_EXTRAS = f"replact nosystem isin isin_id {_both('xstatus_{0}|status_{0}', 'fee_{}')}"
 LAYOUTS = (
     Layout(

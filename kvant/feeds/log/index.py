@@ -142,14 +142,14 @@ class Log:
         for name in held_back:
             self.notes.add("unfinished_line", f"{name}, whose last line is held back until it is whole")
 
-    def require_orders(self, where: str) -> None:
+    def require_orders(self, otherwise: InputError) -> None:
         if not self.files and self.trades_only:
             raise InputError(
                 "is a FIX drop copy in trades-only mode: with no orders in it, no book can be built",
                 self.trades_only[0],
             )
         if not self.files:
-            raise InputError("has no order log; kvant inspect shows what each file was taken for", where)
+            raise otherwise
 
     def runs(self, start_ns: int, end_ns: int) -> list[Run]:
         return [
