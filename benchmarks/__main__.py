@@ -15,6 +15,7 @@ BENCHMARKS = {
     "listing": serving.cold_spreads,
     "scale": settling.at_scale,
     "day": settling.one_more_day,
+    "marks": settling.with_minute_marks,
     "stall": serving.during_a_settlement,
     "follow": serving.following,
 }

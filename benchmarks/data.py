@@ -1,6 +1,7 @@
 """Synthetic inputs at full size. They are kept under ``.work`` between runs."""
 
 import json
+import shutil
 from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
@@ -117,8 +118,35 @@ def _requotes(root: Path, skipped_days: int) -> Iterator[pa.Table]:
             )
 
 
+def minute_marks() -> Path:
+    """A small desk, and a mark every minute of the month on each future and each option in a ladder."""
+    root = fresh("marks")
+    shutil.copytree(desk(2_000_000), root, dirs_exist_ok=True)
+    market, chance = Folder(root).market(Notes()), np.random.default_rng(1)
+    with (root / "marks.csv").open("wb") as out:
+        out.write(b"time,symbol,price\n")
+        windows = month_schedule(PROGRAMME, market, MONTH, PROGRAMME.instruments())
+        for start, end in sorted({(window.start_ns, window.end_ns) for window in windows}):
+            dues = [obligations(window, market) for window in windows if window.start_ns == start]
+            symbols = {due.expiry.contracts[n].symbol for due in dues for n in due.rows["contract"]}
+            symbols = sorted(symbols | {due.expiry.underlying for due in dues})
+            settled = market.prices.price[market.prices.at(market.prices.ids(symbols), start)] / SCALE
+            moment, symbol = (
+                a.ravel() for a in np.meshgrid(np.arange(start, end, clock.MINUTE), np.arange(len(symbols)))
+            )
+            table = pa.table(
+                {
+                    "time": pa.array((moment + clock.MOSCOW) // clock.SECOND, pa.timestamp("s")),
+                    "symbol": pa.array(symbols).take(symbol),
+                    "price": (settled[symbol] * chance.normal(1, 0.001, len(symbol))).round(3),
+                }
+            )
+            csv.write_csv(table, out, csv.WriteOptions(include_header=False, quoting_style="none"))
+    return root
+
+
 def one_book(events: int, depth: int) -> Events:
-    """``depth`` orders rest throughout, at prices drawn from as many ticks; each add replaces a random one."""
+    """``depth`` orders rest throughout, over as many ticks; each add replaces a random one."""
     chance, pairs = np.random.default_rng(1), (events - depth) // 2
     place = np.concatenate([np.arange(depth), chance.integers(0, depth, pairs)])
     by_place = np.argsort(place, kind="stable")
@@ -179,7 +207,10 @@ def full_listing() -> Path:
                 *(n * 1.25 + c for c in range(12)),
             ]
         )
-    names = "SECID SHORTNAME SECNAME ASSETCODE OPTIONTYPE STRIKE MINSTEP LASTTRADEDATE PREVSETTLEPRICE UNDERLYINGASSET UNDERLYINGSETTLEPRICE IMTIME"
+    names = (
+        "SECID SHORTNAME SECNAME ASSETCODE OPTIONTYPE STRIKE MINSTEP LASTTRADEDATE PREVSETTLEPRICE "
+        "UNDERLYINGASSET UNDERLYINGSETTLEPRICE IMTIME"
+    )
     live = [[row[0], "ROPD", "2026-04-06 10:15:00", *[0.25, None, 1250, "10:14:59"] * 7] for row in rows]
     replies = {
         "options": {

@@ -42,7 +42,8 @@ def against_vollib() -> None:
     )
     report(
         "IV and vega",
-        f"{rate / 1e6:.1f}M/s; py_vollib {vollib:,.0f}/s; ratio {rate / vollib:.0f} (at least 50); lbriv {lbriv / 1e6:.1f}M/s",
+        f"{rate / 1e6:.1f}M/s; py_vollib {vollib:,.0f}/s; ratio {rate / vollib:.0f} (at least 50); "
+        f"lbriv {lbriv / 1e6:.1f}M/s",
     )
     iv_gap, vega_gap = np.abs(found["ours"][:, :_LOOPED] / found["vollib"] - 1).max(axis=1)
     report("  largest relative gap from py_vollib", f"IV {iv_gap:.0e}, vega {vega_gap:.0e} (at most 1e-10)")

@@ -72,7 +72,8 @@ def warm_spreads() -> None:
     rows = len(json.loads(body)["rows"])
     report(
         f"warm GET spreads, {rows} rows",
-        f"{_REQUESTS / fast:,.0f}/s; bare route {_REQUESTS / peer:,.0f}/s; ratio {peer / fast:.2f} (at least 0.67)",
+        f"{_REQUESTS / fast:,.0f}/s; bare route {_REQUESTS / peer:,.0f}/s; ratio {peer / fast:.2f} (at "
+        "least 0.67)",
     )
 
 
@@ -87,7 +88,10 @@ def during_a_settlement() -> None:
             waits += [timed(lambda path=path: _get(quick, path)) for path in (_SPREADS, "/healthz")]
             time.sleep(0.01)
     waits.sort()
-    figures = f"median {waits[len(waits) // 2] * 1e3:.1f} ms, worst {waits[-1] * 1e3:.0f} ms, over {time.perf_counter() - started:.0f} s"
+    figures = (
+        f"median {waits[len(waits) // 2] * 1e3:.1f} ms, worst {waits[-1] * 1e3:.0f} ms, over "
+        f"{time.perf_counter() - started:.0f} s"
+    )
     report("spreads and /healthz during a settlement", figures)
 
 

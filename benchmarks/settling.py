@@ -43,7 +43,8 @@ def at_scale() -> None:
         spooled = sum(path.stat().st_size for path in (WORK / "cache").iterdir()) / 2**20
         report(
             f"settle, {label}",
-            f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB peak, {spooled:,.0f} MB of cache; again {again.seconds:.1f} s",
+            f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB peak, {spooled:,.0f} MB of cache; again "
+            f"{again.seconds:.1f} s",
         )
 
 
@@ -61,4 +62,13 @@ def one_more_day() -> None:
     report(
         f"settle, after day {days} of 5M events arrives",
         f"{last:.1f} s; one day alone {one:.1f} s; ratio {last / one:.2f}; nine days cold {nine:.1f} s",
+    )
+
+
+def with_minute_marks() -> None:
+    root = data.minute_marks()
+    cost, marks = settle(root), (root / "marks.csv").read_bytes().count(b"\n")
+    report(
+        f"settle, {marks / 1e6:.1f}M marks and 2M events",
+        f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB peak",
     )

@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def _environment(tmp_path_factory):
-    """No test may reach the exchange: the base address is a closed port on loopback unless a test sets its own."""
+    """No test may reach the exchange: the base address is on loopback."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("KVANT_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("KVANT_DEBUG", "1")

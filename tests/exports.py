@@ -285,9 +285,16 @@ table = "orders"
 files = "*.log"
 time_format = "%m/%d/%Y %H.%M.%S"
 timezone = "+05:00"
-columns = { date = "Дата", time = "Время", symbol = "Код бумаги", side = "Операция", order_id = "Номер", action = "event", quantity = "Кол-во" }
 values.side = { "Купля" = "buy", "Продажа" = "sell" }
 values.action = { new = "add", kill = "cancel", fill = "trade" }
+[layouts.columns]
+date = "Дата"
+time = "Время"
+symbol = "Код бумаги"
+side = "Операция"
+order_id = "Номер"
+action = "event"
+quantity = "Кол-во"
 """)
 
 

@@ -109,7 +109,7 @@ def write_rows(path, rows, delimiter=","):
 
 
 def eventually(condition, seconds=60):
-    """Waits for something that another process does. The limit is a guard against hanging, not a test of speed."""
+    """Waits for another process. The limit guards against hanging, and is no test of speed."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it never happened"

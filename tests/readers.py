@@ -26,7 +26,7 @@ def _rows(frames):
 
 
 def assert_scanner_agrees(data):
-    """Whatever the scanner does not decline, the other reader must take too, for the same. True if it took it."""
+    """What the scanner takes, the other reader must read the same. False if the scanner declined."""
     scanned = delimited._scanned(data, HEADER, ORDERS_TABLE, "f")
     if scanned is None:
         return False

@@ -131,7 +131,10 @@ def seeds(name):
             for file, data in folder_after(export).items()
             if not file.endswith(".toml")
         ]
-        verdict = b"isin,mm_spread,xmm_amount,percent_time,period_start,period_end\nX,1,1,1,2026-04-01 10:00,2026-04-01 11:00\n"
+        verdict = (
+            b"isin,mm_spread,xmm_amount,percent_time,period_start,period_end\nX,1,1,1,2026-04-01 "
+            b"10:00,2026-04-01 11:00\n"
+        )
         small = [
             verdict,
             b"date;session\n02.04.2026;closed\n",
@@ -164,9 +167,18 @@ def seeds(name):
             test_formats.as_xml,
             test_formats.as_csv,
         )
-        series = b'[{"optionseries_code":"X","asset_code":"BR","futures_code":"BRM6","series_type":"W","expiration_date":"2026-05-07","central_strike":70,"updatetime":"2026-03-31T23:50:00"}]'
-        board = b'{"call":[{"secid":"BR69BE6A","strike":69,"theorprice":4.05,"volatility":40,"intrinsic_value":1}]}'
-        calendar = b'{"calendar":{"columns":["engine","date","is_work_day","trade_session_date"],"data":[["futures","2026-04-02",0,null]]}}'
+        series = (
+            b'[{"optionseries_code":"X","asset_code":"BR","futures_code":"BRM6","series_type":"W",'
+            b'"expiration_date":"2026-05-07","central_strike":70,"updatetime":"2026-03-31T23:50:00"}]'
+        )
+        board = (
+            b'{"call":[{"secid":"BR69BE6A","strike":69,"theorprice":4.05,"volatility":40,'
+            b'"intrinsic_value":1}]}'
+        )
+        calendar = (
+            b'{"calendar":{"columns":["engine","date","is_work_day","trade_session_date"],'
+            b'"data":[["futures","2026-04-02",0,null]]}}'
+        )
         volumes = to_json(iss_server.Exchange().reply("/gcc/", {"date": "2026-04-01"}))
         return [
             *(saved(save, which) for save in forms for which in (0, 1)),
@@ -178,7 +190,11 @@ def seeds(name):
         edition = b"\n[[editions]]\neffective = 2026-04-01\ninstruments.1.b = 1\n"
         paper = folder_after(exports.mapped)
         programmes_dir = ROOT / "kvant" / "engine" / "programmes"
-        config = b'format = 1\ninstruments = [1]\ndecimal = ","\nignore = ["x"]\n[groups]\na = ["A"]\n[option_ticks]\nBR = 1\n[fetch]\nretries = 1\n[[layouts]]\ntable = "orders"\ntime_format = "%m/%d/%Y %H.%M"\ncolumns = { date = "d", time = "t" }\nvalues.side = { K = "buy" }\n'
+        config = (
+            b'format = 1\ninstruments = [1]\ndecimal = ","\nignore = ["x"]\n[groups]\na = ["A"]\n'
+            b'[option_ticks]\nBR = 1\n[fetch]\nretries = 1\n[[layouts]]\ntable = "orders"\ntime_format = '
+            b'"%m/%d/%Y %H.%M"\ncolumns = { date = "d", time = "t" }\nvalues.side = { K = "buy" }\n'
+        )
         return [
             paper["paper.toml"] + edition,
             paper["kvant.toml"],
@@ -188,7 +204,8 @@ def seeds(name):
         ]
     if name == "scanner":
         return [
-            b'2026-04-01 10:00:00.123456789+03:00,BR70BE6A,"a,b",2030000000000000101,,A1\r\n\n01.04.2026 10:00:01,Si-12.26M171226CA80000,,7,1,""'
+            b'2026-04-01 10:00:00.123456789+03:00,BR70BE6A,"a,b",2030000000000000101,,A1\r\n\n'
+            b'01.04.2026 10:00:01,Si-12.26M171226CA80000,,7,1,""'
         ]
     return [
         text.encode()

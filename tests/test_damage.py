@@ -101,7 +101,8 @@ DAMAGE = [
         "settlements.csv",
         "BRM6,70,\n",
         "BRM6,70,\n2026-03-31,BR-6.26,71,\n",
-        "line 9: two different prices for one moment, BRM6 at 2026-03-31: 71 here, but 70 in settlements.csv, line 8",
+        "line 9: two different prices for one moment, BRM6 at 2026-03-31: 71 here, but 70 in "
+        "settlements.csv, line 8",
     ),
     ("contracts.csv", "2026-06-01,0.01", "2026-06-01,0", "contracts.csv, line 2: tick: 0 is not above zero"),
     (

@@ -118,7 +118,7 @@ def test_exactly_the_allowed_misses_and_one_more(desk, programme, misses, fixed)
     [("each", ["300000.00", "33333.33", "233333.33"]), ("joint", ["142857.14", "14285.71", "142857.15"])],
 )
 def test_a_cap_that_binds(desk, cap, totals):
-    # Three instruments share the pool equally: 100,000/3, 100,000/3 and 200,000/3. The rebate is 0.1 * 2 * fee.
+    # Three instruments share the pool equally: 100,000/3, 100,000/3 and 200,000/3. The rebate is fee / 5.
     # Uncapped: 333,333.33, 33,333.33 and, under "joint", 333,333.34; so 300,000 is shared 10 : 1 : 10.
     for asset in ("SPYF", "NASD", "DJ30"):
         desk.list(asset)
@@ -135,7 +135,8 @@ def test_a_cap_that_binds(desk, cap, totals):
 
 
 def test_the_two_readings_of_fixed_pay_and_the_rebate_of_k7(desk):
-    # HANG's three quanta: pooled, (16,000 + 49,000 + 35,000) / 3; per clause, their sum. The rebate is 0.35 * 2 * 100.
+    # HANG's three quanta: pooled, (16,000 + 49,000 + 35,000) / 3; per clause, their sum.
+    # The rebate is 0.35 * 2 * 100.
     desk.list("HANG")
     desk.quote("HANG1", APRIL)
     desk.pay_fee("HANG1", "2026-04-01 10:00", 100)
@@ -198,8 +199,9 @@ def test_a_weekend_whose_trading_day_is_in_the_next_month(desk):
 
 @pytest.mark.parametrize(("misses", "fixed"), [(2, ["41666.67", "43333.33"]), (3, ["36666.67", "36666.67"])])
 def test_a_breach_by_one_sugar_voids_both_and_the_pool_is_divided_by_z(desk, misses, fixed):
-    # One rank is listed of each: 2 * (22 + 8) = 60 windows, and Z = 2. A weekday pays 200,000, a weekend day 100,000.
-    # SUGAR: (22 * 200,000 + 8 * 100,000) / 120. SUGR, two weekend days missed: 5,000,000 / 120. A third voids q5 of both.
+    # One rank is listed of each: 2 * (22 + 8) = 60 windows, and Z = 2. A weekday pays 200,000, and a weekend
+    # day 100,000. SUGAR: (22 * 200,000 + 8 * 100,000) / 120.
+    # SUGR, with two weekend days missed: 5,000,000 / 120. A third miss voids q5 of both.
     for asset in ("SUGR", "SUGAR"):
         desk.list(asset)
     desk.quote("SUGR1", APRIL + APRIL_WEEKENDS[misses:])
@@ -265,8 +267,9 @@ def volatile_days(root, days, window, threshold):
 
 
 def test_a_volatile_periods_first_and_last_day(desk):
-    # Returns from 1 April: 0, 0, 0, +3, -3, 0, 0, 0. Sigma over three: 0 on the 3rd, 1.73 on the 6th, exactly 3 on the
-    # 7th, so the period starts on the 8th. The mean before it is 1.58; sigma is 3, then 1.73, then 0 on the 10th.
+    # Returns from 1 April: 0, 0, 0, +3, -3, 0, 0, 0. Sigma over three: 0 on the 3rd, 1.73 on the 6th,
+    # exactly 3 on the 7th, so the period starts on the 8th. The mean before it is 1.58; sigma is 3, then
+    # 1.73, then 0 on the 10th.
     desk.list("SUGR")
     prices = [1000, 1000, 1000, 1030] + ["999.1"] * 6
     append(

@@ -78,7 +78,8 @@ def test_iv_comes_from_the_other_option_if_the_out_of_the_money_one_is_worthless
 
 
 def test_iv_is_solved_with_its_own_date_and_its_own_price_of_the_future(paper):
-    # At the money, price = F (2 N(s/2) - 1). N(0.05) = 0.5199388058, so s = 0.1; 31 March is 37 days from expiry.
+    # At the money, price = F (2 N(s/2) - 1). N(0.05) = 0.5199388058, so s = 0.1; 31 March is 37 days from
+    # expiry.
     edit(paper / "settlements.csv", "BR70BE6A,3.55,0.4", "BR70BE6A,2.791432817,")
     write(paper / "marks.csv", "time,symbol,price", "2026-04-02 09:00,BRM6,69.9")
     row = pick(ask("spreads", paper, "--at", "2026-04-02T10:00")["rows"], symbol="BR70BE6A")
@@ -160,7 +161,8 @@ def test_ten_misses_are_allowed_and_the_eleventh_voids(tmp_path, misses, voiding
         *(f"2026-03-31,{o[0]},9,0.4" for o in options),
     )
     orders = [
-        f"2026-04-{day:02d} {19 if n < misses else 10}:00,{o[0]},{side},{1000 * day + 2 * m + (side == 'buy')},add,{price},100"
+        f"2026-04-{day:02d} "
+        f"{19 if n < misses else 10}:00,{o[0]},{side},{1000 * day + 2 * m + (side == 'buy')},add,{price},100"
         for n, day in enumerate(days)
         for m, o in enumerate(options)
         for side, price in (("buy", 1), ("sell", 1.01))

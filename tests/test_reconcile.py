@@ -1,6 +1,9 @@
 from tests.helpers import ask, edit, refusal, run, write
 
-HEADER = "replRev,client_code,isin_id,mm_spread,xmm_amount,percent_time,period_start,period_end,cstrike_offset,spread_sign,amount_sign,active_sign"
+HEADER = (
+    "replRev,client_code,isin_id,mm_spread,xmm_amount,percent_time,period_start,period_end,cstrike_offset,"
+    "spread_sign,amount_sign,active_sign"
+)
 PERIOD = "2026-04-01 10:00:00,2026-04-01 11:00:00"
 
 

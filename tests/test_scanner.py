@@ -10,7 +10,7 @@ MOMENTS = st.builds(
     st.datetimes(datetime(1990, 1, 2), datetime(2099, 12, 30)),
     st.sampled_from(["%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%Y/%m/%d %H:%M:%S", "%d.%m.%Y %H:%M:%S"]),
     st.from_regex(r"(\.[0-9]{1,9})?", fullmatch=True),
-    st.sampled_from(["", "Z", "+03:00", "-11:30"]),
+    st.sampled_from(["", "Z", "+03:00", "-11:30", "+03", "+0545"]),
 )
 TEXTS = st.text("abБ.-0", max_size=70) | st.sampled_from(["x" * 16 + "a", "x" * 16 + "b", '"a,b"', '""'])
 NUMBERS = st.integers(0, 9 * 10**18).map(str) | st.just("")

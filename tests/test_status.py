@@ -51,7 +51,8 @@ def test_each_slot_the_weakest_first(paper):
 
 
 def test_the_month_ahead_and_the_cost_of_one_more_miss(paper):
-    # On the 2nd at 09:00: 21 perfect windows add 21 * 150,000 / 22 = 143,181.818..., and each is worth 6818.18.
+    # On the 2nd at 09:00: 21 perfect windows add 21 * 150,000 / 22 = 143,181.818..., and each is worth
+    # 6818.18.
     (month,) = ask("status", paper, "--at", "2026-04-02T09:00")["groups"]
     assert (month["pay_so_far"], month["best_within_reach"]) == (PAPER_TOTAL, "146713.94")
     assert [month["misses"][0][name] for name in ("used", "left", "next_miss_cost")] == [0, 21, "6818.18"]
@@ -248,8 +249,8 @@ def test_the_distance_from_the_best_pay_splits_into_parts_that_add_up(paper, bus
     [(0, 0, PAPER_TOTAL), (1, 1, "6850.18"), (1, 0, "5181.85"), (0, 1, "4637.89")],
 )
 def test_what_if(paper, tighter, larger, total):
-    # A tick mends call CS+1: 87.5%, I = 0.875^5 = 0.51291. A lot mends put CS: 86.25%, I = 0.8125^5 = 0.35409.
-    # Pay is 75,000 (1 + I) / 22 + 16 (1 + I). Both give 93.75%, so I = 1.
+    # A tick mends call CS+1: 87.5%, I = 0.875^5 = 0.51291. A lot mends put CS: 86.25%, I = 0.8125^5 =
+    # 0.35409. Pay is 75,000 (1 + I) / 22 + 16 (1 + I). Both give 93.75%, so I = 1.
     found = ask("whatif", paper, "--month", "2026-04", "--tighter", tighter, "--larger", larger)
     assert (found["total"], found["total_if"], Decimal(found["change"])) == (
         PAPER_TOTAL,

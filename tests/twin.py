@@ -1,4 +1,4 @@
-"""The replay's slow, obvious twin: it rebuilds the quote from the resting orders at every moment that matters."""
+"""The replay's slow, obvious twin: at every moment it rebuilds the quote from the resting orders."""
 
 from collections import Counter
 from itertools import pairwise

@@ -98,7 +98,7 @@ class _Desk:
         chance, window = self._chance, due.window
         unlucky = (window.k, window.q) == (3, 2) or account == _MAKERS[-1]
         lost_slot = (
-            chance.randrange(len(window.slots)) if chance.random() < (0.6 if unlucky else 0.06) else -1
+            chance.randrange(len(window.slots)) if chance.random() < (0.6 if unlucky else 0.03) else -1
         )
         patchy = chance.random() < 0.15
         for row in due.rows[due.rows["problem"] == Problem.NONE]:
@@ -151,7 +151,8 @@ class _Desk:
                 self._trades.append(
                     (
                         when,
-                        f"{contract.symbol},{order},{order + (-1 if active else 1)},{price},2,{fee},{account}",
+                        f"{contract.symbol},{order},{order + (-1 if active else 1)},{price},2,{fee},"
+                        f"{account}",
                     )
                 )
 

@@ -40,7 +40,8 @@ def choose_programme(name: str | None, root: Path, stored: Config) -> ProgrammeF
         return config.find_programme(name)
     if stored.programme is None:
         raise InputError(
-            f"name a programme with --programme or in {config.NAME}: a file, or one of {listed(shipped_ids())}"
+            f"name a programme with --programme or in {config.NAME}: a file, or one of "
+            f"{listed(shipped_ids())}"
         )
     return config.find_programme(stored.programme, root)
 

@@ -120,13 +120,18 @@ class Month:
 
     def spans(self, duties: Sequence[Duty], until_ns: int) -> dict[tuple[int, int], list[int]]:
         """For each trading day's span, the duties that lie in it. A window may cross into the next."""
-        calendar, found = self.desk.calendar, dict[tuple[int, int], list[int]]()
-        last_ns = max([self.end_ns, *(duty.due.window.end_ns for duty in duties)])
+        by_day: dict[datetime.date, list[int]] = {}
         for n, duty in enumerate(duties):
-            for day in calendar.trading_days(duty.due.window.start_ns, min(duty.due.window.end_ns, until_ns)):
-                start, end = calendar.span(day)
-                found.setdefault((start, min(end, last_ns, until_ns)), []).append(n)
-        return dict(sorted(found.items()))
+            window = duty.due.window
+            for day in self.desk.calendar.trading_days(window.start_ns, min(window.end_ns, until_ns)):
+                by_day.setdefault(day, []).append(n)
+        found = {}
+        for day, mine in sorted(by_day.items()):
+            start, end = self.desk.calendar.span(day)
+            if end > min(self.end_ns, until_ns):  # Stop at the last window, wherever after it the cut lies.
+                end = min(until_ns, max(duties[n].due.window.end_ns for n in mine))
+            found[start, end] = mine
+        return found
 
     def tallies(self, duties: Sequence[Duty], until_ns: int, notes: Notes, parts: int = 1) -> list[Ints]:
         """For each duty, by slot and part. Days that the cache remembers are not replayed."""

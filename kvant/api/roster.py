@@ -162,7 +162,8 @@ class Roster:
         for account in named:
             if account.upper() not in known and typed:
                 raise InputError(
-                    f"account {shown(account)} is not in the log, which has {listed(sorted(known - {''})[:20])}"
+                    f"account {shown(account)} is not in the log, which has "
+                    f"{listed(sorted(known - {''})[:20])}"
                 )
             if account.upper() not in known:
                 self._notes.add("unknown_account", f"{account} ({config.NAME})")

@@ -7,7 +7,9 @@ KINDS = {
     "assumed_calendar": "no calendar for the year, so Monday to Friday is assumed",
     "assumed_setting": "settings that are not in the programme's text are at assumed values",
     "assumed_side": "the active side of FIX trades is inferred from trading on arrival",
-    "config_not_applied": "kvant.toml names another programme, so its settings and instruments are not applied",
+    "config_not_applied": (
+        "kvant.toml names another programme, so its settings and instruments are not applied"
+    ),
     "crossed_all_day": "books crossed for nearly the whole day; if the buy side lends, set sides=swapped",
     "crossed_book": "own buy order at or above an own sell order, counted as not quoted",
     "duplicate_order": "orders added while one with the same number rested, which they replace",

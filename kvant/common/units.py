@@ -54,3 +54,10 @@ def kopecks(roubles: Fraction) -> Decimal:
 
 def percent(value: Decimal) -> Fraction:
     return Fraction(value) / 100
+
+
+def distinct(values: Ints) -> Ints:
+    """The different values, ascending. ``np.unique`` would import all of ``numpy.ma`` for it."""
+    ordered = np.sort(values)
+    first: Ints = ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
+    return first

@@ -87,17 +87,17 @@ def _forget(orders: Ints, hole: int) -> None:
 def _level(sides: Ints, levels: Ints, side: int, key: int, hint: int) -> int:
     """Where a key's level is, made if need be. ``hint`` is where it was last seen."""
     first: int = sides[side, OFFSET]
-    end = first + sides[side, COUNT]
+    end: int = first + sides[side, COUNT]
     if first <= hint < end and levels[hint, 0] == key:
         return hint
     at, left = first, end - first
     while left > 1:
         half = left >> 1
         at, left = at + (half & -int(levels[at + half - 1, 0] < key)), left - half
-    at += left and levels[at, 0] < key
+    at += int(left and levels[at, 0] < key)
     if at == end or levels[at, 0] != key:
         _open_level(sides, levels, side, at)
-        at -= at > first and levels[at - 1, 1] == 0
+        at -= int(at > first and levels[at - 1, 1] == 0)
         levels[at, 0] = key
     return at
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from kvant.common.clock import date_of, midnight
 from kvant.common.notes import Notes
-from kvant.common.units import BLANK, LARGEST, SCALE, Ints, percent, to_units, units_text
+from kvant.common.units import BLANK, LARGEST, SCALE, Ints, distinct, percent, to_units, units_text
 from kvant.engine.events import Cause
 from kvant.engine.market import Market
 from kvant.engine.prices import Prices
@@ -176,7 +176,7 @@ def _single_rows(window: Window, expiry: Expiry, market: Market) -> Rows:
     terms, prices = window.quantum, prices_for(window, market)
     own = prices.ids([expiry.contracts[0].key])
     changes = prices.time_ns[prices.between(own, window.start_ns, window.end_ns)]
-    moments = np.array(sorted({window.start_ns, *changes.tolist()}), dtype=np.int64)
+    moments = distinct(np.append(changes, window.start_ns))
     record = prices.at(own, moments)
     size, factor = Fraction(of_rank(terms.size, window.rank)), Fraction(1)
     if (volatility := window.instrument.volatility) and volatile_period(window, market):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kvant.common.clock import DAY, NEVER, date_of
 from kvant.common.errors import place
-from kvant.common.units import BLANK, Ints
+from kvant.common.units import BLANK, Ints, distinct
 
 #: ``time_ns`` is when the record takes effect: for a settlement, the midnight that ends its date.
 #: Prices are in units, BLANK if not given; ``iv`` is 0 if not given.
@@ -26,30 +26,29 @@ RECORD = np.dtype(
     ]
 )
 Records = NDArray[np.void]
+NO_RECORD = np.array([(-2, 0, BLANK, 0, BLANK, BLANK, -1, 0, False)], dtype=RECORD)
 
 
 class Prices:
     """Records are addressed by position. Position -1 is a blank record that stands for "none"."""
 
     def __init__(self, records: Records, symbols: Sequence[str], files: Sequence[str]) -> None:
-        """``records`` are sorted by symbol and time, with a mark after a settlement of the same moment."""
+        """``records`` are sorted by symbol and time, a mark after a settlement; the last is ``NO_RECORD``."""
         self._records, self._symbols, self._files = records, symbols, files
         self._ids = {symbol.upper(): n for n, symbol in enumerate(symbols)}
-        self.symbol: Ints = np.append(records["symbol"], -2)
-        self.time_ns: Ints = np.append(records["time_ns"], 0)
-        self.price: Ints = np.append(records["price"], BLANK)
-        self.central_strike: Ints = np.append(records["central_strike"], BLANK)
-        self.max_spread: Ints = np.append(records["max_spread"], BLANK)
-        self.iv = np.append(records["iv"], 0.0)
-        self.is_mark = np.append(records["is_mark"], False)
-        self.file = records["file"]
+        self.symbol: Ints = records["symbol"]
+        self.time_ns: Ints = records["time_ns"]
+        self.price: Ints = records["price"]
+        self.central_strike: Ints = records["central_strike"]
+        self.max_spread: Ints = records["max_spread"]
+        self.iv, self.is_mark, self.file = records["iv"], records["is_mark"], records["file"]
         self.has_central_strikes = bool((self.central_strike != BLANK).any())
-        self._times, rank = np.unique(records["time_ns"], return_inverse=True)
+        self._times = distinct(self.time_ns[:-1])
         self._stride = len(self._times) + 1
-        self._order = records["symbol"] * self._stride + rank
+        self._order = self.symbol[:-1] * self._stride + np.searchsorted(self._times, self.time_ns[:-1])
 
     def marks_alone(self) -> "Prices":
-        return Prices(self._records[self._records["is_mark"]], self._symbols, self._files)
+        return Prices(self._records[np.append(self.is_mark[:-1], True)], self._symbols, self._files)
 
     def ids(self, keys: Iterable[str]) -> Ints:
         """Each symbol's number here, or -1 if it has no record."""

@@ -4,7 +4,7 @@ import numpy as np
 from attrs import frozen
 
 from kvant.common.clock import DAY, MOSCOW, midnight
-from kvant.common.units import BLANK, SCALE, Flags, Floats, Ints
+from kvant.common.units import BLANK, SCALE, Flags, Floats, Ints, distinct
 from kvant.engine.market import Market
 from kvant.greeks.black import vega, volatility_of_time_value
 from kvant.strikes.contracts import Expiry
@@ -45,7 +45,7 @@ class Smile:
         prices = market.prices
         ids = np.append(market.price_ids(series), prices.ids([series.underlying.upper()]))
         changes = prices.time_ns[prices.between(ids, start_ns, end_ns)]
-        moments = np.array(sorted({start_ns, *changes.tolist()}), dtype=np.int64)
+        moments = distinct(np.append(changes, start_ns))
         return moments, cls(market, series, moments)
 
     def greeks(self, position: Ints) -> Greeks:

@@ -92,6 +92,7 @@ def find_programme(name: str, base: Path = Path()) -> ProgrammeFile:
         return shipped(name)
     if not name.endswith(".toml") and not (base / name).is_file():
         raise InputError(
-            f"unknown programme {shown(name)}: give the path of a programme file, or one of {listed(shipped_ids())}"
+            f"unknown programme {shown(name)}: give the path of a programme file, or one of "
+            f"{listed(shipped_ids())}"
         )
     return ProgrammeFile(whole_text(Source.of(base / name, name), limits.TOML_BYTES), name)

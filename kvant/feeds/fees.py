@@ -156,5 +156,8 @@ def _check_fees_agree(rows: Rows, keep: Flags, where: Callable[[np.void], tuple[
         seen = fees.get(row[fields].tolist())
         if seen and int(row["fee"]) not in seen:
             other = rows[next(iter(seen.values()))]
-            cause = f"fee: {units_text(row['fee'])} here, but the same trade has {units_text(other['fee'])} in {place(*where(other))}"
+            cause = (
+                f"fee: {units_text(row['fee'])} here, but the same trade has {units_text(other['fee'])} in "
+                f"{place(*where(other))}"
+            )
             raise InputError(cause, *where(row))

@@ -36,6 +36,8 @@ class File:
 
     def parts(self, table: Table, *, patient: bool = False) -> list[object]:
         """If ``patient``, a last line that is still being written is left for later."""
+        if table.layout.holds == MARKET and not patient:
+            return list(table.parts())  # Only a folder that is watched builds its market twice.
         if id(table) not in self._parts:
             try:
                 self._parts[id(table)] = list(table.parts())

@@ -86,7 +86,8 @@ def _merge(
             same = resolve(old, aliases) == resolve(new, aliases) if isinstance(old, str) else old == new
             if not same:
                 raise InputError(
-                    f"{other.symbol} has {fact.removesuffix('_ns')} {new} here, but {old} in {place(kept_at[0].file, kept_at[1])}",
+                    f"{other.symbol} has {fact.removesuffix('_ns')} {new} here, but {old} in "
+                    f"{place(kept_at[0].file, kept_at[1])}",
                     other_at[0].file,
                     other_at[1],
                 )

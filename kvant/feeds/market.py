@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from kvant.common.notes import Notes
 from kvant.common.units import BLANK, Flags, Ints, units_text
 from kvant.engine.calendar import Calendar
 from kvant.engine.market import Market, Volume
-from kvant.engine.prices import RECORD, Prices, Records
+from kvant.engine.prices import NO_RECORD, Prices, Records
 from kvant.feeds.config import Config
 from kvant.feeds.formats import option_calc
 from kvant.feeds.listing import build_listing
@@ -74,29 +75,40 @@ def _volumes(parts: Sequence[VolumeRows]) -> dict[tuple[str, date], Volume]:
 
 
 def _prices(parts: Sequence[PriceRows], listing: Listing, calendar: Calendar, notes: Notes) -> Prices:
+    # Of two equally good sources the later in the folder wins, as a later listing does.
+    parts = parts[::-1]
     numbers: dict[str, int] = {}
     symbols: list[str] = []
-    blocks, trusts = [np.zeros(0, dtype=RECORD)], [np.zeros(0, dtype=np.int64)]
-    # Of two equally good sources the later in the folder wins, as a later listing does.
-    for number, part in reversed(list(enumerate(parts))):
+    records, sizes = (
+        np.concatenate([*(part.records for part in parts), NO_RECORD]),
+        [len(p.records) for p in parts],
+    )
+    for number, (part, end) in enumerate(zip(parts, accumulate(sizes), strict=True)):
         ids = []
         for symbol in part.symbol.values:
             if (key := listing.key(symbol)) not in numbers:
                 numbers[key] = len(symbols)
                 symbols.append(symbol if symbol.upper() == key else key)
             ids.append(numbers[key])
-        records = part.records.copy()
-        records["symbol"], records["file"] = np.array(ids, dtype=np.int64)[part.symbol.codes], number
+        own = slice(end - len(part.records), end)
+        records["symbol"][own], records["file"][own] = (
+            np.array(ids, dtype=np.int64)[part.symbol.codes],
+            number,
+        )
         if part.listed_ns is not None:
             settled = calendar.previous_regular(calendar.trading_day(part.listed_ns))
-            records["time_ns"] = clock.midnight(settled) + clock.DAY
-        blocks.append(records)
-        trusts.append(np.full(len(records), part.trust))
-    records, trust, files = np.concatenate(blocks), np.concatenate(trusts), [part.file for part in parts]
-    keep = _without_needless_undated(records, trust, files, notes)
-    order = np.lexsort((trust, records["is_mark"], records["time_ns"], records["symbol"]))
+            records["time_ns"][own] = clock.midnight(settled) + clock.DAY
+    trust, files = (
+        np.repeat([part.trust for part in parts], sizes).astype(np.int64),
+        [part.file for part in parts],
+    )
+    keep = _without_needless_undated(records[:-1], trust, files, notes)
+    order = np.lexsort((trust, *(records[name][:-1] for name in ("is_mark", "time_ns", "symbol"))))
     order = order[keep[order]]
-    prices = Prices(_one_for_each_moment(records[order], trust[order], symbols, files, notes), symbols, files)
+    records = records.take(np.append(order, -1))
+    prices = Prices(
+        _one_for_each_moment(records, np.append(trust[order], 0), symbols, files, notes), symbols, files
+    )
     _check_symbols(
         prices, list(numbers), listing, {n for n, part in enumerate(parts) if part.trust == STATED}, notes
     )
@@ -124,11 +136,11 @@ def _one_for_each_moment(
     records: Records, trust: Ints, symbols: Sequence[str], files: Sequence[str], notes: Notes
 ) -> Records:
     """Each figure comes from the best record that has it. Equally good ones must agree."""
-    if not len(records):
-        return records
     new = np.zeros(len(records) - 1, dtype=bool)
     for name in ("symbol", "time_ns", "is_mark"):
         new |= records[name][1:] != records[name][:-1]
+    if new.all():
+        return records
     starts, group = np.flatnonzero(np.append(True, new)), np.append(0, np.cumsum(new))
     merged = records[starts]
     for name, blank in (("price", BLANK), ("iv", 0), ("central_strike", BLANK), ("max_spread", BLANK)):
@@ -150,7 +162,10 @@ def _one_for_each_moment(
                 else clock.date_of(int(one["time_ns"]) - 1)
             )
             spell = str if name == "iv" else units_text
-            both = f"{symbols[one['symbol']]} at {when}: {spell(one[name])} here, but {spell(other[name])} in {place(files[other['file']], other['line'])}"
+            both = (
+                f"{symbols[one['symbol']]} at {when}: {spell(one[name])} here, but {spell(other[name])} in "
+                f"{place(files[other['file']], other['line'])}"
+            )
             if is_error:
                 raise InputError(
                     f"two different {name} values for one moment, {both}".replace("price values", "prices"),
@@ -168,13 +183,16 @@ def _check_symbols(
     is_option = np.array([c is not None and c.kind != "future" for c in contracts], dtype=bool)
     symbol, price = prices.symbol[:-1], prices.price[:-1]
     for record in np.flatnonzero(is_option[symbol] & (price < 0) & (price != BLANK))[:1].tolist():
-        cause = f"price: {units_text(price[record])} is negative, which the option {prices.symbol_of(record)} cannot be"
+        cause = (
+            f"price: {units_text(price[record])} is negative, which the option {prices.symbol_of(record)} "
+            "cannot be"
+        )
         raise InputError(cause, *prices.origin(record))
     underlyings = {(c.underlying or "").upper() for c in listing.contracts.values()}
     unknown = np.array(
         [c is None and key not in underlyings for key, c in zip(keys, contracts, strict=True)], dtype=bool
     )
-    strays = np.flatnonzero(unknown[symbol] & np.isin(prices.file, list(stated_files)))
+    strays = np.flatnonzero(unknown[symbol] & np.isin(prices.file[:-1], list(stated_files)))
     if len(strays):
         notes.add(
             "unknown_symbol", f"{prices.symbol_of(strays[0])} ({prices.source(strays[0])})", len(strays)

@@ -92,11 +92,15 @@ def _moment(data: Codes, start: int, end: int, minute: int) -> int:
     zone = 3 * 3600
     if data[end - 1] == LETTER_Z:
         zone, end = 0, end - 1
-    elif end - start >= 25 and data[end - 3] == COLON and data[end - 6] in (PLUS, DASH):
-        hours, minutes = _up_to_eight(data, end - 5, 2), _up_to_eight(data, end - 2, 2)
-        if not (0 <= hours <= 14 and 0 <= minutes < 60):
-            return -1
-        zone, end = (hours * 3600 + minutes * 60) * (1 if data[end - 6] == PLUS else -1), end - 6
+    for length in (3, 5, 6):  # +03, +0300, +03:00
+        sign = end - length
+        if sign - start >= 19 and data[sign] in (PLUS, DASH) and data[end] != LETTER_Z:
+            hours = _up_to_eight(data, sign + 1, 2)
+            minutes = _up_to_eight(data, end - 2, 2) if length > 3 else 0
+            if not (0 <= hours <= 14 and 0 <= minutes < 60) or (length == 6 and data[end - 3] != COLON):
+                return -1
+            zone, end = (hours * 3600 + minutes * 60) * (1 if data[sign] == PLUS else -1), sign
+            break
     second, places, fraction = _up_to_eight(data, start + 17, 2), end - start - 20, 0
     if places != -1:
         if not 0 < places <= 9 or data[start + 19] != DOT:

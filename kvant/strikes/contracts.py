@@ -12,7 +12,7 @@ from attrs import define
 
 from kvant.common.clock import HOUR, midnight
 from kvant.common.errors import InputError, listed
-from kvant.common.units import Ints, to_units
+from kvant.common.units import Ints, distinct, to_units
 from kvant.strikes import codes
 
 USUAL_STOP_NS = 19 * HOUR
@@ -59,7 +59,7 @@ class Expiry:
     @cached_property
     def strikes(self) -> Ints:
         """The listed strikes in units, ascending."""
-        return np.array(sorted(set(self._strikes.tolist())), dtype=np.int64)
+        return distinct(self._strikes)
 
     @cached_property
     def grid(self) -> Ints:

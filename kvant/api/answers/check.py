@@ -118,4 +118,7 @@ def _in_words(changes: Sequence[OrderChange]) -> str:
 def _without_prices(row: Any, tick: int) -> str:
     if row["limit"] < tick:
         return "none: the limit is less than one tick"
-    return f"add {count(int(row['size']), 'lot')} on each side, at most {units_text(row['limit'] // tick * tick)} apart"
+    return (
+        f"add {count(int(row['size']), 'lot')} on each side, at most "
+        f"{units_text(row['limit'] // tick * tick)} apart"
+    )

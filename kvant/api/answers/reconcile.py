@@ -84,7 +84,8 @@ def _latest(desk: Desk, notes: Notes) -> list[Verdict]:
             )
     if not latest:
         raise InputError(
-            f"no row is about a listed contract of {desk.programme.id}; an isin_id needs the session's contents",
+            f"no row is about a listed contract of {desk.programme.id}; an isin_id needs the session's "
+            "contents",
             found[0].file,
         )
     return sorted(latest.values(), key=lambda verdict: (verdict.start_ns, verdict.file, verdict.line))

@@ -84,7 +84,10 @@ def _option_formula(due: Obligations, row: Any, prices: Prices) -> Iterator[Step
     else:
         then = prices.at(prices.ids([series.underlying.upper()]), int(prices.time_ns[record]))[0]
         days_then = days_left(series, prices.dated_ns(np.array([record])))[0]
-        how = f"Black-76 from that price, with the future then at {units_text(prices.price[then])} and t = {days_then}/365"
+        how = (
+            f"Black-76 from that price, with the future then at {units_text(prices.price[then])} and t = "
+            f"{days_then}/365"
+        )
         yield _step("IV", float(row["iv"]), how, _READING)
     days = int(days_left(series, np.array([row["start_ns"]]))[0])
     yield _step("t", days / 365, f"{days}/365: calendar days to {series.date}, at least 1", quoting.clause)
@@ -118,7 +121,8 @@ def _share_formula(due: Obligations, row: Any, market: Market) -> Iterator[Step]
         yield _step(
             "sigma",
             period.sigma,
-            f"on {period.trigger}, at least {volatility.threshold}: the period runs to {period.last or 'a day not yet known'}",
+            f"on {period.trigger}, at least {volatility.threshold}: the period runs to "
+            f"{period.last or 'a day not yet known'}",
             volatility.clause,
         )
         yield _step(

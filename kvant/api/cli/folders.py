@@ -66,7 +66,8 @@ def demo(
         f"  kvant spreads {where}",
         f"  kvant check {where} {shlex.quote(str(root / 'quotes.csv'))} --at {moment}",
         f"  kvant status {where} --at {clock.moment_text(check_ns + 45 * clock.MINUTE)[:16]}",
-        f"  kvant {'rank' if terms.is_rated else 'settle'} {where} --month {first:%Y-%m} --output statement.xlsx",
+        f"  kvant {'rank' if terms.is_rated else 'settle'} {where} --month {first:%Y-%m} --output "
+        "statement.xlsx",
         f"  kvant serve {where}    # then open http://127.0.0.1:8000",
     ]
     rows = ({"section": sheet.title, **row} for sheet in statements.sheets(doc) for row in sheet.rows)

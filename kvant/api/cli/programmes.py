@@ -84,7 +84,8 @@ def validate(name: Name, settings: Settings = None) -> None:
             except InputError as error:
                 raise InputError(f"settings.{setting}.choices: {error.cause}", file.name) from None
     put_text(
-        f"{name} is valid: {file.id}, {len(programme.instruments())} instrument(s), {len(programme.editions)} edition(s)\n"
+        f"{name} is valid: {file.id}, {len(programme.instruments())} instrument(s), "
+        f"{len(programme.editions)} edition(s)\n"
     )
 
 

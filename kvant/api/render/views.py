@@ -85,7 +85,8 @@ def chain(doc: d.Chain) -> Iterator[Sheet]:
             for row in rows
         ]
         yield _used(
-            f"Expiry {expiry}, series {series or 'unknown'}, on {future}, central strike {centre or 'unknown'}",
+            f"Expiry {expiry}, series {series or 'unknown'}, on {future}, central strike "
+            f"{centre or 'unknown'}",
             shown,
             "iv",
         )
@@ -314,7 +315,8 @@ def explanation(doc: d.Explanation) -> Iterator[Sheet]:
 def what_if(doc: d.WhatIfResult) -> Iterator[Sheet]:
     yield from _basis(doc)
     yield _used(
-        f"With quotes {doc['tighter']} tick(s) tighter and {doc['larger']} lot(s) larger, and the same trades",
+        f"With quotes {doc['tighter']} tick(s) tighter and {doc['larger']} lot(s) larger, and the same "
+        "trades",
         doc["rows"],
     )
     yield Sheet(
@@ -324,7 +326,8 @@ def what_if(doc: d.WhatIfResult) -> Iterator[Sheet]:
 
 def reconciliation(doc: d.Reconciliation) -> Iterator[Sheet]:
     yield Sheet(
-        f"{doc['programme']}: {len(doc['differences'])} difference(s) in {doc['compared']} row(s) of the exchange"
+        f"{doc['programme']}: {len(doc['differences'])} difference(s) in {doc['compared']} row(s) of "
+        "the exchange"
     )
     rows = [
         {

@@ -194,7 +194,10 @@ def read_volumes(frame: Frame) -> Iterator[VolumeRows]:
     )
 
 
-_CONTRACT = "assetcode optiontype lasttradedate|lsttrade|lstdeldate|lastdeldate minstep strike underlyingasset|described_future series_type shortname"
+_CONTRACT = (
+    "assetcode optiontype lasttradedate|lsttrade|lstdeldate|lastdeldate minstep strike "
+    "underlyingasset|described_future series_type shortname"
+)
 LAYOUTS = (
     Layout(
         name="ISS listing",

@@ -229,7 +229,9 @@ LAYOUTS = (
     Layout(
         name="trade report (f04, o04)",
         holds=TRADES,
-        required=f"id_deal isin price vol date time fee_ex_b fee_cc_b fee_ex_s fee_cc_s {_both('kod_{}', 'no_{}')}",
+        required=(
+            f"id_deal isin price vol date time fee_ex_b fee_cc_b fee_ex_s fee_cc_s {_both('kod_{}', 'no_{}')}"
+        ),
         optional=_both("signs_{}|signs"),
         read=read_trade_report,
     ),
@@ -237,7 +239,10 @@ LAYOUTS = (
         name="Plaza II MM_info",
         holds=VERDICTS,
         required="mm_spread period_start period_end",
-        optional=f"isin isin_id client_code xmm_amount|mm_amount percent_time cstrike_offset replact replrev {' '.join(_SIGNS)}",
+        optional=(
+            "isin isin_id client_code xmm_amount|mm_amount percent_time cstrike_offset replact replrev "
+            f"{' '.join(_SIGNS)}"
+        ),
         read=read_verdicts,
     ),
     Layout(

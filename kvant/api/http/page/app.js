@@ -182,9 +182,11 @@ function ladderMoments() {
   const rows = (state.spreads?.rows ?? []).filter(ofInstrument);
   const moments = [...new Set(rows.map((row) => row.start))].sort();
   const now = $("at").value ? `${$("at").value}:00+03:00` : state.status?.at ?? "";
-  const current = moments.findLast((moment) => moment <= now && rows.some((row) => row.start === moment && now < row.end));
+  const current = rows.filter((row) => row.start <= now && now < row.end).map((row) => row.start).sort().at(-1);
   const chosen = moments.includes(state.span) ? state.span : current ?? moments.find((moment) => moment > now) ?? moments.at(-1);
-  const offered = moments.length > 8 ? moments.filter((moment) => moment === chosen || !rows.some((row) => row.end === moment && rows.some((next) => next.start === moment && next.quantum === row.quantum))) : moments;
+  // With a mark every minute there would be hundreds; then only the start of each quantum is offered.
+  const starts = new Set(new Map(rows.toReversed().map((row) => [row.quantum, row.start])).values());
+  const offered = moments.filter((moment) => moments.length <= 8 || moment === chosen || starts.has(moment));
   return { rows: rows.filter((row) => row.start <= chosen && chosen < row.end), offered, chosen, isCurrent: chosen === current };
 }
 
@@ -223,6 +225,7 @@ function smileOf(rows) {
     const own = rows.filter((row) => row.rank === rank).sort((a, b) => a.strike - b.strike);
     const kind = `rank${Math.min(rank, 2)}`;
     chart.append(
+      make("text", { class: kind, x: 310 + 70 * Math.min(rank, 2), y: 13 }, `${word("rank")} ${rank}`),
       make("polyline", { class: kind, points: own.map((row) => `${x(row.strike)},${y(row.iv)}`).join(" ") }),
       ...own.map((row) => make("circle", { class: kind, cx: x(row.strike), cy: y(row.iv), r: 3 }, make("title", {}, `${word("rank")} ${rank}, ${row.strike}: ${(row.iv * 100).toFixed(2)}%`))),
     );
@@ -245,7 +248,7 @@ function drawMonth() {
   } else {
     const rows = group ? [...group.instruments.filter(ofInstrument), { total: group.total }] : [];
     fillTable("pay", [
-      ["instrument", (row) => (row.instrument ? `${row.instrument}. ${row.name}` : word("total"))],
+      ["instrument", (row) => (row.instrument ? `${row.instrument}. ${row.name}` : word("allInstruments")), "name"],
       ...["rebate", "fixed", "total"].map((name) => [name, (row) => (name in row ? money(row[name]) : ""), "number"]),
     ], rows, (row) => (row.instrument ? "" : "strong"));
   }

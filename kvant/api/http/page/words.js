@@ -47,6 +47,11 @@ export const words = {
   rebate: ["Rebate", "Возврат комиссии"],
   fixed: ["Fixed pay", "Фикс. часть"],
   total: ["Total", "Итого"],
+  allInstruments: ["All instruments", "Все инструменты"],
+  calendarKey: [
+    "Each day’s pay in roubles. ✕ counts missed windows: red for this instrument, yellow for others.",
+    "Заработок за день в рублях. ✕ — число пропусков: красным по этому инструменту, жёлтым по другим.",
+  ],
   place: ["Place", "Место"],
   rating: ["Rating", "Рейтинг"],
   prize: ["Prize", "Приз"],

@@ -1,0 +1,43 @@
+"""The manual names what the code has, and its examples read."""
+
+import re
+
+from kvant.api.http.metrics import GAUGES
+from kvant.common.notes import KINDS
+from kvant.engine.programme import shipped, shipped_ids
+from kvant.feeds.config import read_config
+from tests.helpers import ROOT, append, run, write
+
+PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def toml_examples(name):
+    return re.findall(r"```toml\n(.*?)```", page(name), re.DOTALL)
+
+
+def test_every_warning_metric_and_setting_is_described():
+    settings = {name for one in shipped_ids() for name in shipped(one).settings} - {"board"}
+    for name, wanted in (("warnings.md", KINDS), ("service.md", GAUGES), ("rules.md", settings)):
+        assert [what for what in wanted if f"`{what}`" not in page(name)] == []
+
+
+def test_every_link_leads_somewhere():
+    for path in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", path.read_text("utf-8")):
+            assert (path.parent / target).exists(), f"{path.name}: {target}"
+
+
+def test_the_example_of_kvant_toml_reads(tmp_path):
+    write(tmp_path / "kvant.toml", *toml_examples("inputs.md"))
+    config = read_config(tmp_path)
+    assert (config.groups["metals"].instruments, config.layouts[0].columns["quantity"]) == ((4,), "Qty")
+
+
+def test_the_example_of_an_edition_reads(tmp_path):
+    path = write(tmp_path / "mine.toml", shipped("foreign-futures").text)
+    append(path, toml_examples("programmes.md")[-1])
+    assert "2 edition(s)" in run("programmes", "validate", path).out
