@@ -23,6 +23,7 @@ from tests.helpers import (
     group,
     pick,
     read_rows,
+    run,
     warnings,
     where,
     write,
@@ -69,6 +70,17 @@ def test_the_month_ahead_and_the_cost_of_one_more_miss(paper):
         True,
         "0.00",
     )
+
+
+def test_what_the_data_cannot_show_is_not_called_nothing_due(paper, repo):
+    assert "nothing is due" in run("status", paper, "--at", "2026-04-01T09:00").out
+    for unknown in (
+        ("status", paper, "--at", "2026-12-01T10:30"),  # Every listed series has expired.
+        ("spreads", paper, "--date", "2026-12-01"),
+        ("status", repo, "--at", "2026-05-04T11:00"),  # No order names a symbol.
+    ):
+        assert "the data does not show what is due" in run(*unknown).out
+        assert "nothing_due" not in warnings(ask(*unknown))
 
 
 class Following:

@@ -92,7 +92,8 @@ def _next_due(desk: Desk, asked: date, notes: Notes) -> tuple[date, list[Window]
                 notes.add("nothing_due", f"on {asked}; showing the next day that has something, {day}")
             desk.calendar.check_years(asked, day, notes)
             return day, windows
-    notes.add("nothing_due", f"on {asked}, or in the {_LOOK_AHEAD_DAYS} days after it")
+    if not first:
+        notes.add("nothing_due", f"on {asked}, and the data shows nothing for {_LOOK_AHEAD_DAYS} days after")
     desk.calendar.check_years(asked, asked, notes)
     return asked, first
 

@@ -95,7 +95,9 @@ class Tracker:
         began_ns = min((one.score.window.start_ns for one in now_due), default=at)
         silent_ns = at - (began_ns if last_ns is None else last_ns)
         if not now_due:
-            month.notes.add("nothing_due", f"at {clock.moment_text(at)}")
+            owed = [w for w in running if not groups or any(w.k in group.instruments for group in groups)]
+            if not owed:  # Else a window runs, but its maker or its expiry is unknown, as the warnings say.
+                month.notes.add("nothing_due", f"at {clock.moment_text(at)}")
         elif silent_ns >= self._silence_ns and log.last_ns <= at:
             since = (
                 "it has no event yet"

@@ -7,6 +7,7 @@ from typing import Any
 
 from kvant.api import documents as d
 from kvant.api.render.sheets import Row, Sheet
+from kvant.common.notes import Note
 
 
 def roubles(amount: str | None) -> str | None:
@@ -55,9 +56,16 @@ def _used(title: str, rows: Sequence[Row], *always: str) -> Sheet:
     )
 
 
+def _why_empty(warnings: list[Note]) -> str:
+    """No rows may also mean that the data cannot say what is due."""
+    certain = any(note["code"] == "nothing_due" for note in warnings)
+    return "nothing is due" if certain else "the data does not show what is due"
+
+
 def spreads(doc: d.Spreads) -> Iterator[Sheet]:
     when = f"at {_moment(doc['at'])}" if doc["at"] else f"on {doc['date']}"
-    yield Sheet(f"{doc['programme']}: {'due' if doc['rows'] else 'nothing is due'} {when}, Moscow time")
+    what = "due" if doc["rows"] else _why_empty(doc["warnings"])
+    yield Sheet(f"{doc['programme']}: {what} {when}, Moscow time")
     for (k, q), found in groupby(doc["rows"], lambda row: (row["instrument"], row["quantum"])):
         rows = [
             {"rank": row["rank"], "from": _clock(row["start"]), "to": _clock(row["end"])}
@@ -216,7 +224,7 @@ def ranking(doc: d.Ranking) -> Iterator[Sheet]:
                 "account": m["account"],
                 "days_met": m["days_met"],
                 "needed": m["days_needed"],
-                "fulfilled": m["fulfilled"],
+                "fulfilled": m["fulfilled"] or ("not so far" if doc["until"] else False),
                 "rating": m["rating"],
                 "rebate": roubles(m["rebate"]),
                 "prize": roubles(m["prize"]) or "unknown",
@@ -230,7 +238,7 @@ def status(doc: d.Status, *, most_rows: int | None = None) -> Iterator[Sheet]:
     last = _moment(doc["last_event"]) if doc["last_event"] else "none"
     yield Sheet(
         f"{doc['programme']} at {_moment(doc['at'])}; last event: {last}"
-        + ("" if doc["rows"] else "; no quantum is running")
+        + ("" if doc["rows"] else f"; {_why_empty(doc['warnings'])}")
     )
     several = len({group["group"] for group in doc["groups"]}) > 1
 
@@ -277,6 +285,8 @@ def status(doc: d.Status, *, most_rows: int | None = None) -> Iterator[Sheet]:
 
 
 def explanation(doc: d.Explanation) -> Iterator[Sheet]:
+    if not doc["limits"] and not doc["windows"]:
+        yield Sheet("Nothing to explain")
     for limit in doc["limits"]:
         title = "k={k}, q={q}, rank {rank}, {slot} ".format(**_window(limit), **_slot(limit))
         yield Sheet(
