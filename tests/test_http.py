@@ -220,6 +220,17 @@ def test_metrics_and_the_example_alerts(client):
     assert {"kvant_slot_slack_seconds", "kvant_misses_left"} <= used <= GAUGES.keys()
 
 
+def test_the_openapi_document_defines_what_it_refers_to(client):
+    reply = client.get("/openapi.json")
+    components = reply.json()["components"]
+    assert (
+        {"Problem"}
+        < set(re.findall(r"#/components/schemas/([^\"]+)", reply.text))
+        <= set(components["schemas"])
+    )
+    assert components["securitySchemes"]["token"]["scheme"] == "bearer"
+
+
 def test_schemathesis_finds_no_server_error_and_no_reply_off_the_schema(client, tmp_path):
     write(tmp_path / "schemathesis.toml", "[parameters]", '"path.id" = "paper"', '"path.month" = "2026-04"')
     checks = "not_a_server_error,response_schema_conformance,content_type_conformance,status_code_conformance"

@@ -1,5 +1,6 @@
 """The FastAPI application: the routes, the page, health, metrics, and errors as problems."""
 
+from functools import cache
 from importlib.resources import files
 from typing import Any, Literal
 
@@ -57,7 +58,7 @@ def create_app(service: Service) -> ASGIApp:
     _add_operations(app, service)
     _add_page(app)
     _add_problems(app)
-    app.openapi_schema = _openapi(app)
+    app.openapi = cache(lambda: _openapi(app))  # type: ignore[method-assign]
     return Guard(app, service)
 
 
