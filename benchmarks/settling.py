@@ -4,8 +4,10 @@ import shutil
 import sys
 from pathlib import Path
 
+import pyarrow.csv
+
 from benchmarks import data
-from benchmarks.measure import KVANT, WORK, Cost, best_of, fresh, report, run
+from benchmarks.measure import KVANT, WORK, Cost, best_of, fresh, report, run, timed
 
 _BARE = "import pyarrow.csv, sys; pyarrow.csv.read_csv(sys.argv[1])"
 
@@ -22,7 +24,9 @@ def against_reading() -> None:
     bare = [
         lambda root=root: run(sys.executable, "-c", _BARE, root / "orders-01.csv").seconds for root in roots
     ]
-    ours_small, ours_large, bare_small, bare_large = best_of(5, *ours, *bare)
+    # In a process that has read it before, the reader reuses its memory, and is spared the page faults.
+    warm = [lambda: timed(lambda: pyarrow.csv.read_csv(roots[1] / "orders-01.csv"))] * 2
+    ours_small, ours_large, bare_small, bare_large, *warm_large = best_of(5, *ours, *bare, *warm)
     added, peer = (
         (big - little) / (large - small) * 1e9
         for little, big in ((ours_small, ours_large), (bare_small, bare_large))
@@ -31,6 +35,8 @@ def against_reading() -> None:
         "settle, for each added event",
         f"{added:.0f} ns; read_csv {peer:.0f} ns; ratio {added / peer:.2f} (at most 1.5)",
     )
+    peer = min(warm_large) / large * 1e9
+    report("  against read_csv in a warm process", f"{peer:.0f} ns; ratio {added / peer:.2f}")
 
 
 def at_scale() -> None:
