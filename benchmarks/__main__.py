@@ -1,4 +1,4 @@
-"""``python -m benchmarks [NAME ...]``. All of them take about ten minutes and 25 GB under ``.work``."""
+"""``python -m benchmarks [NAME ...]``. All of them take about ten minutes and 20 GB under ``.work``."""
 
 import os
 import platform
@@ -14,6 +14,7 @@ BENCHMARKS = {
     "http": serving.warm_spreads,
     "listing": serving.cold_spreads,
     "scale": settling.at_scale,
+    "forms": settling.in_other_forms,
     "day": settling.one_more_day,
     "marks": settling.with_minute_marks,
     "stall": serving.during_a_settlement,

@@ -1,15 +1,25 @@
 """``kvant settle`` against reading the same CSV, and its time and memory at scale."""
 
+import gzip
+import io
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
 import pyarrow.csv
+import pyarrow.parquet
 
 from benchmarks import data
 from benchmarks.measure import KVANT, WORK, Cost, best_of, fresh, report, run, timed
 
 _BARE = "import pyarrow.csv, sys; pyarrow.csv.read_csv(sys.argv[1])"
+_TYPED = pyarrow.csv.ConvertOptions(
+    column_types=dict.fromkeys(
+        ("symbol", "side", "action", "price", "account"),
+        pyarrow.dictionary(pyarrow.int32(), pyarrow.string()),
+    )
+)
 
 
 def settle(root: Path, *, cold: bool = True) -> Cost:
@@ -25,8 +35,11 @@ def against_reading() -> None:
         lambda root=root: run(sys.executable, "-c", _BARE, root / "orders-01.csv").seconds for root in roots
     ]
     # In a process that has read it before, the reader reuses its memory, and is spared the page faults.
-    warm = [lambda: timed(lambda: pyarrow.csv.read_csv(roots[1] / "orders-01.csv"))] * 2
-    ours_small, ours_large, bare_small, bare_large, *warm_large = best_of(5, *ours, *bare, *warm)
+    warm = [
+        partial(timed, partial(pyarrow.csv.read_csv, roots[1] / "orders-01.csv", convert_options=options))
+        for options in (None, None, _TYPED)
+    ]
+    ours_small, ours_large, bare_small, bare_large, _, untyped, typed = best_of(5, *ours, *bare, *warm)
     added, peer = (
         (big - little) / (large - small) * 1e9
         for little, big in ((ours_small, ours_large), (bare_small, bare_large))
@@ -35,8 +48,27 @@ def against_reading() -> None:
         "settle, for each added event",
         f"{added:.0f} ns; read_csv {peer:.0f} ns; ratio {added / peer:.2f} (at most 1.5)",
     )
-    peer = min(warm_large) / large * 1e9
-    report("  against read_csv in a warm process", f"{peer:.0f} ns; ratio {added / peer:.2f}")
+    for label, seconds in (("in a warm process", untyped), ("warm, with Kvant's types", typed)):
+        peer = seconds / large * 1e9
+        report(f"  read_csv {label}", f"{peer:.0f} ns; ratio {added / peer:.2f}")
+
+
+def in_other_forms() -> None:
+    source = data.desk(2_000_000)
+    log = (source / "orders-01.csv").read_bytes()
+    forms = {
+        "plain CSV": lambda path: path.write_bytes(log),
+        "gzip": lambda path: path.write_bytes(gzip.compress(log, 1)),
+        "Parquet": lambda path: pyarrow.parquet.write_table(pyarrow.csv.read_csv(io.BytesIO(log)), path),
+        "padded cells": lambda path: path.write_bytes(log.replace(b",", b", ")),
+    }
+    root, seconds = fresh("form"), {}
+    shutil.copytree(source, root, dirs_exist_ok=True, ignore=shutil.ignore_patterns("orders-*"))
+    for label, write in forms.items():
+        write(root / "orders")
+        seconds[label] = min(settle(root).seconds for _ in range(2))
+        ratio = seconds[label] / seconds["plain CSV"]
+        report(f"settle, 2M events, {label}", f"{seconds[label]:.1f} s; ratio {ratio:.1f}")
 
 
 def at_scale() -> None:
