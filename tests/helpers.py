@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 import time
@@ -58,7 +59,7 @@ def ask(*arguments, status=0):
 def refusal(*arguments):
     done = run(*arguments)
     assert (done.status, done.out) == (2, ""), done.err
-    return done.err
+    return re.sub(r"(?m)^.* done after \d+ s\n", "", done.err)  # Progress, which a slow machine shows.
 
 
 def settle(root, *more, month="2026-04"):

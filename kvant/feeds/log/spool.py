@@ -62,9 +62,9 @@ def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
     if len(numbers) == _DENSE_PAIRS:
         numbers, pair = np.unique(pair, return_inverse=True)
     price, prices = rows.price.codes, np.array(rows.price.values, dtype=np.int64)
-    if len(prices) > len(price):
-        used, price = np.unique(price, return_inverse=True)
-        prices = prices[used]
+    # Only its own prices, so that a run stays the same when the next day is appended to its block.
+    if not (used := np.bincount(price, minlength=len(prices)) > 0).all():
+        price, prices = (np.cumsum(used) - 1)[price], prices[used]
     summary = np.zeros((len(numbers), 5), dtype=np.int64)
     wide = [np.require(column, np.int64, ("C", "W")) for column in (pair, rows.time_ns, rows.line, price)]
     _sum_up(wide[0], np.require(rows.action, np.int8, ("C", "W")), wide[1], wide[2], wide[3], prices, summary)
