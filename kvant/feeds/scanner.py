@@ -1,6 +1,6 @@
 """A compiled reader for large, regular blocks of CSV.
 
-pyarrow's reader, given our column types, alone takes about as long as a whole settlement should
+pyarrow's reader, given our column types, alone takes longer than a whole settlement should
 (see ``docs/performance.md``). This one is fast because it is narrow: it only splits cells, reads plain
 integers and times, and numbers the distinct texts. At anything unusual it declines, and the block
 goes to the standard library's reader, which also words the errors. Tests hold the two together.
