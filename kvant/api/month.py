@@ -66,6 +66,15 @@ class Month:
     def trades(self) -> Trades:
         return self.desk.folder.trades(self.log.fills, self.notes, expect_contracts=not self.is_rated)
 
+    def is_asked(self, name: str) -> bool:
+        """In repo, places come from all the logs, whichever makers are shown."""
+        asked = self.desk.choice.accounts
+        return not self.is_rated or not asked or name.upper() in map(str.upper, asked)
+
+    @property
+    def asked_groups(self) -> list[Group]:
+        return [group for group in self.groups if self.is_asked(group.name)]
+
     def windows(self, group: Group) -> tuple[list[Window], list[Window]]:
         """Those that have begun, and those still to come, whose series may not be listed yet."""
         desk = self.desk
@@ -239,11 +248,17 @@ class Month:
         return found
 
 
+def present_of(log: Log) -> int:
+    """Now; or never, for a log that itself goes on past the present."""
+    now = clock.now()
+    return NEVER if log.last_ns > now + clock.HOUR else now
+
+
 def open_month(desk: Desk, first: datetime.date, log: Log, runner: Runner, until_ns: int | None) -> Month:
     """A month that is still running is cut at its last finished window, unless the log goes further."""
-    now = clock.now()
+    now = present_of(log)
     start, end = desk.calendar.month_span(first)
-    if until_ns is not None or now >= end or log.last_ns > now + clock.HOUR:
+    if until_ns is not None or now >= end:
         return Month(desk, first, log, runner, until_ns or NEVER)
     windows = month_schedule(desk.programme, desk.market, first, desk.instruments, [""])
     month = Month(

@@ -89,7 +89,7 @@ def _add_series(
 ) -> None:
     product, normal = _PRODUCTS.get(asset, _OTHER), NormalDist().cdf
     centre = round(product.price / float(product.strike_step))
-    week = "ABCDE"[(expiry.day - 1) // 7] if series == "W" else ""
+    week = codes.week_letter(series, expiry)
     for step in range(centre - _STRIKES_EACH_WAY, centre + _STRIKES_EACH_WAY + 1):
         strike = step * product.strike_step
         for kind, sign, letters in (("call", 1, "ABCDEFGHIJKL"), ("put", -1, "MNOPQRSTUVWX")):

@@ -78,9 +78,9 @@ class Obligations:
                 kind, strike = self.window.slots[row["slot"]].kind, units_text(row["strike"])
                 return f"the {kind} at strike {strike} expiring {self.expiry.date} is not listed"
             case Problem.NO_FORWARD:
-                return f"missing price: the future {self.expiry.underlying} has no price above zero in force"
+                return no_forward_text(self.expiry)
             case Problem.NO_PRICE if self.window.instrument.is_option:
-                return f"missing price: neither {symbol} nor its pair has a price in force that gives an IV"
+                return no_iv_text(symbol)
             case Problem.NO_PRICE:
                 kind = "mark" if self.window.edition.quoting.spread_price == "marks" else "price"
                 return f"missing price: {symbol} has no {kind} in force"
@@ -88,6 +88,14 @@ class Obligations:
                 asset = self.window.instrument.asset
                 return f"the tick of {symbol} is unknown: in kvant.toml, add {asset} = TICK to [option_ticks]"
         return None
+
+
+def no_forward_text(series: Expiry) -> str:
+    return f"missing price: the future {series.underlying} has no price above zero in force"
+
+
+def no_iv_text(symbol: str) -> str:
+    return f"missing price: neither {symbol} nor its pair has a price in force that gives an IV"
 
 
 def obligations(window: Window, market: Market) -> Obligations:

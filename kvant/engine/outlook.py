@@ -14,8 +14,7 @@ from kvant.engine.windows import Window
 class Allowance:
     misses: MissCount
     voided: bool
-    #: The next window that can still be lost, and what losing it takes from the best pay within reach.
-    next_window: Window | None
+    #: What losing the next window that can still be lost takes from the best pay within reach.
     next_miss_cost: Decimal | None
 
 
@@ -40,10 +39,10 @@ def outlook(finished: Sequence[Score], running: Sequence[Score], ahead: Sequence
             next_to_lose.setdefault(key, grade)
     allowances = {}
     for key, count in misses.items():
+        cost = None
         if at_risk := next_to_lose.get(key):
             after = best.replacing(at_risk, Grade.missed(at_risk.window, at_risk.fee))
-            allowances[key] = Allowance(count, key[:2] in void, at_risk.window, reach - total(after.pay()))
-        else:
-            allowances[key] = Allowance(count, key[:2] in void, None, None)
+            cost = reach - total(after.pay())
+        allowances[key] = Allowance(count, key[:2] in void, cost)
     so_far = Ledger(grades, [grade.window for grade in open_grades])
     return Outlook(total(so_far.pay()), reach, allowances)

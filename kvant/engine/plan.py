@@ -42,7 +42,7 @@ class Plan:
     def __init__(
         self, duties: Sequence[Duty], start_ns: int, end_ns: int, books: BookNumbers, parts: int = 1
     ) -> None:
-        self.duties, self.parts = duties, parts
+        self.parts = parts
         sizes = [len(duty.due.window.slots) * parts for duty in duties]
         self.first_tally: list[int] = [0, *np.cumsum(sizes, dtype=np.int64).tolist()]
         self.tally_count = self.first_tally[-1]
@@ -65,7 +65,7 @@ class Plan:
         spans = spans[spans["problem"] == Problem.NONE]
         start, end = np.maximum(spans["start_ns"], start_ns), np.minimum(spans["end_ns"], end_ns)
         spans, start, end = spans[start < end], start[start < end], end[start < end]
-        edges = window.start_ns + window.length_ns * np.arange(self.parts + 1) // self.parts
+        edges = window.edges(self.parts)
         first = np.searchsorted(edges, start, side="right") - 1
         pieces = np.searchsorted(edges, end, side="left") - first
         span = np.repeat(np.arange(len(spans)), pieces)

@@ -93,6 +93,11 @@ def rate_day(score: Score, account: str, trades: Trades, market: Market) -> Day:
     )
 
 
+def rebate_of(days: Sequence[Day]) -> Decimal:
+    """What the days pay back if the month is fulfilled."""
+    return kopecks(sum((day.rebate for day in days), Fraction(0)))
+
+
 def days_needed(terms: Rating, dates: int) -> int:
     return math.ceil(percent(terms.required_days) * dates)
 
@@ -110,8 +115,7 @@ def rank(days: Mapping[str, Sequence[Day]], terms: Rating, dates: int) -> list[M
             continue
         ratings = [day.rating for day in own if day.rating is not None]
         rating = sum(ratings, Fraction(0)) if len(ratings) == len(own) else None
-        rebate = kopecks(sum((day.rebate for day in own), Fraction(0)))
-        fulfilled.append(evolve(maker, rating=rating, rebate=rebate, prize=None))
+        fulfilled.append(evolve(maker, rating=rating, rebate=rebate_of(own), prize=None))
     if len(days) < 2 or any(maker.rating is None for maker in fulfilled):
         return fulfilled + others
     fulfilled.sort(

@@ -7,11 +7,12 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
 from attrs import frozen
 
 from kvant.common.clock import ONE_DAY, date_of, dates, midnight
 from kvant.common.notes import Notes
-from kvant.common.units import percent, to_units
+from kvant.common.units import Ints, percent, to_units
 from kvant.engine.calendar import Calendar
 from kvant.engine.market import Market
 from kvant.engine.programme import Programme
@@ -57,6 +58,10 @@ class Window:
     @property
     def length_ns(self) -> int:
         return self.end_ns - self.start_ns
+
+    def edges(self, parts: int) -> Ints:
+        """The moments that cut it into equal parts, with its start and end."""
+        return self.start_ns + self.length_ns * np.arange(parts + 1) // parts
 
     @cached_property
     def slots(self) -> list[Slot]:

@@ -83,6 +83,11 @@ def asset_of_future(code: str) -> str | None:
     return asset_of_prefix(found[1]) if found else None
 
 
+def week_letter(series: str, expiry: date) -> str:
+    """The last letter of a weekly option's short code; the other series have none."""
+    return "ABCDE"[(expiry.day - 1) // 7] if series == "W" else ""
+
+
 def is_long_future(code: str) -> bool:
     return _LONG_FUTURE.fullmatch(code) is not None
 

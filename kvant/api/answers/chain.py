@@ -11,7 +11,7 @@ from kvant.common.errors import InputError, listed, shown
 from kvant.common.notes import Notes
 from kvant.common.units import units_text
 from kvant.engine.market import Market
-from kvant.engine.obligations import note_stale
+from kvant.engine.obligations import no_forward_text, no_iv_text, note_stale
 from kvant.engine.smile import Smile
 from kvant.feeds.folder import Folder
 from kvant.strikes.contracts import Expiry
@@ -57,11 +57,9 @@ def _rows(market: Market, series: Expiry, day: date, notes: Notes) -> list[Chain
         n = int(series.grid[is_put, position])
         contract, problem = series.contracts[n], None
         if not smile.has_forward[0]:
-            problem = f"missing price: the future {series.underlying} has no price above zero in force"
+            problem = no_forward_text(series)
         elif greeks.missing[0, position]:
-            problem = (
-                f"missing price: neither {contract.symbol} nor its pair has a price in force that gives an IV"
-            )
+            problem = no_iv_text(contract.symbol)
         if problem:
             notes.add("missing_price", problem)
         rows.append(

@@ -6,12 +6,12 @@ from typing import Any
 
 from attrs import evolve, frozen
 
-from kvant.api.answers.rank import is_asked, rate_days
+from kvant.api.answers.rank import rate_days
 from kvant.api.answers.spreads import moment_or_date, spread_row, windows_on, work_out
 from kvant.api.answers.steps import limit_steps, rated_steps, window_steps
 from kvant.api.desk import Desk
 from kvant.api.documents import ExplainedLimit, ExplainedWindow, Explanation, GapRow
-from kvant.api.month import Month
+from kvant.api.month import Month, present_of
 from kvant.common import clock
 from kvant.common.notes import Notes
 from kvant.engine.obligations import Obligations, Problem, Rows
@@ -63,10 +63,9 @@ def flat_rows(doc: Explanation) -> Iterator[dict[str, object]]:
 def explain(desk: Desk, log: Log, runner: Runner, focus: Focus) -> Explanation:
     """Without a log, only the limits."""
     notes, key = Notes(), focus.symbol and desk.market.listing.key(focus.symbol)
-    logged = sorted({symbol for _, (symbol, _), _ in log.activity() if not desk.market.listing.find(symbol)})
-    windows = list(
-        filter(focus.takes, windows_on(desk, focus.day, logged if desk.programme.is_rated else ()))
-    )
+    logged = {symbol for _, (symbol, _), _ in log.activity()} if desk.programme.is_rated else set()
+    repo_symbols = sorted(symbol for symbol in logged if not desk.market.listing.find(symbol))
+    windows = list(filter(focus.takes, windows_on(desk, focus.day, repo_symbols)))
     limits: list[ExplainedLimit] = [
         {**spread_row(due, row, desk.market), "steps": list(limit_steps(due, row, desk.market))}
         for due in work_out(desk, windows, notes)
@@ -76,14 +75,12 @@ def explain(desk: Desk, log: Log, runner: Runner, focus: Focus) -> Explanation:
         notes.add("nothing_due", f"that fits what was asked, on {focus.day}")
     desk.calendar.check_years(focus.day, focus.day, notes)
     explained = []
-    now = clock.now()
-    until_ns = clock.NEVER if log.last_ns > now + clock.HOUR else now
+    until_ns = present_of(log)
     for first in sorted({window.trading_day.replace(day=1) for window in windows}) if log.files else ():
         month = Month(desk, first, log, runner, until_ns, everything_if_idle=True)
         duties = [
             duty
-            for group in month.groups
-            if not month.is_rated or is_asked(month, group.name)
+            for group in month.asked_groups
             for duty in month.duties(group, filter(focus.takes, month.windows(group)[0]))
             if len(_of_contract(duty.due, duty.due.rows, key))
         ]

@@ -25,17 +25,11 @@ def rank(month: Month, *, checksums: bool = False) -> Ranking:
     symbols: list[SymbolRanking] = [
         {
             "symbol": symbol,
-            "makers": [_maker(maker, terms) for maker in makers if is_asked(month, maker.account)],
+            "makers": [_maker(maker, terms) for maker in makers if month.is_asked(maker.account)],
         }
         for symbol, (makers, terms) in rate_month(month).items()
     ]
     return {**month.basis(checksums=checksums), "symbols": symbols}
-
-
-def is_asked(month: Month, account: str) -> bool:
-    """Places come from all the logs, whichever makers are shown."""
-    asked = month.desk.choice.accounts
-    return not asked or account.upper() in map(str.upper, asked)
 
 
 def rate_days(month: Month, maker: str, scores: Iterable[Score]) -> dict[str, list[Day]]:
@@ -104,9 +98,7 @@ def _maker(maker: Maker, terms: Rating) -> MakerRow:
 def _shortfall(maker: Maker, terms: Rating) -> MakerShortfall | None:
     if terms.prizes is None or maker.prize is None:
         return None
-    best = kopecks(sum((day.rebate for day in maker.days), Fraction(0))) + kopecks(
-        Fraction(max(terms.prizes, default=0))
-    )
+    best = rating.rebate_of(maker.days) + kopecks(Fraction(max(terms.prizes, default=0)))
     lost = best - maker.rebate - maker.prize
     unfulfilled, lower = (NO_MONEY, lost) if maker.fulfilled else (lost, NO_MONEY)
     return {"best": str(best), "not_fulfilled": str(unfulfilled), "lower_place": str(lower)}

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from fractions import Fraction
 
 import numpy as np
 from attrs import frozen
 
-from kvant.api.answers.rank import is_asked, rate_days
+from kvant.api.answers.rank import rate_days
 from kvant.api.answers.settle import miss_row, money
 from kvant.api.answers.spreads import spread_row, windows_on
 from kvant.api.desk import Desk
@@ -24,7 +23,7 @@ from kvant.api.month import Month
 from kvant.api.roster import Group
 from kvant.common import clock
 from kvant.common.notes import Notes
-from kvant.common.units import NO_MONEY, Ints, kopecks
+from kvant.common.units import NO_MONEY, Ints
 from kvant.engine import rating
 from kvant.engine.events import Cause
 from kvant.engine.obligations import Obligations, Problem, obligations
@@ -73,7 +72,7 @@ class Tracker:
             self._basis, self._dues = basis, {}
         month.dues = self._dues
         day_start, day_end = desk.calendar.span(desk.calendar.trading_day(at))
-        groups = [group for group in month.groups if not month.is_rated or is_asked(month, group.name)]
+        groups = month.asked_groups
         duties, ahead = [], {}
         for group in groups:
             begun, ahead[group.name] = month.windows(group)
@@ -228,7 +227,7 @@ def _rated_standings(
         dates = len(days) + len({later.date for later in ahead})
         missed = tuple(d.date for d in days if not d.met and d.score.window.end_ns <= month.until_ns)
         count = MissCount(missed, dates - rating.days_needed(rating.terms_of(window), dates))
-        pay = NO_MONEY if count.breached else kopecks(sum((day.rebate for day in days), Fraction(0)))
+        pay = NO_MONEY if count.breached else rating.rebate_of(days)
         can_miss = bool(ahead) or (not days[-1].met and days[-1].date not in missed)
         cost = (pay if len(missed) == count.allowed else NO_MONEY) if can_miss else None
         row: AllowanceRow = {
@@ -246,7 +245,7 @@ def _rated_standings(
 
 def _timeline(one: _Open, at: int) -> Timeline:
     due, window = one.score.due, one.score.window
-    edges = np.minimum(window.start_ns + window.length_ns * np.arange(PARTS + 1) // PARTS, at)
+    edges = np.minimum(window.edges(PARTS), at)
     spent = one.parts[:, :, : len(Cause)].copy()
     for row in due.rows[due.rows["problem"] != Problem.NONE]:
         spent[row["slot"], :, Problem(row["problem"]).cause] += np.diff(

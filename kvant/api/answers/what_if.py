@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 
-from kvant.api.answers.rank import is_asked, rate_month
+from kvant.api.answers.rank import rate_month
 from kvant.api.answers.settle import score_month
 from kvant.api.documents import WhatIfResult, WhatIfRow
 from kvant.api.month import Month
@@ -18,7 +18,7 @@ Outcome = dict[tuple[str, int, str | None], tuple[Decimal, int]]
 
 def what_if(month: Month, change: WhatIf) -> WhatIfResult:
     """The trades stay as they were, though tighter or larger quotes would have drawn others."""
-    changed = [group.name for group in month.groups if not month.is_rated or is_asked(month, group.name)]
+    changed = [group.name for group in month.asked_groups]
     if month.is_rated and len(changed) > 1 and not month.desk.choice.accounts:
         raise InputError("makers compete, so say whose quotes change: --account CODE")
     before = _outcome(month, {})
@@ -54,7 +54,7 @@ def _outcome(month: Month, changes: Mapping[str, WhatIf]) -> Outcome:
     found: Outcome = {}
     if month.is_rated:
         for symbol, (makers, _) in rate_month(month, changes).items():
-            for maker in (maker for maker in makers if is_asked(month, maker.account)):
+            for maker in (maker for maker in makers if month.is_asked(maker.account)):
                 pay = maker.rebate + (maker.prize or NO_MONEY)
                 found[maker.account, maker.days[0].score.window.k, symbol] = (
                     pay,

@@ -15,6 +15,7 @@ from kvant import __version__
 
 if TYPE_CHECKING:
     from kvant.api.desk import Choice, Desk
+    from kvant.feeds.log.index import Log
     from kvant.feeds.log.runner import Runner
 
 app = typer.Typer(
@@ -115,6 +116,13 @@ def open_desk(root: Path, programme: str | None, choice: "Choice") -> "Desk":
 
     folder = Folder(root)
     return Desk(folder, choose_programme(programme, root, folder.config), choice)
+
+
+def open_log(desk: "Desk", runner: "Runner", *, patient: bool = False) -> "Log":
+    from kvant.feeds.layout import ORDERS
+    from kvant.feeds.log.index import read_log
+
+    return read_log(desk.folder.tables(ORDERS), runner, patient=patient)
 
 
 def prepare_for_long_work() -> None:

@@ -22,6 +22,7 @@ from kvant.api.cli.app import (
     app,
     choice_of,
     open_desk,
+    open_log,
     prepare_for_long_work,
     running,
 )
@@ -49,8 +50,6 @@ def demo(
     from kvant.api.month import Month
     from kvant.api.render import statements, views
     from kvant.feeds.config import find_programme
-    from kvant.feeds.layout import ORDERS
-    from kvant.feeds.log.index import read_log
 
     choice = choice_of(None, None, settings)
     terms = find_programme(programme or "").resolve(choice.settings)
@@ -58,7 +57,7 @@ def demo(
     check_ns = write_demo(root, terms, first)
     with running() as runner:
         desk = open_desk(root, None, choice)
-        whole = Month(desk, first, read_log(desk.folder.tables(ORDERS), runner), runner)
+        whole = Month(desk, first, open_log(desk, runner), runner)
         doc = rank(whole) if terms.is_rated else settle(whole)
     where, moment = shlex.quote(str(root)), clock.moment_text(check_ns)[:16]
     advice = [

@@ -26,6 +26,7 @@ from kvant.api.cli.app import (
     app,
     choice_of,
     open_desk,
+    open_log,
     running,
 )
 from kvant.api.cli.output import emit, put, put_text, warn
@@ -165,23 +166,19 @@ def reconcile(
     from kvant.api.answers import reconcile as answer
     from kvant.api.documents import Difference
     from kvant.api.render import views
-    from kvant.feeds.layout import ORDERS
-    from kvant.feeds.log.index import read_log
 
     desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     with running(jobs, cache, no_cache) as runner:
-        doc = answer.reconcile(desk, read_log(desk.folder.tables(ORDERS), runner), runner)
+        doc = answer.reconcile(desk, open_log(desk, runner), runner)
     emit(doc, form, views.reconciliation, doc["differences"], list(Difference.__annotations__))
 
 
 def _month(desk: "Desk", month: str, until: str | None, runner: "Runner") -> "Month":
     from kvant.api.month import open_month
-    from kvant.feeds.layout import ORDERS
-    from kvant.feeds.log.index import read_log
 
     first = argument("--month", clock.parse_month, month)
     until_ns = argument("--until", clock.parse_when, until) if until else None
-    return open_month(desk, first, read_log(desk.folder.tables(ORDERS), runner), runner, until_ns)
+    return open_month(desk, first, open_log(desk, runner), runner, until_ns)
 
 
 def _form(form: StatementFormat | None, output: Path | None) -> StatementFormat:

@@ -28,9 +28,13 @@ def put_text(text: str) -> None:
     put((text if encoding.lower().startswith("utf") else text.replace("─", "-")).encode(encoding, "replace"))
 
 
+def warning_lines(doc: Any) -> list[str]:
+    return [f"warning [{note['code']}]: {note['message']}" for note in doc["warnings"]]
+
+
 def warn(doc: Any) -> None:
-    for note in doc["warnings"]:
-        say(f"warning [{note['code']}]: {note['message']}")
+    for line in warning_lines(doc):
+        say(line)
 
 
 def emit(

@@ -24,9 +24,10 @@ from kvant.api.cli.app import (
     app,
     choice_of,
     open_desk,
+    open_log,
     running,
 )
-from kvant.api.cli.output import emit, put, put_text, say
+from kvant.api.cli.output import emit, put, put_text, say, warning_lines
 from kvant.common import clock
 from kvant.common.errors import InputError, argument
 
@@ -214,7 +215,7 @@ def _follow(
     shown: object = None
     said: set[str] = set()
     while True:
-        messages = [f"warning [{note['code']}]: {note['message']}" for note in doc["warnings"]]
+        messages = warning_lines(doc)
         if doc != shown and not as_json and sys.stdout.isatty():
             lines = [*views.status(doc, most_rows=_FOLLOWED_ROWS), *map(sheets.Sheet, messages)]
             put_text("\x1b[H\x1b[2J" + sheets.as_text(lines))
@@ -263,11 +264,9 @@ def explain(
     """Limits and windows as chains of figures, and each gap with its cause and its line in the log."""
     from kvant.api.answers import explain as answer
     from kvant.api.render import views
-    from kvant.feeds.layout import ORDERS
-    from kvant.feeds.log.index import read_log
 
     focus = answer.focus_of(at, day, "--", quantum=quantum, rank=rank, symbol=symbol, most_gaps=gaps)
     desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     with running(jobs, cache, no_cache) as runner:
-        doc = answer.explain(desk, read_log(desk.folder.tables(ORDERS), runner, patient=True), runner, focus)
+        doc = answer.explain(desk, open_log(desk, runner, patient=True), runner, focus)
     emit(doc, form, views.explanation, answer.flat_rows(doc))

@@ -38,8 +38,7 @@ class Series:
             code.prefix.upper()
         )
         same_month = (code.month, code.year_digit) == (self.expiry.month, self.expiry.year % 10)
-        week = "ABCDE"[(self.expiry.day - 1) // 7] if self.kind == "W" else ""
-        return same_asset and same_month and code.week == week
+        return same_asset and same_month and code.week == codes.week_letter(self.kind, self.expiry)
 
 
 @frozen

@@ -14,7 +14,7 @@ from kvant.feeds.log.cache import Cache
 from kvant.feeds.log.index import Pair, Run
 
 if TYPE_CHECKING:  # They load numba and pyarrow, which a day that is remembered does not need.
-    from kvant.engine.replay import Replay
+    from kvant.engine.replay import Books, Replay
     from kvant.feeds.log.merge import Merge
 
 
@@ -81,14 +81,14 @@ class DayJob:
         )
 
     def __call__(self) -> DayResult:
-        replay, merge = self._replayed(trace=False)
+        replay, merge = self.replayed()
         result = DayResult(replay.tallies, faults_of(replay, merge, self.books))
         self.cache.put(self.key(), {"tallies": result.tallies.tolist(), "faults": result.faults})
         return result
 
     def gaps(self, most: int) -> tuple[list[Gap], int]:
         """The ``most`` longest gaps in time order, and how many there are."""
-        replay, merge = self._replayed(trace=True)
+        replay, merge = self.replayed(trace=True)
         rows = replay.gaps()
         if not len(rows):
             return [], 0
@@ -119,12 +119,15 @@ class DayJob:
             )
         ], len(joined)
 
-    def _replayed(self, *, trace: bool) -> tuple["Replay", "Merge"]:
+    def replayed(
+        self, books: "Books | None" = None, until_ns: int | None = None, *, trace: bool = False
+    ) -> tuple["Replay", "Merge"]:
+        """``books`` go on from an earlier part of the day. Time is tallied to ``until_ns``, or the end."""
         from kvant.engine.replay import Books, Replay
         from kvant.feeds.log.merge import Merge
 
         replay = Replay(
-            Books(self.start_ns),
+            books or Books(self.start_ns),
             self.obligations,
             book_count=len(self.books),
             tally_count=self.tally_count,
@@ -132,9 +135,11 @@ class DayJob:
             weigh=self.weigh,
         )
         merge = Merge(self.runs, self.routes, self.cache, swapped=self.swapped)
-        for events, session in merge.batches(self.start_ns, self.end_ns):
+        for events, session in (
+            merge.batches(self.start_ns, self.end_ns) if self.start_ns < self.end_ns else ()
+        ):
             replay.feed(events, session)
-        replay.advance(self.end_ns)
+        replay.advance(self.end_ns if until_ns is None else until_ns)
         return replay, merge
 
 

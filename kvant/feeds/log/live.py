@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from kvant.common.clock import SECOND
 from kvant.common.units import Ints
@@ -12,7 +12,7 @@ from kvant.engine.replay import Books, Replay
 from kvant.feeds.log.cache import Cache, digest
 from kvant.feeds.log.days import DayJob, DayResult, faults_of
 from kvant.feeds.log.index import Run
-from kvant.feeds.log.merge import Merge, open_run
+from kvant.feeds.log.merge import open_run
 
 #: The kept state stays this far behind the last event, so that files may lag each other a little.
 _LAG_NS = 10 * SECOND
@@ -68,17 +68,10 @@ def last_event_ns(runs: Sequence[Run], moment: int, cache: Cache) -> int | None:
 def _step(
     job: DayJob, books: Books, before: DayResult, start_ns: int, end_ns: int, until_ns: int
 ) -> tuple[DayResult, Replay]:
-    replay = Replay(
-        books,
-        _clipped(job.obligations, start_ns, end_ns),
-        book_count=len(job.books),
-        tally_count=job.tally_count,
-        weigh=job.weigh,
+    part = evolve(
+        job, start_ns=start_ns, end_ns=end_ns, obligations=_clipped(job.obligations, start_ns, end_ns)
     )
-    merge = Merge(job.runs, job.routes, job.cache, swapped=job.swapped)
-    for events, session in merge.batches(start_ns, end_ns) if start_ns < end_ns else ():
-        replay.feed(events, session)
-    replay.advance(until_ns)
+    replay, merge = part.replayed(books, until_ns)
     return DayResult(
         before.tallies + replay.tallies, _summed([*before.faults, *faults_of(replay, merge, job.books)])
     ), replay
