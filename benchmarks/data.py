@@ -11,14 +11,14 @@ import pyarrow as pa
 import pyarrow.csv as csv
 
 from benchmarks.measure import WORK, fresh
-from kvant.api.synthetic import market_tables
 from kvant.common import clock
-from kvant.common.notes import Notes
+from kvant.common.findings import Notes
 from kvant.common.units import SCALE
-from kvant.engine.events import Events
-from kvant.engine.obligations import Problem, obligations
-from kvant.engine.programme import shipped
-from kvant.engine.windows import month_schedule
+from kvant.desk.demo.market import market_tables
+from kvant.engine.obligations.spans import Problem, obligations
+from kvant.engine.obligations.windows import month_schedule
+from kvant.engine.programme.file import shipped
+from kvant.engine.replay.events import Events
 from kvant.feeds.folder import Folder
 
 PROGRAMME = shipped("commodity-options").resolve()

@@ -7,8 +7,8 @@ from attrs import asdict
 
 from benchmarks import data
 from benchmarks.measure import WORK, best_of, peer_seconds, report, timed
-from kvant.engine.events import Events
-from kvant.engine.replay import Books, Replay
+from kvant.engine.replay.books import Books, Replay
+from kvant.engine.replay.events import Events
 
 _EVENTS = 5_000_000
 

@@ -4,8 +4,8 @@ from datetime import date
 import pytest
 from hypothesis import HealthCheck, settings
 
-from kvant.api.demo import write_demo
-from kvant.engine.programme import shipped
+from kvant.desk.demo.folder import write_demo
+from kvant.engine.programme.file import shipped
 from tests.helpers import ROOT, SHARED
 
 settings.register_profile(

@@ -13,9 +13,9 @@ from pathlib import Path
 FOUND = Path(__file__).parent.parent / "fixtures" / "fuzzed"
 #: numba cannot compile instrumented code.
 COMPILED = [
-    "kvant.feeds.scanner",
+    "kvant.feeds.containers.scanner",
     "kvant.feeds.log.spool",
-    "kvant.engine.kernel",
+    "kvant.engine.replay.kernel",
     "kvant.greeks.solver",
     "kvant.common.jit",
 ]

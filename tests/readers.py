@@ -1,7 +1,7 @@
 """Holding the compiled scanner against the standard library's reader. The tests and the fuzzer share this."""
 
 from kvant.common.errors import InputError
-from kvant.feeds import delimited
+from kvant.feeds.containers import delimited
 from kvant.feeds.formats.own import ORDERS_TABLE
 
 HEADER = delimited.Header(",", ("time", "symbol", "note", "order_id", "trade_id", "account"), 1, 0)

@@ -7,15 +7,15 @@ from functools import cache
 from pathlib import Path
 from tempfile import mkdtemp
 
-from kvant.api.answers import programmes, spreads
-from kvant.api.desk import Choice, Desk
-from kvant.api.documents import to_json
 from kvant.common import clock
 from kvant.common.errors import InputError
-from kvant.common.notes import Notes
-from kvant.engine.programme import ProgrammeFile
-from kvant.feeds import cells
+from kvant.common.findings import Notes
+from kvant.desk.documents import to_json
+from kvant.desk.questions import programmes, spreads
+from kvant.desk.setup import Choice, Desk
+from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.config import find_programme
+from kvant.feeds.containers import cells
 from kvant.feeds.folder import Folder
 from kvant.feeds.formats.common import date_in_name, parse_mask, trade_number
 from kvant.feeds.layout import ORDERS, QUOTES, VERDICTS
@@ -110,7 +110,8 @@ def scanner(data, root):
 
 def seeds(name):
     """Sound inputs to start from."""
-    from tests import exports, iss_server, test_formats
+    from tests import exports, iss_server
+    from tests.feeds import test_formats
 
     def folder_after(change):
         root = Path(shutil.copytree(PAPER, Path(mkdtemp(), "paper")))
@@ -189,7 +190,7 @@ def seeds(name):
     if name == "toml":
         edition = b"\n[[editions]]\neffective = 2026-04-01\ninstruments.1.b = 1\n"
         paper = folder_after(exports.mapped)
-        programmes_dir = ROOT / "kvant" / "engine" / "programmes"
+        programmes_dir = ROOT / "kvant" / "engine" / "programme" / "shipped"
         config = (
             b'format = 1\ninstruments = [1]\ndecimal = ","\nignore = ["x"]\n[groups]\na = ["A"]\n'
             b'[option_ticks]\nBR = 1\n[fetch]\nretries = 1\n[[layouts]]\ntable = "orders"\ntime_format = '

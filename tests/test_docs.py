@@ -3,8 +3,8 @@
 import re
 
 from kvant.api.http.metrics import GAUGES
-from kvant.common.notes import KINDS
-from kvant.engine.programme import shipped, shipped_ids
+from kvant.common.findings import KINDS
+from kvant.engine.programme.file import shipped, shipped_ids
 from kvant.feeds.config import read_config
 from tests.helpers import ROOT, append, run, write
 

@@ -7,13 +7,13 @@ from typing import Any, Literal
 from attrs import field, frozen
 
 from kvant.common.errors import InputError, listed, shown
-from kvant.engine.programme import ProgrammeFile, shipped, shipped_ids
-from kvant.engine.structure import as_text, check_format, line_of, parse_toml, structure
-from kvant.engine.terms import BadKey, Count, Positive, Price
-from kvant.feeds import limits
+from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
+from kvant.engine.programme.structure import as_text, check_format, line_of, parse_toml, structure
+from kvant.engine.programme.terms import BadKey, Count, Positive, Price
+from kvant.feeds import capacity
+from kvant.feeds.containers.sources import Source
+from kvant.feeds.containers.text import whole_text
 from kvant.feeds.formats.mapped import Mapping
-from kvant.feeds.sources import Source
-from kvant.feeds.text import whole_text
 
 NAME = "kvant.toml"
 FORMAT = 1
@@ -61,7 +61,7 @@ class Config:
 def read_config(folder: Path) -> Config:
     if not (folder / NAME).exists():
         return Config()
-    text = whole_text(Source.of(folder / NAME, NAME), limits.TOML_BYTES)
+    text = whole_text(Source.of(folder / NAME, NAME), capacity.TOML_BYTES)
     document: dict[str, Any] = {"format": FORMAT} | parse_toml(text, NAME)
     check_format(document, NAME, FORMAT)
     del document["format"]
@@ -95,4 +95,4 @@ def find_programme(name: str, base: Path = Path()) -> ProgrammeFile:
             f"unknown programme {shown(name)}: give the path of a programme file, or one of "
             f"{listed(shipped_ids())}"
         )
-    return ProgrammeFile(whole_text(Source.of(base / name, name), limits.TOML_BYTES), name)
+    return ProgrammeFile(whole_text(Source.of(base / name, name), capacity.TOML_BYTES), name)

@@ -7,16 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kvant.common.errors import InputError
-from kvant.common.notes import Notes
-from kvant.engine.market import Market
-from kvant.engine.trades import Trades
-from kvant.feeds import config, sources
+from kvant.common.findings import Notes
+from kvant.engine.market.published import Market
+from kvant.engine.rewards.trades import Trades
+from kvant.feeds import config
+from kvant.feeds.assembly.market import build_market
+from kvant.feeds.assembly.trades import build_trades
 from kvant.feeds.config import Config
-from kvant.feeds.fees import build_trades
+from kvant.feeds.containers import sources
+from kvant.feeds.containers.sources import Source, Stamp
 from kvant.feeds.layout import MARKET, TRADES
-from kvant.feeds.market import build_market
 from kvant.feeds.parts import Remark
-from kvant.feeds.sources import Source, Stamp
 from kvant.feeds.tables import Stranger, Table, recognise
 
 

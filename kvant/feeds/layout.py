@@ -5,7 +5,7 @@ from fnmatch import fnmatch
 
 from attrs import frozen
 
-from kvant.feeds.frame import Frame
+from kvant.feeds.containers.frame import Frame
 
 #: What a layout holds. Each is read only by the commands that need it.
 ORDERS, TRADES, MARKET, VERDICTS, QUOTES = "orders", "trades", "market", "verdicts", "quotes"

@@ -7,10 +7,10 @@ import numpy as np
 from attrs import evolve, fields, frozen
 
 from kvant.common.units import BLANK, Flags, Floats, Ints
-from kvant.engine.events import Bytes
-from kvant.engine.market import Volume
-from kvant.engine.prices import RECORD, Records
-from kvant.feeds.frame import Coded, Frame
+from kvant.engine.market.prices import RECORD, Records
+from kvant.engine.market.published import Volume
+from kvant.engine.replay.events import Bytes
+from kvant.feeds.containers.frame import Coded, Frame
 from kvant.strikes.contracts import Contract
 
 #: How far a source is trusted; where two differ, the lower number wins.

@@ -9,18 +9,19 @@ from tempfile import TemporaryDirectory
 from attrs import evolve, field, frozen
 
 from kvant.common.errors import InputError, listed, shown
-from kvant.feeds import cells, delimited, documents, limits, sources, text
+from kvant.feeds import capacity
 from kvant.feeds.config import Config
-from kvant.feeds.delimited import Header
+from kvant.feeds.containers import cells, delimited, replies, sources, text
+from kvant.feeds.containers.delimited import Header
+from kvant.feeds.containers.frame import Block, Frame
+from kvant.feeds.containers.sources import Source
+from kvant.feeds.containers.text import Spelling
 from kvant.feeds.formats import fix, iss, mapped, option_calc, order_logs, own, plaza
-from kvant.feeds.frame import Block, Frame
 from kvant.feeds.layout import MARKET, QUOTES, Layout
 from kvant.feeds.parts import Quote, Remark
-from kvant.feeds.sources import Source
-from kvant.feeds.text import Spelling
 
 BUILT_IN = (*own.LAYOUTS, *order_logs.LAYOUTS, *plaza.LAYOUTS, *option_calc.LAYOUTS, *iss.LAYOUTS)
-_HEAD_BYTES = 2 * limits.LINE_BYTES + 8
+_HEAD_BYTES = 2 * capacity.LINE_BYTES + 8
 _NO_HEADER = Header("", (), 0, 0)
 #: Columns that only orders and trades have: a table with one of them is never a table of prices.
 _OF_EVENTS = {"side", "order_id", "action", "counter_order_id", "fee", "quantity"}
@@ -79,7 +80,7 @@ class Table:
         if not self.is_plain:
             return self
         with suppress(OSError), self.source.path.open("rb") as file:
-            start = file.seek(max(0, size - limits.LINE_BYTES))
+            start = file.seek(max(0, size - capacity.LINE_BYTES))
             size = max(start + file.read(size - start).rfind(b"\n") + 1, min(size, self.header.end))
         return evolve(self, source=evolve(self.source, stamp=self.source.stamp._replace(size=size)))
 
@@ -98,11 +99,11 @@ class Table:
     def _frames(self) -> Iterator[Frame]:
         positions = self.layout.bind(self.header.names)
         if self.form == sources.PARQUET:
-            from kvant.feeds import parquet
+            from kvant.feeds.containers import parquet
 
             yield from parquet.frames(self.source, positions)
         elif self.form == sources.WORKBOOK:
-            from kvant.feeds import workbook
+            from kvant.feeds.containers import workbook
 
             yield from workbook.frames(self.source, self.sheet, self.header, positions, self.name)
         elif self.frame is not None:
@@ -130,11 +131,11 @@ def recognise(source: Source, config: Config, layouts: Sequence[Layout] = ()) ->
     for inner, kind in sources.unpack(source):
         blank = Table(source=inner, name=inner.name, layout=fix.LAYOUT, form=kind, decimal=config.decimal)
         if kind == sources.PARQUET:
-            from kvant.feeds import parquet
+            from kvant.feeds.containers import parquet
 
             found.append(_by_header(blank, [Header("", parquet.header(inner), 0, 0)], layouts))
         elif kind == sources.WORKBOOK:
-            from kvant.feeds import workbook
+            from kvant.feeds.containers import workbook
 
             sheets = {sheet: headers for sheet, headers in workbook.candidates(inner).items() if headers}
             for sheet, headers in sheets.items():
@@ -187,11 +188,11 @@ def _in_text(blank: Table, layouts: Sequence[Layout]) -> list[Table | Stranger]:
     if not start:
         return [Stranger(source.name, "it is empty")]
     if re.match(rb'\{\s*["}]|\[\s*[\[{\]]|<[?!\w]', start) and not fix.is_fix(start[:4096]):
-        read = documents.xml_blocks if start.startswith(b"<") else documents.json_blocks
+        read = replies.xml_blocks if start.startswith(b"<") else replies.json_blocks
         if re.match(rb"<!doctype html|<html", start, re.IGNORECASE):
             return [Stranger(source.name, "it is a web page")]
         return _in_reply(
-            blank, read(text.whole_text(source, limits.DOCUMENT_BYTES), source.name), "", layouts
+            blank, read(text.whole_text(source, capacity.DOCUMENT_BYTES), source.name), "", layouts
         )
     blank = evolve(blank, spelling=spelling)
     found = _by_header(blank, delimited.candidates(head), layouts)
@@ -200,11 +201,11 @@ def _in_text(blank: Table, layouts: Sequence[Layout]) -> list[Table | Stranger]:
             return [blank]
         if source.steps:
             source.head(_HEAD_BYTES, forgiving=False)
-        if b"\n" not in head[: limits.LINE_BYTES] and len(head) > limits.LINE_BYTES:
+        if b"\n" not in head[: capacity.LINE_BYTES] and len(head) > capacity.LINE_BYTES:
             raise text.too_long(source.name, 1)
     elif found.layout.is_reply:
-        whole, header = text.whole_text(source, limits.DOCUMENT_BYTES), found.header
-        blocks = documents.csv_blocks(whole, header.delimiter, header.line, source.name)
+        whole, header = text.whole_text(source, capacity.DOCUMENT_BYTES), found.header
+        blocks = replies.csv_blocks(whole, header.delimiter, header.line, source.name)
         return _in_reply(blank, blocks, header.delimiter, layouts)
     return [found]
 
@@ -241,7 +242,7 @@ def _by_header(blank: Table, headers: Iterable[Header], layouts: Sequence[Layout
     widest, near_miss = _NO_HEADER, None
     for header in headers:
         widest = max(widest, header, key=lambda found: len(found.names))
-        if len(header.names) > limits.COLUMNS:
+        if len(header.names) > capacity.COLUMNS:
             continue
         for layout in layouts:
             missing = layout.missing(header.names)

@@ -14,9 +14,9 @@ import typer
 from kvant import __version__
 
 if TYPE_CHECKING:
-    from kvant.api.desk import Choice, Desk
+    from kvant.desk.jobs.runner import Runner
+    from kvant.desk.setup import Choice, Desk
     from kvant.feeds.log.index import Log
-    from kvant.feeds.log.runner import Runner
 
 app = typer.Typer(
     help="Spread limits, time in quote and settlement for Moscow Exchange's market-maker programmes. "
@@ -101,7 +101,7 @@ def _before(
 def choice_of(
     instruments: list[int] | None, accounts: list[str] | None, settings: list[str] | None
 ) -> "Choice":
-    from kvant.api.desk import Choice, parse_settings
+    from kvant.desk.setup import Choice, parse_settings
 
     return Choice(
         instruments=tuple(instruments or ()),
@@ -111,7 +111,7 @@ def choice_of(
 
 
 def open_desk(root: Path, programme: str | None, choice: "Choice") -> "Desk":
-    from kvant.api.desk import Desk, choose_programme
+    from kvant.desk.setup import Desk, choose_programme
     from kvant.feeds.folder import Folder
 
     folder = Folder(root)
@@ -119,8 +119,8 @@ def open_desk(root: Path, programme: str | None, choice: "Choice") -> "Desk":
 
 
 def open_log(desk: "Desk", runner: "Runner", *, patient: bool = False) -> "Log":
+    from kvant.desk.jobs.reading import read_log
     from kvant.feeds.layout import ORDERS
-    from kvant.feeds.log.index import read_log
 
     return read_log(desk.folder.tables(ORDERS), runner, patient=patient)
 
@@ -151,8 +151,8 @@ def running(
     """On a cluster the cache must be where the workers see it: by default in the ``shared`` data folder."""
     from kvant.api.cli.output import progress
     from kvant.common.errors import InputError
-    from kvant.feeds.log.cache import Cache
-    from kvant.feeds.log.runner import Runner, cluster, default_jobs
+    from kvant.desk.jobs.cache import Cache
+    from kvant.desk.jobs.runner import Runner, cluster, default_jobs
 
     if scheduler and no_cache:
         raise InputError(

@@ -44,11 +44,12 @@ def demo(
     form: As = Format.TABLE,
 ) -> None:
     """Write a synthetic month that covers today, settle it, and say how to serve it."""
-    from kvant.api.answers.rank import rank
-    from kvant.api.answers.settle import settle
-    from kvant.api.demo import current_month, write_demo
-    from kvant.api.month import Month
-    from kvant.api.render import statements, views
+    from kvant.api.cli import views
+    from kvant.api.statements import forms
+    from kvant.desk.demo.folder import current_month, write_demo
+    from kvant.desk.month import Month
+    from kvant.desk.questions.rank import rank
+    from kvant.desk.questions.settle import settle
     from kvant.feeds.config import find_programme
 
     choice = choice_of(None, None, settings)
@@ -69,7 +70,7 @@ def demo(
         "statement.xlsx",
         f"  kvant serve {where}    # then open http://127.0.0.1:8000",
     ]
-    rows = ({"section": sheet.title, **row} for sheet in statements.sheets(doc) for row in sheet.rows)
+    rows = ({"section": sheet.title, **row} for sheet in forms.sheets(doc) for row in sheet.rows)
     emit(doc, form, views.ranking if terms.is_rated else views.statement, rows)
     for line in ["", *advice]:
         put_text(line + "\n") if form is Format.TABLE else say(line)
@@ -96,8 +97,8 @@ def fetch(
     form: As = Format.TABLE,
 ) -> None:
     """Fill a folder from the exchange's ISS: today's listing, and with --month its settlements."""
-    from kvant.api.answers import fetch as answer
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.questions import fetch as answer
 
     first = argument("--month", clock.parse_month, month) if month else None
     with progress() as report:
@@ -128,9 +129,9 @@ def inspect(
     no_cache: NoCache = False,
 ) -> None:
     """What each file was taken for, the dates it covers, and what a programme and month still need."""
-    from kvant.api.answers import inspect as answer
-    from kvant.api.desk import choose_programme
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.questions import inspect as answer
+    from kvant.desk.setup import choose_programme
     from kvant.feeds.folder import Folder
 
     first = argument("--month", clock.parse_month, month) if month else None
@@ -177,8 +178,8 @@ def serve(
     """The same over HTTP, with a page."""
     from kvant.api.http.server import run
     from kvant.api.http.service import Options
-    from kvant.feeds.log.cache import Cache
-    from kvant.feeds.log.runner import Runner, default_jobs
+    from kvant.desk.jobs.cache import Cache
+    from kvant.desk.jobs.runner import Runner, default_jobs
 
     if not root.is_dir() and not fetch_every:
         raise InputError("there is no such folder", str(root))
@@ -201,7 +202,7 @@ def cache_command(
     cache: CacheDir = None,
 ) -> None:
     """Where the cache is and how large. It is always safe to delete."""
-    from kvant.feeds.log.cache import Cache
+    from kvant.desk.jobs.cache import Cache
 
     store = Cache.open(cache)
     put_text(f"{store.folder}: {(store.prune(0) if clear else store.prune()) / 2**20:,.1f} MiB\n")

@@ -30,14 +30,14 @@ from kvant.api.cli.app import (
     running,
 )
 from kvant.api.cli.output import emit, put, put_text, warn
-from kvant.api.render.sheets import Sheet, as_text
+from kvant.api.statements.sheets import Sheet, as_text
 from kvant.common import clock
 from kvant.common.errors import InputError, argument
 
 if TYPE_CHECKING:
-    from kvant.api.desk import Desk
-    from kvant.api.month import Month
-    from kvant.feeds.log.runner import Runner
+    from kvant.desk.jobs.runner import Runner
+    from kvant.desk.month import Month
+    from kvant.desk.setup import Desk
 
 StatementAs = Annotated[
     StatementFormat | None,
@@ -80,8 +80,8 @@ def settle(
     no_cache: NoCache = False,
 ) -> None:
     """The month's statement."""
-    from kvant.api.answers import settle as answer
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.questions import settle as answer
 
     form = _form(form, output)
     desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
@@ -108,8 +108,8 @@ def rank(
     no_cache: NoCache = False,
 ) -> None:
     """The repo rating: places, rebates and prizes."""
-    from kvant.api.answers import rank as answer
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.questions import rank as answer
 
     form = _form(form, output)
     desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
@@ -140,9 +140,9 @@ def whatif(
     no_cache: NoCache = False,
 ) -> None:
     """The change in pay, had the same quotes been tighter or larger."""
-    from kvant.api.answers.what_if import what_if
-    from kvant.api.render import views
-    from kvant.engine.plan import WhatIf
+    from kvant.api.cli import views
+    from kvant.desk.questions.what_if import what_if
+    from kvant.engine.replay.plan import WhatIf
 
     desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     with running(jobs, cache, no_cache, scheduler, root) as runner:
@@ -163,9 +163,9 @@ def reconcile(
     no_cache: NoCache = False,
 ) -> None:
     """Hold our limits, sizes and shares of time against the exchange's opt_MM_info or fut_MM_info."""
-    from kvant.api.answers import reconcile as answer
-    from kvant.api.documents import Difference
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.documents import Difference
+    from kvant.desk.questions import reconcile as answer
 
     desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     with running(jobs, cache, no_cache) as runner:
@@ -174,7 +174,7 @@ def reconcile(
 
 
 def _month(desk: "Desk", month: str, until: str | None, runner: "Runner") -> "Month":
-    from kvant.api.month import open_month
+    from kvant.desk.month import open_month
 
     first = argument("--month", clock.parse_month, month)
     until_ns = argument("--until", clock.parse_when, until) if until else None
@@ -192,9 +192,9 @@ def _form(form: StatementFormat | None, output: Path | None) -> StatementFormat:
 def _deliver(
     doc: Any, form: StatementFormat, output: Path | None, view: Callable[[Any], Iterable[Sheet]]
 ) -> None:
-    from kvant.api.documents import to_json
-    from kvant.api.render.statements import WRITERS
-    from kvant.feeds import files
+    from kvant.api.statements.forms import WRITERS
+    from kvant.common import files
+    from kvant.desk.documents import to_json
 
     if form is StatementFormat.TABLE and output is None:
         put_text(as_text(view(doc)))

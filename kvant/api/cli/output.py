@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from kvant.api.render.sheets import Row, Sheet, as_csv, as_text, printable
+from kvant.api.statements.sheets import Row, Sheet, as_csv, as_text, printable
 
 _QUIET_SECONDS = 2.0
 _LINE_EVERY_SECONDS = 5.0
@@ -45,7 +45,7 @@ def emit(
     columns: Sequence[str] = (),
 ) -> None:
     """``rows`` are what CSV holds, under ``columns`` if there are none."""
-    from kvant.api.documents import to_json
+    from kvant.desk.documents import to_json
 
     if form == "json":
         put(to_json(doc, indent=1))

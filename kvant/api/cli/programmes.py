@@ -29,9 +29,9 @@ def _programmes(context: typer.Context, form: As = Format.TABLE) -> None:
 @group.command("list")
 def list_all(form: As = Format.TABLE) -> None:
     """The programmes that come with Kvant."""
-    from kvant.api.answers.programmes import programmes
-    from kvant.api.render import views
-    from kvant.engine.programme import shipped, shipped_ids
+    from kvant.api.cli import views
+    from kvant.desk.questions.programmes import programmes
+    from kvant.engine.programme.file import shipped, shipped_ids
 
     doc = programmes(map(shipped, shipped_ids()))
     emit(doc, form, views.programmes, doc["programmes"])
@@ -40,8 +40,8 @@ def list_all(form: As = Format.TABLE) -> None:
 @group.command()
 def show(name: Name, settings: Settings = None, form: As = Format.TABLE) -> None:
     """Every setting, and each figure with its clause."""
-    from kvant.api.answers import programmes
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.questions import programmes
     from kvant.feeds.config import find_programme
 
     doc = programmes.show(find_programme(name).resolve(choice_of(None, None, settings).settings))
@@ -56,7 +56,7 @@ def copy(
     ] = None,
 ) -> None:
     """Copy a programme's file out, for editing."""
-    from kvant.feeds import files
+    from kvant.common import files
     from kvant.feeds.config import find_programme
 
     file = find_programme(name)
@@ -94,9 +94,9 @@ def diff(old: Dated, new: Dated, form: As = Format.TABLE) -> None:
     """The figures in which two programmes, or two editions, differ."""
     from datetime import date
 
-    from kvant.api.answers import programmes
-    from kvant.api.render import views
-    from kvant.engine.programme import ProgrammeFile
+    from kvant.api.cli import views
+    from kvant.desk.questions import programmes
+    from kvant.engine.programme.file import ProgrammeFile
     from kvant.feeds.config import find_programme
 
     def dated(text: str) -> tuple[ProgrammeFile, date | None]:

@@ -34,7 +34,7 @@ from kvant.common.errors import InputError, argument
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from kvant.api.documents import Status
+    from kvant.desk.documents import Status
 
 _POLL_SECONDS = 0.1
 _FOLLOWED_ROWS = 12
@@ -52,9 +52,9 @@ def spreads(
     form: As = Format.TABLE,
 ) -> None:
     """What must be quoted: today by default, or the next day that has something due."""
-    from kvant.api.answers import spreads as answer
-    from kvant.api.documents import SpreadRow
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.documents import SpreadRow
+    from kvant.desk.questions import spreads as answer
 
     moment, date = answer.moment_or_date(at, day, "--")
     desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
@@ -70,10 +70,10 @@ def chain(
     form: As = Format.TABLE,
 ) -> None:
     """Every listed option of an asset with IV, vega and CS at the start of a date."""
-    from kvant.api.answers import chain as answer
-    from kvant.api.documents import ChainRow
-    from kvant.api.render import views
-    from kvant.common.notes import Notes
+    from kvant.api.cli import views
+    from kvant.common.findings import Notes
+    from kvant.desk.documents import ChainRow
+    from kvant.desk.questions import chain as answer
     from kvant.feeds.folder import Folder
 
     date = argument("--date", clock.parse_date, day) if day else clock.date_of(clock.now())
@@ -98,18 +98,18 @@ def check(
     form: As = Format.TABLE,
 ) -> None:
     """Whether a set of orders meets each slot; if not, why, and the smallest fix. Exits 1 if one fails."""
-    from kvant.api.answers import check as answer
-    from kvant.api.render import views
-    from kvant.feeds import limits, tables
-    from kvant.feeds.sources import Source
+    from kvant.api.cli import views
+    from kvant.desk.questions import check as answer
+    from kvant.feeds import capacity, tables
+    from kvant.feeds.containers.sources import Source
 
     moment = argument("--at", clock.parse_when, at) if at else clock.now()
     desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     if str(quotes) == "-":
-        data = sys.stdin.buffer.read(limits.DOCUMENT_BYTES + 1)
-        if len(data) > limits.DOCUMENT_BYTES:
+        data = sys.stdin.buffer.read(capacity.DOCUMENT_BYTES + 1)
+        if len(data) > capacity.DOCUMENT_BYTES:
             raise InputError(
-                f"is larger than the limit of {limits.DOCUMENT_BYTES // limits.MIB} MiB", "standard input"
+                f"is larger than the limit of {capacity.DOCUMENT_BYTES >> 20} MiB", "standard input"
             )
         orders = tables.read_quotes_in(data, "standard input", desk.folder.config)
     else:
@@ -137,8 +137,8 @@ def presence(
     no_cache: NoCache = False,
 ) -> None:
     """Quoted time of one contract under any terms, from the log alone."""
-    from kvant.api.answers import presence as answer
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.questions import presence as answer
 
     start_ns, end_ns = argument("--from", clock.parse_when, start), argument("--to", clock.parse_when, end)
     limit = argument("--spread", answer.parse_spread, spread)
@@ -175,9 +175,9 @@ def status(
     no_cache: NoCache = False,
 ) -> None:
     """Where the running quanta and the month stand: now by default. The weakest comes first."""
-    from kvant.api.desk import choose_programme
-    from kvant.api.live import Watch
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.setup import choose_programme
+    from kvant.desk.watch import Watch
 
     moment = argument("--at", clock.parse_when, at) if at else None
     choice = choice_of(instruments, accounts, settings)
@@ -209,8 +209,9 @@ def _follow(
     is_frozen: bool,
 ) -> None:
     """Shows the status anew as soon as a file changes, and every second as the clock moves."""
-    from kvant.api.documents import to_json
-    from kvant.api.render import sheets, views
+    from kvant.api.cli import views
+    from kvant.api.statements import sheets
+    from kvant.desk.documents import to_json
 
     shown: object = None
     said: set[str] = set()
@@ -262,8 +263,8 @@ def explain(
     no_cache: NoCache = False,
 ) -> None:
     """Limits and windows as chains of figures, and each gap with its cause and its line in the log."""
-    from kvant.api.answers import explain as answer
-    from kvant.api.render import views
+    from kvant.api.cli import views
+    from kvant.desk.questions import explain as answer
 
     focus = answer.focus_of(at, day, "--", quantum=quantum, rank=rank, symbol=symbol, most_gaps=gaps)
     desk = open_desk(root, programme, choice_of(instruments, accounts, settings))

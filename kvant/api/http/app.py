@@ -15,11 +15,11 @@ from starlette.types import ASGIApp
 from typing_extensions import TypedDict
 
 from kvant import __version__
-from kvant.api.answers.chain import UnknownAsset
 from kvant.api.http import metrics, routes
 from kvant.api.http.guard import PROBLEM_JSON, Guard, Problem, problem
 from kvant.api.http.service import NotFound, Service
 from kvant.common.errors import InputError
+from kvant.desk.questions.chain import UnknownAsset
 
 _PAGE = {
     "index.html": "text/html",
@@ -88,7 +88,7 @@ def _add_operations(app: FastAPI, service: Service) -> None:
 
 def _add_page(app: FastAPI) -> None:
     def serve(name: str) -> None:
-        content = files(__package__).joinpath("page", name).read_bytes()
+        content = files("kvant.api").joinpath("page", name).read_bytes()
 
         async def page() -> Response:
             return Response(

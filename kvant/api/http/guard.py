@@ -14,7 +14,7 @@ from typing_extensions import TypedDict
 
 from kvant.api.http.service import Service
 from kvant.common.errors import InputError
-from kvant.feeds import limits
+from kvant.feeds import capacity
 
 PROBLEM_JSON = "application/problem+json"
 #: They hold none of the desk's data.
@@ -119,10 +119,10 @@ class Guard:
                 return problem(403, "without a token, this service answers only to localhost")
             self._local_host = host
         length = headers.get(b"content-length", b"0")
-        if length.isdigit() and (len(length) > 12 or int(length) > limits.REQUEST_BYTES):
+        if length.isdigit() and (len(length) > 12 or int(length) > capacity.REQUEST_BYTES):
             return too_large()
         return None
 
 
 def too_large() -> Response:
-    return problem(413, f"the request is larger than the limit of {limits.REQUEST_BYTES // limits.MIB} MiB")
+    return problem(413, f"the request is larger than the limit of {capacity.REQUEST_BYTES >> 20} MiB")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from kvant.api.documents import Status, WindowKey
 from kvant.api.http.service import Service
 from kvant.common.errors import InputError
+from kvant.desk.documents import Status, WindowKey
 
 _WINDOW = ("programme", "group", "instrument", "quantum", "rank", "symbol")
 _SLOT = (*_WINDOW, "kind", "offset")

@@ -3,12 +3,13 @@
 from typing import Any
 
 from kvant.common.errors import InputError
-from kvant.feeds import documents, tables
+from kvant.feeds import tables
 from kvant.feeds.config import Config
-from kvant.feeds.delimited import frame_of
+from kvant.feeds.containers import replies
+from kvant.feeds.containers.delimited import frame_of
+from kvant.feeds.containers.text import decode
 from kvant.feeds.formats import own
 from kvant.feeds.parts import Quote
-from kvant.feeds.text import decode
 
 _NAME = "the request"
 _QUOTE = {
@@ -55,7 +56,7 @@ def read_body(body: bytes, config: Config) -> tuple[list[Quote], str | None]:
     text = decode(body.removeprefix(b"\xef\xbb\xbf")).lstrip()
     if not text.startswith(("{", "[")):
         return tables.read_quotes_in(body, _NAME, config), None
-    document = documents.load_json(text, _NAME)
+    document = replies.load_json(text, _NAME)
     at, records = None, document
     if isinstance(document, dict):
         at, records = document.get("at"), document.get("quotes", document.get("orders"))

@@ -7,19 +7,19 @@ from typing import Annotated, Any, Literal
 import anyio
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
-from kvant.api import documents as d
-from kvant.api.answers import chain, check, explain, programmes, rank, settle, spreads, what_if
-from kvant.api.desk import Desk, parse_settings
 from kvant.api.http.guard import too_large
 from kvant.api.http.quotes import CHECK_BODY, read_body
 from kvant.api.http.service import Service
-from kvant.api.live import Snapshot
-from kvant.api.month import Month, open_month
-from kvant.api.render.statements import MEDIA_TYPES, WRITERS
+from kvant.api.statements.forms import MEDIA_TYPES, WRITERS
 from kvant.common import clock
 from kvant.common.errors import InputError, argument
-from kvant.engine.plan import WhatIf
-from kvant.feeds import limits
+from kvant.desk import documents as d
+from kvant.desk.month import Month, open_month
+from kvant.desk.questions import chain, check, explain, programmes, rank, settle, spreads, what_if
+from kvant.desk.setup import Desk, parse_settings
+from kvant.desk.watch import Snapshot
+from kvant.engine.replay.plan import WhatIf
+from kvant.feeds import capacity
 
 router = APIRouter(prefix="/v1")
 Id = Annotated[str, Path(description="The id of a programme.", examples=["commodity-options"])]
@@ -160,7 +160,7 @@ async def post_check(asked: About, at: At = None) -> Response:
     body = bytearray()
     async for piece in asked.request.stream():
         body += piece
-        if len(body) > limits.REQUEST_BYTES:
+        if len(body) > capacity.REQUEST_BYTES:
             return too_large()
 
     def answer() -> d.Check:

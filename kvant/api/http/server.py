@@ -12,15 +12,15 @@ from logging.handlers import QueueHandler, QueueListener
 
 import uvicorn
 
-from kvant.api.answers.fetch import fetch
-from kvant.api.desk import choose_programme
 from kvant.api.http.app import create_app
 from kvant.api.http.guard import is_loopback
 from kvant.api.http.service import Options, Service
 from kvant.common import clock
 from kvant.common.errors import InputError, shown
+from kvant.desk.jobs.runner import Runner
+from kvant.desk.questions.fetch import fetch
+from kvant.desk.setup import choose_programme
 from kvant.feeds.config import read_config
-from kvant.feeds.log.runner import Runner
 
 _LOOK_EVERY_SECONDS = 0.5
 _log = logging.getLogger("kvant")

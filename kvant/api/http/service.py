@@ -7,12 +7,12 @@ from pathlib import Path
 import anyio
 from attrs import field, frozen
 
-from kvant.api.desk import Choice, Desk, parse_settings
-from kvant.api.live import Snapshot, Watch
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
-from kvant.engine.programme import ProgrammeFile, shipped, shipped_ids
-from kvant.feeds.log.runner import Runner
+from kvant.desk.jobs.runner import Runner
+from kvant.desk.setup import Choice, Desk, parse_settings
+from kvant.desk.watch import Snapshot, Watch
+from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 
 _KEPT_BYTES = 64 * 2**20
 #: A look at the folder that is quicker than this is not worth a thread.

@@ -10,10 +10,10 @@ import xxhash
 
 from kvant.common.clock import parse_date
 from kvant.common.units import BLANK, Flags, Ints
-from kvant.engine.events import ADD, BUY, CANCEL, SELL, TRADE, Bytes
-from kvant.engine.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
-from kvant.feeds import cells
-from kvant.feeds.frame import Coded, Frame, Typed
+from kvant.engine.replay.events import ADD, BUY, CANCEL, SELL, TRADE, Bytes
+from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
+from kvant.feeds.containers import cells
+from kvant.feeds.containers.frame import Coded, Frame, Typed
 from kvant.feeds.parts import OrderRows
 
 SIDES = {"buy": BUY, "sell": SELL, "b": BUY, "s": SELL}

@@ -8,9 +8,11 @@ from attrs import evolve
 
 from kvant.common.errors import InputError, shown
 from kvant.common.units import BLANK, Ints
-from kvant.engine.events import ADD, BUY, SELL, TRADE
-from kvant.engine.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
-from kvant.feeds.delimited import check_line_lengths, frame_of
+from kvant.engine.replay.events import ADD, BUY, SELL, TRADE
+from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
+from kvant.feeds.containers.delimited import check_line_lengths, frame_of
+from kvant.feeds.containers.frame import Frame
+from kvant.feeds.containers.text import decode
 from kvant.feeds.formats.common import (
     NEGOTIATED,
     NEVER_RESTS,
@@ -22,10 +24,8 @@ from kvant.feeds.formats.common import (
     trade_numbers,
 )
 from kvant.feeds.formats.own import ACTIONS
-from kvant.feeds.frame import Frame
 from kvant.feeds.layout import ORDERS, Layout
 from kvant.feeds.parts import DERIVED, Arrivals, OrderRows, TradeRows
-from kvant.feeds.text import decode
 
 _SEPARATOR = r"(?:\x01|\||\^A|␁)"
 _MESSAGE = re.compile(rf"(?:^|\W)(?:8=FIXT?\.\d\.\d|35=8){_SEPARATOR}".encode())

@@ -10,11 +10,11 @@ import numpy as np
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.units import BLANK, Flags, Ints
-from kvant.engine.market import Volume
-from kvant.feeds import cells
+from kvant.engine.market.published import Volume
+from kvant.feeds.containers import cells
+from kvant.feeds.containers.frame import Coded, Frame
 from kvant.feeds.formats.common import date_in_name
 from kvant.feeds.formats.own import SERIES, YES_NO, ticks
-from kvant.feeds.frame import Coded, Frame
 from kvant.feeds.layout import MARKET, Layout
 from kvant.feeds.parts import (
     DERIVED,

@@ -12,10 +12,10 @@ from attrs import evolve, field, frozen
 from kvant.common import clock
 from kvant.common.errors import listed, shown
 from kvant.common.units import Ints
-from kvant.engine.terms import BadKey
-from kvant.feeds import cells
+from kvant.engine.programme.terms import BadKey
+from kvant.feeds.containers import cells
+from kvant.feeds.containers.frame import Coded, Column, Frame, Typed
 from kvant.feeds.formats import own
-from kvant.feeds.frame import Coded, Column, Frame, Typed
 from kvant.feeds.layout import Layout
 
 _EPOCH_UNITS = {"epoch_s": 10**9, "epoch_ms": 10**6, "epoch_us": 10**3, "epoch_ns": 1}

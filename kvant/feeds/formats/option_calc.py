@@ -13,9 +13,9 @@ from attrs import frozen
 
 from kvant.common.clock import date_of
 from kvant.common.units import BLANK, SCALE, Floats, Ints, to_units
+from kvant.feeds.containers.frame import Frame, coded
 from kvant.feeds.formats.iss import OPTION_TYPES
 from kvant.feeds.formats.own import SERIES
-from kvant.feeds.frame import Frame, coded
 from kvant.feeds.layout import MARKET, Layout
 from kvant.feeds.parts import DERIVED, ContractRows, PriceRows, Remark, price_rows
 from kvant.greeks import implied_volatility

@@ -7,8 +7,8 @@ import numpy as np
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.units import BLANK, Ints
+from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.common import NUMBERED_ACTIONS, date_in_name, order_rows
-from kvant.feeds.frame import Frame
 from kvant.feeds.layout import ORDERS, Layout
 from kvant.feeds.parts import OrderRows
 

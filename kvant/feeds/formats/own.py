@@ -8,11 +8,12 @@ import numpy as np
 from kvant.common import clock
 from kvant.common.errors import shown
 from kvant.common.units import BLANK, Ints
-from kvant.engine.events import ADD, CANCEL, TRADE
-from kvant.engine.market import Volume
-from kvant.feeds import cells, limits
+from kvant.engine.market.published import Volume
+from kvant.engine.replay.events import ADD, CANCEL, TRADE
+from kvant.feeds import capacity
+from kvant.feeds.containers import cells
+from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.common import SIDES, fee_units, order_rows, roles, trade_numbers, traded_lots
-from kvant.feeds.frame import Frame
 from kvant.feeds.layout import MARKET, ORDERS, QUOTES, TRADES, Layout
 from kvant.feeds.parts import (
     STATED,
@@ -72,7 +73,7 @@ def _prices(frame: Frame, time_ns: Ints, *, is_mark: bool) -> Iterator[PriceRows
 
     def fraction(text: str) -> float:
         value = cells.number(text.removesuffix("%").rstrip(), mark)
-        if text.endswith("%") or value > limits.IV:
+        if text.endswith("%") or value > capacity.IV:
             raise ValueError(f"{shown(text)} looks like IV in percent, where a fraction is due: 0.35 for 35%")
         if value < 0:
             raise ValueError(f"{text} is negative")

@@ -6,8 +6,9 @@ import numpy as np
 
 from kvant.common import clock
 from kvant.common.units import BLANK, Ints
-from kvant.engine.events import BUY, SELL
-from kvant.feeds import cells
+from kvant.engine.replay.events import BUY, SELL
+from kvant.feeds.containers import cells
+from kvant.feeds.containers.frame import Coded, Frame
 from kvant.feeds.formats.common import (
     NEGOTIATED,
     NEVER_RESTS,
@@ -20,7 +21,6 @@ from kvant.feeds.formats.common import (
     trade_numbers,
     traded_lots,
 )
-from kvant.feeds.frame import Coded, Frame
 from kvant.feeds.layout import MARKET, ORDERS, TRADES, VERDICTS, Layout
 from kvant.feeds.parts import LISTED, STATED, AliasRows, FeeRows, OrderRows, TradeRows, Verdict
 

@@ -1,3 +1,3 @@
-"""Order logs: read once into a spool of sorted runs, then replayed a trading day at a time."""
+"""Order logs: read once into a spool of sorted runs, then merged into batches in time order."""
 
 __all__: list[str] = []

@@ -2,28 +2,21 @@
 
 import math
 import re
-import time
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
-from kvant.common.clock import NEVER, SECOND
+from kvant.common.clock import NEVER
 from kvant.common.errors import InputError
-from kvant.common.notes import Notes
-from kvant.engine.calendar import period_of
-from kvant.feeds.fees import off_tick
+from kvant.common.findings import Notes
+from kvant.engine.market.calendar import period_of
 from kvant.feeds.formats import fix
-from kvant.feeds.log.cache import Cache
-from kvant.feeds.log.ingest import Piece, Summary, fills_of, pieces, signature
-from kvant.feeds.log.runner import Runner
+from kvant.feeds.log.ingest import Piece, Summary, fills_of
 from kvant.feeds.parts import Arrivals, TradeRows
-from kvant.feeds.sources import Source, Stamp
 from kvant.feeds.tables import Table
 
 Pair = tuple[str, str]
-_CONTEXT_BYTES = 8192
 
 
 class Activity(NamedTuple):
@@ -107,13 +100,6 @@ class LogFile:
             lines, may_be_cut = lines + summary["lines"], summary.get("may_be_cut", False)
         return LogFile(self.table, lines, tuple(runs), activity, tuple(fills), may_be_cut)
 
-    def off_tick(self, pair: Pair, tick_units: int, cache: Cache) -> InputError:
-        """The error for the first price of a symbol and account that is off its tick."""
-        from kvant.feeds.log.merge import find_off_tick
-
-        price, file, line = find_off_tick(self.runs, pair, tick_units, cache)
-        return off_tick(price, pair[0], tick_units, file, line)
-
     @property
     def is_trades_only(self) -> bool:
         """A drop copy with fills but never an order."""
@@ -169,90 +155,6 @@ class Log:
     @property
     def last_ns(self) -> int:
         return max((run.last_ns for file in self.files for run in file.runs), default=0)
-
-
-def read_log(tables: Sequence[Table], runner: Runner, *, patient: bool = False) -> Log:
-    """If ``patient``, a last line that does not read is taken to be still in the writing."""
-    held_back = []
-    if patient:
-        tables = list(tables)
-        for n, table in enumerate(tables):
-            if (shorter := table.whole_lines()).source != table.source and last_line(
-                table, runner.cache
-            ) is None:
-                tables[n] = shorter
-                held_back.append(table.name)
-    return Log(read_files(tables, runner), held_back)
-
-
-def last_line(table: Table, cache: Cache) -> tuple[Piece, list[Summary]] | None:
-    """A last line that has no line break, if it reads."""
-    piece = Piece(table, table.whole_lines().source.stamp.size, table.source.stamp.size)
-    # A cut in the last cell shows only beside the lines before it.
-    earlier = table.whole_lines(piece.end - _CONTEXT_BYTES).source.stamp.size
-    try:
-        Piece(table, earlier, piece.end).read(cache, in_memory=True)
-        return piece, piece.read(cache, in_memory=True)
-    except InputError:
-        return None
-
-
-def read_files(tables: Sequence[Table], runner: Runner) -> list[LogFile]:
-    cache, started_ns = runner.cache, time.time_ns()
-    keys = [cache.key("file", repr(table.source), repr(table.header), signature(table)) for table in tables]
-    found = [_remembered(table, cache.get(key)) for table, key in zip(tables, keys, strict=True)]
-    work = [(n, piece) for n, table in enumerate(tables) if found[n] is None for piece in pieces(table)]
-    files = [file or LogFile.empty(table) for file, table in zip(found, tables, strict=True)]
-    results = runner.map("Reading the log", [partial(piece.read, cache) for _, piece in work])
-    for position, summaries in enumerate(results):
-        n, piece = work[position]
-        files[n] = files[n].extended(piece, summaries)
-        is_last = position + 1 == len(work) or work[position + 1][0] != n
-        if is_last and is_at_rest(tables[n].source, started_ns) and not files[n].fills:
-            cache.put(keys[n], _to_json(files[n]))
-    if work:
-        cache.prune()
-    return files
-
-
-def is_at_rest(source: Source, read_from_ns: int) -> bool:
-    """Whether any later change to the file must show in its stamp, given how coarse file clocks are."""
-    changed_ns = max(source.stamp.changed_ns, source.stamp.modified_ns)
-    unchanged = Stamp.at(source.path) == source.stamp
-    return unchanged and read_from_ns - changed_ns > (SECOND // 20 if changed_ns % SECOND else 2 * SECOND)
-
-
-def _to_json(file: LogFile) -> dict[str, Any]:
-    return {
-        "lines": file.lines,
-        "may_be_cut": file.may_be_cut,
-        "runs": [
-            [r.name, r.first_ns, r.last_ns, r.events, r.resent, r.lines_before, r.piece.start, r.piece.end]
-            for r in file.runs
-        ],
-        "activity": [
-            [period, [[*pair, *one] for pair, one in pairs.items()]]
-            for period, pairs in file.activity.items()
-        ],
-    }
-
-
-def _remembered(table: Table, stored: dict[str, Any] | None) -> LogFile | None:
-    if stored is None:
-        return None
-    return evolve(
-        LogFile.empty(table),
-        lines=stored["lines"],
-        may_be_cut=stored["may_be_cut"],
-        runs=tuple(
-            Run(name, first, last, events, resent, before, Piece(table, start, end))
-            for name, first, last, events, resent, before, start, end in stored["runs"]
-        ),
-        activity={
-            period: {(row[0], row[1]): Activity(*row[2:]) for row in rows}
-            for period, rows in stored["activity"]
-        },
-    )
 
 
 def _file_order(file: LogFile) -> tuple[int, int, str]:

@@ -8,10 +8,11 @@ import numpy as np
 from attrs import asdict, evolve, frozen
 
 from kvant.common.errors import InputError
-from kvant.feeds import limits, sources, text
-from kvant.feeds.frame import Coded
-from kvant.feeds.log.cache import Cache, digest
+from kvant.feeds import capacity
+from kvant.feeds.containers import sources, text
+from kvant.feeds.containers.frame import Coded
 from kvant.feeds.parts import Arrivals, OrderRows, TradeRows
+from kvant.feeds.store import Store, digest
 from kvant.feeds.tables import Table
 
 #: A block's summary, as JSON: ``lines``, ``runs`` and ``fills``, with lines counted from its start.
@@ -27,22 +28,22 @@ class Piece:
     start: int | None = None
     end: int = 0
 
-    def read(self, cache: Cache, *, again: bool = False, in_memory: bool = False) -> list[Summary]:
+    def read(self, store: Store, *, again: bool = False, in_memory: bool = False) -> list[Summary]:
         """``again`` makes its runs anew; ``in_memory`` keeps them in the summary, off the disk."""
         table = self.table
         if table.fault:
             raise table.fault
         if self.start is not None:
             try:
-                return [_block(table, self._bytes(), cache, again, in_memory)]
+                return [_block(table, self._bytes(), store, again, in_memory)]
             except InputError as error:
                 raise text.shifted(error, self._lines_before()) from None
         if table.form != sources.TEXT:
-            return [_summary([part], 0, cache, in_memory) for part in table.parts()]
+            return [_summary([part], 0, store, in_memory) for part in table.parts()]
         found, before = [], table.header.line
         try:
             for block in text.blocks(table.source, table.spelling, table.header.end):
-                found.append(_block(table, block, cache, again, in_memory))
+                found.append(_block(table, block, store, again, in_memory))
                 before += found[-1]["lines"]
         except InputError as error:
             raise text.shifted(error, before) from None
@@ -62,7 +63,7 @@ class Piece:
     def _lines_before(self) -> int:
         lines, left = 0, self.start or 0
         with _opened(self.table) as file:
-            while left and (data := file.read(min(left, limits.MIB))):
+            while left and (data := file.read(min(left, capacity.MIB))):
                 lines, left = lines + data.count(b"\n"), left - len(data)
         return lines
 
@@ -80,7 +81,7 @@ def pieces(table: Table, start: int | None = None, end: int | None = None) -> li
     with _opened(table) as file:
         for edge in range((cuts[0] // text.BLOCK_BYTES + 1) * text.BLOCK_BYTES, end, text.BLOCK_BYTES):
             file.seek(edge - 1)
-            if not file.readline(limits.LINE_BYTES + 2).endswith(b"\n") and file.tell() < end:
+            if not file.readline(capacity.LINE_BYTES + 2).endswith(b"\n") and file.tell() < end:
                 raise text.too_long(table.name, Piece(table, edge)._lines_before() + 1)
             if cuts[-1] < file.tell() < end:
                 cuts.append(file.tell())
@@ -114,17 +115,17 @@ def _opened(table: Table) -> IO[bytes]:
         raise InputError(f"cannot be read: {error.strerror}", table.name) from None
 
 
-def _block(table: Table, data: bytes | bytearray, cache: Cache, again: bool, in_memory: bool) -> Summary:
-    key = cache.key("block", signature(table), data)
-    summary: Summary | None = None if again or in_memory else cache.get(key)
+def _block(table: Table, data: bytes | bytearray, store: Store, again: bool, in_memory: bool) -> Summary:
+    key = store.key("block", signature(table), data)
+    summary: Summary | None = None if again or in_memory else store.get(key)
     if summary is None:
-        summary = _summary(*table.parts_of(data), cache, in_memory) | {"may_be_cut": table.may_be_cut(data)}
+        summary = _summary(*table.parts_of(data), store, in_memory) | {"may_be_cut": table.may_be_cut(data)}
         if not in_memory:
-            cache.put(key, summary)
+            store.put(key, summary)
     return summary
 
 
-def _summary(parts: Iterable[object], lines: int, cache: Cache, in_memory: bool) -> Summary:
+def _summary(parts: Iterable[object], lines: int, store: Store, in_memory: bool) -> Summary:
     from kvant.feeds.log import spool
 
     runs, fills, arrivals = [], [], []
@@ -149,7 +150,7 @@ def _summary(parts: Iterable[object], lines: int, cache: Cache, in_memory: bool)
             if in_memory:
                 runs[-1]["data"] = bytes(data)
             else:
-                cache.write(cache.run_path(name), data)
+                store.write(store.run_path(name), data)
     return {"lines": lines, "runs": runs, "fills": fills, "arrivals": arrivals}
 
 

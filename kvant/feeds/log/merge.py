@@ -14,12 +14,13 @@ import pyarrow as pa
 from kvant.common.clock import NEVER
 from kvant.common.errors import InputError
 from kvant.common.units import Ints
-from kvant.engine.events import ADD, CANCEL, Events
-from kvant.feeds.log.cache import Cache, digest
+from kvant.engine.replay.events import ADD, CANCEL, Events
+from kvant.feeds.assembly.repeats import repeated
+from kvant.feeds.assembly.trades import off_tick
 from kvant.feeds.log.index import Pair, Run
 from kvant.feeds.log.ingest import changed
 from kvant.feeds.log.spool import Unpacked
-from kvant.feeds.repeats import repeated
+from kvant.feeds.store import Store, digest
 
 SLICE_EVENTS = 1 << 18
 _SAMPLE_EVERY = 64
@@ -29,14 +30,14 @@ Routes = Mapping[Pair, tuple[int, int]]
 Batch = dict[str, Ints]
 
 
-def open_run(run: Run, cache: Cache, *, checked: bool = False) -> Unpacked:
+def open_run(run: Run, store: Store, *, checked: bool = False) -> Unpacked:
     """``checked`` says that this run was found sound a moment ago."""
     if run.data is not None:
         return Unpacked(pa.py_buffer(run.data))
     for attempt in range(3):
         if attempt:
-            run.piece.read(cache, again=True)
-        with suppress(OSError), pa.memory_map(str(cache.run_path(run.name))) as file:
+            run.piece.read(store, again=True)
+        with suppress(OSError), pa.memory_map(str(store.run_path(run.name))) as file:
             buffer = file.read_buffer()
             if checked or digest(memoryview(buffer)) == run.name:
                 return Unpacked(buffer)
@@ -46,9 +47,9 @@ def open_run(run: Run, cache: Cache, *, checked: bool = False) -> Unpacked:
 class Merge:
     """The runs come in the order of their files, and within a file in the order of their lines."""
 
-    def __init__(self, runs: Sequence[Run], routes: Routes, cache: Cache, *, swapped: bool = False) -> None:
+    def __init__(self, runs: Sequence[Run], routes: Routes, store: Store, *, swapped: bool = False) -> None:
         self._swapped = swapped
-        self._runs, self._routes, self._cache = runs, routes, cache
+        self._runs, self._routes, self._store = runs, routes, store
         self._files = list(dict.fromkeys(run.file for run in runs))
         self._numbers = {file: n for n, file in enumerate(self._files)}
         self._lookups: dict[int, Ints] = {}
@@ -62,7 +63,7 @@ class Merge:
         for group in self._overlapping(start_ns, end_ns):
             if len(group) == 1:
                 yield _events(
-                    self._read(group[0], open_run(self._runs[group[0]], self._cache), start_ns, end_ns)
+                    self._read(group[0], open_run(self._runs[group[0]], self._store), start_ns, end_ns)
                 )
             else:
                 yield from map(_events, self._slices(sorted(group), start_ns, end_ns))
@@ -94,7 +95,7 @@ class Merge:
     def _slices(self, group: Sequence[int], start_ns: int, end_ns: int) -> Iterator[Batch]:
         samples, numbered = [], True
         for n in group:
-            unpacked = open_run(self._runs[n], self._cache)
+            unpacked = open_run(self._runs[n], self._store)
             samples.append(unpacked.column("time_ns", slice(None, None, _SAMPLE_EVERY)))
             numbered &= "trade_id" in unpacked
         # The more runs there are to open for each slice, the larger it has to be to pay for that.
@@ -106,7 +107,7 @@ class Merge:
         for start, end in pairwise(edges):
             parts = [
                 self._read(
-                    n, open_run(self._runs[n], self._cache, checked=True), start, end, for_merging=True
+                    n, open_run(self._runs[n], self._store, checked=True), start, end, for_merging=True
                 )
                 for n in group
                 if self._runs[n].first_ns < end and start <= self._runs[n].last_ns
@@ -164,15 +165,16 @@ def _events(batch: Batch) -> tuple[Events, Ints | None]:
     return Events(side=kind & 1, action=kind >> 1, **batch), session
 
 
-def find_off_tick(runs: Sequence[Run], pair: Pair, tick_units: int, cache: Cache) -> tuple[int, str, int]:
-    """The first price of a symbol and account that is off its tick, with its file and line."""
+def off_tick_error(runs: Sequence[Run], pair: Pair, tick_units: int, store: Store) -> InputError:
+    """For the first price of a symbol and account that is off its tick."""
     for run in runs:
-        unpacked = open_run(run, cache)
+        unpacked = open_run(run, store)
         if pair in unpacked.pairs:
             price = unpacked.prices[unpacked.column("price")]
             wrong = np.flatnonzero(
                 (unpacked.column("pair") == unpacked.pairs.index(pair)) & (price % tick_units != 0)
             )
             if len(wrong):
-                return int(price[wrong[0]]), run.file, int(unpacked.lines()[wrong[0]]) + run.lines_before
-    raise InputError("the log changed while it was being read; try again")
+                line = int(unpacked.lines()[wrong[0]]) + run.lines_before
+                return off_tick(int(price[wrong[0]]), pair[0], tick_units, run.file, line)
+    return InputError("the log changed while it was being read; try again")

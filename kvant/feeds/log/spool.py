@@ -15,8 +15,8 @@ import pyarrow as pa
 from kvant.common import clock
 from kvant.common.jit import compiled
 from kvant.common.units import Codes, Ints
-from kvant.engine.calendar import period_of
-from kvant.engine.events import ADD, TRADE, Bytes
+from kvant.engine.market.calendar import period_of
+from kvant.engine.replay.events import ADD, TRADE, Bytes
 from kvant.feeds.parts import OrderRows
 
 #: What is known of one symbol and account in a run, without opening it.

@@ -1,0 +1,185 @@
+"""The demo folder: a synthetic desk that quotes a synthetic market for a month, mostly well."""
+
+import random
+import tempfile
+from collections.abc import Iterator
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from kvant.common import clock, files
+from kvant.common.errors import InputError
+from kvant.common.findings import Notes
+from kvant.common.units import SCALE, units_text
+from kvant.desk.demo.market import Tables, market_tables
+from kvant.engine.market.calendar import Calendar
+from kvant.engine.market.published import Market
+from kvant.engine.obligations.spans import Obligations, Problem, obligations
+from kvant.engine.obligations.windows import listed_only, month_schedule
+from kvant.engine.programme.file import Programme, shipped_ids
+from kvant.feeds import config
+from kvant.feeds.folder import Folder
+
+_LABEL = (
+    "# Synthetic data\n\nWritten by `kvant demo`. Every contract, price, order and fee here is made up.\n"
+)
+_OWN_PROGRAMME = "programme.toml"
+_TABLES = ("contracts", "settlements", "marks", "orders", "trades", "volumes", "quotes")
+_REPO_SYMBOL, _REPO_RATE = "SYNTHGCC", 14 * SCALE
+_MAKERS = ("MAKER1", "MAKER2", "MAKER3", "MAKER4", "MAKER5")
+_FIRST_ORDER = 2_030_000_000_000_000_001
+
+
+def write_demo(root: Path, programme: Programme, month: date) -> int:
+    """Returns the moment at which its ``quotes.csv`` can be checked."""
+    label = root / "README.md"
+    is_ours = label.is_file() and label.read_bytes() == _LABEL.encode()
+    if root.exists() and not is_ours and (not root.is_dir() or any(root.iterdir())):
+        raise InputError("exists and is not a demo folder, so it is left alone; name another", str(root))
+    tables = (
+        {}
+        if programme.is_rated
+        else market_tables(programme, month, clock.month_end(month) + timedelta(days=12))
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        _write_tables(Path(scratch), tables)
+        market = Folder(Path(scratch)).market(Notes())
+    desk = _Desk(market, random.Random(f"{programme.id} {month}"))
+    windows = listed_only(
+        month_schedule(programme, market, month, programme.instruments(), [_REPO_SYMBOL]), market, Notes()
+    )
+    for window in windows:
+        for account in _MAKERS if programme.is_rated else ("DEMO001",):
+            desk.quote(obligations(window, market), account)
+    check_ns = min(
+        (w.start_ns for w in windows if w.end_ns > clock.now()),
+        default=min((w.start_ns for w in windows), default=0),
+    )
+    tables |= desk.tables(check_ns)
+    if programme.is_rated:
+        tables["volumes"] = [
+            "date,symbol,volume",
+            *(f"{w.date},{_REPO_SYMBOL},{40 * w.quantum.size[0]}" for w in windows),
+        ]
+    files.write(label, _LABEL.encode())
+    for name in _TABLES:
+        (root / f"{name}.csv").unlink(missing_ok=True)
+    _write_tables(root, tables)
+    named = (
+        programme.id
+        if programme.id in shipped_ids() and programme.file.name == f"{programme.id}.toml"
+        else _OWN_PROGRAMME
+    )
+    if named == _OWN_PROGRAMME:
+        files.write(root / named, programme.file.text.encode())
+    files.write(root / config.NAME, f'format = {config.FORMAT}\nprogramme = "{named}"\n'.encode())
+    return check_ns
+
+
+def current_month(programme: Programme) -> date:
+    return Calendar(by_date=programme.is_rated).trading_day(clock.now()).replace(day=1)
+
+
+def _write_tables(root: Path, tables: Tables) -> None:
+    for name, lines in tables.items():
+        files.write(root / f"{name}.csv", "\n".join([*lines, ""]).encode(), durable=False)
+
+
+class _Desk:
+    def __init__(self, market: Market, chance: random.Random) -> None:
+        self._market, self._chance, self._next_order = market, chance, _FIRST_ORDER
+        self._orders: list[tuple[int, str]] = []
+        self._trades: list[tuple[int, str]] = []
+        #: (start, end, account, symbol, side, price, lots)
+        self._rested: list[tuple[int, int, str, str, str, str, int]] = []
+
+    def quote(self, due: Obligations, account: str) -> None:
+        """Most windows go well, some are patchy, and a few lose one slot. One instrument is often unlucky."""
+        chance, window = self._chance, due.window
+        unlucky = (window.k, window.q) == (3, 2) or account == _MAKERS[-1]
+        lost_slot = (
+            chance.randrange(len(window.slots)) if chance.random() < (0.6 if unlucky else 0.03) else -1
+        )
+        patchy = chance.random() < 0.15
+        for row in due.rows[due.rows["problem"] == Problem.NONE]:
+            share = (
+                chance.uniform(0.5, 0.8)
+                if row["slot"] == lost_slot
+                else chance.uniform(0.1, 0.24)
+                if patchy
+                else chance.uniform(0, 0.08)
+            )
+            start, end = int(row["start_ns"]), int(row["end_ns"])
+            length = int((end - start) * share) // clock.SECOND * clock.SECOND * (share > 0.04)
+            lapse = start + chance.randrange((end - start - length) // clock.SECOND + 1) * clock.SECOND
+            fault = chance.choice(("wide", "wide", "short", "no bid", "no ask", "gone"))
+            stretches = (
+                [(start, lapse, ""), (lapse, lapse + length, fault), (lapse + length, end, "")]
+                if length
+                else [(start, end, "")]
+            )
+            for first, last, state in stretches:
+                if first < last:
+                    self._rest(due, row, account, first, last, state)
+
+    def _rest(self, due: Obligations, row: Any, account: str, start: int, end: int, fault: str) -> None:
+        contract, prices, chance = due.expiry.contracts[row["contract"]], self._market.prices, self._chance
+        tick, size = contract.tick_units or 1, int(row["size"])
+        record = prices.at(prices.ids([contract.key]), start)[0]
+        width = int(row["limit"]) // tick
+        width = (
+            width + chance.randint(1, 2) if fault == "wide" else max(1, width - chance.randint(0, width // 4))
+        )
+        bid = max(1, int(prices.price[record] if record >= 0 else _REPO_RATE) // tick - width // 2)
+        for side, ticks, gone in (("buy", bid, "no bid"), ("sell", bid + width, "no ask")):
+            if fault in (gone, "gone"):
+                continue
+            lots = max(1, size - 3) if (fault, side) == ("short", "sell") else size + 5
+            self._next_order += 2
+            order, price = self._next_order, units_text(ticks * tick)
+            common = f"{contract.symbol},{side},{order}"
+            self._orders += [
+                (start, f"{common},add,{price},{lots},{account}"),
+                (end, f"{common},cancel,{price},{lots},{account}"),
+            ]
+            self._rested.append((start, end, account, contract.symbol, side, price, lots))
+            if lots > size and chance.random() < 0.5 / len(due.window.slots):
+                active = chance.random() < 0.5
+                when = start if active else chance.randrange(start, end, clock.SECOND)
+                self._orders.append((when, f"{common},trade,{price},2,{account}"))
+                fee = f"{chance.randrange(20, 300)}.{chance.randrange(100):02d}"
+                self._trades.append(
+                    (
+                        when,
+                        f"{contract.symbol},{order},{order + (-1 if active else 1)},{price},2,{fee},"
+                        f"{account}",
+                    )
+                )
+
+    def tables(self, check_ns: int) -> Tables:
+        resting = [
+            order
+            for order in self._rested
+            if order[0] <= check_ns < order[1] and order[2] == self._rested[0][2]
+        ]
+        quotes = [
+            f"{symbol},{side},{price},{lots if n else 1}"
+            for n, (*_, symbol, side, price, lots) in enumerate(resting)
+        ]
+        return {
+            "orders": [
+                "time,symbol,side,order_id,action,price,quantity,account",
+                *_in_time_order(self._orders),
+            ],
+            "trades": [
+                "time,symbol,order_id,counter_order_id,price,quantity,fee,account",
+                *_in_time_order(self._trades),
+            ],
+            "quotes": ["symbol,side,price,quantity", *quotes],
+        }
+
+
+def _in_time_order(rows: list[tuple[int, str]]) -> Iterator[str]:
+    return (
+        f"{clock.moment_text(moment)[:19]},{rest}" for moment, rest in sorted(rows, key=lambda row: row[0])
+    )

@@ -1,0 +1,109 @@
+"""The running trading day, replayed a little further each time it is asked for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import evolve, frozen
+
+from kvant.common.clock import SECOND
+from kvant.common.units import Ints
+from kvant.desk.jobs.cache import Cache
+from kvant.desk.jobs.days import DayJob, DayResult, faults_of
+from kvant.engine.replay.books import Books, Replay
+from kvant.engine.replay.events import END_NS, START_NS, Cause
+from kvant.feeds.log.index import Run
+from kvant.feeds.log.merge import open_run
+from kvant.feeds.store import digest
+
+#: The kept state stays this far behind the last event, so that files may lag each other a little.
+_LAG_NS = 10 * SECOND
+
+
+@frozen
+class Standing:
+    """The day up to a moment; by tally, the state of each obligation that runs at that moment."""
+
+    result: DayResult
+    running: dict[int, tuple[Cause, int]]
+
+
+class LiveDay:
+    """Keeps the books and tallies as of a moment just behind the log's end, and goes on from there.
+
+    If anything before that moment turns out to have changed, it starts again from the spool.
+    """
+
+    def __init__(self) -> None:
+        self._past = ""
+        self._reached_ns = 0
+        self._books = Books()
+        self._result = DayResult(np.zeros((0, 0), dtype=np.int64), [])
+
+    def at(self, job: DayJob, moment: int, generation: int) -> Standing:
+        """Events of the moment itself have been applied. ``job`` must number books as earlier ones did."""
+        if moment < self._reached_ns or self._past != _past(job, self._reached_ns, generation):
+            self._reached_ns, self._books = job.start_ns, Books(job.start_ns)
+            self._result = DayResult(np.zeros((1, 1), dtype=np.int64), [])
+        self._past = ""
+        last_ns = max((run.last_ns for run in job.runs), default=job.start_ns)
+        settled_ns = max(self._reached_ns, min(last_ns, moment) - _LAG_NS)
+        self._result, _ = _step(job, self._books, self._result, self._reached_ns, settled_ns, settled_ns)
+        self._reached_ns, self._past = settled_ns, _past(job, settled_ns, generation)
+        result, replay = _step(job, self._books.copy(), self._result, settled_ns, moment + 1, moment)
+        return Standing(
+            result, {tally: (Cause(cause), detail) for tally, (cause, detail, _) in replay.running().items()}
+        )
+
+
+def last_event_ns(runs: Sequence[Run], moment: int, cache: Cache) -> int | None:
+    """The time of the last event at or before a moment."""
+    times = [run.last_ns for run in runs if run.last_ns <= moment]
+    for run in runs:
+        if run.first_ns <= moment < run.last_ns:
+            unpacked = open_run(run, cache)
+            position = unpacked.position(moment + 1)
+            times.append(int(unpacked.column("time_ns", slice(position - 1, position))[0]))
+    return max(times, default=None)
+
+
+def _step(
+    job: DayJob, books: Books, before: DayResult, start_ns: int, end_ns: int, until_ns: int
+) -> tuple[DayResult, Replay]:
+    part = evolve(
+        job, start_ns=start_ns, end_ns=end_ns, obligations=_clipped(job.obligations, start_ns, end_ns)
+    )
+    replay, merge = part.replayed(books, until_ns)
+    return DayResult(
+        before.tallies + replay.tallies, _summed([*before.faults, *faults_of(replay, merge, job.books)])
+    ), replay
+
+
+def _clipped(obligations: Ints, start_ns: int, end_ns: int) -> Ints:
+    rows = obligations.copy()
+    rows[:, START_NS], rows[:, END_NS] = (
+        np.maximum(rows[:, START_NS], start_ns),
+        np.minimum(rows[:, END_NS], end_ns),
+    )
+    kept: Ints = rows[rows[:, START_NS] < rows[:, END_NS]]
+    return kept
+
+
+def _past(job: DayJob, moment: int, generation: int) -> str:
+    """A fingerprint of all that the state at a moment depends on. Logs that only grow are told by a count."""
+    events = sum(
+        run.events if run.last_ns < moment else open_run(run, job.cache).position(moment)
+        for run in job.runs
+        if run.first_ns < moment
+    )
+    return digest(
+        repr((generation, events, job.start_ns, job.tally_count)),
+        _clipped(job.obligations, 0, moment).tobytes(),
+    )
+
+
+def _summed(faults: Sequence[tuple[str, int, str]]) -> list[tuple[str, int, str]]:
+    found: dict[str, tuple[str, int, str]] = {}
+    for code, count, example in faults:
+        _, before, first = found.get(code, (code, 0, example))
+        found[code] = code, before + count, first
+    return list(found.values())

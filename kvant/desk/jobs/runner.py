@@ -1,0 +1,99 @@
+"""Running independent tasks: on local cores, or on a Dask cluster. The results keep the tasks' order."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from attrs import frozen
+
+from kvant.common.errors import InputError
+from kvant.desk.jobs.cache import Cache, code_version
+
+T = TypeVar("T")
+#: Told what is being done, how many tasks are finished, and of how many.
+Progress = Callable[[str, int, int], None]
+#: Each job holds a block or two in memory; more than this would break the promise of 1 GB.
+_MOST_DEFAULT_JOBS = 8
+
+
+def default_jobs() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_DEFAULT_JOBS)
+
+
+@frozen
+class Runner:
+    """Threads are enough locally: the scanner, the replay and the hashes all release the GIL."""
+
+    cache: Cache
+    jobs: int = 1
+    progress: Progress | None = None
+    client: Any = None
+
+    def map(self, label: str, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
+        with self._started(tasks) as results:
+            for done, result in enumerate(results):
+                if self.progress:
+                    self.progress(label, done, len(tasks))
+                yield result()
+
+    @contextmanager
+    def _started(self, tasks: Sequence[Callable[[], T]]) -> Iterator[Iterator[Callable[[], T]]]:
+        if self.client is not None:
+            futures = [
+                self.client.submit(_on_worker, task, code_version(), pure=False, retries=0) for task in tasks
+            ]
+            try:
+                yield (lambda future=future: _from_worker(future) for future in futures)
+            finally:
+                self.client.cancel(futures)
+        elif self.jobs == 1 or len(tasks) < 2:
+            yield iter(tasks)
+        else:
+            pool = ThreadPoolExecutor(self.jobs)
+            try:
+                futures = [pool.submit(task) for task in tasks][::-1]
+                yield (futures.pop().result for _ in tasks)
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def cluster(address: str, timeout: float = 20) -> Iterator[Any]:
+    """A client of a Dask scheduler that has at least one worker."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install Kvant with its extra, [cluster]") from None
+    try:
+        client = Client(address, timeout=timeout, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=timeout)
+        except TimeoutError:
+            raise InputError(f"the Dask scheduler at {address} has no workers") from None
+        yield client
+
+
+def _on_worker(task: Callable[[], T], version: str) -> T | InputError:
+    """Bad input is an answer, not a failure for the worker to log with its traceback."""
+    if version != code_version():
+        return InputError("a Dask worker runs another version of Kvant; install the same one everywhere")
+    try:
+        return task()
+    except InputError as error:
+        return error
+
+
+def _from_worker(future: Any) -> Any:
+    try:
+        result = future.result()
+    except Exception as error:  # Whatever a lost cluster or a worker without Kvant raises.
+        raise InputError(f"the Dask cluster failed a task: {type(error).__name__}: {error}") from None
+    if isinstance(result, InputError):
+        raise result
+    return result

@@ -1,0 +1,3 @@
+"""One module for each question. Each returns the document that every way in gives out."""
+
+__all__: list[str] = []

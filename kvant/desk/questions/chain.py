@@ -1,0 +1,80 @@
+"""Every listed option of an asset, with IV, vega and the central strike at the start of a date."""
+
+from datetime import date
+
+import numpy as np
+
+from kvant.common import clock
+from kvant.common.errors import InputError, listed, shown
+from kvant.common.findings import Notes
+from kvant.common.units import units_text
+from kvant.desk.documents import Chain, ChainRow
+from kvant.desk.questions.spreads import price_text
+from kvant.engine.market.published import Market
+from kvant.engine.market.smile import Smile
+from kvant.engine.obligations.spans import no_forward_text, no_iv_text, note_stale
+from kvant.feeds.folder import Folder
+from kvant.strikes.contracts import Expiry
+
+
+class UnknownAsset(InputError):
+    pass
+
+
+def chain(folder: Folder, asset: str, day: date, notes: Notes) -> Chain:
+    market = folder.market(notes)
+    options = [c for c in market.listing.of_asset(asset) if c.kind != "future"]
+    if not options:
+        assets = {c.asset for c in market.listing.contracts.values() if c.kind != "future"}
+        raise UnknownAsset(
+            f"no option on {shown(asset)} is listed; the assets with options are {listed(sorted(assets))}"
+        )
+    market.calendar.check_years(day, day, notes)
+    alive = [
+        series for series in market.listing.expiries(options[0].asset, options=True) if series.date >= day
+    ]
+    if not alive:
+        notes.add("nothing_due", f"every listed option on {asset} expired before {day}")
+    rows = [row for series in alive for row in _rows(market, series, day, notes)]
+    return {"asset": asset, "date": str(day), "rows": rows, "warnings": notes.summed()}
+
+
+def _rows(market: Market, series: Expiry, day: date, notes: Notes) -> list[ChainRow]:
+    moment = clock.midnight(day)
+    smile = Smile(market, series, np.array([moment]))
+    greeks = smile.greeks(np.arange(len(series.strikes))[None, :])
+    note_stale(
+        np.append(greeks.record[0], smile.forward_record),
+        market.prices,
+        market,
+        day,
+        f"the chain on {day}",
+        notes,
+    )
+    prices = market.prices.price[market.prices.at(market.price_ids(series), moment)].tolist()
+    rows: list[ChainRow] = []
+    for is_put, position in np.argwhere(series.grid >= 0).tolist():
+        n = int(series.grid[is_put, position])
+        contract, problem = series.contracts[n], None
+        if not smile.has_forward[0]:
+            problem = no_forward_text(series)
+        elif greeks.missing[0, position]:
+            problem = no_iv_text(contract.symbol)
+        if problem:
+            notes.add("missing_price", problem)
+        rows.append(
+            {
+                "symbol": contract.symbol,
+                "kind": contract.kind,
+                "strike": units_text(series.strikes[position]),
+                "expiry": str(series.date),
+                "series": series.series,
+                "underlying": series.underlying,
+                "price": price_text(prices[n]),
+                "central_strike": price_text(smile.central_strike[0]),
+                "iv": None if problem else float(greeks.iv[0, position]) or None,
+                "vega": None if problem else float(greeks.vega[0, position]),
+                "problem": problem,
+            }
+        )
+    return rows

@@ -1,0 +1,124 @@
+"""Whether a set of orders meets each slot at a moment."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from kvant.common import clock
+from kvant.common.errors import place
+from kvant.common.findings import Notes
+from kvant.common.units import BLANK, units_text
+from kvant.desk.documents import Check, CheckRow, OrderChange
+from kvant.desk.questions.spreads import due_at, spread_row
+from kvant.desk.setup import Desk
+from kvant.engine.obligations.check import Change, judge
+from kvant.engine.obligations.spans import Obligations, Problem
+from kvant.engine.replay.events import Cause, count
+from kvant.feeds.assembly.trades import off_tick
+from kvant.feeds.parts import Quote
+
+_SIDES = ("buy", "sell")
+
+
+def check(desk: Desk, quotes: Sequence[Quote], file: str, at: int) -> Check:
+    notes, listing = Notes(desk.notes), desk.market.listing
+    by_key: dict[str, list[Quote]] = defaultdict(list)
+    for quote in quotes:
+        by_key[listing.key(quote.symbol)].append(quote)
+        if (contract := listing.find(quote.symbol)) and quote.price % (contract.tick_units or 1):
+            raise off_tick(quote.price, contract.symbol, contract.tick_units or 1, file, quote.line)
+        if contract is None and not desk.programme.is_rated:
+            notes.add("unknown_symbol", f"{quote.symbol} ({place(file, quote.line)})")
+    repo_symbols = sorted(found[0].symbol for key, found in by_key.items() if key not in listing.contracts)
+    rows = [
+        _row(desk, due, row, by_key, file, at)
+        for due in due_at(desk, at, repo_symbols, notes)
+        for row in due.at(at)
+    ]
+    for row in rows:
+        if row["cause"] == Cause.CROSSED.code:
+            notes.add("crossed_book", str(row["symbol"]))
+    # With a quantum running but no contract to hold the quotes against, there is no ground for a yes.
+    ok = all(row["ok"] for row in rows) and (bool(rows) or "nothing_due" in notes)
+    return {
+        "programme": desk.programme.id,
+        "at": clock.moment_text(at),
+        "ok": ok,
+        "rows": rows,
+        "warnings": notes.summed(),
+    }
+
+
+def _row(
+    desk: Desk, due: Obligations, row: Any, quotes: dict[str, list[Quote]], file: str, at: int
+) -> CheckRow:
+    terms, contract = spread_row(due, row, desk.market), due.contract(row)
+    if contract is None or row["problem"] != Problem.NONE:
+        cause = Problem(row["problem"]).cause
+        return {
+            **terms,
+            "ok": False,
+            "bid": None,
+            "ask": None,
+            "cause": cause.code,
+            "reason": terms["problem"],
+            "fix": None,
+            "changes": [],
+        }
+    tick, swapped = contract.tick_units or 1, int(due.window.edition.quoting.sides == "swapped")
+    own = quotes.get(contract.key, [])
+    for quote in own:
+        if quote.price % tick:
+            raise off_tick(quote.price, contract.symbol, tick, file, quote.line)
+    prices = desk.market.prices
+    fair = int(prices.price[prices.at(prices.ids([contract.key]), at)[0]])
+    verdict = judge(
+        ((quote.side ^ swapped, quote.price // tick, quote.quantity) for quote in own),
+        size=int(row["size"]),
+        limit_ticks=int(row["limit"]) // tick,
+        fair_ticks=None if fair == BLANK else fair // tick,
+    )
+    ok = verdict.cause is Cause.QUOTED
+    changes = [_change(change, tick, swapped) for change in verdict.changes]
+    return {
+        **terms,
+        "ok": ok,
+        "bid": None if verdict.bid_ticks is None else units_text(verdict.bid_ticks * tick),
+        "ask": None if verdict.ask_ticks is None else units_text(verdict.ask_ticks * tick),
+        "cause": None if ok else verdict.cause.code,
+        "reason": None if ok else verdict.cause.describe(verdict.detail),
+        "fix": None if ok else _in_words(changes) or _without_prices(row, tick),
+        "changes": changes,
+    }
+
+
+def _change(change: Change, tick: int, swapped: int) -> OrderChange:
+    return {
+        "action": "add" if change.lots > 0 else "cancel",
+        "side": _SIDES[change.side ^ swapped],
+        "price": units_text(change.price_ticks * tick),
+        "quantity": abs(change.lots),
+    }
+
+
+def _in_words(changes: Sequence[OrderChange]) -> str:
+    """A cancel that is followed by an add of as many lots on its side reads as a move."""
+    phrases, pending = [], list(changes)
+    while pending:
+        one = pending.pop(0)
+        lots = f"{count(one['quantity'], 'lot')} to {one['side']}"
+        then = pending[0] if pending and one["action"] == "cancel" else None
+        if then and (then["action"], then["side"], then["quantity"]) == ("add", one["side"], one["quantity"]):
+            phrases.append(f"move {lots} from {one['price']} to {pending.pop(0)['price']}")
+        else:
+            phrases.append(f"{one['action']} {lots} at {one['price']}")
+    return "; ".join(phrases)
+
+
+def _without_prices(row: Any, tick: int) -> str:
+    if row["limit"] < tick:
+        return "none: the limit is less than one tick"
+    return (
+        f"add {count(int(row['size']), 'lot')} on each side, at most "
+        f"{units_text(row['limit'] // tick * tick)} apart"
+    )

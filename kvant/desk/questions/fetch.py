@@ -1,0 +1,44 @@
+"""Filling a folder from ISS."""
+
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+from kvant.common import clock
+from kvant.common.findings import Notes
+from kvant.desk.documents import Fetched
+from kvant.desk.jobs.runner import Progress
+from kvant.desk.setup import Choice, choose_programme, is_configured, resolve
+from kvant.engine.market.calendar import Calendar
+from kvant.feeds import config
+from kvant.feeds.folder import Folder
+from kvant.feeds.iss import client
+from kvant.feeds.iss.fetch import Fetcher
+
+
+def fetch(
+    root: Path,
+    name: str | None,
+    choice: Choice,
+    month: date | None,
+    *,
+    base_url: str | None = None,
+    timeout: float | None = None,
+    retries: int | None = None,
+    progress: Progress | None = None,
+) -> Fetched:
+    """The folder need not exist yet."""
+    stored, notes = config.read_config(root), Notes()
+    file = choose_programme(name, root, stored)
+    own = stored if is_configured(file, root, stored) else config.Config()
+    programme = resolve(file, own, choice.settings)
+    iss = client.Client(
+        base_url or stored.fetch.base_url or client.BASE_URL,
+        timeout=timeout or float(stored.fetch.timeout or client.TIMEOUT_SECONDS),
+        retries=next(n for n in (retries, stored.fetch.retries, client.RETRIES) if n is not None),
+    )
+    calendar = Folder(root, patient=True).market(Notes()).calendar if root.is_dir() else Calendar()
+    with closing(iss):
+        fetcher = Fetcher(root, iss, calendar, clock.now(), notes, progress)
+        saved = fetcher.run(programme, programme.instruments(choice.instruments or own.instruments), month)
+    return {"files": [{"file": one.name, "rows": one.rows} for one in saved], "warnings": notes.summed()}

@@ -1,0 +1,201 @@
+"""A folder that is watched: the last good data stays in service, and growing logs are followed."""
+
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from attrs import evolve, frozen
+
+from kvant.common.errors import InputError
+from kvant.common.findings import Notes
+from kvant.desk.documents import Status
+from kvant.desk.jobs.follow import Follower
+from kvant.desk.jobs.reading import read_log
+from kvant.desk.jobs.runner import Runner
+from kvant.desk.setup import Choice, Desk, choose_programme
+from kvant.engine.programme.file import ProgrammeFile
+from kvant.feeds.containers.sources import Stamp
+from kvant.feeds.folder import Folder
+from kvant.feeds.layout import ORDERS, TRADES
+from kvant.feeds.log.index import Log
+from kvant.feeds.tables import Table
+
+if TYPE_CHECKING:
+    from kvant.desk.questions.status import Tracker
+
+T = TypeVar("T")
+_MOST_TRACKERS = 8
+#: Looking for changes takes at most about one part in this many of the time, and is never overdue by more.
+_LOOK_SHARE, _LONGEST_WAIT_SECONDS = 50, 0.25
+
+
+@frozen(eq=False)
+class Snapshot:
+    """``logs`` are those of the folder as it is now, even where its other files are the last good ones."""
+
+    folder: Folder
+    programme: ProgrammeFile | None
+    logs: list[Table]
+    problem: InputError | None = None
+
+    def notes(self) -> Notes:
+        notes = Notes()
+        if self.problem:
+            notes.add("stale_data", str(self.problem))
+        return notes
+
+    def desk(self, file: ProgrammeFile, choice: Choice) -> Desk:
+        return Desk(self.folder, file, choice, self.notes())
+
+    @property
+    def market_version(self) -> tuple[object, ...]:
+        """Equal for two snapshots that give the same spreads, whatever their logs."""
+        notes = self.notes()
+        return self.folder.market(notes), self.programme and self.programme.text, notes.summed()
+
+
+class Watch:
+    def __init__(self, root: Path, programme: str | None, runner: Runner, silence_seconds: int) -> None:
+        self.root, self.runner = root, runner
+        self._programme, self._silence_seconds = programme, silence_seconds
+        self._lock, self._status_lock = threading.Lock(), threading.Lock()
+        self._newest: Folder | None = None
+        self._programme_stamp: tuple[Path, Stamp | None] | None = None
+        self._good: Snapshot | None = None
+        self.problem: InputError | None = None
+        self.next_look = 0.0
+        self.look_seconds = 0.0
+        self._follower = Follower(runner)
+        self._trackers: dict[object, Tracker] = {}
+        self._good_logs: dict[str, Log] = {}
+        self._most_events = 0
+        #: Why the newest logs could not be used, the last time that they were tried.
+        self.log_problem: InputError | None = None
+
+    def has_changed(self) -> bool:
+        started = time.monotonic()
+        try:
+            changed = self._newest is None or self._newest.has_changed() or self._programme_changed()
+        except InputError:
+            changed = True
+        self.look_seconds = time.monotonic() - started
+        if not changed:
+            self.next_look = time.monotonic() + min(_LOOK_SHARE * self.look_seconds, _LONGEST_WAIT_SECONDS)
+        return changed
+
+    def current(self) -> Snapshot:
+        """As of the last look."""
+        if self._good is None:
+            raise (self.problem or InputError("has not been read yet", str(self.root))).with_traceback(None)
+        return self._good
+
+    def refresh(self) -> Snapshot:
+        with self._lock:
+            if self.has_changed():
+                self._read()
+        return self.current()
+
+    def status(self, snapshot: Snapshot, desk: Desk, at: int, *, timeline: bool = False) -> Status:
+        from kvant.desk.questions.status import Tracker
+
+        def answer(log: Log, desk: Desk) -> Status:
+            key = (
+                desk.programme.id,
+                desk.choice.instruments,
+                desk.choice.accounts,
+                *desk.programme.chosen.items(),
+            )
+            tracker = self._trackers.pop(key, None) or Tracker(self.runner, self._silence_seconds)
+            self._trackers = dict([*self._trackers.items(), (key, tracker)][-_MOST_TRACKERS:])
+            events = sum(run.events for file in log.files for run in file.runs)
+            self._most_events = max(self._most_events, events)
+            if events < self._most_events:
+                desk.notes.add(
+                    "log_shrank", f"{self._most_events - events:,} events; keep rotated logs in the folder"
+                )
+            # The last good log has another history than the newest, though the follower counts no change.
+            generation = 2 * self._follower.generation + ("stale_data" in desk.notes)
+            return tracker.status(desk, log, at, generation=generation, timeline=timeline)
+
+        with self._status_lock:
+            return self._with_good_log(
+                "followed", snapshot, desk, lambda: self._follower.refresh(snapshot.logs), answer
+            )
+
+    def with_log(self, snapshot: Snapshot, desk: Desk, answer: Callable[[Log, Desk], T]) -> T:
+        """For a statement the logs are checked in full, not merely followed."""
+        return self._with_good_log(
+            "whole", snapshot, desk, lambda: read_log(snapshot.logs, self.runner, patient=True), answer
+        )
+
+    def read_ahead(self, snapshot: Snapshot) -> None:
+        """So that the first request finds the logs spooled, and there is good data to fall back on."""
+        with self._status_lock:
+            try:
+                self._good_logs.setdefault("followed", self._follower.refresh(snapshot.logs))
+            except InputError as error:
+                self.log_problem = error
+
+    def _with_good_log(
+        self,
+        use: str,
+        snapshot: Snapshot,
+        desk: Desk,
+        read: Callable[[], Log],
+        answer: Callable[[Log, Desk], T],
+    ) -> T:
+        try:
+            log = read()
+            found = answer(log, desk)
+        except InputError as error:
+            if error.file not in {table.name for table in snapshot.logs}:
+                raise
+            self.log_problem = error
+            good = self._good_logs.get(use) or next(iter(self._good_logs.values()), None)
+            if good is None:
+                raise
+            desk.notes.add("stale_data", str(error))
+            return answer(good, desk)
+        self._good_logs[use], self.log_problem = log, None
+        return found
+
+    def _programme_changed(self) -> bool:
+        return (
+            self._programme_stamp is not None
+            and Stamp.at(self._programme_stamp[0]) != self._programme_stamp[1]
+        )
+
+    def _read(self) -> None:
+        logs = self._good.logs if self._good else []
+        try:
+            earlier, self._newest = self._newest or (self._good.folder if self._good else None), None
+            folder = self._newest = Folder(self.root, patient=True, earlier=earlier)
+            logs = [table for file in folder.files for table in file.tables if table.layout.holds == ORDERS]
+            programme = self._read_programme(folder)
+            folder.market(Notes())
+            if self._good:  # At the start, a broken table of trades should not stand in the way of spreads.
+                self._check_trades(folder, self._good.folder)
+            self._good, self.problem = Snapshot(folder, programme, logs), None
+        except InputError as error:
+            self.problem = error
+            self._good = self._good and evolve(self._good, logs=logs, problem=error)
+
+    def _read_programme(self, folder: Folder) -> ProgrammeFile | None:
+        name = self._programme or folder.config.programme
+        if name is None:
+            return None
+        path = Path(name) if self._programme else folder.root / name
+        before, self._programme_stamp = self._programme_stamp, (path, Stamp.at(path))
+        if before == self._programme_stamp and self._good and self._good.programme and not self.problem:
+            return self._good.programme
+        return choose_programme(self._programme, folder.root, folder.config)
+
+    @staticmethod
+    def _check_trades(folder: Folder, good: Folder) -> None:
+        try:
+            good.parts(TRADES)
+        except InputError:
+            return
+        folder.trades((), Notes(), expect_contracts=True)

@@ -1,0 +1,186 @@
+"""The schedule: which instrument, rank and quantum is due on which date."""
+
+import datetime
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from kvant.common.clock import ONE_DAY, date_of, dates, midnight
+from kvant.common.findings import Notes
+from kvant.common.units import Ints, percent, to_units
+from kvant.engine.market.calendar import Calendar
+from kvant.engine.market.published import Market
+from kvant.engine.programme.file import Programme
+from kvant.engine.programme.terms import Edition, Instrument, Quantum
+from kvant.strikes.contracts import Contract, Expiry, ranked
+
+
+@frozen
+class Slot:
+    """A row of a ladder. A future's or a repo symbol's window has one, with no offset."""
+
+    kind: str
+    offset: Decimal | None = None
+
+    def __str__(self) -> str:
+        return self.kind if self.offset is None else f"{self.kind} CS{self.offset:+f}".removesuffix("+0")
+
+    @property
+    def offset_units(self) -> int:
+        return to_units(self.offset or Decimal(0))
+
+
+@frozen(kw_only=True, eq=False)
+class Window:
+    """One instrument, rank and quantum on one date: the unit that is scored."""
+
+    date: datetime.date
+    trading_day: datetime.date
+    k: int
+    q: int
+    rank: int
+    start_ns: int
+    end_ns: int
+    edition: Edition
+    instrument: Instrument
+    quantum: Quantum
+    #: None where the listing does not reach this rank.
+    expiry: Expiry | None
+
+    def __str__(self) -> str:
+        return f"k={self.k}, q={self.q}, rank {self.rank} on {self.date}"
+
+    @property
+    def length_ns(self) -> int:
+        return self.end_ns - self.start_ns
+
+    def edges(self, parts: int) -> Ints:
+        """The moments that cut it into equal parts, with its start and end."""
+        return self.start_ns + self.length_ns * np.arange(parts + 1) // parts
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        if self.instrument.is_option:
+            return [Slot(kind, rung.offset) for kind, rung in self.instrument.ladder()]
+        return [Slot("future" if self.instrument.asset else "repo")]
+
+    @cached_property
+    def slot_minimum(self) -> Fraction:
+        """The share of its time for which each slot must be quoted."""
+        terms = self.quantum
+        if terms.required_time is not None:
+            return Fraction(terms.required_time, self.length_ns)
+        return percent(
+            (terms.minimum if terms.strike_minimum is None else terms.strike_minimum) or Decimal(0)
+        )
+
+
+def calendar_of(programme: Programme, market: Market) -> Calendar:
+    return market.calendar.emptied_at_midnight(programme.is_rated)
+
+
+def contracts_of(instrument: Instrument, market: Market) -> list[Expiry]:
+    """Every expiry of an instrument's product, ranked or not."""
+    found = market.listing.expiries(instrument.asset or "", options=instrument.is_option)
+    return [expiry for expiry in found if instrument.series in (None, expiry.series)]
+
+
+def schedule(
+    programme: Programme,
+    market: Market,
+    days: Iterable[date],
+    instruments: Sequence[int],
+    symbols: Sequence[str] = (),
+) -> list[Window]:
+    """The windows that start on the given dates. ``symbols`` are those of a repo programme."""
+    calendar = calendar_of(programme, market)
+    found = []
+    for day in days:
+        for edition in programme.editions:
+            for k, instrument in sorted(edition.instruments.items()):
+                for q, quantum in sorted(instrument.quanta.items()) if k in instruments else ():
+                    start = midnight(day) + quantum.hours.start_ns
+                    if quantum.session != calendar.session(day) or not calendar.is_open(start):
+                        continue
+                    trading_day = calendar.trading_day(start)
+                    if programme.edition_on(trading_day) is not edition:
+                        continue
+                    end = midnight(day) + quantum.hours.end_ns
+                    if instrument.asset is None:
+                        due = _repo_ranks(instrument, symbols)
+                    else:
+                        due = _ranks_due(edition, instrument, market, day, trading_day, end)
+                    found += [
+                        Window(
+                            date=day,
+                            trading_day=trading_day,
+                            k=k,
+                            q=q,
+                            rank=rank,
+                            start_ns=start,
+                            end_ns=end,
+                            edition=edition,
+                            instrument=instrument,
+                            quantum=quantum,
+                            expiry=expiry,
+                        )
+                        for rank, expiry in due
+                    ]
+    return found
+
+
+def month_schedule(
+    programme: Programme, market: Market, month: date, instruments: Sequence[int], symbols: Sequence[str] = ()
+) -> list[Window]:
+    """The windows whose trading day is in the month."""
+    start, end = calendar_of(programme, market).month_span(month)
+    found = schedule(programme, market, dates(date_of(start), date_of(end - 1)), instruments, symbols)
+    return [window for window in found if start <= window.start_ns < end]
+
+
+def listed_only(windows: Iterable[Window], market: Market, notes: Notes) -> list[Window]:
+    """The windows that have an expiry, with a warning for the others."""
+    found, absent = [], {}
+    for window in windows:
+        if window.expiry is not None:
+            found.append(window)
+        elif contracts_of(window.instrument, market):
+            notes.add("missing_expiry", str(window))
+        else:
+            absent[window.k] = f"k={window.k} ({window.instrument.name or window.instrument.asset})"
+    if absent:
+        notes.add("no_contracts", ", ".join(absent.values()), len(absent))
+    return found
+
+
+def _repo_ranks(instrument: Instrument, symbols: Sequence[str]) -> Iterator[tuple[int, Expiry | None]]:
+    for symbol in symbols:
+        yield 1, Expiry([Contract(symbol, symbol, "repo", date(2200, 1, 1), instrument.tick)])
+
+
+def _ranks_due(
+    edition: Edition, instrument: Instrument, market: Market, day: date, trading_day: date, end_ns: int
+) -> Iterator[tuple[int, Expiry | None]]:
+    rolls = instrument.is_option and edition.quoting.expiry_day == "roll"
+    eligible = (
+        expiry
+        for expiry in contracts_of(instrument, market)
+        if (not instrument.months or expiry.date.month in instrument.months)
+        and not (rolls and expiry.date == day)
+    )
+    ranks = ranked(eligible, trading_until_ns=end_ns, count=instrument.ranks)
+    if not (ranks and instrument.skip_expiry_day and ranks[0].date == trading_day):
+        yield 1, ranks[0] if ranks else None
+    if instrument.next_rank_days is not None:
+        if not ranks:
+            return
+        horizon = min(ranks[0].date, trading_day + ONE_DAY * min(30 + 3 * instrument.next_rank_days, 3000))
+        if len(market.calendar.regular_dates(trading_day + ONE_DAY, horizon)) >= instrument.next_rank_days:
+            return
+    for rank in range(2, instrument.ranks + 1):
+        yield rank, ranks[rank - 1] if rank <= len(ranks) else None

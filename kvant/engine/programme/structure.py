@@ -1,0 +1,220 @@
+"""TOML tables into attrs records, with errors that name the key."""
+
+import re
+import tomllib
+import types
+from collections.abc import Callable
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
+
+import attrs
+import cattrs
+from cattrs.errors import ClassValidationError, ForbiddenExtraKeysError, IterableValidationError
+
+from kvant.common import clock
+from kvant.common.errors import InputError, listed, shown
+from kvant.common.units import PLACES, plain
+from kvant.engine.programme import terms
+from kvant.engine.programme.terms import BadKey
+
+T = TypeVar("T")
+_NUMBER = re.compile(r"[-+]?\d{1,12}(\.\d{1,18})?", re.ASCII)
+_MOST = 10**9
+
+
+def parse_toml(text: str, file: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except RecursionError:
+        raise InputError("is nested too deeply", file) from None
+    except (ValueError, ArithmeticError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        raise InputError(f"is not valid TOML: {error}", file, int(line[1]) if line else None) from None
+
+
+def check_format(document: dict[str, Any], file: str, newest: int) -> None:
+    found = document.get("format")
+    if type(found) is not int or found < 1:
+        raise InputError(f"format: must be a format version, such as format = {newest}", file)
+    if found > newest:
+        raise InputError(f"format: version {found} needs a newer Kvant; this one reads up to {newest}", file)
+
+
+def structure(value: object, record: type[T]) -> T:
+    """Raises BadKey with the dotted path of the first thing wrong."""
+    try:
+        return _converter().structure(value, record)
+    except Exception as error:
+        path, cause = _first_fault(error)
+        raise BadKey(".".join(path), cause) from None
+
+
+def line_of(text: str, key: str) -> int | None:
+    """The line of the file that comes closest to defining a dotted key."""
+    wanted, best, closest = key.split("."), None, 0
+    table: list[str] = []
+    seen: dict[str, int] = {}
+    for number, line in enumerate(text.splitlines(), 1):
+        if header := re.match(r"\s*(\[+)\s*([\w. \"]+?)\s*\]+\s*(#.*)?$", line):
+            table = header[2].replace('"', "").split(".")
+            if header[1] == "[[":
+                seen[header[2]] = seen.get(header[2], 0) + 1
+            for end in range(len(table), 0, -1):
+                if (prefix := ".".join(table[:end])) in seen:
+                    table.insert(end, str(seen[prefix]))
+            path = table
+        elif assignment := re.match(r"\s*([\w.\"]+)\s*=", line):
+            path = table + assignment[1].replace('"', "").split(".")
+        else:
+            continue
+        if len(path) > closest and wanted[: len(path)] == path:
+            best, closest = number, len(path)
+    return best
+
+
+def as_text(value: object) -> str:
+    """A setting's value as it is spelled on the command line."""
+    if isinstance(value, list):
+        return ",".join(map(as_text, value))
+    return plain(value) if isinstance(value, Decimal) and abs(value.adjusted()) < 30 else str(value)
+
+
+def _first_fault(error: BaseException) -> tuple[list[str], str]:
+    if isinstance(error, ClassValidationError | IterableValidationError):
+        # A misspelt key is also a missing one; the misspelling is the more useful to hear of.
+        inner = min(error.exceptions, key=lambda found: not isinstance(found, ForbiddenExtraKeysError))
+        path, cause = _first_fault(inner)
+        for note in getattr(inner, "__notes__", ()):
+            if isinstance(note, cattrs.AttributeValidationNote):
+                return [note.name, *path], cause
+            if isinstance(note, cattrs.IterableValidationNote):
+                return [str(note.index), *path], cause
+        return path, cause
+    if isinstance(error, ForbiddenExtraKeysError):
+        known = listed(field.name for field in attrs.fields(error.cl))
+        return [min(error.extra_fields)], f"is not a known key; the keys here are {known}"
+    if isinstance(error, BadKey):
+        return [error.key], str(error)
+    return [], "is missing" if isinstance(error, KeyError) else str(error)
+
+
+def _number(value: object) -> Decimal:
+    text = as_text(value).strip()
+    if isinstance(value, bool | list) or not _NUMBER.fullmatch(text):
+        raise ValueError(f"{shown(value)} is not a number")
+    number = Decimal(text)
+    if abs(number) > _MOST or number != round(number, PLACES):
+        raise ValueError(f"{text} is out of range: at most {_MOST:,}, with up to {PLACES} decimal places")
+    return number
+
+
+def _bounded(
+    what: str, fits: Callable[[Decimal], bool], kind: type = Decimal
+) -> Callable[[object, type], Any]:
+    def convert(value: object, _: type) -> Any:
+        number = _number(value)
+        if not fits(number) or number != kind(number):
+            raise ValueError(f"must be {what}, not {plain(number)}")
+        return kind(number)
+
+    return convert
+
+
+def _exactly(kind: type, what: str) -> Callable[[object, type], Any]:
+    def convert(value: object, _: type) -> Any:
+        if not isinstance(value, kind):
+            raise ValueError(f"must be {what}, not {shown(value)}")
+        return value
+
+    return convert
+
+
+def _text(value: object, _: type) -> str:
+    if isinstance(value, dict | bool):
+        raise ValueError(f"must be text, not {shown(value)}")
+    return as_text(value)
+
+
+def _date(value: object, _: type) -> date:
+    if isinstance(value, datetime):
+        raise ValueError("must be a date without a time")
+    return clock.parse_date(str(value))
+
+
+def _hours(value: object, _: type) -> terms.Hours:
+    ends = [end.strip() for end in re.split("[-–]", str(value))]
+    if len(ends) != 2:
+        raise ValueError(f"{shown(value)} is not a span of hours, such as 10:00-19:00")
+    start, end = (clock.DAY if text == "24:00" else clock.parse_clock(text) for text in ends)
+    if not 0 <= start < end <= clock.DAY:
+        raise ValueError(f"{shown(value)} must end after it starts, within one date")
+    return terms.Hours(start, end)
+
+
+def _duration(value: object, _: type) -> int:
+    if not re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(value)) or not (length := clock.parse_clock(str(value))):
+        raise ValueError(f"{shown(value)} is not a duration above zero in hours and minutes, such as 4:48")
+    return length
+
+
+def _choice(value: object, kind: type) -> object:
+    for choice in get_args(kind):
+        if str(value).lower() == choice.lower():
+            return choice
+    raise ValueError(f"must be one of {listed(get_args(kind))}, not {shown(value)}")
+
+
+def _origin(kind: object) -> object:
+    return get_origin(kind)
+
+
+@cache
+def _converter() -> cattrs.Converter:
+    converter = cattrs.Converter(forbid_extra_keys=True)
+
+    def sequence(value: object, kind: type) -> tuple[object, ...]:
+        """A list; one value stands for a list of one, and a setting's list is written with commas."""
+        items = value if isinstance(value, list) else value.split(",") if isinstance(value, str) else [value]
+        found = []
+        for position, item in enumerate(items, 1):
+            try:
+                found.append(converter.structure(item, get_args(kind)[0]))
+            except Exception as error:
+                path, cause = _first_fault(error)
+                path = [str(position), *path] if isinstance(value, list) else path
+                raise (BadKey(".".join(path), cause) if path else ValueError(cause)) from None
+        return tuple(found)
+
+    def table(kind: type) -> Callable[[object, type], object]:
+        convert: Any = (
+            converter.gen_structure_attrs_fromdict(kind)
+            if attrs.has(kind)
+            else converter.gen_structure_mapping(kind)
+        )
+        return lambda value, _: convert(_exactly(dict, "a table")(value, kind), kind)
+
+    def optional(value: object, kind: type) -> object:
+        return None if value is None else converter.structure(value, get_args(kind)[0])
+
+    converter.register_structure_hook_factory(lambda kind: attrs.has(kind) or _origin(kind) is dict, table)
+    converter.register_structure_hook_func(lambda kind: _origin(kind) is tuple, sequence)
+    converter.register_structure_hook_func(lambda kind: _origin(kind) is Literal, _choice)
+    converter.register_structure_hook_func(lambda kind: _origin(kind) in (Union, types.UnionType), optional)
+    hooks: dict[Any, Callable[[object, type], Any]] = {
+        str: _text,
+        bool: _exactly(bool, "true or false"),
+        date: _date,
+        Decimal: lambda value, _: _number(value),
+        terms.Count: _bounded("a whole number, 0 or more", lambda n: n >= 0, int),
+        terms.Positive: _bounded("a whole number above 0", lambda n: n > 0, int),
+        terms.Amount: _bounded("0 or more", lambda n: n >= 0),
+        terms.Price: _bounded("above 0", lambda n: n > 0),
+        terms.Percent: _bounded("a percentage from 0 to 100", lambda n: 0 <= n <= 100),
+        terms.Hours: _hours,
+        terms.DurationNs: _duration,
+    }
+    for kind, hook in hooks.items():
+        converter.register_structure_hook_func(lambda found, kind=kind: found is kind, hook)  # type: ignore[misc]
+    return converter

@@ -1,0 +1,165 @@
+"""The replay: batches of events go through the books, and time is tallied against obligations."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from kvant.common.units import Ints
+from kvant.engine.replay import kernel
+from kvant.engine.replay.events import (
+    BOOK,
+    CANCEL,
+    FAULTS,
+    NO_ORIGIN,
+    OBLIGATION_WIDTH,
+    TALLY,
+    TALLY_WIDTH,
+    Events,
+)
+
+#: A gap is a row of tally, start, end, cause, detail, and the origin of the event that began it.
+GAP_WIDTH = 6
+
+
+class Books:
+    """The resting orders of numbered books. They outlive a ``Replay``, so a day can be done in parts."""
+
+    def __init__(self, emptied_ns: int = -1) -> None:
+        """A cancel at the very moment of emptying is of an order that has just expired, and no fault."""
+        self.emptied_ns = emptied_ns
+        self.orders = np.zeros((1024, kernel.ORDER_WIDTH), dtype=np.int64)
+        self.sides = np.zeros((0, kernel.SIDE_WIDTH), dtype=np.int64)
+        self.levels = np.zeros((1024, 2), dtype=np.int64)
+        self.resting = 0
+        #: The highest session number seen in a log that has them.
+        self.session = 0
+        self._levels_used = 0
+
+    def copy(self) -> "Books":
+        return copy.deepcopy(self)
+
+    def hold(self, books: int) -> None:
+        more = np.zeros((max(0, 2 * books - len(self.sides)), kernel.SIDE_WIDTH), dtype=np.int64)
+        more[:, kernel.LAST] = NO_ORIGIN
+        self.sides = np.concatenate([self.sides, more])
+
+    def make_room(self, side: int) -> None:
+        """For one more order on a side: a larger table of orders, or a larger place for its levels."""
+        if 4 * self.resting >= len(self.orders):
+            old, self.orders = (
+                self.orders,
+                np.zeros((4 * len(self.orders), kernel.ORDER_WIDTH), dtype=np.int64),
+            )
+            kernel.rehash(old, self.orders)
+        offset, count, room = self.sides[side, : kernel.TOTAL].tolist()
+        if count == room:
+            room, start = max(8, 2 * room), self._levels_used
+            self._levels_used += room
+            if self._levels_used > len(self.levels):
+                self.levels = np.concatenate([self.levels, np.zeros((self._levels_used, 2), dtype=np.int64)])
+            self.levels[start : start + count] = self.levels[offset : offset + count]
+            self.sides[side, : kernel.TOTAL] = start, count, room
+
+    def cancels(self, moment: int, origin: int) -> Events:
+        """The events that would empty every book."""
+        held = self.orders[self.orders[:, kernel.OWNER] > 0]
+        zeros = np.zeros(len(held), dtype=np.int64)
+        return Events(
+            time_ns=zeros + moment,
+            book=(held[:, kernel.OWNER] - 1) >> 1,
+            side=zeros.astype(np.int8),
+            action=(zeros + CANCEL).astype(np.int8),
+            order_id=held[:, kernel.ORDER_ID].copy(),
+            price_ticks=zeros,
+            quantity=zeros,
+            origin=zeros + origin,
+        )
+
+
+class Replay:
+    """With ``trace`` every gap is kept; with ``weigh`` the effective spread is tallied too."""
+
+    def __init__(
+        self,
+        books: Books,
+        obligations: Ints,
+        *,
+        book_count: int,
+        tally_count: int,
+        trace: bool = False,
+        weigh: bool = False,
+    ) -> None:
+        books.hold(book_count)
+        self.books = books
+        self.tallies = np.zeros((tally_count, TALLY_WIDTH), dtype=np.int64)
+        self.faults = np.zeros((len(FAULTS), 3), dtype=np.int64)
+        self._rows = np.zeros((len(obligations), kernel.ROW_WIDTH), dtype=np.int64)
+        self._rows[:, :OBLIGATION_WIDTH] = obligations
+        self._rows[:, kernel.CAUSE] = kernel.IDLE
+        edges = np.searchsorted(obligations[:, BOOK], np.arange(book_count + 1))
+        self._cursors = np.column_stack([edges[:-1], edges[:-1], edges[1:], np.zeros(book_count)]).astype(
+            np.int64
+        )
+        self._counters = np.zeros(6, dtype=np.int64)
+        self._counters[kernel.EMPTIED_NS] = books.emptied_ns
+        self._counters[[kernel.RESTING, kernel.TRACING, kernel.WEIGHING]] = books.resting, trace, weigh
+        self._gap_buffer = np.zeros((4 * len(obligations) + 65536 if trace else 0, GAP_WIDTH), dtype=np.int64)
+        self._gaps = [self._gap_buffer[:0]]
+
+    def feed(self, events: Events, session: Ints | None = None) -> None:
+        """``session`` numbers each event's session, 0 if unknown; a new one empties the books."""
+        start = 0
+        if session is not None and len(session):
+            highest = np.maximum.accumulate(np.append(self.books.session, session))
+            for change in np.flatnonzero((highest[1:] > highest[:-1]) & (highest[:-1] > 0)).tolist():
+                self._apply(events, start, change)
+                self._apply(self.books.cancels(events.time_ns[change], events.origin[change]))
+                start = change
+            self.books.session = int(highest[-1])
+        self._apply(events, start)
+
+    def advance(self, moment: int) -> None:
+        """Bring the tallies up to a moment, no earlier than the last event."""
+        self._keep_gaps()
+        kernel.advance(self._state(), moment)
+        self._keep_gaps()
+
+    def running(self) -> dict[int, tuple[int, int, int]]:
+        """By tally, the cause, detail and origin of each obligation that runs at the moment reached."""
+        rows = self._rows[self._rows[:, kernel.CAUSE] != kernel.IDLE]
+        columns = rows[:, [TALLY, kernel.CAUSE, kernel.DETAIL, kernel.ORIGIN]].tolist()
+        return {tally: (cause, detail, origin) for tally, cause, detail, origin in columns}
+
+    def gaps(self) -> Ints:
+        return np.concatenate(self._gaps)
+
+    def _apply(self, e: Events, start: int = 0, stop: int | None = None) -> None:
+        columns = (e.time_ns, e.book, e.side, e.action, e.order_id, e.price_ticks, e.quantity, e.origin)
+        # One layout for every caller, or numba would compile the loop again for each.
+        arrays: list[Any] = [np.require(column[:stop], requirements=("C", "W")) for column in columns]
+        while start < len(arrays[0]):
+            start = kernel.run(self._state(), start, *arrays)
+            self.books.resting = int(self._counters[kernel.RESTING])
+            self._keep_gaps()
+            if start < len(arrays[0]):
+                self.books.make_room(int(self._counters[kernel.FULL_SIDE]))
+
+    def _keep_gaps(self) -> None:
+        if found := self._counters[kernel.GAPS]:
+            self._gaps.append(self._gap_buffer[:found].copy())
+            self._counters[kernel.GAPS] = 0
+
+    def _state(self) -> kernel.State:
+        books = self.books
+        return (
+            books.orders,
+            books.sides,
+            books.levels,
+            self._rows,
+            self._cursors,
+            self.tallies,
+            self.faults,
+            self._gap_buffer,
+            self._counters,
+        )

@@ -1,0 +1,319 @@
+"""The replay's compiled loop. It knows books and obligations, and nothing of programmes.
+
+Everything is an array of 64-bit integers, and nothing is allocated here: when an array is full
+the loop returns, and ``replay.py`` makes room and calls it again.
+
+* ``orders`` is a hash table with linear probing, at most a quarter full.
+* ``levels`` holds each side's (key, lots) pairs, ascending, so the best is last and a change near
+  it moves little. A bid's key is its price and an ask's is minus its price: both sides then work
+  alike, and the spread is -(bid key + ask key). A level that empties below the top is left in
+  place, as room for the next new level nearby; so even a deep book moves little.
+* ``rows`` are the obligations with their running state. Time is added to a tally only when that
+  state changes.
+"""
+
+from kvant.common.jit import compiled, inlined, move_items
+from kvant.common.units import Ints
+from kvant.engine.replay import events
+from kvant.engine.replay.events import (
+    ADD,
+    BOOK,
+    CANCEL,
+    COST_NS,
+    COST_SECONDS,
+    END_NS,
+    LARGER,
+    LIMIT_TICKS,
+    SIZE,
+    START_NS,
+    TALLY,
+    TIGHTER,
+    Bytes,
+)
+
+QUOTED, NO_ORDERS, NO_BID, NO_ASK, SHORT_SIZE, TOO_WIDE, CROSSED = range(7)
+UNKNOWN_ORDER, DUPLICATE_ORDER, OVERFILLED_ORDER, CROSSED_BOOK = range(4)
+IDLE = -1
+SHORT = -(2**63)
+NEVER = 2**63 - 1
+BILLION = 10**9
+
+# Columns of ``orders``; OWNER is the side's number plus one, and 0 in an empty place.
+ORDER_ID, OWNER, KEY, LOTS, HINT, ORDER_WIDTH = range(6)
+# Columns of ``sides``, whose rows are 2 * book + side. LAST is the origin of the book's last event.
+OFFSET, COUNT, ROOM, TOTAL, EMPTY, LAST, SIDE_WIDTH = range(7)
+# Columns that ``rows`` has after the obligation's own. REACH and WORTH have one for each side.
+CAUSE, DETAIL, COST, SINCE, ORIGIN, REACH, _, WORTH, _, ROW_WIDTH = range(
+    events.OBLIGATION_WIDTH, events.OBLIGATION_WIDTH + 10
+)
+# Columns of ``cursors``: a book's rows from FIRST to NEXT may be running, and WAKE is their next edge.
+FIRST, NEXT, STOP, WAKE = range(4)
+# Items of ``counters``.
+RESTING, GAPS, TRACING, WEIGHING, FULL_SIDE, EMPTIED_NS = range(6)
+
+State = tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints]
+
+
+@inlined
+def _home(orders: Ints, order_id: int, book: int) -> int:
+    return (((order_id + book * 0x5851F42D4C957F2D) * -0x61C8864680B583EB) >> 32) & (len(orders) - 1)
+
+
+@inlined
+def _find(orders: Ints, order_id: int, book: int) -> int:
+    """The order's place, or the empty place where it would go."""
+    at = _home(orders, order_id, book)
+    while orders[at, OWNER] and (orders[at, ORDER_ID] != order_id or (orders[at, OWNER] - 1) >> 1 != book):
+        at = (at + 1) & (len(orders) - 1)
+    return at
+
+
+@inlined
+def _forget(orders: Ints, hole: int) -> None:
+    """Empty a place, and move back the orders that had probed past it."""
+    mask = len(orders) - 1
+    at = (hole + 1) & mask
+    while orders[at, OWNER]:
+        home = _home(orders, orders[at, ORDER_ID], (orders[at, OWNER] - 1) >> 1)
+        if (at - home) & mask >= (at - hole) & mask:
+            for column in range(ORDER_WIDTH):
+                orders[hole, column] = orders[at, column]
+            hole = at
+        at = (at + 1) & mask
+    orders[hole, OWNER] = 0
+
+
+@inlined
+def _level(sides: Ints, levels: Ints, side: int, key: int, hint: int) -> int:
+    """Where a key's level is, made if need be. ``hint`` is where it was last seen."""
+    first: int = sides[side, OFFSET]
+    end: int = first + sides[side, COUNT]
+    if first <= hint < end and levels[hint, 0] == key:
+        return hint
+    at, left = first, end - first
+    while left > 1:
+        half = left >> 1
+        at, left = at + (half & -int(levels[at + half - 1, 0] < key)), left - half
+    at += int(left and levels[at, 0] < key)
+    if at == end or levels[at, 0] != key:
+        _open_level(sides, levels, side, at)
+        at -= int(at > first and levels[at - 1, 1] == 0)
+        levels[at, 0] = key
+    return at
+
+
+@inlined
+def _change_level(sides: Ints, levels: Ints, side: int, at: int, lots: int) -> None:
+    sides[side, TOTAL] += lots
+    sides[side, EMPTY] += int(levels[at, 1] + lots == 0) - int(levels[at, 1] == 0)
+    levels[at, 1] += lots
+    if lots < 0:
+        _drop_empty_levels(sides, levels, side)
+
+
+@inlined
+def _open_level(sides: Ints, levels: Ints, side: int, at: int) -> None:
+    """See that a position, or the one before it, is an empty level."""
+    end = sides[side, OFFSET] + sides[side, COUNT]
+    if at > sides[side, OFFSET] and not levels[at - 1, 1]:
+        return
+    hole = at if sides[side, EMPTY] else end
+    while hole < end and levels[hole, 1]:
+        hole += 1
+    if hole == end:
+        sides[side, COUNT] += 1
+        sides[side, EMPTY] += 1
+    if at < hole:
+        move_items(levels, 2 * at + 2, 2 * at, 2 * (hole - at))
+    levels[at, 1] = 0
+
+
+@inlined
+def _drop_empty_levels(sides: Ints, levels: Ints, side: int) -> None:
+    """Those at the top at once, and the others when they have become most of the side."""
+    first, count, empty = sides[side, OFFSET], sides[side, COUNT], sides[side, EMPTY]
+    while count and not levels[first + count - 1, 1]:
+        count, empty = count - 1, empty - 1
+    if 2 * empty > count + 2:
+        kept = first
+        for at in range(first, first + count):
+            levels[kept, 0], levels[kept, 1] = levels[at, 0], levels[at, 1]
+            kept += levels[at, 1] != 0
+        count, empty = kept - first, 0
+    sides[side, COUNT], sides[side, EMPTY] = count, empty
+
+
+@inlined
+def _measure(rows: Ints, row: int, sides: Ints, levels: Ints, side: int) -> None:
+    """Find the key at which a side reaches the row's size, and what those lots are worth."""
+    reach, worth, need, extra = SHORT, 0, rows[row, SIZE], rows[row, LARGER]
+    if sides[side, COUNT] and sides[side, TOTAL] + extra >= need:
+        at = sides[side, OFFSET] + sides[side, COUNT]
+        while need:
+            at -= 1
+            lots = min(need, levels[at, 1] + extra)
+            reach = levels[at, 0]
+            worth, need, extra = worth + reach * lots, need - lots, 0
+    rows[row, REACH + (side & 1)], rows[row, WORTH + (side & 1)] = reach, worth
+
+
+@inlined
+def _judge(rows: Ints, row: int, sides: Ints, levels: Ints, bid: int) -> tuple[int, int]:
+    """The row's cause and its detail."""
+    bids, asks = sides[bid, COUNT], sides[bid + 1, COUNT]
+    if not bids or not asks:
+        return (NO_ASK if bids else NO_BID if asks else NO_ORDERS), 0
+    if levels[sides[bid, OFFSET] + bids - 1, 0] + levels[sides[bid + 1, OFFSET] + asks - 1, 0] >= 0:
+        return CROSSED, 0
+    if rows[row, REACH] == SHORT:
+        return SHORT_SIZE, rows[row, SIZE] - rows[row, LARGER] - sides[bid, TOTAL]
+    if rows[row, REACH + 1] == SHORT:
+        return SHORT_SIZE, sides[bid + 1, TOTAL] + rows[row, LARGER] - rows[row, SIZE]
+    spread = max(-(rows[row, REACH] + rows[row, REACH + 1]) - rows[row, TIGHTER], 1)
+    return (TOO_WIDE, spread - rows[row, LIMIT_TICKS]) if spread > rows[row, LIMIT_TICKS] else (QUOTED, 0)
+
+
+@inlined
+def _count_fault(faults: Ints, kind: int, origin: int, book: int) -> None:
+    if not faults[kind, 0]:
+        faults[kind, 1], faults[kind, 2] = origin, book
+    faults[kind, 0] += 1
+
+
+@inlined
+def _settle_up(state: State, row: int, now: int) -> None:
+    """Add the time since the row last changed to its tally."""
+    _, _, _, rows, _, tallies, faults, gaps, counters = state
+    since, cause, tally = rows[row, SINCE], rows[row, CAUSE], rows[row, TALLY]
+    if now <= since:
+        return
+    rows[row, SINCE] = now
+    tallies[tally, cause] += now - since
+    if rows[row, COST]:
+        seconds, rest = divmod(now - since, BILLION)
+        billions, ones = divmod(rows[row, COST], BILLION)
+        carry, tallies[tally, COST_NS] = divmod(tallies[tally, COST_NS] + ones * rest, BILLION)
+        tallies[tally, COST_SECONDS] += rows[row, COST] * seconds + billions * rest + carry
+    if cause == CROSSED:
+        _count_fault(faults, CROSSED_BOOK, rows[row, ORIGIN], rows[row, BOOK])
+    if counters[TRACING] and cause != QUOTED:
+        n = counters[GAPS]
+        gaps[n, 0], gaps[n, 1], gaps[n, 2] = tally, since, now
+        gaps[n, 3], gaps[n, 4], gaps[n, 5] = cause, rows[row, DETAIL], rows[row, ORIGIN]
+        counters[GAPS] += 1
+
+
+@inlined
+def _review(state: State, row: int, now: int, origin: int) -> None:
+    """Judge a row afresh; if its state has changed, a new stretch begins."""
+    _, sides, levels, rows, _, _, _, _, counters = state
+    cause, detail = _judge(rows, row, sides, levels, 2 * rows[row, BOOK])
+    cost = 0
+    if counters[WEIGHING] and cause == QUOTED:
+        cost = max(
+            -(rows[row, WORTH] + rows[row, WORTH + 1]) - rows[row, TIGHTER] * rows[row, SIZE], rows[row, SIZE]
+        )
+    if cause != rows[row, CAUSE] or detail != rows[row, DETAIL] or cost != rows[row, COST]:
+        _settle_up(state, row, now)
+        rows[row, CAUSE], rows[row, DETAIL], rows[row, COST], rows[row, ORIGIN] = cause, detail, cost, origin
+
+
+@compiled
+def _wake(state: State, book: int, now: int) -> None:
+    """Start, tally and end the book's rows up to a moment. The book has not changed meanwhile."""
+    _, sides, levels, rows, cursors, _, _, _, _ = state
+    while cursors[book, NEXT] < cursors[book, STOP] and rows[cursors[book, NEXT], START_NS] <= now:
+        row = cursors[book, NEXT]
+        cursors[book, NEXT] += 1
+        for side in range(2 * book, 2 * book + 2):
+            _measure(rows, row, sides, levels, side)
+        rows[row, SINCE] = rows[row, START_NS]
+        _review(state, row, rows[row, START_NS], sides[2 * book, LAST])
+    wake = rows[cursors[book, NEXT], START_NS] if cursors[book, NEXT] < cursors[book, STOP] else NEVER
+    for row in range(cursors[book, FIRST], cursors[book, NEXT]):
+        _settle_up(state, row, min(now, rows[row, END_NS]))
+        if rows[row, END_NS] <= now:
+            rows[row, CAUSE] = IDLE
+            cursors[book, FIRST] += row == cursors[book, FIRST]
+        else:
+            wake = min(wake, rows[row, END_NS])
+    cursors[book, WAKE] = wake
+
+
+@compiled
+def advance(state: State, now: int) -> None:
+    """Bring every tally up to a moment, no earlier than the last event."""
+    for book in range(len(state[4])):
+        _wake(state, book, now)
+
+
+@compiled
+def run(
+    state: State,
+    start: int,
+    time_ns: Ints,
+    books: Ints,
+    side_of: Bytes,
+    actions: Bytes,
+    order_ids: Ints,
+    prices: Ints,
+    quantities: Ints,
+    origins: Ints,
+) -> int:
+    """Apply events from ``start`` on, and return the first that was not applied for want of room."""
+    orders, sides, levels, rows, cursors, _, faults, gaps, counters = state
+    for n in range(start, len(time_ns)):
+        book, now, action = books[n], time_ns[n], actions[n]
+        if book < 0:
+            continue
+        if counters[TRACING] and len(gaps) - counters[GAPS] < 2 * len(rows):
+            return n
+        side = 2 * book + side_of[n]
+        if action == ADD and (
+            sides[side, COUNT] == sides[side, ROOM] or 4 * counters[RESTING] >= len(orders)
+        ):
+            counters[FULL_SIDE] = side
+            return n
+        if now >= cursors[book, WAKE]:
+            _wake(state, book, now)
+
+        # An add first takes away any order of the same number, so an event is one change or two.
+        at = _find(orders, order_ids[n], book)
+        known = orders[at, OWNER] != 0
+        if known == (action == ADD) and (known or now != counters[EMPTIED_NS]):
+            _count_fault(faults, DUPLICATE_ORDER if known else UNKNOWN_ORDER, origins[n], book)
+        for adding in range(0 if known else 1, 2 if action == ADD else 1):
+            if adding:
+                lots = quantities[n]
+                orders[at, ORDER_ID], orders[at, OWNER] = order_ids[n], 2 * book + side_of[n] + 1
+                orders[at, KEY], orders[at, LOTS] = -prices[n] if side_of[n] else prices[n], 0
+                counters[RESTING] += not known
+            elif action in (ADD, CANCEL):
+                lots = -orders[at, LOTS]
+            else:
+                lots = -min(quantities[n], orders[at, LOTS])
+                if quantities[n] > orders[at, LOTS]:
+                    _count_fault(faults, OVERFILLED_ORDER, origins[n], book)
+            side, key = orders[at, OWNER] - 1, orders[at, KEY]
+            level = _level(sides, levels, side, key, -1 if adding else orders[at, HINT])
+            orders[at, LOTS], orders[at, HINT] = orders[at, LOTS] + lots, level
+            if not orders[at, LOTS] and action != ADD:
+                _forget(orders, at)
+                counters[RESTING] -= 1
+            _change_level(sides, levels, side, level, lots)
+            sides[2 * book, LAST] = origins[n]
+            for row in range(cursors[book, FIRST], cursors[book, NEXT]):
+                # A level behind the quote changes nothing.
+                if key >= rows[row, REACH + (side & 1)] and rows[row, CAUSE] != IDLE:
+                    _measure(rows, row, sides, levels, side)
+                    _review(state, row, now, origins[n])
+    return len(time_ns)
+
+
+@compiled
+def rehash(old: Ints, new: Ints) -> None:
+    for n in range(len(old)):
+        if old[n, OWNER]:
+            at = _find(new, old[n, ORDER_ID], (old[n, OWNER] - 1) >> 1)
+            for column in range(ORDER_WIDTH):
+                new[at, column] = old[n, column]

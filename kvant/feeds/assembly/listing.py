@@ -1,0 +1,189 @@
+"""One listing from all the folder's contracts: merged, checked, and completed from their codes."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+from kvant.common.errors import InputError, place
+from kvant.common.findings import Notes
+from kvant.feeds.parts import STATED, AliasRows, ContractRows
+from kvant.strikes import codes
+from kvant.strikes.contracts import Contract, Listing, resolve
+
+_FACTS = ("asset", "kind", "expiry", "tick", "strike", "underlying", "series", "expiry_time_ns")
+Origin = tuple[ContractRows, int]
+
+
+def build_listing(
+    parts: Sequence[ContractRows],
+    alias_parts: Sequence[AliasRows],
+    option_ticks: Mapping[str, Decimal],
+    notes: Notes,
+) -> Listing:
+    parts = sorted(parts, key=lambda part: (part.trust, -part.as_of))
+    aliases = _names(parts)
+    contracts: dict[str, Contract] = {}
+    origins: dict[str, Origin] = {}
+    for part in parts:
+        for contract, line in zip(part.contracts, part.lines, strict=True):
+            key = aliases.get(contract.key, contract.key)
+            if key not in contracts:
+                contracts[key], origins[key] = _copy(contract, key), (part, line)
+            elif contracts[key] != contract:
+                _merge(contracts[key], contract, origins[key], (part, line), aliases)
+    for key, contract in contracts.items():
+        if contract.kind == "future":
+            contract.asset = (
+                contract.asset or codes.asset_of_future(contract.name or contract.symbol) or key[:2]
+            )
+            contract.series = None
+            if short := codes.shortened_future(key):
+                aliases |= {key: key} | ({} if short.upper() in contracts else {short.upper(): key})
+    _complete_options(contracts, origins, aliases, notes)
+    _complete_ticks(contracts, option_ticks, notes)
+    _add_aliases(alias_parts, contracts, aliases)
+    return Listing(contracts.values(), aliases)
+
+
+def _copy(contract: Contract, key: str) -> Contract:
+    """The parts are kept for the next reading of the folder, so they are never changed."""
+    return Contract(
+        contract.symbol if contract.key == key else key,
+        contract.asset,
+        contract.kind,
+        contract.expiry,
+        contract.tick,
+        contract.strike,
+        contract.underlying,
+        contract.series,
+        contract.name,
+        contract.expiry_time_ns,
+    )
+
+
+def _names(parts: Sequence[ContractRows]) -> dict[str, str]:
+    aliases: dict[str, str] = {}
+    for part in parts:
+        for contract, line in zip(part.contracts, part.lines, strict=True):
+            name, key = (contract.name or "").upper(), contract.key
+            if name and name != key and aliases.setdefault(name, key) != key and part.trust == STATED:
+                raise InputError(
+                    f"name: {contract.name} is also the name of {aliases[name]}", part.file, line
+                )
+    return aliases
+
+
+def _merge(
+    kept: Contract, other: Contract, kept_at: Origin, other_at: Origin, aliases: Mapping[str, str]
+) -> None:
+    """The better source wins and the other fills its gaps; two of our own tables must agree."""
+    kept.name = kept.name or other.name
+    for fact in _FACTS:
+        old, new = getattr(kept, fact), getattr(other, fact)
+        if old is None or old == "":
+            setattr(kept, fact, new)
+        elif new is not None and other_at[0].trust == STATED:
+            same = resolve(old, aliases) == resolve(new, aliases) if isinstance(old, str) else old == new
+            if not same:
+                raise InputError(
+                    f"{other.symbol} has {fact.removesuffix('_ns')} {new} here, but {old} in "
+                    f"{place(kept_at[0].file, kept_at[1])}",
+                    other_at[0].file,
+                    other_at[1],
+                )
+
+
+def _complete_options(
+    contracts: Mapping[str, Contract], origins: Mapping[str, Origin], aliases: Mapping[str, str], notes: Notes
+) -> None:
+    futures: dict[str, list[Contract]] = defaultdict(list)
+    for contract in sorted((c for c in contracts.values() if c.kind == "future"), key=lambda c: c.expiry):
+        futures[contract.asset.upper()].append(contract)
+    for key, option in contracts.items():
+        if option.kind == "future":
+            continue
+        if option.strike is None or not option.underlying or not option.asset:
+            _complete_from_codes(option)
+        if option.strike is None:
+            raise InputError(
+                f"strike: is empty, and the code of {option.symbol} does not give it",
+                origins[key][0].file,
+                origins[key][1],
+            )
+        if not option.underlying:
+            nearest = next((f for f in futures[option.asset.upper()] if f.expiry >= option.expiry), None)
+            if nearest is None:
+                notes.add("unknown_series", f"{option.symbol} has no underlying")
+                continue
+            option.underlying = nearest.symbol
+            notes.add(
+                "inferred_market_data", f"the future of {option.symbol} is taken to be {nearest.symbol}"
+            )
+        future = contracts.get(underlying := resolve(option.underlying, aliases))
+        option.underlying = (
+            future.symbol
+            if future
+            else option.underlying
+            if underlying == option.underlying.upper()
+            else underlying
+        )
+        option.asset = (
+            option.asset or (future.asset if future else codes.asset_of_future(underlying)) or key[:2]
+        )
+        if option.series is None:
+            option.series = codes.series_type(
+                symbol=option.symbol,
+                asset=option.asset,
+                expiry=option.expiry,
+                future_expiry=future.expiry if future else None,
+            )
+            if option.series is None:
+                notes.add(
+                    "unknown_series", f"{option.symbol}: give its series (W, M or Q), or list its future"
+                )
+
+
+def _complete_from_codes(option: Contract) -> None:
+    if long := codes.long_option(option.name or option.symbol):
+        option.strike = long.strike if option.strike is None else option.strike
+        option.underlying, option.asset = option.underlying or long.future, option.asset or long.asset
+    elif short := codes.short_option(option.symbol):
+        option.strike = short.strike if option.strike is None else option.strike
+        option.asset = option.asset or codes.asset_of_prefix(short.prefix) or ""
+
+
+def _complete_ticks(
+    contracts: Mapping[str, Contract], option_ticks: Mapping[str, Decimal], notes: Notes
+) -> None:
+    """An option's tick is never taken from its future's, but it is shared by an asset's options."""
+    lacking = [c for c in contracts.values() if c.tick is None and c.kind != "future"]
+    if not lacking:
+        return
+    given = {asset.upper(): tick for asset, tick in option_ticks.items()}
+    seen: dict[str, set[Decimal]] = defaultdict(set)
+    for contract in contracts.values():
+        if contract.kind != "future" and contract.tick is not None:
+            seen[contract.asset.upper()].add(contract.tick)
+    for option in lacking:
+        option.tick = given.get(option.asset.upper())
+        if option.tick is None and len(ticks := seen[option.asset.upper()]) == 1:
+            option.tick = min(ticks)
+            notes.add(
+                "inferred_market_data",
+                f"{option.symbol} is given the tick of the other {option.asset} options",
+            )
+
+
+def _add_aliases(
+    parts: Sequence[AliasRows], contracts: Mapping[str, Contract], aliases: dict[str, str]
+) -> None:
+    for part in parts:
+        for alias, names, line in part.aliases:
+            keys = [resolve(name, aliases) for name in names]
+            key = next((key for key in keys if key in contracts), keys[0])
+            if aliases.setdefault(alias, key) != key:
+                raise InputError(
+                    f"isin_id {alias[1:]} is {key} here, but {aliases[alias]} elsewhere", part.file, line
+                )
+            for name in names:
+                aliases.setdefault(name.upper(), key)

@@ -1,0 +1,169 @@
+"""Delimited text: finding the header, and turning a block of lines into frames."""
+
+import csv
+import sys
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from attrs import frozen
+
+from kvant.common.errors import InputError, shown
+from kvant.feeds import capacity
+from kvant.feeds.containers import cells
+from kvant.feeds.containers.frame import Coded, Frame, coded
+from kvant.feeds.containers.text import decode, too_long
+from kvant.feeds.layout import Layout
+
+DELIMITERS = ",;\t|"
+#: Smaller blocks are not worth loading the compiled scanner for.
+SCAN_FROM_BYTES = capacity.MIB
+_FRAME_ROWS = 20_000
+
+
+@frozen
+class Header:
+    delimiter: str
+    names: tuple[str, ...]
+    line: int
+    #: The offset of the first byte after it.
+    end: int
+
+
+def candidates(head: bytes) -> Iterator[Header]:
+    """Every way to read one of the first lines as a header; a title may stand above the real one."""
+    offset = 0
+    for number, line in enumerate(head.split(b"\n", capacity.HEADER_LINES)[: capacity.HEADER_LINES], 1):
+        offset += len(line) + 1
+        text = decode(line.removeprefix(b"\xef\xbb\xbf")).rstrip("\r")
+        for delimiter in DELIMITERS:
+            if delimiter in text and len(line) <= capacity.LINE_BYTES:
+                try:
+                    names = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+                except csv.Error:
+                    continue
+                yield Header(delimiter, tuple(map(cells.heading, names)), number, offset)
+
+
+def split_rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty or a comment, with its line."""
+    reader = csv.reader(
+        (line + "\n" for line in text.split("\n")), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    line = 0
+    try:
+        for row in reader:
+            if row and (row[0][:1].isalnum() or (not row[0].startswith("#") and any(map(cells.clean, row)))):
+                yield line + 1, row
+            line = reader.line_num
+    except csv.Error as error:
+        if "field limit" in str(error):
+            raise too_long(file, line + 1) from None
+        raise InputError(
+            f"is not valid CSV, or is cut short inside quotes ({error})", file, line + 1
+        ) from None
+
+
+def frame_of(
+    rows: Sequence[Sequence[object]], lines: Sequence[int], positions: dict[str, int], file: str
+) -> Frame:
+    columns = {name: coded([row[position] for row in rows]) for name, position in positions.items()}
+    return Frame(file=file, lines=np.array(lines, dtype=np.int64), columns=columns)
+
+
+def frames(data: bytes | bytearray, header: Header, layout: Layout, file: str) -> tuple[Iterator[Frame], int]:
+    """The block's frames, with lines counted from its start, and how many lines it has."""
+    unfinished = not data.endswith(b"\n")
+    if len(data) >= SCAN_FROM_BYTES and not unfinished and (scanned := _scanned(data, header, layout, file)):
+        return iter(scanned[:1]), scanned[1]
+    return _plain(data, header, layout, file), data.count(b"\n") + unfinished
+
+
+def _scanned(data: bytes | bytearray, header: Header, layout: Layout, file: str) -> tuple[Frame, int] | None:
+    positions = layout.bind(header.names)
+    moments, integers = layout.moments.split(), layout.integers.split()
+    # A typed column is also what makes the scanner decline a repeated header.
+    if sys.byteorder != "little" or not positions.keys() & {*moments, *integers}:
+        return None
+    from kvant.feeds.containers import scanner
+
+    kinds = [scanner.SKIP] * len(header.names)
+    for name, position in positions.items():
+        kinds[position] = (
+            scanner.MOMENT if name in moments else scanner.INTEGER if name in integers else scanner.TEXT
+        )
+    padded = data if isinstance(data, bytearray) else bytearray(data)
+    size = len(padded)
+    padded += bytes(scanner.PADDING)
+    found = scanner.scan(padded, size, header.delimiter, kinds)
+    del padded[size:]
+    if found is None:
+        return None
+    columns, lines, count = found
+    return Frame(file=file, lines=lines, columns={name: columns[at] for name, at in positions.items()}), count
+
+
+def _plain(data: bytes | bytearray, header: Header, layout: Layout, file: str) -> Iterator[Frame]:
+    check_line_lengths(data, file)
+    positions, width = layout.bind(header.names), len(header.names)
+    cut_line = None if data.endswith(b"\n") else data.count(b"\n") + 1
+    first = min(positions.values())
+    rows: list[list[str]] = []
+    lines: list[int] = []
+    for line, row in split_rows(decode(data), header.delimiter, file):
+        if len(row) != width:
+            row = _fitted(row, header, layout, file, line, is_cut=line == cut_line)
+        if not row[first][:1].isdigit() and tuple(map(cells.heading, row)) == header.names:
+            continue  # Files that were joined end to end.
+        if len(rows) == _FRAME_ROWS and line != cut_line:
+            yield frame_of(rows, lines, positions, file)
+            rows, lines = [], []
+        rows.append(row)
+        lines.append(line)
+    if rows:
+        frame = frame_of(rows, lines, positions, file)
+        if lines[-1] == cut_line:
+            _check_last_cell(frame, next((name for name, at in positions.items() if at == width - 1), ""))
+        yield frame
+
+
+def check_line_lengths(data: bytes | bytearray, file: str) -> None:
+    at = 0
+    while at + capacity.LINE_BYTES < len(data):
+        line_end = data.rfind(b"\n", at, at + capacity.LINE_BYTES + 1)
+        if line_end < 0:
+            raise too_long(file, data.count(b"\n", 0, at) + 1)
+        at = line_end + 1
+
+
+def _fitted(
+    row: list[str], header: Header, layout: Layout, file: str, line: int, *, is_cut: bool
+) -> list[str]:
+    """A row of the wrong width, if all that is missing or extra is surely nothing."""
+    width = len(header.names)
+    absent = set(header.names[len(row) :]) - {""}
+    if len(row) > width and not any(map(cells.clean, row[width:])):
+        return row[:width]
+    if len(row) < width and not (absent if is_cut else absent - set(layout.droppable.split())):
+        return row + [""] * (width - len(row))
+    cause = f"the row has {len(row)} cells where the header has {width}"
+    if is_cut and len(row) < width:
+        cause = f"the last line is cut short: {cause}"
+    elif len(row) > width and header.delimiter == ",":
+        cause += "; a decimal comma needs quotes, or semicolons between the cells"
+    raise InputError(cause, file, line)
+
+
+def _check_last_cell(frame: Frame, name: str) -> None:
+    """With no line break after it, a last cell that is only the start of its column's others was cut."""
+    column = frame.columns.get(name)
+    if (
+        not isinstance(column, Coded)
+        or name not in ("account", "client_code", "negotiated")
+        or len(frame) < 2
+    ):
+        return
+    last = column.values[column.codes[-1]]
+    if column.codes[-1] not in column.codes[:-1] and any(
+        v != last and v.startswith(last) for v in column.values
+    ):
+        frame.refuse(-1, f"the last line is cut short: it ends in {name} {shown(last)}, with no line break")

@@ -1,0 +1,247 @@
+"""A batch of a table's rows, whatever file it came from, read by column with errors that name the line.
+
+Cells are parsed once for each distinct value, which is what lets a log of millions of rows go
+through the same Python parsers as a table of ten.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any, Generic, NoReturn, TypeVar
+
+import numpy as np
+from attrs import evolve, field, frozen
+from numpy.typing import DTypeLike, NDArray
+
+from kvant.common import clock
+from kvant.common.errors import InputError
+from kvant.common.units import BLANK, Codes, Flags, Ints
+from kvant.feeds import capacity
+from kvant.feeds.containers import cells
+
+T = TypeVar("T")
+REQUIRED: Any = object()
+
+
+@frozen
+class Coded(Generic[T]):
+    """Row n holds ``values[codes[n]]``."""
+
+    codes: Codes
+    values: Sequence[T]
+
+    def array(self, dtype: DTypeLike = np.int64) -> NDArray[Any]:
+        found: NDArray[Any] = np.array(self.values, dtype=dtype).take(self.codes)
+        return found
+
+    def rows(self) -> list[T]:
+        return list(map(self.values.__getitem__, self.codes.tolist()))
+
+    def __getitem__(self, rows: Any) -> "Coded[T]":
+        return Coded(self.codes[rows], self.values)
+
+
+@frozen
+class Typed:
+    """A column that arrived as integers or as moments, with BLANK for an empty cell."""
+
+    values: Ints
+    is_moment: bool = False
+
+    def __getitem__(self, rows: Any) -> "Typed":
+        return Typed(self.values[rows], self.is_moment)
+
+
+Column = Coded[str] | Typed
+
+
+def coded(raw: Sequence[object]) -> Coded[str]:
+    try:
+        index = {cell: n for n, cell in enumerate(dict.fromkeys(raw))}
+    except TypeError:
+        return coded([str(cell) if isinstance(cell, list | dict) else cell for cell in raw])
+    return Coded(np.fromiter(map(index.__getitem__, raw), np.int32, len(raw)), list(map(cells.clean, index)))
+
+
+@frozen
+class Block:
+    """A table held whole: a block of an ISS reply, or a list of JSON records."""
+
+    name: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    lines: Sequence[int]
+
+    def column(self, name: str) -> list[str]:
+        """The distinct values of a column, if there is one."""
+        if name not in self.header:
+            return []
+        position = self.header.index(name)
+        return [text for text in coded([row[position] for row in self.rows]).values if text]
+
+
+@frozen(kw_only=True)
+class Frame:
+    file: str
+    lines: Ints
+    columns: Mapping[str, Column]
+    #: The decimal mark where a column does not prove its own; with ``mark_stated``, even where it does.
+    mark: str | None = None
+    mark_stated: bool = False
+    #: Values from any block of the same reply, and when its file was saved.
+    beside: Mapping[str, Sequence[str]] = field(factory=dict)
+    saved_ns: int = 0
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def where(self, keep: Flags) -> "Frame":
+        if keep.all():
+            return self
+        return evolve(self, lines=self.lines[keep], columns={n: c[keep] for n, c in self.columns.items()})
+
+    def refuse(self, row: int, cause: str) -> NoReturn:
+        raise InputError(cause, self.file, int(self.lines[row]))
+
+    def refuse_where(self, wrong: Flags, name: str, cause: str) -> None:
+        if wrong.any():
+            row = int(wrong.argmax())
+            self.refuse(
+                row, f"{name}: {self.raw(name)[row : row + 1].rows()[0]} {cause}".replace(":  ", ": ")
+            )
+
+    def raw(self, name: str) -> Coded[str]:
+        """The column's text. A column that the file lacks is empty in every row."""
+        column = self.columns.get(name)
+        if column is None:
+            return Coded(np.zeros(len(self), dtype=np.int8), [""])
+        if isinstance(column, Coded):
+            return column
+        values, codes = np.unique(column.values, return_inverse=True)
+        spell = clock.moment_text if column.is_moment else str
+        return Coded(codes, ["" if value == BLANK else spell(value) for value in values.tolist()])
+
+    def parse(self, name: str, parser: Callable[[str], T], blank: T = REQUIRED) -> Coded[T]:
+        """``blank`` is the value of an empty cell; without it, an empty cell is refused."""
+        column = self.raw(name)
+        values: list[Any] = []
+        faults: dict[int, str] = {}
+        for code, text in enumerate(column.values):
+            try:
+                if not text and blank is REQUIRED:
+                    raise ValueError("is empty")
+                values.append(parser(text) if text else blank)
+            except ValueError as error:
+                faults[code] = str(error)
+                values.append(None)
+        if faults and (wrong := np.isin(column.codes, list(faults))).any():
+            row = int(wrong.argmax())
+            self.refuse(row, f"{name}: {faults[int(column.codes[row])]}")
+        if faults:  # They are of rows that were dropped, and only have to be of the right type.
+            stand_in = next((value for code, value in enumerate(values) if code not in faults), 0)
+            values = [stand_in if code in faults else value for code, value in enumerate(values)]
+        return Coded(column.codes, values)
+
+    def text(self, name: str, blank: str = REQUIRED) -> Coded[str]:
+        column = self.raw(name)
+        if blank is REQUIRED and "" in column.values:
+            self.parse(name, str)
+        return column
+
+    def words(self, name: str, meanings: Mapping[str, T], blank: T = REQUIRED) -> Coded[T]:
+        return self.parse(name, lambda text: cells.word(text, meanings), blank)
+
+    def mark_of(self, name: str) -> str | None:
+        values = self.raw(name).values
+        if self.mark_stated:
+            return self.mark
+        if cells.COMMA not in "".join(values):
+            return cells.POINT
+        return cells.decimal_mark(values) or self.mark
+
+    def decimals(self, name: str, blank: Decimal | None = REQUIRED) -> Coded[Decimal | None]:
+        mark = self.mark_of(name)
+
+        def in_range(text: str) -> Decimal | None:
+            return Decimal(cells.units(text, mark)).scaleb(-9).normalize() + 0
+
+        return self.parse(name, in_range, blank)
+
+    def units(self, name: str, blank: int = REQUIRED) -> Coded[int]:
+        mark = self.mark_of(name)
+        return self.parse(name, lambda text: cells.units(text, mark), blank)
+
+    def wholes(self, name: str, blank: int = REQUIRED, most: int = capacity.QUANTITY) -> Ints:
+        """Counts and sizes. Whether 1,000 or 1.000 is a thousand is never left to the delimiter."""
+        values = self.raw(name).values
+        mark = self.mark if self.mark_stated else cells.decimal_mark(v for v in values if not v.isdigit())
+        if mark is None and self.mark == cells.COMMA:
+            mark = cells.MIXED
+
+        def count(text: str) -> int:
+            if (value := cells.whole(text, mark)) < 0:
+                raise ValueError(f"{text} is negative")
+            if value > most:
+                raise ValueError(f"{text} is too large; the limit is {most:,}")
+            return value
+
+        return self.parse(name, count, blank).array()
+
+    def identifiers(self, name: str, blank: int = REQUIRED) -> Ints:
+        return self._typed(name, False, cells.identifier, blank)
+
+    def order_numbers(self, name: str, blank: int = REQUIRED) -> Ints:
+        """A spreadsheet keeps 15 digits and pads with zeros, which real numbers never all end in."""
+        found = self.identifiers(name, blank)
+        long = found[:256][found[:256] >= 10**18]
+        if len(long) >= 4 and not (long % 10**4).any():
+            cause = (
+                "and the numbers after it end in zeros: a spreadsheet rounded them. Export the column as text"
+            )
+            self.refuse_where(found == long[0], name, cause)
+        return found
+
+    def moments(self, name: str, blank: int = REQUIRED, zone_ns: int = clock.MOSCOW) -> Ints:
+        order = self._day_first(name) if isinstance(self.columns.get(name), Coded) else None
+        return self._typed(name, True, lambda text: clock.parse_moment(text, order, zone_ns), blank)
+
+    def epoch_moments(self, name: str, unit_ns: int = 1) -> Ints:
+        count = self.identifiers(name)
+        low, high = (
+            clock.midnight(date(year, 1, 1)) // unit_ns for year in (clock.FIRST_YEAR, clock.LAST_YEAR)
+        )
+        self.refuse_where(
+            (count < low) | (count > high), name, "is not a time since 1970 in the expected unit"
+        )
+        return count * unit_ns
+
+    def dates(self, name: str, blank: date | None = REQUIRED) -> Coded[Any]:
+        order = self._day_first(name)
+        return self.parse(
+            name,
+            lambda text: None if text == "0000-00-00" and blank is None else clock.parse_day(text, order),
+            blank,
+        )
+
+    def midnights(self, name: str) -> Ints:
+        order = self._day_first(name)
+        return self.parse(name, lambda text: clock.midnight(clock.parse_day(text, order))).array()
+
+    def _typed(self, name: str, is_moment: bool, parser: Callable[[str], int], blank: int) -> Ints:
+        column = self.columns.get(name)
+        if isinstance(column, Typed) and column.is_moment == is_moment:
+            if not len(self) or column.values.min() >= 0:
+                return column.values
+            if blank is not REQUIRED and ((column.values >= 0) | (column.values == BLANK)).all():
+                return np.where(column.values == BLANK, blank, column.values)
+        return self.parse(name, parser, blank).array()
+
+    def _day_first(self, name: str) -> bool | None:
+        """What the column's dates with slashes prove, if they agree."""
+        proofs = {clock.slash_order(start) for start in {text[:10] for text in self.raw(name).values}} - {
+            None
+        }
+        return proofs.pop() if len(proofs) == 1 else None

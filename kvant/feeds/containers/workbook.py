@@ -1,0 +1,74 @@
+"""xlsx workbooks. Each sheet is a table of its own, and a line is a row's number."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import openpyxl
+
+from kvant.common.errors import InputError
+from kvant.feeds import capacity
+from kvant.feeds.containers import cells
+from kvant.feeds.containers.delimited import Header, frame_of
+from kvant.feeds.containers.frame import Frame
+from kvant.feeds.containers.sources import Source
+
+_FRAME_ROWS = 50_000
+_SHEET_ROWS = 1 << 20
+# Styles and extensions that openpyxl cannot keep do not matter to a reader of values.
+warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Any]:
+    try:
+        with source.seekable() as file:
+            yield openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl reports a damaged file by whatever it trips over.
+        cause = str(error.__cause__ or error).partition("\n")[0]
+        raise InputError(f"is cut short or is not a valid workbook ({cause})", source.name) from None
+
+
+def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    sheet.reset_dimensions()
+    for line, row in enumerate(islice(sheet.iter_rows(values_only=True), _SHEET_ROWS), 1):
+        yield line, [_text(value) for value in row]
+
+
+def _text(value: object) -> str:
+    """A spreadsheet's number keeps 15 digits, so a longer one that ends in zeros has been rounded."""
+    if (
+        isinstance(value, int | float)
+        and abs(value) >= 10**15
+        and (isinstance(value, float) or value % 100 == 0)
+    ):
+        return f"{value:.15e}"
+    return cells.clean(value)
+
+
+def candidates(source: Source) -> dict[str, list[Header]]:
+    """By sheet, the rows that may be its header."""
+    with _opened(source) as book:
+        return {
+            sheet.title: [
+                Header("", tuple(map(cells.heading, row)), line, 0)
+                for line, row in islice(_rows(sheet), capacity.HEADER_LINES)
+                if any(row)
+            ]
+            for sheet in book.worksheets
+        }
+
+
+def frames(
+    source: Source, sheet: str, header: Header, positions: dict[str, int], file: str
+) -> Iterator[Frame]:
+    width = len(header.names)
+    with _opened(source) as book:
+        rows = ((line, row) for line, row in _rows(book[sheet]) if line > header.line and any(row))
+        while batch := list(islice(rows, _FRAME_ROWS)):
+            cells_of = [row + [""] * (width - len(row)) for _, row in batch]
+            yield frame_of(cells_of, [line for line, _ in batch], positions, file)

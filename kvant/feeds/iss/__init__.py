@@ -1,0 +1,3 @@
+"""Downloading from the exchange's ISS."""
+
+__all__: list[str] = []
