@@ -1,0 +1,64 @@
+"""Prose that can be said in another language.
+
+A ``Text`` is an English string that remembers its template and values. So a result is worked out and
+kept once, in no language, and is translated only as it is given out.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+
+class Text(str):
+    """``plural`` is the template for several; the value ``n`` then chooses between the two."""
+
+    template: str
+    plural: str | None
+    values: dict[str, Any]
+
+    def __new__(cls, template: str, values: dict[str, Any], plural: str | None = None) -> "Text":
+        english = plural if plural and values["n"] != 1 else template
+        text = super().__new__(cls, english.format_map(values) if values else english)
+        text.template, text.values, text.plural = template, values, plural
+        return text
+
+    def __str__(self) -> "Text":
+        """So that ``str(error)`` stays translatable."""
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Text, (self.template, self.values, self.plural)
+
+
+def _(template: str, /, **values: object) -> Text:
+    """A whole sentence or phrase. Pass dates, decimals and other texts as they are, not as strings."""
+    return Text(template, values)
+
+
+def ngettext(singular: str, plural: str, n: int, /, **values: object) -> Text:
+    """The templates may use ``{n}``."""
+    return Text(singular, {"n": int(n), **values}, plural)
+
+
+def known(text: str) -> Text:
+    """Prose from a data file, such as an instrument's name: translated if the catalogue has it."""
+    return Text(text, {})
+
+
+def joined(separator: str, pieces: Iterable[object]) -> Text:
+    values = {f"_{n}": piece for n, piece in enumerate(pieces)}
+    return Text(separator.join(f"{{{name}}}" for name in values), values)
+
+
+def stored(text: object) -> Any:
+    """As JSON, for the cache. Values other than texts and numbers become strings."""
+    if isinstance(text, Text):
+        return [text.template, {name: stored(value) for name, value in text.values.items()}, text.plural]
+    if isinstance(text, int | float):
+        return text
+    return stored(spelt) if isinstance(spelt := str(text), Text) else spelt
+
+
+def restored(kept: Any) -> Any:
+    if not isinstance(kept, list):
+        return kept
+    return Text(kept[0], {name: restored(value) for name, value in kept[1].items()}, kept[2])
