@@ -130,7 +130,7 @@ def test_counts_each_fault_with_the_event_that_first_showed_it():
         add._replace(action="trade", lots=6),
         add._replace(action="trade"),
     ]
-    faults = dict(zip(FAULTS, replayed(log, [Due(0, 1, 2, 1, 1)]).faults[:, :2].tolist(), strict=True))
+    faults = dict(zip(FAULTS, replayed(log, [Due(0, 1, 2, 1, 1)]).faults[0, :, :2].tolist(), strict=True))
     assert faults == {
         "unknown_order": [2, 1],
         "duplicate_order": [1, 2],

@@ -145,7 +145,8 @@ class DayJob:
 
 def faults_of(replay: "Replay", merge: "Merge", books: Sequence[str]) -> list[tuple[str, int, str]]:
     return [
-        (code, count, books[book] + ("" if origin == NO_ORIGIN else f" ({place(*merge.place(origin))})"))
-        for code, (count, origin, book) in zip(FAULTS, replay.faults.tolist(), strict=True)
+        (code, count, name + ("" if origin == NO_ORIGIN else f" ({place(*merge.place(origin))})"))
+        for name, faults in zip(books, replay.faults.tolist(), strict=True)
+        for code, (count, origin, _, _) in zip(FAULTS, faults, strict=True)
         if count
     ]

@@ -10,16 +10,15 @@ from kvant.engine.replay import kernel
 from kvant.engine.replay.events import (
     BOOK,
     CANCEL,
+    FAULT_WIDTH,
     FAULTS,
+    GAP_WIDTH,
     NO_ORIGIN,
     OBLIGATION_WIDTH,
     TALLY,
     TALLY_WIDTH,
     Events,
 )
-
-#: A gap is a row of tally, start, end, cause, detail, and the origin of the event that began it.
-GAP_WIDTH = 6
 
 
 class Books:
@@ -30,7 +29,7 @@ class Books:
         self.emptied_ns = emptied_ns
         self.orders = np.zeros((1024, kernel.ORDER_WIDTH), dtype=np.int64)
         self.sides = np.zeros((0, kernel.SIDE_WIDTH), dtype=np.int64)
-        self.levels = np.zeros((1024, 2), dtype=np.int64)
+        self.levels = np.zeros((1024, kernel.LEVEL_WIDTH), dtype=np.int64)
         self.resting = 0
         #: The highest session number seen in a log that has them.
         self.session = 0
@@ -57,9 +56,13 @@ class Books:
             room, start = max(8, 2 * room), self._levels_used
             self._levels_used += room
             if self._levels_used > len(self.levels):
-                self.levels = np.concatenate([self.levels, np.zeros((self._levels_used, 2), dtype=np.int64)])
+                self.levels = np.pad(self.levels, ((0, self._levels_used), (0, 0)))
             self.levels[start : start + count] = self.levels[offset : offset + count]
             self.sides[side, : kernel.TOTAL] = start, count, room
+
+    def lots(self) -> Ints:
+        """The lots that rest, by book and side."""
+        return self.sides[:, kernel.TOTAL].reshape(-1, 2)
 
     def cancels(self, moment: int, origin: int) -> Events:
         """The events that would empty every book."""
@@ -93,7 +96,7 @@ class Replay:
         books.hold(book_count)
         self.books = books
         self.tallies = np.zeros((tally_count, TALLY_WIDTH), dtype=np.int64)
-        self.faults = np.zeros((len(FAULTS), 3), dtype=np.int64)
+        self.faults = np.zeros((book_count, len(FAULTS), FAULT_WIDTH), dtype=np.int64)
         self._rows = np.zeros((len(obligations), kernel.ROW_WIDTH), dtype=np.int64)
         self._rows[:, :OBLIGATION_WIDTH] = obligations
         self._rows[:, kernel.CAUSE] = kernel.IDLE
@@ -101,7 +104,7 @@ class Replay:
         self._cursors = np.column_stack([edges[:-1], edges[:-1], edges[1:], np.zeros(book_count)]).astype(
             np.int64
         )
-        self._counters = np.zeros(6, dtype=np.int64)
+        self._counters = np.zeros(kernel.COUNTERS, dtype=np.int64)
         self._counters[kernel.EMPTIED_NS] = books.emptied_ns
         self._counters[[kernel.RESTING, kernel.TRACING, kernel.WEIGHING]] = books.resting, trace, weigh
         self._gap_buffer = np.zeros((4 * len(obligations) + 65536 if trace else 0, GAP_WIDTH), dtype=np.int64)
@@ -152,7 +155,7 @@ class Replay:
 
     def _state(self) -> kernel.State:
         books = self.books
-        return (
+        return kernel.State(
             books.orders,
             books.sides,
             books.levels,

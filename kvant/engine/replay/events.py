@@ -55,8 +55,11 @@ COST_SECONDS, COST_NS, TALLY_WIDTH = len(Cause), len(Cause) + 1, len(Cause) + 2
 BOOK, START_NS, END_NS, SIZE, LIMIT_TICKS, TALLY, TIGHTER, LARGER = range(8)
 OBLIGATION_WIDTH = 8
 
-#: Oddities of a log, each a row of (count, the first one's origin, its book).
+#: Oddities of a log. Each book has a row for each: how many, the first one's origin, and their times.
 FAULTS = ("unknown_order", "duplicate_order", "overfilled_order", "crossed_book")
+FAULT_COUNT, FAULT_ORIGIN, FAULT_FIRST_NS, FAULT_LAST_NS, FAULT_WIDTH = range(5)
+#: A gap: a stretch of one tally that was not quoted, and the origin of the event that began it.
+GAP_TALLY, GAP_START_NS, GAP_END_NS, GAP_CAUSE, GAP_DETAIL, GAP_ORIGIN, GAP_WIDTH = range(7)
 NO_ORIGIN = -1
 
 

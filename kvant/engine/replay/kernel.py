@@ -12,6 +12,8 @@ the loop returns, and ``replay.py`` makes room and calls it again.
   state changes.
 """
 
+from typing import NamedTuple
+
 from kvant.common.jit import compiled, inlined, move_items
 from kvant.common.units import Ints
 from kvant.engine.replay import events
@@ -22,6 +24,16 @@ from kvant.engine.replay.events import (
     COST_NS,
     COST_SECONDS,
     END_NS,
+    FAULT_COUNT,
+    FAULT_FIRST_NS,
+    FAULT_LAST_NS,
+    FAULT_ORIGIN,
+    GAP_CAUSE,
+    GAP_DETAIL,
+    GAP_END_NS,
+    GAP_ORIGIN,
+    GAP_START_NS,
+    GAP_TALLY,
     LARGER,
     LIMIT_TICKS,
     SIZE,
@@ -40,6 +52,8 @@ BILLION = 10**9
 
 # Columns of ``orders``; OWNER is the side's number plus one, and 0 in an empty place.
 ORDER_ID, OWNER, KEY, LOTS, HINT, ORDER_WIDTH = range(6)
+# Columns of ``levels``.
+LEVEL_KEY, LEVEL_LOTS, LEVEL_WIDTH = range(3)
 # Columns of ``sides``, whose rows are 2 * book + side. LAST is the origin of the book's last event.
 OFFSET, COUNT, ROOM, TOTAL, EMPTY, LAST, SIDE_WIDTH = range(7)
 # Columns that ``rows`` has after the obligation's own. REACH and WORTH have one for each side.
@@ -49,9 +63,19 @@ CAUSE, DETAIL, COST, SINCE, ORIGIN, REACH, _, WORTH, _, ROW_WIDTH = range(
 # Columns of ``cursors``: a book's rows from FIRST to NEXT may be running, and WAKE is their next edge.
 FIRST, NEXT, STOP, WAKE = range(4)
 # Items of ``counters``.
-RESTING, GAPS, TRACING, WEIGHING, FULL_SIDE, EMPTIED_NS = range(6)
+RESTING, GAPS, TRACING, WEIGHING, FULL_SIDE, EMPTIED_NS, COUNTERS = range(7)
 
-State = tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints]
+
+class State(NamedTuple):
+    orders: Ints
+    sides: Ints
+    levels: Ints
+    rows: Ints
+    cursors: Ints
+    tallies: Ints
+    faults: Ints
+    gaps: Ints
+    counters: Ints
 
 
 @inlined
@@ -88,25 +112,25 @@ def _level(sides: Ints, levels: Ints, side: int, key: int, hint: int) -> int:
     """Where a key's level is, made if need be. ``hint`` is where it was last seen."""
     first: int = sides[side, OFFSET]
     end: int = first + sides[side, COUNT]
-    if first <= hint < end and levels[hint, 0] == key:
+    if first <= hint < end and levels[hint, LEVEL_KEY] == key:
         return hint
     at, left = first, end - first
     while left > 1:
         half = left >> 1
-        at, left = at + (half & -int(levels[at + half - 1, 0] < key)), left - half
-    at += int(left and levels[at, 0] < key)
-    if at == end or levels[at, 0] != key:
+        at, left = at + (half & -int(levels[at + half - 1, LEVEL_KEY] < key)), left - half
+    at += int(left and levels[at, LEVEL_KEY] < key)
+    if at == end or levels[at, LEVEL_KEY] != key:
         _open_level(sides, levels, side, at)
-        at -= int(at > first and levels[at - 1, 1] == 0)
-        levels[at, 0] = key
+        at -= int(at > first and levels[at - 1, LEVEL_LOTS] == 0)
+        levels[at, LEVEL_KEY] = key
     return at
 
 
 @inlined
 def _change_level(sides: Ints, levels: Ints, side: int, at: int, lots: int) -> None:
     sides[side, TOTAL] += lots
-    sides[side, EMPTY] += int(levels[at, 1] + lots == 0) - int(levels[at, 1] == 0)
-    levels[at, 1] += lots
+    sides[side, EMPTY] += int(levels[at, LEVEL_LOTS] + lots == 0) - int(levels[at, LEVEL_LOTS] == 0)
+    levels[at, LEVEL_LOTS] += lots
     if lots < 0:
         _drop_empty_levels(sides, levels, side)
 
@@ -115,30 +139,30 @@ def _change_level(sides: Ints, levels: Ints, side: int, at: int, lots: int) -> N
 def _open_level(sides: Ints, levels: Ints, side: int, at: int) -> None:
     """See that a position, or the one before it, is an empty level."""
     end = sides[side, OFFSET] + sides[side, COUNT]
-    if at > sides[side, OFFSET] and not levels[at - 1, 1]:
+    if at > sides[side, OFFSET] and not levels[at - 1, LEVEL_LOTS]:
         return
     hole = at if sides[side, EMPTY] else end
-    while hole < end and levels[hole, 1]:
+    while hole < end and levels[hole, LEVEL_LOTS]:
         hole += 1
     if hole == end:
         sides[side, COUNT] += 1
         sides[side, EMPTY] += 1
     if at < hole:
-        move_items(levels, 2 * at + 2, 2 * at, 2 * (hole - at))
-    levels[at, 1] = 0
+        move_items(levels, LEVEL_WIDTH * (at + 1), LEVEL_WIDTH * at, LEVEL_WIDTH * (hole - at))
+    levels[at, LEVEL_LOTS] = 0
 
 
 @inlined
 def _drop_empty_levels(sides: Ints, levels: Ints, side: int) -> None:
     """Those at the top at once, and the others when they have become most of the side."""
     first, count, empty = sides[side, OFFSET], sides[side, COUNT], sides[side, EMPTY]
-    while count and not levels[first + count - 1, 1]:
+    while count and not levels[first + count - 1, LEVEL_LOTS]:
         count, empty = count - 1, empty - 1
     if 2 * empty > count + 2:
         kept = first
         for at in range(first, first + count):
-            levels[kept, 0], levels[kept, 1] = levels[at, 0], levels[at, 1]
-            kept += levels[at, 1] != 0
+            levels[kept, LEVEL_KEY], levels[kept, LEVEL_LOTS] = levels[at, LEVEL_KEY], levels[at, LEVEL_LOTS]
+            kept += levels[at, LEVEL_LOTS] != 0
         count, empty = kept - first, 0
     sides[side, COUNT], sides[side, EMPTY] = count, empty
 
@@ -151,8 +175,8 @@ def _measure(rows: Ints, row: int, sides: Ints, levels: Ints, side: int) -> None
         at = sides[side, OFFSET] + sides[side, COUNT]
         while need:
             at -= 1
-            lots = min(need, levels[at, 1] + extra)
-            reach = levels[at, 0]
+            lots = min(need, levels[at, LEVEL_LOTS] + extra)
+            reach = levels[at, LEVEL_KEY]
             worth, need, extra = worth + reach * lots, need - lots, 0
     rows[row, REACH + (side & 1)], rows[row, WORTH + (side & 1)] = reach, worth
 
@@ -163,7 +187,11 @@ def _judge(rows: Ints, row: int, sides: Ints, levels: Ints, bid: int) -> tuple[i
     bids, asks = sides[bid, COUNT], sides[bid + 1, COUNT]
     if not bids or not asks:
         return (NO_ASK if bids else NO_BID if asks else NO_ORDERS), 0
-    if levels[sides[bid, OFFSET] + bids - 1, 0] + levels[sides[bid + 1, OFFSET] + asks - 1, 0] >= 0:
+    if (
+        levels[sides[bid, OFFSET] + bids - 1, LEVEL_KEY]
+        + levels[sides[bid + 1, OFFSET] + asks - 1, LEVEL_KEY]
+        >= 0
+    ):
         return CROSSED, 0
     if rows[row, REACH] == SHORT:
         return SHORT_SIZE, rows[row, SIZE] - rows[row, LARGER] - sides[bid, TOTAL]
@@ -174,16 +202,17 @@ def _judge(rows: Ints, row: int, sides: Ints, levels: Ints, bid: int) -> tuple[i
 
 
 @inlined
-def _count_fault(faults: Ints, kind: int, origin: int, book: int) -> None:
-    if not faults[kind, 0]:
-        faults[kind, 1], faults[kind, 2] = origin, book
-    faults[kind, 0] += 1
+def _count_fault(faults: Ints, book: int, kind: int, origin: int, since: int, until: int) -> None:
+    if not faults[book, kind, FAULT_COUNT]:
+        faults[book, kind, FAULT_ORIGIN], faults[book, kind, FAULT_FIRST_NS] = origin, since
+    faults[book, kind, FAULT_COUNT] += 1
+    faults[book, kind, FAULT_LAST_NS] = until
 
 
 @inlined
 def _settle_up(state: State, row: int, now: int) -> None:
     """Add the time since the row last changed to its tally."""
-    _, _, _, rows, _, tallies, faults, gaps, counters = state
+    rows, tallies, gaps, counters = state.rows, state.tallies, state.gaps, state.counters
     since, cause, tally = rows[row, SINCE], rows[row, CAUSE], rows[row, TALLY]
     if now <= since:
         return
@@ -195,21 +224,22 @@ def _settle_up(state: State, row: int, now: int) -> None:
         carry, tallies[tally, COST_NS] = divmod(tallies[tally, COST_NS] + ones * rest, BILLION)
         tallies[tally, COST_SECONDS] += rows[row, COST] * seconds + billions * rest + carry
     if cause == CROSSED:
-        _count_fault(faults, CROSSED_BOOK, rows[row, ORIGIN], rows[row, BOOK])
+        _count_fault(state.faults, rows[row, BOOK], CROSSED_BOOK, rows[row, ORIGIN], since, now)
     if counters[TRACING] and cause != QUOTED:
         n = counters[GAPS]
-        gaps[n, 0], gaps[n, 1], gaps[n, 2] = tally, since, now
-        gaps[n, 3], gaps[n, 4], gaps[n, 5] = cause, rows[row, DETAIL], rows[row, ORIGIN]
+        gaps[n, GAP_TALLY], gaps[n, GAP_START_NS], gaps[n, GAP_END_NS] = tally, since, now
+        gaps[n, GAP_CAUSE], gaps[n, GAP_DETAIL] = cause, rows[row, DETAIL]
+        gaps[n, GAP_ORIGIN] = rows[row, ORIGIN]
         counters[GAPS] += 1
 
 
 @inlined
 def _review(state: State, row: int, now: int, origin: int) -> None:
     """Judge a row afresh; if its state has changed, a new stretch begins."""
-    _, sides, levels, rows, _, _, _, _, counters = state
-    cause, detail = _judge(rows, row, sides, levels, 2 * rows[row, BOOK])
+    rows = state.rows
+    cause, detail = _judge(rows, row, state.sides, state.levels, 2 * rows[row, BOOK])
     cost = 0
-    if counters[WEIGHING] and cause == QUOTED:
+    if state.counters[WEIGHING] and cause == QUOTED:
         cost = max(
             -(rows[row, WORTH] + rows[row, WORTH + 1]) - rows[row, TIGHTER] * rows[row, SIZE], rows[row, SIZE]
         )
@@ -221,7 +251,7 @@ def _review(state: State, row: int, now: int, origin: int) -> None:
 @compiled
 def _wake(state: State, book: int, now: int) -> None:
     """Start, tally and end the book's rows up to a moment. The book has not changed meanwhile."""
-    _, sides, levels, rows, cursors, _, _, _, _ = state
+    sides, levels, rows, cursors = state.sides, state.levels, state.rows, state.cursors
     while cursors[book, NEXT] < cursors[book, STOP] and rows[cursors[book, NEXT], START_NS] <= now:
         row = cursors[book, NEXT]
         cursors[book, NEXT] += 1
@@ -243,7 +273,7 @@ def _wake(state: State, book: int, now: int) -> None:
 @compiled
 def advance(state: State, now: int) -> None:
     """Bring every tally up to a moment, no earlier than the last event."""
-    for book in range(len(state[4])):
+    for book in range(len(state.cursors)):
         _wake(state, book, now)
 
 
@@ -261,7 +291,8 @@ def run(
     origins: Ints,
 ) -> int:
     """Apply events from ``start`` on, and return the first that was not applied for want of room."""
-    orders, sides, levels, rows, cursors, _, faults, gaps, counters = state
+    orders, sides, levels, rows = state.orders, state.sides, state.levels, state.rows
+    cursors, faults, gaps, counters = state.cursors, state.faults, state.gaps, state.counters
     for n in range(start, len(time_ns)):
         book, now, action = books[n], time_ns[n], actions[n]
         if book < 0:
@@ -281,7 +312,7 @@ def run(
         at = _find(orders, order_ids[n], book)
         known = orders[at, OWNER] != 0
         if known == (action == ADD) and (known or now != counters[EMPTIED_NS]):
-            _count_fault(faults, DUPLICATE_ORDER if known else UNKNOWN_ORDER, origins[n], book)
+            _count_fault(faults, book, DUPLICATE_ORDER if known else UNKNOWN_ORDER, origins[n], now, now)
         for adding in range(0 if known else 1, 2 if action == ADD else 1):
             if adding:
                 lots = quantities[n]
@@ -293,7 +324,7 @@ def run(
             else:
                 lots = -min(quantities[n], orders[at, LOTS])
                 if quantities[n] > orders[at, LOTS]:
-                    _count_fault(faults, OVERFILLED_ORDER, origins[n], book)
+                    _count_fault(faults, book, OVERFILLED_ORDER, origins[n], now, now)
             side, key = orders[at, OWNER] - 1, orders[at, KEY]
             level = _level(sides, levels, side, key, -1 if adding else orders[at, HINT])
             orders[at, LOTS], orders[at, HINT] = orders[at, LOTS] + lots, level
