@@ -12,7 +12,6 @@ import pyarrow.csv as csv
 
 from benchmarks.measure import WORK, fresh
 from kvant.common import clock
-from kvant.common.findings import Notes
 from kvant.common.units import SCALE
 from kvant.desk.demo.market import market_tables
 from kvant.engine.obligations.spans import Problem, obligations
@@ -64,7 +63,7 @@ def desk(events: int, *, files: int = 1, shuffled: bool = False) -> Path:
 
 
 def _requotes(root: Path, skipped_days: int) -> Iterator[pa.Table]:
-    market, chance = Folder(root, patient=True).market(Notes()), np.random.default_rng(skipped_days)
+    market, chance = Folder(root, patient=True).market(), np.random.default_rng(skipped_days)
     windows = month_schedule(PROGRAMME, market, MONTH, PROGRAMME.instruments())
     days = sorted({window.date for window in windows})[skipped_days:]
     for start, end in sorted({(w.start_ns, w.end_ns) for w in windows if w.date in days}):
@@ -122,7 +121,7 @@ def minute_marks() -> Path:
     """A small desk, and a mark every minute of the month on each future and each option in a ladder."""
     root = fresh("marks")
     shutil.copytree(desk(2_000_000), root, dirs_exist_ok=True)
-    market, chance = Folder(root).market(Notes()), np.random.default_rng(1)
+    market, chance = Folder(root).market(), np.random.default_rng(1)
     with (root / "marks.csv").open("wb") as out:
         out.write(b"time,symbol,price\n")
         windows = month_schedule(PROGRAMME, market, MONTH, PROGRAMME.instruments())

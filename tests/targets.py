@@ -9,7 +9,6 @@ from tempfile import mkdtemp
 
 from kvant.common import clock
 from kvant.common.errors import InputError
-from kvant.common.findings import Notes
 from kvant.desk.documents import to_json
 from kvant.desk.questions import programmes, spreads
 from kvant.desk.setup import Choice, Desk
@@ -41,9 +40,7 @@ def _read_folder(root):
         for rows in (part for part in parts if isinstance(part, OrderRows)):
             for run in spool.cut_into_runs(rows):
                 spool.pack(run)
-        folder.trades(
-            [part for part in parts if not isinstance(part, OrderRows)], Notes(), expect_contracts=True
-        )
+        folder.trades([part for part in parts if not isinstance(part, OrderRows)], expect_contracts=True)
         folder.parts(VERDICTS), folder.parts(QUOTES)
         to_json(spreads.spreads(Desk(folder, _paper()[0], Choice()), day=DAY))
 

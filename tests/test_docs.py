@@ -3,7 +3,7 @@
 import re
 
 from kvant.api.http.metrics import GAUGES
-from kvant.common.findings import KINDS
+from kvant.common.warning_kinds import DOUBTS, NOTES
 from kvant.engine.programme.file import shipped, shipped_ids
 from kvant.feeds.config import read_config
 from tests.helpers import ROOT, append, run, write
@@ -21,7 +21,7 @@ def toml_examples(name):
 
 def test_every_warning_metric_and_setting_is_described():
     settings = {name for one in shipped_ids() for name in shipped(one).settings} - {"board"}
-    for name, wanted in (("warnings.md", KINDS), ("service.md", GAUGES), ("rules.md", settings)):
+    for name, wanted in (("warnings.md", DOUBTS | NOTES), ("service.md", GAUGES), ("rules.md", settings)):
         assert [what for what in wanted if f"`{what}`" not in page(name)] == []
 
 

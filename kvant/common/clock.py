@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 from kvant.common.errors import shown
+from kvant.common.words import _
 
 SECOND = 10**9
 MINUTE = 60 * SECOND
@@ -55,6 +56,15 @@ def clock_text(offset_ns: int) -> str:
 
 def moment_text(moment: int) -> str:
     return f"{date_of(moment)}T{clock_text((moment + MOSCOW) % DAY)}+03:00"
+
+
+def moment_words(moment: int) -> str:
+    """The same within a sentence, which another language may write in its own way."""
+    return _("{date}T{time}+03:00", date=date_of(moment), time=clock_text((moment + MOSCOW) % DAY))
+
+
+def day_span(day: date) -> tuple[int, int]:
+    return midnight(day), midnight(day) + DAY
 
 
 def seconds(duration_ns: int) -> float:

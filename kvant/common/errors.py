@@ -1,26 +1,55 @@
 """The one exception that users meet."""
 
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import Literal, TypeVar
+
+from kvant.common.words import _, joined
 
 T = TypeVar("T")
 
+#: ``docs/warnings.md`` says what each means.
+ErrorCode = Literal[
+    "bad_argument",
+    "bad_file",
+    "bad_setting",
+    "bad_programme",
+    "contradiction",
+    "damaged_file",
+    "unsupported_file",
+    "too_large",
+    "missing_data",
+    "not_found",
+    "file_changed",
+    "input_output",
+    "network",
+]
+
 
 class InputError(Exception):
-    """Input that Kvant cannot use: the cause, and the file and line where they are known."""
+    """Input that Kvant cannot use: the cause, and the file and line where they are known.
 
-    def __init__(self, cause: str, file: str | None = None, line: int | None = None) -> None:
+    A program tells errors apart by ``code``, never by their wording. ``subject`` names the setting or the
+    argument at fault, if one is.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        file: str | None = None,
+        line: int | None = None,
+        code: ErrorCode | None = None,
+        subject: str | None = None,
+    ) -> None:
         super().__init__(cause, file, line)
-        self.cause = cause
-        self.file = file
-        self.line = line
+        self.cause, self.file, self.line, self.subject = cause, file, line, subject
+        self.code: ErrorCode = code or ("bad_file" if file else "bad_argument")
 
     def __str__(self) -> str:
-        return self.cause if self.file is None else f"{place(self.file, self.line)}: {self.cause}"
+        return self.cause if self.file is None else joined(": ", [place(self.file, self.line), self.cause])
 
 
 def place(file: str, line: int | None) -> str:
-    return file if line is None else f"{file}, line {line}"
+    return file if line is None else _("{file}, line {line}", file=file, line=int(line))
 
 
 def shown(value: object) -> str:
@@ -30,7 +59,7 @@ def shown(value: object) -> str:
 
 
 def listed(values: Iterable[object]) -> str:
-    return ", ".join(map(str, values)) or "none"
+    return joined(", ", values) or _("none")
 
 
 def argument(name: str, parser: Callable[[str], T], text: str) -> T:
@@ -38,4 +67,4 @@ def argument(name: str, parser: Callable[[str], T], text: str) -> T:
     try:
         return parser(text.strip())
     except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(joined(": ", [name, error]), subject=name) from None

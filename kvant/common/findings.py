@@ -1,90 +1,108 @@
-"""Warnings: whatever makes a figure doubtful, each kind summed up once with a count and an example."""
+"""Warnings as values. A function returns its findings, and a result sums up each kind once."""
 
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Literal
+
+from attrs import field, frozen
 from typing_extensions import TypedDict
 
-KINDS = {
-    "account_without_orders": "trades counted for an account that has no order in the month's log",
-    "assumed_calendar": "no calendar for the year, so Monday to Friday is assumed",
-    "assumed_setting": "settings that are not in the programme's text are at assumed values",
-    "assumed_side": "the active side of FIX trades is inferred from trading on arrival",
-    "config_not_applied": (
-        "kvant.toml names another programme, so its settings and instruments are not applied"
-    ),
-    "crossed_all_day": "books crossed for nearly the whole day; if the buy side lends, set sides=swapped",
-    "crossed_book": "own buy order at or above an own sell order, counted as not quoted",
-    "duplicate_order": "orders added while one with the same number rested, which they replace",
-    "edition_change": "the month spans editions; allowed misses and caps come from the later one",
-    "empty_reply": "ISS had no rows, so nothing was written",
-    "estimated_fee": "trades with no row in adjusted_fee, whose fee is only the gateway's estimate",
-    "inferred_instruments": "instruments inferred from the orders placed; the divisor depends on this choice",
-    "inferred_market_data": "market data that the files do not state outright",
-    "log_shrank": "the log has lost events since it was first read",
-    "log_silent": "the log has gone silent",
-    "missing_expiry": "no listed expiry for a rank, so its window is left out, of the divisor too",
-    "missing_fees": "fees are missing, so the rebate may be too low",
-    "missing_price": "slots whose limit cannot be worked out",
-    "missing_setting": "left out, because the programme's text lacks the figure",
-    "missing_volume": "days with passive trades but no market volume, so Kv and the rating are unknown",
-    "month_not_over": "the month is not over",
-    "no_contracts": "instruments with no listed contract",
-    "no_log": "trading days with no log, counted as not quoted",
-    "no_orders": "no order was placed",
-    "nothing_due": "nothing is due",
-    "overfilled_order": "trades larger than what was left of their order",
-    "own_log_only": "a place needs the other makers' logs",
-    "price_overruled": "prices that a better source overrules",
-    "stale_data": "a new file is broken, so the last good data is in service",
-    "stale_price": "stale prices, older than the previous regular date",
-    "trades_only": "FIX drop copies in trades-only mode, from which no book can be built",
-    "unassigned_account": "events or trades of accounts that are in no group, left out",
-    "unfinished_line": "files whose last line has no line break, and may be cut",
-    "unknown_account": "accounts of a group that are not in the log",
-    "unknown_order": "cancels or trades of an unknown order, passed over",
-    "unknown_series": "options whose series or future is unknown, left out",
-    "unknown_side": "trades whose active side is unknown, counted for neither side",
-    "unknown_symbol": "rows with an unknown symbol, which no contract lists",
-    "unlisted_strike": "slots whose strike is unlisted",
-    "unrecognised_file": "files not recognised, passed over",
-    "wrong_volume": "days on which the makers' passive volume exceeds the whole market's",
-}
+from kvant.common import clock
+from kvant.common.errors import listed, place
+from kvant.common.warning_kinds import DOUBTS, NOTES
+from kvant.common.words import _, joined
+
+_MOST_NAMED = 5
+
+
+@frozen
+class Finding:
+    """``count`` cases of a kind of warning, and one of them in words. Equal findings count once.
+
+    ``span`` is the half-open time that it concerns. One without a span concerns every result.
+    """
+
+    code: str
+    example: str
+    count: int = field(default=1, converter=int)
+    file: str | None = field(default=None, kw_only=True)
+    line: int | None = field(default=None, kw_only=True)
+    span: tuple[int, int] | None = field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.code not in DOUBTS and self.code not in NOTES:
+            raise KeyError(self.code)
+
+    def concerns(self, start_ns: int, end_ns: int) -> bool:
+        return self.span is None or (self.span[0] < end_ns and start_ns < self.span[1])
 
 
 class Note(TypedDict):
     code: str
     message: str
     count: int
+    level: Literal["doubt", "note"]
+    files: list[str]
+    dates: list[str]
+
+
+def summed(findings: Iterable[Finding]) -> list[Note]:
+    """The ``warnings`` of a document. The first finding of each kind is its example."""
+    ordered = sorted(dict.fromkeys(findings), key=lambda finding: finding.code)
+    return [_summed(code, list(same)) for code, same in groupby(ordered, lambda finding: finding.code)]
+
+
+def _summed(code: str, findings: list[Finding]) -> Note:
+    first, count = findings[0], sum(finding.count for finding in findings)
+    files = sorted({finding.file for finding in findings if finding.file})
+    spans = {(clock.date_of(one.span[0]), clock.date_of(one.span[1] - 1)) for one in findings if one.span}
+    days = sorted({day for span in spans for day in clock.dates(*span)})
+    example = first.example
+    if first.file:
+        example = _("{example} ({place})", example=example, place=place(first.file, first.line))
+    if count > 1:
+        example = _("{count} in all, such as {example}", count=count, example=example)
+    if code in NOTES:
+        message = joined(": ", [NOTES[code], example])
+    else:
+        what, remedy = DOUBTS[code]
+        sentences = [joined(": ", [what, example])]
+        sentences += [_("Dates: {dates}", dates=_some(days))] * bool(days)
+        sentences += [_("Files: {files}", files=_some(files))] * (files not in ([], [first.file]))
+        message = joined(". ", [*sentences, remedy])
+    return {
+        "code": code,
+        "message": message,
+        "count": count,
+        "level": "note" if code in NOTES else "doubt",
+        "files": files,
+        "dates": list(map(str, days)),
+    }
+
+
+def _some(values: Iterable[object]) -> str:
+    every = list(values)
+    if len(every) <= _MOST_NAMED:
+        return listed(every)
+    return _("{some} and {more} more", some=listed(every[:_MOST_NAMED]), more=len(every) - _MOST_NAMED)
 
 
 class Notes:
-    def __init__(self, *others: "Notes") -> None:
-        self._found: dict[str, tuple[int, str]] = {}
+    def __init__(self, *others: "Notes | Iterable[Finding]") -> None:
+        self.all: list[Finding] = []
         for other in others:
             self.merge(other)
 
     def add(self, code: str, example: str, count: int = 1) -> None:
-        """Count cases of a kind; the first example is the one shown."""
-        if code not in KINDS:
-            raise KeyError(code)
-        before, first = self._found.get(code, (0, example))
-        self._found[code] = (before + int(count), first)
+        self.all.append(Finding(code, example, count))
 
     def __contains__(self, code: str) -> bool:
-        return code in self._found
+        return any(one.code == code for one in self.all)
 
-    def merge(self, other: "Notes") -> None:
-        for code, (count, example) in other._found.items():
-            self.add(code, example, count)
+    def merge(self, other: "Notes | Iterable[Finding]") -> None:
+        self.all += other.all if isinstance(other, Notes) else other
 
-    def fill_from(self, other: "Notes") -> None:
-        """Take only the kinds that are not here yet, where both may have counted the same cases."""
-        self._found = other._found | self._found
+    fill_from = merge
 
     def summed(self) -> list[Note]:
-        return [
-            {
-                "code": code,
-                "message": f"{KINDS[code]}: {f'{count} in all, such as ' if count > 1 else ''}{example}",
-                "count": count,
-            }
-            for code, (count, example) in sorted(self._found.items())
-        ]
+        return summed(self.all)

@@ -47,12 +47,12 @@ class Month:
         log.require_orders(desk.folder.lacks("order log"))
         desk.require_contracts()
         self.desk, self.first, self.log, self.runner, self.until_ns = desk, first, log, runner, until_ns
-        self.notes = Notes(desk.notes, log.notes)
+        self.notes = Notes(desk.notes, log.findings)
         self.start_ns, self.end_ns = desk.calendar.month_span(first)
         self.is_rated = desk.programme.is_rated
         #: Obligations that were worked out already. A caller may pass them on while the market stands.
         self.dues: dict[object, Obligations] = {}
-        desk.calendar.check_years(clock.date_of(self.start_ns), first, self.notes)
+        self.notes.merge(desk.calendar.assumed(clock.date_of(self.start_ns), first))
         roster = self._roster = Roster(desk, first, log, until_ns, runner.cache, self.notes)
         self.groups = (
             roster.makers(self.trades)
@@ -64,7 +64,9 @@ class Month:
 
     @cached_property
     def trades(self) -> Trades:
-        return self.desk.folder.trades(self.log.fills, self.notes, expect_contracts=not self.is_rated)
+        trades = self.desk.folder.trades(self.log.fills, expect_contracts=not self.is_rated)
+        self.notes.merge(trades.findings)
+        return trades
 
     def is_asked(self, name: str) -> bool:
         """In repo, places come from all the logs, whichever makers are shown."""
@@ -99,7 +101,7 @@ class Month:
             )
             if name not in self.dues:
                 self.dues[name] = obligations(window, self.desk.market).compact()
-            self.notes.merge(self.dues[name].notes)
+            self.notes.merge(self.dues[name].findings)
             if len(self.dues[name].rows):
                 found.append(Duty(group.name, self.dues[name], what_if or WhatIf()))
         return found
@@ -228,7 +230,9 @@ class Month:
         if not self.desk.folder.tables(TRADES) and not self.log.fills:
             self.notes.add("missing_fees", "the folder has no table of trades")
         self._roster.check_traders(self.trades, self.groups)
-        programme.note_settings(self.notes, [k for group in self.groups for k in group.instruments], pay=True)
+        self.notes.merge(
+            programme.assumptions([k for group in self.groups for k in group.instruments], pay=True)
+        )
         days = self.desk.calendar.regular_dates(self.first, clock.month_end(self.first))
         editions = list(dict.fromkeys(filter(None, map(programme.edition_on, days))))
         if len(editions) > 1:

@@ -62,9 +62,9 @@ def resolve(file: ProgrammeFile, settings: Config, typed: Mapping[str, str]) -> 
     try:
         return file.resolve(stored | dict(typed))
     except InputError as error:
-        names = stored.keys() - typed.keys()
-        at_fault = any(error.cause.startswith((f"setting {n}", f"unknown setting {shown(n)}")) for n in names)
-        raise InputError(error.cause, config.NAME) if at_fault else error from None
+        if error.subject in stored.keys() - typed.keys():
+            error.file = config.NAME
+        raise
 
 
 class Desk:
@@ -81,7 +81,8 @@ class Desk:
         self.programme = resolve(file, stored, choice.settings)
         self.asked: tuple[int, ...] = choice.instruments or stored.instruments
         self.instruments = self.programme.instruments(self.asked)
-        self.market = folder.market(self.notes)
+        self.notes.merge(folder.findings())
+        self.market = folder.market()
         self.calendar = calendar_of(self.programme, self.market)
 
     def require_contracts(self) -> None:

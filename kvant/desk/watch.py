@@ -53,7 +53,8 @@ class Snapshot:
     def market_version(self) -> tuple[object, ...]:
         """Equal for two snapshots that give the same spreads, whatever their logs."""
         notes = self.notes()
-        return self.folder.market(notes), self.programme and self.programme.text, notes.summed()
+        notes.merge(self.folder.findings())
+        return self.folder.market(), self.programme and self.programme.text, notes.summed()
 
 
 class Watch:
@@ -174,7 +175,7 @@ class Watch:
             folder = self._newest = Folder(self.root, patient=True, earlier=earlier)
             logs = [table for file in folder.files for table in file.tables if table.layout.holds == ORDERS]
             programme = self._read_programme(folder)
-            folder.market(Notes())
+            folder.market()
             if self._good:  # At the start, a broken table of trades should not stand in the way of spreads.
                 self._check_trades(folder, self._good.folder)
             self._good, self.problem = Snapshot(folder, programme, logs), None
@@ -198,4 +199,4 @@ class Watch:
             good.parts(TRADES)
         except InputError:
             return
-        folder.trades((), Notes(), expect_contracts=True)
+        folder.trades((), expect_contracts=True)

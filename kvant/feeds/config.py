@@ -7,6 +7,7 @@ from typing import Any, Literal
 from attrs import field, frozen
 
 from kvant.common.errors import InputError, listed, shown
+from kvant.common.language import Language
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 from kvant.engine.programme.structure import as_text, check_format, line_of, parse_toml, structure
 from kvant.engine.programme.terms import BadKey, Count, Positive, Price
@@ -20,7 +21,7 @@ FORMAT = 1
 
 
 @frozen(kw_only=True)
-class Group:
+class Agreement:
     """Accounts that are settled together; without instruments, those of the folder or the inferred ones."""
 
     accounts: tuple[str, ...]
@@ -42,13 +43,14 @@ class Fetch:
 class Config:
     programme: str | None = None
     instruments: tuple[Positive, ...] = ()
-    groups: dict[str, Group] = field(factory=dict)
+    groups: dict[str, Agreement] = field(factory=dict)
     settings: dict[str, str] = field(factory=dict)
     option_ticks: dict[str, Price] = field(factory=dict)
     decimal: Literal[".", ","] | None = None
     ignore: tuple[str, ...] = ()
     layouts: tuple[Mapping, ...] = ()
     fetch: Fetch = field(factory=Fetch)
+    lang: Language = "en"
 
     def __attrs_post_init__(self) -> None:
         homes: dict[str, str] = {}

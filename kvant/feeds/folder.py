@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kvant.common.errors import InputError
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding
+from kvant.common.words import joined
 from kvant.engine.market.published import Market
 from kvant.engine.rewards.trades import Trades
 from kvant.feeds import config
@@ -17,7 +18,7 @@ from kvant.feeds.config import Config
 from kvant.feeds.containers import sources
 from kvant.feeds.containers.sources import Source, Stamp
 from kvant.feeds.layout import MARKET, TRADES
-from kvant.feeds.parts import Remark
+from kvant.feeds.store import Store
 from kvant.feeds.tables import Stranger, Table, recognise
 
 
@@ -48,18 +49,28 @@ class File:
                     raise
                 self._parts[id(table)] = [
                     *shorter.parts(),
-                    Remark("unfinished_line", f"{table.name}, held back"),
+                    Finding("unfinished_line", f"{table.name}, held back"),
                 ]
         return self._parts[id(table)]
 
 
 class Folder:
-    """``earlier`` lends what it has read of the files that have not changed since."""
+    """``earlier`` lends what it has read of the files that have not changed since.
 
-    def __init__(self, root: Path, *, patient: bool = False, earlier: "Folder | None" = None) -> None:
+    ``store`` is where work on large tables may be kept between runs.
+    """
+
+    def __init__(
+        self,
+        root: Path,
+        *,
+        patient: bool = False,
+        earlier: "Folder | None" = None,
+        store: Store | None = None,
+    ) -> None:
         if not root.is_dir():
             raise InputError("is not a folder" if root.exists() else "there is no such folder", str(root))
-        self.root, self.patient = root, patient
+        self.root, self.patient, self.store = root, patient, store
         stamp = Stamp.at(root / config.NAME)
         if earlier is not None and earlier._config_stamp != stamp:
             earlier = None
@@ -76,8 +87,8 @@ class Folder:
                 if not sources.is_note(name)
             ]
         self._lock = threading.Lock()
-        self._market: tuple[Market, Notes] | None = None
-        self._trades: dict[bool, tuple[list[int], Trades, Notes, Sequence[object]]] = {}
+        self._market: Market | None = None
+        self._trades: dict[bool, tuple[list[int], Trades, Sequence[object]]] = {}
         if earlier and earlier._holding(MARKET) == self._holding(MARKET):
             self._market, self._trades = earlier._market, earlier._trades
 
@@ -101,36 +112,32 @@ class Folder:
             for part in file.parts(table, patient=self.patient)
         ]
 
-    def market(self, notes: Notes) -> Market:
-        """The notes also get the files that were not recognised."""
+    def market(self) -> Market:
         self._check()
         with self._lock, _without_collection():
-            if self._market is None:
-                found = Notes()
-                self._market = build_market(self.parts(MARKET), self.config, found), found
-        notes.merge(self._market[1])
-        for stranger in (stranger for file in self.files for stranger in file.strangers):
-            notes.add("unrecognised_file", f"{stranger.name}: {stranger.why}")
-        return self._market[0]
+            self._market = self._market or build_market(self.parts(MARKET), self.config)
+        return self._market
 
-    def trades(self, fills: Sequence[object], notes: Notes, *, expect_contracts: bool) -> Trades:
+    def findings(self) -> list[Finding]:
+        """Those of the market, and the files that were not recognised."""
+        strangers = (stranger for file in self.files for stranger in file.strangers)
+        unknown = (Finding("unrecognised_file", joined(": ", [one.name, one.why])) for one in strangers)
+        return [*self.market().findings, *unknown]
+
+    def trades(self, fills: Sequence[object], *, expect_contracts: bool) -> Trades:
         """``fills`` are the trades that the order logs themselves carry."""
         parts = [*self.parts(TRADES), *fills]
         identity, kept = list(map(id, parts)), self._trades.get(expect_contracts)
         if kept is None or kept[0] != identity:
-            found = Notes()
-            trades = build_trades(
-                parts, self.market(Notes()).listing, found, expect_contracts=expect_contracts
-            )
-            kept = self._trades[expect_contracts] = identity, trades, found, parts
-        notes.merge(kept[2])
+            trades = build_trades(parts, self.market().listing, expect_contracts=expect_contracts)
+            kept = self._trades[expect_contracts] = identity, trades, parts
         return kept[1]
 
     def lacks(self, what: str) -> InputError:
         strangers = [
             f"; {one.name} was not recognised: {one.why}" for file in self.files for one in file.strangers
         ]
-        return InputError(f"has no {what}{''.join(strangers[:3])}", str(self.root))
+        return InputError(f"has no {what}{''.join(strangers[:3])}", str(self.root), code="missing_data")
 
     def _holding(self, holds: str) -> list[File]:
         return [file for file in self.files if any(table.layout.holds == holds for table in file.tables)]

@@ -5,6 +5,8 @@ from fnmatch import fnmatch
 
 from attrs import frozen
 
+from kvant.common.findings import Finding
+from kvant.common.units import Ints
 from kvant.feeds.containers.frame import Frame
 
 #: What a layout holds. Each is read only by the commands that need it.
@@ -20,6 +22,8 @@ class Layout:
     required: str
     optional: str = ""
     read: Callable[[Frame], Iterable[object]]
+    #: Given the rows of every ``Trace`` by file, in the log's order: what only the whole log shows.
+    review: Callable[[Sequence[tuple[str, Ints]]], Iterable[Finding]] | None = None
     #: Columns that the fast scanner may read as moments, or as 64-bit integers.
     moments: str = ""
     integers: str = ""

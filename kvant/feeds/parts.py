@@ -31,6 +31,10 @@ class OrderRows:
     quantity: Ints
     trade_id: Ints | None = None
     session: Ints | None = None
+    #: What the feed says is left of the order after a trade; -1 where it does not say.
+    left: Ints | None = None
+    #: The source's own number for the record (replID, or a hash of ExecID), 0 where it has none.
+    identity: Ints | None = None
     line: Ints
     #: Sent a second time, so they count only where the first sending is missing.
     resent: bool = False
@@ -70,6 +74,23 @@ class Arrivals:
 
     time_ns: int
     order_ids: list[int]
+
+
+@frozen
+class Heartbeats:
+    """Moments at which a log shows that it was alive, though it had no event."""
+
+    time_ns: Ints
+
+
+@frozen
+class Trace:
+    """Rows of integers that a reader keeps of a block, for its layout's ``review`` of the whole log.
+
+    The first column is a line.
+    """
+
+    rows: Ints
 
 
 @frozen
@@ -147,14 +168,6 @@ class Quote:
     price: int
     quantity: int
     line: int
-
-
-@frozen
-class Remark:
-    """A warning that a reader has to pass on."""
-
-    code: str
-    example: str
 
 
 def price_rows(

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from attrs import evolve, field, frozen
 
 from kvant.common.errors import InputError, listed, shown
+from kvant.common.findings import Finding
 from kvant.feeds import capacity
 from kvant.feeds.config import Config
 from kvant.feeds.containers import cells, delimited, replies, sources, text
@@ -18,7 +19,7 @@ from kvant.feeds.containers.sources import Source
 from kvant.feeds.containers.text import Spelling
 from kvant.feeds.formats import fix, iss, mapped, option_calc, order_logs, own, plaza
 from kvant.feeds.layout import MARKET, QUOTES, Layout
-from kvant.feeds.parts import Quote, Remark
+from kvant.feeds.parts import Quote
 
 BUILT_IN = (*own.LAYOUTS, *order_logs.LAYOUTS, *plaza.LAYOUTS, *option_calc.LAYOUTS, *iss.LAYOUTS)
 _HEAD_BYTES = 2 * capacity.LINE_BYTES + 8
@@ -84,7 +85,7 @@ class Table:
             size = max(start + file.read(size - start).rfind(b"\n") + 1, min(size, self.header.end))
         return evolve(self, source=evolve(self.source, stamp=self.source.stamp._replace(size=size)))
 
-    def _text_frames(self) -> Iterator[Frame | Remark]:
+    def _text_frames(self) -> Iterator[Frame | Finding]:
         before, block = self.header.line, b"\n"
         try:
             for block in text.blocks(self.source, self.spelling, self.header.end):
@@ -94,7 +95,7 @@ class Table:
         except InputError as error:
             raise text.shifted(error, before) from None
         if self.may_be_cut(block):
-            yield Remark("unfinished_line", f"{self.name}, line {before}")
+            yield Finding("unfinished_line", f"{self.name}, line {before}")
 
     def _frames(self) -> Iterator[Frame]:
         positions = self.layout.bind(self.header.names)

@@ -43,7 +43,7 @@ def write_demo(root: Path, programme: Programme, month: date) -> int:
     )
     with tempfile.TemporaryDirectory() as scratch:
         _write_tables(Path(scratch), tables)
-        market = Folder(Path(scratch)).market(Notes())
+        market = Folder(Path(scratch)).market()
     desk = _Desk(market, random.Random(f"{programme.id} {month}"))
     windows = listed_only(
         month_schedule(programme, market, month, programme.instruments(), [_REPO_SYMBOL]), market, Notes()

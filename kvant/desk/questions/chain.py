@@ -12,7 +12,7 @@ from kvant.desk.documents import Chain, ChainRow
 from kvant.desk.questions.spreads import price_text
 from kvant.engine.market.published import Market
 from kvant.engine.market.smile import Smile
-from kvant.engine.obligations.spans import no_forward_text, no_iv_text, note_stale
+from kvant.engine.obligations.spans import no_forward_text, no_iv_text, stale_prices
 from kvant.feeds.folder import Folder
 from kvant.strikes.contracts import Expiry
 
@@ -22,14 +22,15 @@ class UnknownAsset(InputError):
 
 
 def chain(folder: Folder, asset: str, day: date, notes: Notes) -> Chain:
-    market = folder.market(notes)
+    notes.merge(folder.findings())
+    market = folder.market()
     options = [c for c in market.listing.of_asset(asset) if c.kind != "future"]
     if not options:
         assets = {c.asset for c in market.listing.contracts.values() if c.kind != "future"}
         raise UnknownAsset(
             f"no option on {shown(asset)} is listed; the assets with options are {listed(sorted(assets))}"
         )
-    market.calendar.check_years(day, day, notes)
+    notes.merge(market.calendar.assumed(day, day))
     alive = [
         series for series in market.listing.expiries(options[0].asset, options=True) if series.date >= day
     ]
@@ -43,13 +44,14 @@ def _rows(market: Market, series: Expiry, day: date, notes: Notes) -> list[Chain
     moment = clock.midnight(day)
     smile = Smile(market, series, np.array([moment]))
     greeks = smile.greeks(np.arange(len(series.strikes))[None, :])
-    note_stale(
-        np.append(greeks.record[0], smile.forward_record),
-        market.prices,
-        market,
-        day,
-        f"the chain on {day}",
-        notes,
+    notes.merge(
+        stale_prices(
+            np.append(greeks.record[0], smile.forward_record),
+            market.prices,
+            market,
+            day,
+            f"the chain on {day}",
+        )
     )
     prices = market.prices.price[market.prices.at(market.price_ids(series), moment)].tolist()
     rows: list[ChainRow] = []

@@ -73,7 +73,7 @@ def explain(desk: Desk, log: Log, runner: Runner, focus: Focus) -> Explanation:
     ]
     if not limits:
         notes.add("nothing_due", f"that fits what was asked, on {focus.day}")
-    desk.calendar.check_years(focus.day, focus.day, notes)
+    notes.merge(desk.calendar.assumed(focus.day, focus.day))
     explained = []
     until_ns = present_of(log)
     for first in sorted({window.trading_day.replace(day=1) for window in windows}) if log.files else ():

@@ -37,8 +37,9 @@ def fetch(
         timeout=timeout or float(stored.fetch.timeout or client.TIMEOUT_SECONDS),
         retries=next(n for n in (retries, stored.fetch.retries, client.RETRIES) if n is not None),
     )
-    calendar = Folder(root, patient=True).market(Notes()).calendar if root.is_dir() else Calendar()
+    calendar = Folder(root, patient=True).market().calendar if root.is_dir() else Calendar()
     with closing(iss):
-        fetcher = Fetcher(root, iss, calendar, clock.now(), notes, progress)
+        fetcher = Fetcher(root, iss, calendar, clock.now(), progress)
         saved = fetcher.run(programme, programme.instruments(choice.instruments or own.instruments), month)
+    notes.merge(fetcher.findings)
     return {"files": [{"file": one.name, "rows": one.rows} for one in saved], "warnings": notes.summed()}

@@ -5,7 +5,7 @@ from datetime import date
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding, Notes
 from kvant.desk.documents import FileRow, Inspection
 from kvant.desk.jobs.reading import read_files
 from kvant.desk.jobs.runner import Runner
@@ -114,14 +114,15 @@ def _extent(part: object) -> tuple[int, list[date]]:
             return len(items), []
         case Board():
             return len(part.symbols), []
-    return int(not isinstance(part, parts.Remark | parts.PriceRows | parts.TradeRows)), []
+    return int(not isinstance(part, Finding | parts.PriceRows | parts.TradeRows)), []
 
 
 def _check_together(folder: Folder, log: Log, runner: Runner, notes: Notes) -> None:
     """What shows only when the files are put together."""
-    listing = folder.market(notes).listing
-    folder.trades(log.fills, notes, expect_contracts=bool(listing.contracts))
-    notes.merge(log.notes)
+    notes.merge(folder.findings())
+    listing = folder.market().listing
+    notes.merge(folder.trades(log.fills, expect_contracts=bool(listing.contracts)).findings)
+    notes.merge(log.findings)
     for file, pair, found in log.activity():
         tick = (contract := listing.find(pair[0])) and contract.tick_units
         if tick and found.price_gcd % tick:
@@ -136,7 +137,7 @@ def _missing(desk: Desk, first: date, log: Log, runner: Runner) -> Iterator[str]
     unlisted = not desk.programme.is_rated and not desk.market.listing.contracts
     if not log.files or unlisted:
         yield from ["contracts"] * unlisted + ["an order log"] * (not log.files)
-        desk.calendar.check_years(first, first, notes)
+        notes.merge(desk.calendar.assumed(first, first))
     else:
         month = Month(desk, first, log, runner, everything_if_idle=True)
         instruments = sorted({k for group in month.groups for k in group.instruments})
@@ -150,8 +151,8 @@ def _missing(desk: Desk, first: date, log: Log, runner: Runner) -> Iterator[str]
         yield "trades, with their fees"
     windows = month_schedule(desk.programme, desk.market, first, instruments)
     for window in listed_only((w for w in windows if days and w.trading_day <= days[-1]), desk.market, notes):
-        notes.merge(obligations(window, desk.market).notes)
-    desk.programme.note_settings(notes, instruments, pay=True)
+        notes.merge(obligations(window, desk.market).findings)
+    notes.merge(desk.programme.assumptions(instruments, pay=True))
     yield from (
         note["message"]
         for note in notes.summed()

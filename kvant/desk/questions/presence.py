@@ -55,10 +55,10 @@ def presence(
     tables, listing, calendar = _open(path, notes)
     log = read_log(tables, runner)
     log.require_orders(InputError("has no order log", str(path)))
-    notes.merge(log.notes)
+    notes.merge(log.findings)
     pairs = {pair for _, pair, _ in log.activity()}
     if path.is_file() and any(name.startswith("#") for name, _ in pairs) and not symbol.startswith("#"):
-        listing = Folder(path.parent).market(Notes()).listing  # Only the session's contents name an isin_id.
+        listing = Folder(path.parent).market().listing  # Only the session's contents name an isin_id.
     wanted = set(map(str.upper, accounts))
     if absent := wanted - {account.upper() for _, account in pairs}:
         raise InputError(f"account {shown(min(absent))} is not in the log", str(path))
@@ -70,7 +70,7 @@ def presence(
         )
     calendar = calendar.emptied_at_midnight(midnight or all(table.layout == STOCK_LOG for table in tables))
     if not calendar.by_date:
-        calendar.check_years(clock.date_of(start_ns), clock.date_of(end_ns - 1), notes)
+        notes.merge(calendar.assumed(clock.date_of(start_ns), clock.date_of(end_ns - 1)))
     jobs = []
     for day in calendar.trading_days(start_ns, end_ns):
         first, last = calendar.span(day)
@@ -105,7 +105,8 @@ def presence(
 def _open(path: Path, notes: Notes) -> tuple[list[Table], Listing, Calendar]:
     if path.is_dir():
         folder = Folder(path)
-        market = folder.market(notes)
+        notes.merge(folder.findings())
+        market = folder.market()
         return folder.tables(ORDERS), market.listing, market.calendar
     file = File(Source.of(path), read_config(path.parent))
     if file.error:

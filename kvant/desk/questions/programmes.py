@@ -17,7 +17,7 @@ def programmes(files: Iterable[ProgrammeFile]) -> Programmes:
 def show(programme: Programme) -> ProgrammeDetail:
     """Of a later edition, only the figures that it changes."""
     file, notes = programme.file, Notes()
-    programme.note_settings(notes, [*programme.instruments(), *programme.left_out], pay=True)
+    notes.merge(programme.assumptions([*programme.instruments(), *programme.left_out], pay=True))
     rows: list[Figure] = []
     before: dict[str, tuple[str, str]] = {}
     for edition, tree in zip(programme.editions, file.trees, strict=True):

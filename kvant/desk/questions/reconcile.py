@@ -98,7 +98,7 @@ def _differences(
     dues = {day: [obligations(w, desk.market) for w in windows_on(desk, day, ()) if w.expiry] for day in days}
     matched = [_match(verdict, dues[clock.date_of(verdict.start_ns)]) for verdict in verdicts]
     for due in {id(match[0]): match[0] for match in matched if match}.values():
-        notes.merge(due.notes)
+        notes.merge(due.findings)
     shares = _shares(desk, verdicts, matched, log, runner, notes) if log.files else {}
     return [
         {

@@ -70,16 +70,16 @@ def due_at(desk: Desk, at: int, repo_symbols: Sequence[str], notes: Notes) -> li
             "",
         )
         notes.add("nothing_due", f"at {clock.moment_text(at)}{coming}")
-    desk.calendar.check_years(day, day, notes)
+    notes.merge(desk.calendar.assumed(day, day))
     return work_out(desk, windows, notes)
 
 
 def work_out(desk: Desk, windows: Sequence[Window], notes: Notes) -> list[Obligations]:
     desk.require_contracts()
-    desk.programme.note_settings(notes, {window.k for window in windows if window.expiry}, pay=False)
+    notes.merge(desk.programme.assumptions({window.k for window in windows if window.expiry}, pay=False))
     dues = [obligations(window, desk.market) for window in listed_only(windows, desk.market, notes)]
     for due in dues:
-        notes.merge(due.notes)
+        notes.merge(due.findings)
     return dues
 
 
@@ -90,11 +90,11 @@ def _next_due(desk: Desk, asked: date, notes: Notes) -> tuple[date, list[Window]
         if any(window.expiry or contracts_of(window.instrument, desk.market) for window in windows):
             if day != asked:
                 notes.add("nothing_due", f"on {asked}; showing the next day that has something, {day}")
-            desk.calendar.check_years(asked, day, notes)
+            notes.merge(desk.calendar.assumed(asked, day))
             return day, windows
     if not first:
         notes.add("nothing_due", f"on {asked}, and the data shows nothing for {_LOOK_AHEAD_DAYS} days after")
-    desk.calendar.check_years(asked, asked, notes)
+    notes.merge(desk.calendar.assumed(asked, asked))
     return asked, first
 
 

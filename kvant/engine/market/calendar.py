@@ -8,7 +8,7 @@ from importlib.resources import files
 from typing import Any
 
 from kvant.common.clock import DAY, ONE_DAY, date_of, dates, midnight, month_end, parse_clock
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding
 
 
 @cache
@@ -98,10 +98,13 @@ class Calendar:
         day = date_of(moment)
         return day not in _built_in()["no_evening"] or moment < self._end(day)
 
-    def check_years(self, first: date, last: date, notes: Notes) -> None:
-        for year in range(first.year, last.year + 1):
-            if year not in self._years:
-                notes.add("assumed_calendar", f"{year}; a calendar table in the data folder supplies it")
+    def assumed(self, first: date, last: date) -> list[Finding]:
+        """A note for each year of these dates for which the calendar is not the exchange's."""
+        return [
+            Finding("assumed_calendar", f"{year}; a calendar table in the data folder supplies it")
+            for year in range(first.year, last.year + 1)
+            if year not in self._years
+        ]
 
     def _end(self, day: date) -> int:
         return (None if self.by_date else _evening_start(day)) or midnight(day) + DAY

@@ -1,12 +1,13 @@
 """What the exchange publishes: contracts, prices, the calendar and traded volumes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
 
 from attrs import frozen
 
+from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.prices import Prices
@@ -24,9 +25,16 @@ class Volume:
 
 class Market:
     def __init__(
-        self, listing: Listing, prices: Prices, calendar: Calendar, volumes: Mapping[tuple[str, date], Volume]
+        self,
+        listing: Listing,
+        prices: Prices,
+        calendar: Calendar,
+        volumes: Mapping[tuple[str, date], Volume],
+        findings: Sequence[Finding] = (),
     ) -> None:
         self.listing, self.prices, self.calendar, self.volumes = listing, prices, calendar, volumes
+        #: What was assumed or overruled in putting it together.
+        self.findings = findings
         self._price_ids: dict[Expiry, Ints] = {}
 
     @cached_property

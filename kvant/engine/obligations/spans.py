@@ -1,7 +1,7 @@
 """Obligations: for each slot of a window, which contract is due when, at what size and limit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from enum import IntEnum
@@ -12,8 +12,8 @@ import numpy as np
 from attrs import evolve, frozen
 from numpy.typing import NDArray
 
-from kvant.common.clock import date_of, midnight
-from kvant.common.findings import Notes
+from kvant.common.clock import date_of, day_span, midnight
+from kvant.common.findings import Finding
 from kvant.common.units import BLANK, LARGEST, SCALE, Ints, distinct, percent, to_units, units_text
 from kvant.engine.market.prices import Prices
 from kvant.engine.market.published import Market
@@ -58,7 +58,7 @@ class Obligations:
     window: Window
     expiry: Expiry
     rows: Rows
-    notes: Notes
+    findings: tuple[Finding, ...] = ()
 
     def contract(self, row: np.void) -> Contract | None:
         return self.expiry.contracts[row["contract"]] if row["contract"] >= 0 else None
@@ -103,8 +103,8 @@ def obligations(window: Window, market: Market) -> Obligations:
     build = _option_rows if window.instrument.is_option else _single_rows
     rows = build(window, window.expiry, market)
     rows = _joined(rows, (*_DUE, *_WHY, "iv", "vega"))
-    found = Obligations(window, window.expiry, rows, Notes())
-    _note_doubts(found, market)
+    found = Obligations(window, window.expiry, rows)
+    found = evolve(found, findings=tuple(_doubts(found, market)))
     if window.edition.quoting.unlisted == "skip":
         return evolve(found, rows=rows[rows["problem"] != Problem.UNLISTED])
     return found
@@ -222,24 +222,28 @@ def _joined(rows: Rows, by: Sequence[str]) -> Rows:
     return result
 
 
-def _note_doubts(due: Obligations, market: Market) -> None:
+def _doubts(due: Obligations, market: Market) -> Iterator[Finding]:
     window, rows, prices = due.window, due.rows, prices_for(due.window, market)
-    unlisted = rows["problem"] == Problem.UNLISTED
+    unlisted, span = rows["problem"] == Problem.UNLISTED, (window.start_ns, window.end_ns)
     for code, found in (
         ("unlisted_strike", rows[unlisted]),
         ("missing_price", rows[~unlisted & (rows["problem"] > 0)]),
     ):
         if len(found):
-            due.notes.add(code, f"{window}: {due.problem(found[0])}", len(set(found["slot"].tolist())))
+            yield Finding(
+                code, f"{window}: {due.problem(found[0])}", len(set(found["slot"].tolist())), span=span
+            )
     used = np.concatenate([rows[name] for name in ("price_record", "iv_record", "own_record")])
-    note_stale(used, prices, market, window.date, str(window), due.notes)
+    yield from stale_prices(used, prices, market, window.date, str(window))
 
 
-def note_stale(records: Ints, prices: Prices, market: Market, day: date, user: str, notes: Notes) -> None:
+def stale_prices(records: Ints, prices: Prices, market: Market, day: date, user: str) -> Iterator[Finding]:
     """A price is stale if it is older than the previous regular date's settlement would be."""
     fresh_from = midnight(market.calendar.previous_regular(day))
     stale = records[(records >= 0) & (prices.dated_ns(records) < fresh_from)]
     if len(stale):
-        dated = date_of(int(prices.dated_ns(stale[:1])[0]))
-        example = f"{user} uses {prices.symbol_of(stale[0])} of {dated} ({prices.source(stale[0])})"
-        notes.add("stale_price", example, len(set(stale.tolist())))
+        dated, (file, line) = date_of(int(prices.dated_ns(stale[:1])[0])), prices.origin(stale[0])
+        example = f"{user} uses {prices.symbol_of(stale[0])} of {dated}"
+        yield Finding(
+            "stale_price", example, len(set(stale.tolist())), file=file, line=line, span=day_span(day)
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from attrs import frozen
 
 from kvant.common.clock import ONE_DAY, date_of, dates, midnight
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding, Notes
 from kvant.common.units import Ints, percent, to_units
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
@@ -143,19 +143,22 @@ def month_schedule(
     return [window for window in found if start <= window.start_ns < end]
 
 
-def listed_only(windows: Iterable[Window], market: Market, notes: Notes) -> list[Window]:
-    """The windows that have an expiry, with a warning for the others."""
-    found, absent = [], {}
+def unlisted(windows: Iterable[Window], market: Market) -> Iterator[Finding]:
+    """A doubt for the windows that have no expiry, which are left out."""
+    absent = {}
     for window in windows:
-        if window.expiry is not None:
-            found.append(window)
-        elif contracts_of(window.instrument, market):
-            notes.add("missing_expiry", str(window))
-        else:
+        if window.expiry is None and contracts_of(window.instrument, market):
+            yield Finding("missing_expiry", str(window), span=(window.start_ns, window.end_ns))
+        elif window.expiry is None:
             absent[window.k] = f"k={window.k} ({window.instrument.name or window.instrument.asset})"
     if absent:
-        notes.add("no_contracts", ", ".join(absent.values()), len(absent))
-    return found
+        yield Finding("no_contracts", ", ".join(absent.values()), len(absent))
+
+
+def listed_only(windows: Iterable[Window], market: Market, notes: Notes) -> list[Window]:
+    windows = list(windows)
+    notes.merge(unlisted(windows, market))
+    return [window for window in windows if window.expiry]
 
 
 def _repo_ranks(instrument: Instrument, symbols: Sequence[str]) -> Iterator[tuple[int, Expiry | None]]:

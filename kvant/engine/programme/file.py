@@ -10,7 +10,7 @@ from typing import Any
 from attrs import field, frozen
 
 from kvant.common.errors import InputError, listed, shown
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding
 from kvant.engine.programme.structure import as_text, check_format, line_of, parse_toml, structure
 from kvant.engine.programme.terms import BadKey, Edition, Instrument, Setting
 
@@ -72,8 +72,8 @@ class Programme:
         """The instruments' terms in every edition."""
         return [(k, one) for e in self.editions for k, one in e.instruments.items() if k in instruments]
 
-    def note_settings(self, notes: Notes, instruments: Iterable[int], *, pay: bool) -> None:
-        """Say what was left out or assumed, and which setting supplies it."""
+    def assumptions(self, instruments: Iterable[int], *, pay: bool) -> Iterator[Finding]:
+        """What was left out or assumed, and which setting supplies it."""
         missing: dict[str, list[str]] = {}
         assumed = []
         for name, setting in self.file.settings.items():
@@ -85,11 +85,11 @@ class Programme:
             elif setting.assumed:
                 assumed.append(f"{name}={setting.default}")
         if missing:
-            notes.add(
+            yield Finding(
                 "missing_setting", "; ".join(f"{what} (set {listed(by)})" for what, by in missing.items())
             )
         if assumed:
-            notes.add("assumed_setting", f"{listed(assumed)}; set each to confirm or change it")
+            yield Finding("assumed_setting", f"{listed(assumed)}; set each to confirm or change it")
 
 
 class ProgrammeFile:
@@ -120,12 +120,18 @@ class ProgrammeFile:
         for name, value in sorted(chosen.items()):
             if name not in self.settings:
                 raise InputError(
-                    f"unknown setting {shown(name)}; {self.id} has {listed(sorted(self.settings))}"
+                    f"unknown setting {shown(name)}; {self.id} has {listed(sorted(self.settings))}",
+                    code="bad_setting",
+                    subject=name,
                 )
             choices = self.settings[name].choices
             spelt[name] = next((choice for choice in choices if choice.lower() == value.lower()), value)
             if choices and spelt[name] not in choices:
-                raise InputError(f"setting {name}: must be one of {listed(choices)}, not {shown(value)}")
+                raise InputError(
+                    f"setting {name}: must be one of {listed(choices)}, not {shown(value)}",
+                    code="bad_setting",
+                    subject=name,
+                )
         return self._resolve(spelt)
 
     def _resolve(self, chosen: dict[str, str]) -> Programme:
@@ -159,7 +165,9 @@ class ProgrammeFile:
         suspects = [used.get(fault.key), *(name for key, name in used.items() if key.startswith(table))]
         if name := next((name for name in suspects if name in chosen), None):
             about = "" if used.get(fault.key) == name else f"{fault.key} "
-            return InputError(f"setting {name}={chosen[name]}: {about}{fault}")
+            return InputError(
+                f"setting {name}={chosen[name]}: {about}{fault}", code="bad_setting", subject=name
+            )
         if fault.key in used and self.settings[used[fault.key]].default is not None:
             return self._error(f"settings.{used[fault.key]}.default", f"{fault} (used as {fault.key})")
         key = fault.key
@@ -169,7 +177,7 @@ class ProgrammeFile:
         return self._error(f"editions.{edition}.{key}" if edition else key, str(fault))
 
     def _error(self, key: str, cause: str) -> InputError:
-        return InputError(f"{key}: {cause}", self.name, line_of(self.text, key))
+        return InputError(f"{key}: {cause}", self.name, line_of(self.text, key), "bad_programme")
 
 
 def shipped_ids() -> list[str]:

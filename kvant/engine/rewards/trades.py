@@ -6,26 +6,39 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from kvant.common.findings import Finding
 from kvant.common.units import SCALE
 from kvant.engine.obligations.spans import Obligations
 
 PASSIVE, ACTIVE, UNKNOWN_SIDE = 0, 1, -1
-#: ``symbol`` and ``account`` are positions in lists; ``fee`` is in units.
+#: Whether a row is a trade of its own. One that is ``PERHAPS_REPEAT`` counts, and one ``TAKEN_FOR_REPEAT``
+#: does not; the bounds of a statement allow for both being wrong.
+SURE, PERHAPS_REPEAT, TAKEN_FOR_REPEAT = range(3)
+#: ``symbol``, ``account`` and ``file`` are positions in lists; ``price`` and ``fee`` are in units. An
+#: unknown number is 0, and so is a fee that is missing.
 TRADE = np.dtype(
-    [(name, "i8") for name in ("time_ns", "symbol", "account", "quantity", "fee", "role")]
-    + [("negotiated", "?")]
+    [(name, "i8") for name in ("time_ns", "order_id", "trade_id", "price", "quantity", "fee")]
+    + [(name, "i4") for name in ("symbol", "account", "file", "line")]
+    + [("role", "i1"), ("certainty", "i1"), ("negotiated", "?"), ("fee_missing", "?")]
 )
 Rows = NDArray[np.void]
 
 
 class Trades:
-    def __init__(self, rows: Rows, keys: Sequence[str], accounts: Sequence[str]) -> None:
+    def __init__(
+        self,
+        rows: Rows,
+        keys: Sequence[str],
+        accounts: Sequence[str],
+        files: Sequence[str],
+        findings: Sequence[Finding],
+    ) -> None:
         """Negotiated trades count nowhere: they only show that a day's fees were supplied."""
         rows = rows[np.argsort(rows["time_ns"], kind="stable")]
         self._all_times = rows["time_ns"].copy()
-        self._rows = rows[~rows["negotiated"]]
+        self._rows = rows[~rows["negotiated"] & (rows["certainty"] != TAKEN_FOR_REPEAT)]
         self._times = self._rows["time_ns"].copy()
-        self.keys, self.accounts = keys, accounts
+        self.keys, self.accounts, self.files, self.findings = keys, accounts, files, findings
         self._key_numbers = {key: n for n, key in enumerate(keys)}
 
     def any_between(self, start_ns: int, end_ns: int) -> bool:

@@ -1,11 +1,11 @@
 """One listing from all the folder's contracts: merged, checked, and completed from their codes."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 
 from kvant.common.errors import InputError, place
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding
 from kvant.feeds.parts import STATED, AliasRows, ContractRows
 from kvant.strikes import codes
 from kvant.strikes.contracts import Contract, Listing, resolve
@@ -18,8 +18,7 @@ def build_listing(
     parts: Sequence[ContractRows],
     alias_parts: Sequence[AliasRows],
     option_ticks: Mapping[str, Decimal],
-    notes: Notes,
-) -> Listing:
+) -> tuple[Listing, list[Finding]]:
     parts = sorted(parts, key=lambda part: (part.trust, -part.as_of))
     aliases = _names(parts)
     contracts: dict[str, Contract] = {}
@@ -39,10 +38,9 @@ def build_listing(
             contract.series = None
             if short := codes.shortened_future(key):
                 aliases |= {key: key} | ({} if short.upper() in contracts else {short.upper(): key})
-    _complete_options(contracts, origins, aliases, notes)
-    _complete_ticks(contracts, option_ticks, notes)
+    findings = [*_complete_options(contracts, origins, aliases), *_complete_ticks(contracts, option_ticks)]
     _add_aliases(alias_parts, contracts, aliases)
-    return Listing(contracts.values(), aliases)
+    return Listing(contracts.values(), aliases), findings
 
 
 def _copy(contract: Contract, key: str) -> Contract:
@@ -94,8 +92,8 @@ def _merge(
 
 
 def _complete_options(
-    contracts: Mapping[str, Contract], origins: Mapping[str, Origin], aliases: Mapping[str, str], notes: Notes
-) -> None:
+    contracts: Mapping[str, Contract], origins: Mapping[str, Origin], aliases: Mapping[str, str]
+) -> Iterator[Finding]:
     futures: dict[str, list[Contract]] = defaultdict(list)
     for contract in sorted((c for c in contracts.values() if c.kind == "future"), key=lambda c: c.expiry):
         futures[contract.asset.upper()].append(contract)
@@ -113,10 +111,10 @@ def _complete_options(
         if not option.underlying:
             nearest = next((f for f in futures[option.asset.upper()] if f.expiry >= option.expiry), None)
             if nearest is None:
-                notes.add("unknown_series", f"{option.symbol} has no underlying")
+                yield Finding("unknown_series", f"{option.symbol} has no underlying")
                 continue
             option.underlying = nearest.symbol
-            notes.add(
+            yield Finding(
                 "inferred_market_data", f"the future of {option.symbol} is taken to be {nearest.symbol}"
             )
         future = contracts.get(underlying := resolve(option.underlying, aliases))
@@ -138,7 +136,7 @@ def _complete_options(
                 future_expiry=future.expiry if future else None,
             )
             if option.series is None:
-                notes.add(
+                yield Finding(
                     "unknown_series", f"{option.symbol}: give its series (W, M or Q), or list its future"
                 )
 
@@ -153,8 +151,8 @@ def _complete_from_codes(option: Contract) -> None:
 
 
 def _complete_ticks(
-    contracts: Mapping[str, Contract], option_ticks: Mapping[str, Decimal], notes: Notes
-) -> None:
+    contracts: Mapping[str, Contract], option_ticks: Mapping[str, Decimal]
+) -> Iterator[Finding]:
     """An option's tick is never taken from its future's, but it is shared by an asset's options."""
     lacking = [c for c in contracts.values() if c.tick is None and c.kind != "future"]
     if not lacking:
@@ -168,7 +166,7 @@ def _complete_ticks(
         option.tick = given.get(option.asset.upper())
         if option.tick is None and len(ticks := seen[option.asset.upper()]) == 1:
             option.tick = min(ticks)
-            notes.add(
+            yield Finding(
                 "inferred_market_data",
                 f"{option.symbol} is given the tick of the other {option.asset} options",
             )

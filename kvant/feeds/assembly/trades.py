@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from kvant.common.clock import SECOND
 from kvant.common.errors import InputError, place
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding
 from kvant.common.units import BLANK, Flags, units_text
 from kvant.engine.rewards.trades import ACTIVE, TRADE, UNKNOWN_SIDE, Trades
 from kvant.feeds.assembly.market import by_type
 from kvant.feeds.assembly.repeats import repeated
-from kvant.feeds.parts import DERIVED, Arrivals, FeeRows, Remark, TradeRows
+from kvant.feeds.parts import DERIVED, Arrivals, FeeRows, TradeRows
 from kvant.strikes.contracts import Listing
 
 _COPIED = (
@@ -27,27 +27,14 @@ _COPIED = (
     "trade_id",
     "line",
 )
-_WORKING = (
-    "order_id",
-    "counter_order_id",
-    "price",
-    "trade_id",
-    "line",
-    "file",
-    "trust",
-    "estimated",
-    "inferred",
-)
+_WORKING = ("counter_order_id", "trust", "estimated", "inferred")
 _ROW = np.dtype(TRADE.descr + [(name, "i8") for name in _WORKING])
 Rows = NDArray[np.void]
 
 
-def build_trades(
-    parts: Sequence[object], listing: Listing, notes: Notes, *, expect_contracts: bool
-) -> Trades:
+def build_trades(parts: Sequence[object], listing: Listing, *, expect_contracts: bool) -> Trades:
     found = by_type(parts)
-    for remark in found[Remark]:
-        notes.add(remark.code, remark.example)
+    findings: list[Finding] = found[Finding]
     charged = _charged(found[FeeRows])
     sources: list[TradeRows] = sorted(found[TradeRows], key=lambda part: part.trust)
     keys: dict[str, int] = {}
@@ -99,11 +86,15 @@ def build_trades(
     for code, doubtful in doubts.items():
         if doubtful.any():
             row = rows[doubtful.argmax()]
-            notes.add(
-                code, f"a trade in {symbol_keys[row['symbol']]} ({place(*where(row))})", int(doubtful.sum())
+            file, line = where(row)
+            findings.append(
+                Finding(
+                    code, f"a trade in {symbol_keys[row['symbol']]}", doubtful.sum(), file=file, line=line
+                )
             )
+    rows["fee_missing"], rows["file"] = rows["fee"] == BLANK, rows["file"] // 2
     rows["fee"] = np.maximum(rows["fee"], 0)
-    return Trades(rows[list(TRADE.names or ())].astype(TRADE), symbol_keys, list(accounts))
+    return Trades(rows[list(TRADE.names or ())].astype(TRADE), symbol_keys, list(accounts), names, findings)
 
 
 def off_tick(price_units: int, symbol: str, tick_units: int, file: str, line: int) -> InputError:

@@ -9,6 +9,7 @@ import numpy as np
 
 from kvant.common import clock
 from kvant.common.errors import InputError
+from kvant.common.findings import Finding
 from kvant.common.units import BLANK, Flags, Ints
 from kvant.engine.market.published import Volume
 from kvant.feeds.containers import cells
@@ -22,7 +23,6 @@ from kvant.feeds.parts import (
     UNDATED,
     ContractRows,
     PriceRows,
-    Remark,
     SessionRows,
     VolumeRows,
     price_rows,
@@ -96,7 +96,7 @@ def _listed_at(frame: Frame) -> int | None:
     return None if named is None else clock.midnight(named) + _NOON
 
 
-def read_listing(frame: Frame) -> Iterator[ContractRows | PriceRows | Remark]:
+def read_listing(frame: Frame) -> Iterator[ContractRows | PriceRows | Finding]:
     listed_ns, trust = _listed_at(frame), LISTED
     if listed_ns is None and "prevdate" not in frame:
         listed_ns, trust = frame.saved_ns, UNDATED
@@ -146,7 +146,7 @@ def read_history(frame: Frame) -> Iterator[ContractRows | PriceRows]:
     )
 
 
-def read_daily_history(frame: Frame) -> Iterator[PriceRows | Remark]:
+def read_daily_history(frame: Frame) -> Iterator[PriceRows | Finding]:
     """The exchange's site exports one contract a file, named after it."""
     stem = frame.file.rpartition("/")[2]
     symbol = next((s for n in (2, 1) if codes.asset_of_future(s := ".".join(stem.split(".")[:n]))), None)
@@ -159,7 +159,7 @@ def read_daily_history(frame: Frame) -> Iterator[PriceRows | Remark]:
         price=frame.units("adjp", BLANK).array(),
         trust=LISTED,
     )
-    yield Remark("inferred_market_data", f"{frame.file}: adjp is taken for the settlement price of {symbol}")
+    yield Finding("inferred_market_data", f"{frame.file}: adjp is taken for the settlement price of {symbol}")
 
 
 def read_calendar(frame: Frame) -> Iterator[SessionRows]:

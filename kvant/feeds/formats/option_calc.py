@@ -12,12 +12,13 @@ import numpy as np
 from attrs import frozen
 
 from kvant.common.clock import date_of
+from kvant.common.findings import Finding
 from kvant.common.units import BLANK, SCALE, Floats, Ints, to_units
 from kvant.feeds.containers.frame import Frame, coded
 from kvant.feeds.formats.iss import OPTION_TYPES
 from kvant.feeds.formats.own import SERIES
 from kvant.feeds.layout import MARKET, Layout
-from kvant.feeds.parts import DERIVED, ContractRows, PriceRows, Remark, price_rows
+from kvant.feeds.parts import DERIVED, ContractRows, PriceRows, price_rows
 from kvant.greeks import implied_volatility
 from kvant.strikes import codes
 from kvant.strikes.contracts import Contract
@@ -120,7 +121,7 @@ def read_nothing(frame: Frame) -> Sequence[object]:
     return ()
 
 
-def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[ContractRows | PriceRows | Remark]:
+def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[ContractRows | PriceRows | Finding]:
     """A board's prices are marks at its series' time of update."""
     placed: list[tuple[Board, list[tuple[Contract, Series]]]] = []
     forwards: dict[Series, int] = {}
@@ -130,7 +131,7 @@ def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[Contract
             code = codes.short_option(symbol)
             homes = {one for one in series if code and one.updated_ns and one.lists(code)}
             if code is None or len(homes) != 1:
-                yield Remark(
+                yield Finding(
                     "unknown_series", f"{board.frame.file}: a board needs one list of series beside it"
                 )
                 break

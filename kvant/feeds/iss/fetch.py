@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 
 from kvant.common import clock, files
 from kvant.common.errors import InputError
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.programme.file import Programme
 from kvant.feeds.containers.frame import Block
@@ -42,11 +42,11 @@ class Fetcher:
         client: Client,
         calendar: Calendar,
         now_ns: int,
-        notes: Notes,
         progress: Callable[[str, int, int], None] | None = None,
     ) -> None:
         self._root, self._client, self._calendar, self._now_ns = root, client, calendar, now_ns
-        self._notes, self._progress = notes, progress
+        self._progress = progress
+        self.findings: list[Finding] = []
 
     def run(self, programme: Programme, instruments: Sequence[int], month: date | None) -> list[Saved]:
         """Today's listings; with a month, also its settlements, from the date before it."""
@@ -83,7 +83,7 @@ class Fetcher:
                 for day in days
                 for market, asset in markets
             ]
-            saved += self._history(requests, Folder(self._root).market(Notes()).listing)
+            saved += self._history(requests, Folder(self._root).market().listing)
         return saved
 
     def _days(self, month: date, before: int) -> list[date]:
@@ -114,7 +114,7 @@ class Fetcher:
             if block.rows:
                 yield self._save(f"listing-{label}-{clock.date_of(self._now_ns)}", [block, stamp])
             else:
-                self._notes.add("empty_reply", f"the listing of {label}")
+                self.findings.append(Finding("empty_reply", f"the listing of {label}"))
 
     def _history(
         self, requests: Sequence[tuple[str, dict[str, str], str, date]], listing: Listing | None
@@ -133,7 +133,7 @@ class Fetcher:
                     name, [block if listing is None else self._with_expiries(block, listing, described)]
                 )
             elif day < clock.date_of(self._now_ns):
-                self._notes.add("empty_reply", f"the history of {label} on {day}")
+                self.findings.append(Finding("empty_reply", f"the history of {label} on {day}"))
 
     def _with_expiries(
         self, block: Block, listing: Listing, described: dict[object, dict[str, str]]
@@ -161,8 +161,10 @@ class Fetcher:
             records = [dict(zip(block.header, row, strict=True)) for row in block.rows]
             about = {str(record.get("name")): str(record.get("value")) for record in records}
         if "LSTTRADE" not in about:
-            self._notes.add(
-                "unknown_series", f"ISS does not say when {symbol} expired; list it in a contracts table"
+            self.findings.append(
+                Finding(
+                    "unknown_series", f"ISS does not say when {symbol} expired; list it in a contracts table"
+                )
             )
         return about
 

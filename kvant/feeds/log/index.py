@@ -8,8 +8,8 @@ from typing import NamedTuple
 from attrs import field, frozen
 
 from kvant.common.clock import NEVER
-from kvant.common.errors import InputError
-from kvant.common.findings import Notes
+from kvant.common.errors import InputError, place
+from kvant.common.findings import Finding
 from kvant.engine.market.calendar import period_of
 from kvant.feeds.formats import fix
 from kvant.feeds.log.ingest import Piece, Summary, fills_of
@@ -27,6 +27,8 @@ class Activity(NamedTuple):
     first_add_ns: int
     first_line: int
     price_gcd: int
+    #: Bit n is set if it has an event in minute n of the period's date.
+    minutes: int
 
     def joined(self, later: "Activity") -> "Activity":
         return Activity(
@@ -35,6 +37,7 @@ class Activity(NamedTuple):
             min(self.first_add_ns, later.first_add_ns),
             self.first_line,
             math.gcd(self.price_gcd, later.price_gcd),
+            self.minutes | later.minutes,
         )
 
 
@@ -66,6 +69,9 @@ class LogFile:
     activity: dict[int, dict[Pair, Activity]] = field(factory=dict)
     fills: tuple[TradeRows | Arrivals, ...] = ()
     may_be_cut: bool = False
+    #: By the start of the period, the minutes that have a heartbeat, as in ``Activity``; and the last one.
+    heartbeats: dict[int, int] = field(factory=dict)
+    last_heartbeat_ns: int = 0
 
     @classmethod
     def empty(cls, table: Table) -> "LogFile":
@@ -90,9 +96,9 @@ class LogFile:
                 )
                 period = period_of(run["first_ns"])[0]
                 pairs = activity[period] = dict(activity.get(period, {}))
-                for symbol, account, events, trades, first_add, line, gcd in run["pairs"]:
+                for symbol, account, events, trades, first_add, line, gcd, minutes in run["pairs"]:
                     new, old = (
-                        Activity(events, trades, first_add, line + lines, gcd),
+                        Activity(events, trades, first_add, line + lines, gcd, minutes),
                         pairs.get((symbol, account)),
                     )
                     pairs[symbol, account] = old.joined(new) if old else new
@@ -119,14 +125,14 @@ class Log:
         self.fills = [fills for file in every for fills in file.fills]
         self.files = [file for file in every if not file.is_trades_only]
         self.trades_only = [file.table.name for file in every if file not in self.files]
-        self.notes = Notes()
-        for name in self.trades_only:
-            self.notes.add("trades_only", f"{name}, used only for fees")
-        for file in every:
-            if file.may_be_cut:
-                self.notes.add("unfinished_line", f"{file.table.name}, line {file.lines}")
-        for name in held_back:
-            self.notes.add("unfinished_line", f"{name}, whose last line is held back until it is whole")
+        self.findings = [
+            *(Finding("trades_only", f"{name}, used only for fees") for name in self.trades_only),
+            *(Finding("unfinished_line", place(f.table.name, f.lines)) for f in every if f.may_be_cut),
+            *(
+                Finding("unfinished_line", f"{name}, whose last line is held back until it is whole")
+                for name in held_back
+            ),
+        ]
 
     def require_orders(self, otherwise: InputError) -> None:
         if not self.files and self.trades_only:

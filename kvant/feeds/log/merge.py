@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from kvant.common.clock import NEVER
 from kvant.common.errors import InputError
+from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.engine.replay.events import ADD, CANCEL, Events
 from kvant.feeds.assembly.repeats import repeated
@@ -53,6 +54,8 @@ class Merge:
         self._files = list(dict.fromkeys(run.file for run in runs))
         self._numbers = {file: n for n, file in enumerate(self._files)}
         self._lookups: dict[int, Ints] = {}
+        #: The doubts met so far, each with the symbol and account whose book it touches.
+        self.doubts: list[tuple[Pair, Finding]] = []
 
     def place(self, origin: int) -> tuple[str, int]:
         """The file and line of an event."""

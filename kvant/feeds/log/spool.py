@@ -21,7 +21,7 @@ from kvant.feeds.parts import OrderRows
 
 #: What is known of one symbol and account in a run, without opening it.
 EVENTS, TRADES, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD = range(5)
-NEVER = clock.NEVER
+NEVER, _MINUTE = clock.NEVER, clock.MINUTE
 _DENSE_PAIRS = 1 << 20
 
 
@@ -53,8 +53,14 @@ def _sum_up(
         out[row, PRICE_GCD] = divisor
 
 
+@compiled
+def _mark_minutes(pair: Ints, position: Ints, time_ns: Ints, midnight_ns: int, out: Bytes) -> None:
+    for n in range(len(pair)):
+        out[position[pair[n]], (time_ns[n] - midnight_ns) // _MINUTE] = 1
+
+
 def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
-    """The run's bytes, and for each symbol and account in it: [symbol, account, EVENTS, ...]."""
+    """The run's bytes, and for each symbol and account in it: [symbol, account, EVENTS, ..., minutes]."""
     accounts = len(rows.account.values)
     pair = rows.symbol.codes.astype(np.int64, copy=False)
     pair = pair * accounts + rows.account.codes if accounts > 1 else pair
@@ -71,6 +77,10 @@ def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
     present = np.flatnonzero(summary[:, EVENTS])
     renumbered = np.zeros(len(numbers), dtype=np.min_scalar_type(len(present)))
     renumbered[present] = np.arange(len(present))
+    active = np.zeros((len(present), clock.DAY // _MINUTE), dtype=np.int8)
+    midnight_ns = clock.midnight(clock.date_of(int(rows.time_ns[0])))
+    _mark_minutes(wide[0], renumbered.astype(np.int64), wide[1], midnight_ns, active)
+    minutes = [int.from_bytes(row, "little") for row in np.packbits(active, axis=1, bitorder="little")]
     names = [
         [rows.symbol.values[n // accounts], rows.account.values[n % accounts]]
         for n in numbers[present].tolist()
@@ -88,7 +98,8 @@ def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
     }
     given = {name: column for name, column in columns.items() if column is not None}
     return _to_arrow(given, names, prices), [
-        name + figures for name, figures in zip(names, summary[present].tolist(), strict=True)
+        [*name, *figures, bits]
+        for name, figures, bits in zip(names, summary[present].tolist(), minutes, strict=True)
     ]
 
 
