@@ -19,7 +19,7 @@ from kvant.feeds.folder import Folder
 from kvant.feeds.formats.common import date_in_name, parse_mask, trade_number
 from kvant.feeds.layout import ORDERS, QUOTES, VERDICTS
 from kvant.feeds.log import spool
-from kvant.feeds.parts import OrderRows
+from kvant.feeds.parts.own import OrderRows
 from kvant.strikes import codes
 from tests.helpers import ROOT
 from tests.readers import assert_scanner_agrees

@@ -18,7 +18,7 @@ from kvant.desk.setup import Choice, Desk, choose_programme
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.containers.sources import Stamp
 from kvant.feeds.folder import Folder
-from kvant.feeds.layout import ORDERS, TRADES
+from kvant.feeds.layout import TRADES
 from kvant.feeds.log.index import Log
 from kvant.feeds.tables import Table
 
@@ -173,7 +173,7 @@ class Watch:
         try:
             earlier, self._newest = self._newest or (self._good.folder if self._good else None), None
             folder = self._newest = Folder(self.root, patient=True, earlier=earlier)
-            logs = [table for file in folder.files for table in file.tables if table.layout.holds == ORDERS]
+            logs = folder.logs()
             programme = self._read_programme(folder)
             folder.market()
             if self._good:  # At the start, a broken table of trades should not stand in the way of spreads.

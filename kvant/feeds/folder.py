@@ -17,7 +17,7 @@ from kvant.feeds.assembly.trades import build_trades
 from kvant.feeds.config import Config
 from kvant.feeds.containers import sources
 from kvant.feeds.containers.sources import Source, Stamp
-from kvant.feeds.layout import MARKET, TRADES
+from kvant.feeds.layout import MARKET, ORDERS, TRADES
 from kvant.feeds.store import Store
 from kvant.feeds.tables import Stranger, Table, recognise
 
@@ -101,6 +101,10 @@ class Folder:
     def tables(self, holds: str) -> list[Table]:
         self._check()
         return [table for file in self.files for table in file.tables if table.layout.holds == holds]
+
+    def logs(self) -> list[Table]:
+        """The tables of order events, even while another file is broken."""
+        return [table for file in self.files for table in file.tables if table.layout.holds == ORDERS]
 
     def parts(self, holds: str) -> list[object]:
         self._check()

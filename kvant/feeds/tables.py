@@ -19,7 +19,7 @@ from kvant.feeds.containers.sources import Source
 from kvant.feeds.containers.text import Spelling
 from kvant.feeds.formats import fix, iss, mapped, option_calc, order_logs, own, plaza
 from kvant.feeds.layout import MARKET, QUOTES, Layout
-from kvant.feeds.parts import Quote
+from kvant.feeds.parts.own import Quote
 
 BUILT_IN = (*own.LAYOUTS, *order_logs.LAYOUTS, *plaza.LAYOUTS, *option_calc.LAYOUTS, *iss.LAYOUTS)
 _HEAD_BYTES = 2 * capacity.LINE_BYTES + 8

@@ -120,9 +120,8 @@ def open_desk(root: Path, programme: str | None, choice: "Choice") -> "Desk":
 
 def open_log(desk: "Desk", runner: "Runner", *, patient: bool = False) -> "Log":
     from kvant.desk.jobs.reading import read_log
-    from kvant.feeds.layout import ORDERS
 
-    return read_log(desk.folder.tables(ORDERS), runner, patient=patient)
+    return read_log(desk.folder.logs(), runner, patient=patient)
 
 
 def prepare_for_long_work() -> None:

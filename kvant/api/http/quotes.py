@@ -9,7 +9,7 @@ from kvant.feeds.containers import replies
 from kvant.feeds.containers.delimited import frame_of
 from kvant.feeds.containers.text import decode
 from kvant.feeds.formats import own
-from kvant.feeds.parts import Quote
+from kvant.feeds.parts.own import Quote
 
 _NAME = "the request"
 _QUOTE = {

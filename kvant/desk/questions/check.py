@@ -15,7 +15,7 @@ from kvant.engine.obligations.check import Change, judge
 from kvant.engine.obligations.spans import Obligations, Problem
 from kvant.engine.replay.events import Cause, count
 from kvant.feeds.assembly.trades import off_tick
-from kvant.feeds.parts import Quote
+from kvant.feeds.parts.own import Quote
 
 _SIDES = ("buy", "sell")
 

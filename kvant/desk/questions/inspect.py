@@ -14,12 +14,14 @@ from kvant.desk.setup import Choice, Desk
 from kvant.engine.obligations.spans import obligations
 from kvant.engine.obligations.windows import listed_only, month_schedule
 from kvant.engine.programme.file import ProgrammeFile
-from kvant.feeds import parts
 from kvant.feeds.folder import File, Folder
 from kvant.feeds.formats.option_calc import Board
 from kvant.feeds.layout import ORDERS, TRADES
 from kvant.feeds.log.index import Log, LogFile
 from kvant.feeds.log.merge import off_tick_error
+from kvant.feeds.parts import UNDATED
+from kvant.feeds.parts.market import AliasRows, ContractRows, PriceRows, SessionRows, VolumeRows
+from kvant.feeds.parts.own import FeeRows, TradeRows, Verdict
 from kvant.feeds.tables import Table
 
 
@@ -99,22 +101,22 @@ def _read(file: File, table: Table, runner: Runner, logs: list[LogFile]) -> File
 def _extent(part: object) -> tuple[int, list[date]]:
     """How many rows a part has, and some dates that span it."""
     match part:
-        case parts.PriceRows(records=records, listed_ns=None) if len(records):
+        case PriceRows(records=records, listed_ns=None) if len(records):
             times = records["time_ns"] - ~records["is_mark"]
             return len(records), [clock.date_of(int(times.min())), clock.date_of(int(times.max()))]
-        case parts.PriceRows(records=records, listed_ns=int(listed_ns)):
-            return len(records), [clock.date_of(listed_ns)] if part.trust != parts.UNDATED else []
-        case parts.TradeRows(time_ns=times) if len(times):
+        case PriceRows(records=records, listed_ns=int(listed_ns)):
+            return len(records), [clock.date_of(listed_ns)] if part.trust != UNDATED else []
+        case TradeRows(time_ns=times) if len(times):
             return len(times), [clock.date_of(int(times.min())), clock.date_of(int(times.max()))]
-        case parts.SessionRows(sessions=dated) | parts.VolumeRows(volumes=dated):
+        case SessionRows(sessions=dated) | VolumeRows(volumes=dated):
             return len(dated), [row[0] for row in dated]
-        case parts.Verdict():
+        case Verdict():
             return 1, [clock.date_of(part.start_ns)]
-        case parts.ContractRows(contracts=items) | parts.AliasRows(aliases=items) | parts.FeeRows(fees=items):
+        case ContractRows(contracts=items) | AliasRows(aliases=items) | FeeRows(fees=items):
             return len(items), []
         case Board():
             return len(part.symbols), []
-    return int(not isinstance(part, Finding | parts.PriceRows | parts.TradeRows)), []
+    return int(not isinstance(part, Finding | PriceRows | TradeRows)), []
 
 
 def _check_together(folder: Folder, log: Log, runner: Runner, notes: Notes) -> None:
@@ -145,7 +147,7 @@ def _missing(desk: Desk, first: date, log: Log, runner: Runner) -> Iterator[str]
         if silent := [day for day in days if not log.runs(*desk.calendar.span(day))]:
             yield f"the order log of {listed(silent)}"
         for symbol in sorted({symbol for group in month.groups for symbol in group.symbols}):
-            if lacking := [day for day in days if (symbol.upper(), day) not in desk.market.volumes]:
+            if lacking := [day for day in days if not desk.market.volume(symbol.upper(), day, None)]:
                 yield f"the market's volume in {symbol} on {listed(lacking)}"
     if not desk.folder.tables(TRADES) and not log.fills:
         yield "trades, with their fees"

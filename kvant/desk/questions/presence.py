@@ -107,7 +107,7 @@ def _open(path: Path, notes: Notes) -> tuple[list[Table], Listing, Calendar]:
         folder = Folder(path)
         notes.merge(folder.findings())
         market = folder.market()
-        return folder.tables(ORDERS), market.listing, market.calendar
+        return folder.logs(), market.listing, market.calendar
     file = File(Source.of(path), read_config(path.parent))
     if file.error:
         raise file.error

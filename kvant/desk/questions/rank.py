@@ -69,7 +69,9 @@ def _note_doubts(month: Month, symbol: str, makers: Mapping[str, list[Day]]) -> 
     for same_day in zip(*makers.values(), strict=True):
         day, whole = same_day[0].date, same_day[0].market_lots
         if any(one.kv is None for one in same_day):
-            in_roubles = whole is None and (symbol.upper(), day) in month.desk.market.volumes
+            in_roubles = whole is None and month.desk.market.volume(
+                symbol.upper(), day, rating.terms_of(same_day[0].score.window).board
+            )
             hint = "its volume is in roubles, so set lot_value" if in_roubles else "add it to a volumes table"
             month.notes.add("missing_volume", f"{symbol} on {day}; {hint}")
         elif whole is not None and sum(one.passive_lots for one in same_day) > whole:

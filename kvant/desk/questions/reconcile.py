@@ -22,7 +22,7 @@ from kvant.engine.replay.events import Cause
 from kvant.engine.replay.plan import Duty
 from kvant.feeds.layout import VERDICTS
 from kvant.feeds.log.index import Log
-from kvant.feeds.parts import Verdict
+from kvant.feeds.parts.own import Verdict
 
 #: The export gives a percentage to two places, and a limit to five.
 _PERCENT_SLACK = Fraction(1, 100)
@@ -79,9 +79,14 @@ def _latest(desk: Desk, notes: Notes) -> list[Verdict]:
         elif (not asked or verdict.account.upper() in asked) and any(
             one.covers(contract) for _, one in terms
         ):
-            latest[verdict.account, contract.key, verdict.start_ns, verdict.end_ns, verdict.offset] = evolve(
-                verdict, symbol=contract.symbol
-            )
+            latest[
+                verdict.agreement,
+                verdict.account,
+                contract.key,
+                verdict.start_ns,
+                verdict.end_ns,
+                verdict.offset,
+            ] = evolve(verdict, symbol=contract.symbol)
     if not latest:
         raise InputError(
             f"no row is about a listed contract of {desk.programme.id}; an isin_id needs the session's "

@@ -21,6 +21,8 @@ class Volume:
     symbol: str
     lots: int | None
     roubles: Decimal | None = None
+    #: Empty where the source does not say.
+    board: str = ""
 
 
 class Market:
@@ -29,13 +31,19 @@ class Market:
         listing: Listing,
         prices: Prices,
         calendar: Calendar,
-        volumes: Mapping[tuple[str, date], Volume],
+        volumes: Mapping[tuple[str, date, str], Volume],
         findings: Sequence[Finding] = (),
     ) -> None:
         self.listing, self.prices, self.calendar, self.volumes = listing, prices, calendar, volumes
         #: What was assumed or overruled in putting it together.
         self.findings = findings
         self._price_ids: dict[Expiry, Ints] = {}
+
+    def volume(self, key: str, day: date, board: str | None) -> Volume | None:
+        """Boards are never merged. With none named, a symbol's volume is known only if it has one board."""
+        boards = [board.upper()] if board else {b for k, _, b in self.volumes if k == key and b}
+        known = [self.volumes.get((key, day, one)) for one in ["", *(boards if len(boards) == 1 else ())]]
+        return min(filter(None, known), key=lambda volume: volume.lots is None, default=None)
 
     @cached_property
     def marks(self) -> Prices:

@@ -65,7 +65,7 @@ def rate_day(score: Score, account: str, trades: Trades, market: Market) -> Day:
     passive = own[own["role"] == PASSIVE]
     passive_lots, traded_lots = sum(passive["quantity"].tolist()), sum(own["quantity"].tolist())
     market_lots = None
-    if (volume := market.volumes.get((contract.key, window.date))) and volume.lots is not None:
+    if (volume := market.volume(contract.key, window.date, terms.board)) and volume.lots is not None:
         market_lots = Fraction(volume.lots)
     elif volume and volume.roubles is not None and terms.lot_value:
         market_lots = Fraction(volume.roubles) / Fraction(terms.lot_value)

@@ -6,7 +6,8 @@ from decimal import Decimal
 
 from kvant.common.errors import InputError, place
 from kvant.common.findings import Finding
-from kvant.feeds.parts import STATED, AliasRows, ContractRows
+from kvant.feeds.parts import STATED
+from kvant.feeds.parts.market import AliasRows, ContractRows
 from kvant.strikes import codes
 from kvant.strikes.contracts import Contract, Listing, resolve
 

@@ -11,13 +11,7 @@ from kvant.feeds.assembly.listing import build_listing
 from kvant.feeds.assembly.prices import build_prices
 from kvant.feeds.config import Config
 from kvant.feeds.formats import option_calc
-from kvant.feeds.parts import (
-    AliasRows,
-    ContractRows,
-    PriceRows,
-    SessionRows,
-    VolumeRows,
-)
+from kvant.feeds.parts.market import AliasRows, ContractRows, PriceRows, SessionRows, VolumeRows
 
 
 def by_type(parts: Iterable[object]) -> dict[type, list[Any]]:

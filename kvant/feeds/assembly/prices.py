@@ -11,12 +11,8 @@ from kvant.common.findings import Finding
 from kvant.common.units import BLANK, Flags, Ints, units_text
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.prices import NO_RECORD, Prices, Records
-from kvant.feeds.parts import (
-    LISTED,
-    STATED,
-    UNDATED,
-    PriceRows,
-)
+from kvant.feeds.parts import LISTED, STATED, UNDATED
+from kvant.feeds.parts.market import PriceRows
 from kvant.strikes.contracts import Listing
 
 

@@ -12,7 +12,8 @@ from kvant.common.units import BLANK, Flags, units_text
 from kvant.engine.rewards.trades import ACTIVE, TRADE, UNKNOWN_SIDE, Trades
 from kvant.feeds.assembly.market import by_type
 from kvant.feeds.assembly.repeats import repeated
-from kvant.feeds.parts import DERIVED, Arrivals, FeeRows, TradeRows
+from kvant.feeds.parts import DERIVED
+from kvant.feeds.parts.own import Arrivals, FeeRows, TradeRows
 from kvant.strikes.contracts import Listing
 
 _COPIED = (

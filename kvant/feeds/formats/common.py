@@ -14,9 +14,10 @@ from kvant.engine.replay.events import ADD, BUY, CANCEL, SELL, TRADE, Bytes
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Frame, Typed
-from kvant.feeds.parts import OrderRows
+from kvant.feeds.parts.own import OrderRows
 
 SIDES = {"buy": BUY, "sell": SELL, "b": BUY, "s": SELL}
+ACTIONS = {"add": ADD, "cancel": CANCEL, "trade": TRADE}
 NUMBERED_ACTIONS = {"0": CANCEL, "1": ADD, "2": TRADE}
 
 # Bits of the exchange's xstatus mask.

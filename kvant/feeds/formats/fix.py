@@ -14,6 +14,7 @@ from kvant.feeds.containers.delimited import check_line_lengths, frame_of
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.containers.text import decode
 from kvant.feeds.formats.common import (
+    ACTIONS,
     NEGOTIATED,
     NEVER_RESTS,
     OFF_BOOK,
@@ -23,9 +24,9 @@ from kvant.feeds.formats.common import (
     status_mask,
     trade_numbers,
 )
-from kvant.feeds.formats.own import ACTIONS
 from kvant.feeds.layout import ORDERS, Layout
-from kvant.feeds.parts import DERIVED, Arrivals, OrderRows, TradeRows
+from kvant.feeds.parts import DERIVED
+from kvant.feeds.parts.own import Arrivals, OrderRows, TradeRows
 
 _SEPARATOR = r"(?:\x01|\||\^A|␁)"
 _MESSAGE = re.compile(rf"(?:^|\W)(?:8=FIXT?\.\d\.\d|35=8){_SEPARATOR}".encode())

@@ -17,16 +17,8 @@ from kvant.feeds.containers.frame import Coded, Frame
 from kvant.feeds.formats.common import date_in_name
 from kvant.feeds.formats.own import SERIES, YES_NO, ticks
 from kvant.feeds.layout import MARKET, Layout
-from kvant.feeds.parts import (
-    DERIVED,
-    LISTED,
-    UNDATED,
-    ContractRows,
-    PriceRows,
-    SessionRows,
-    VolumeRows,
-    price_rows,
-)
+from kvant.feeds.parts import DERIVED, LISTED, UNDATED
+from kvant.feeds.parts.market import ContractRows, PriceRows, SessionRows, VolumeRows, price_rows
 from kvant.strikes import codes
 from kvant.strikes.contracts import Contract
 
@@ -188,7 +180,7 @@ def read_volumes(frame: Frame) -> Iterator[VolumeRows]:
     mark = frame.mark_of("value")
     lots = [None if n < 0 else n for n in frame.wholes("volume", -1, most=10**18).tolist()]
     roubles: list[Decimal | None] = frame.parse("value", lambda text: cells.number(text, mark), None).rows()
-    volumes = map(Volume, frame.text("secid").rows(), lots, roubles)
+    volumes = map(Volume, frame.text("secid").rows(), lots, roubles, frame.text("boardid", "").rows())
     yield VolumeRows(
         frame.file, list(zip(frame.dates("tradedate").rows(), volumes, frame.lines.tolist(), strict=True))
     )
@@ -228,7 +220,7 @@ LAYOUTS = (
         name="ISS repo history",
         holds=MARKET,
         required="tradedate secid value numtrades",
-        optional="volume tradingsession",
+        optional="volume tradingsession boardid",
         read=read_volumes,
         is_reply=True,
     ),

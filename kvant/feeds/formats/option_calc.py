@@ -18,7 +18,8 @@ from kvant.feeds.containers.frame import Frame, coded
 from kvant.feeds.formats.iss import OPTION_TYPES
 from kvant.feeds.formats.own import SERIES
 from kvant.feeds.layout import MARKET, Layout
-from kvant.feeds.parts import DERIVED, ContractRows, PriceRows, price_rows
+from kvant.feeds.parts import DERIVED
+from kvant.feeds.parts.market import ContractRows, PriceRows, price_rows
 from kvant.greeks import implied_volatility
 from kvant.strikes import codes
 from kvant.strikes.contracts import Contract

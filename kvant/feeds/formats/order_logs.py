@@ -10,7 +10,7 @@ from kvant.common.units import BLANK, Ints
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.common import NUMBERED_ACTIONS, date_in_name, order_rows
 from kvant.feeds.layout import ORDERS, Layout
-from kvant.feeds.parts import OrderRows
+from kvant.feeds.parts.own import OrderRows
 
 _MILLISECOND = 10**6
 

@@ -9,26 +9,24 @@ from kvant.common import clock
 from kvant.common.errors import shown
 from kvant.common.units import BLANK, Ints
 from kvant.engine.market.published import Volume
-from kvant.engine.replay.events import ADD, CANCEL, TRADE
 from kvant.feeds import capacity
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Frame
-from kvant.feeds.formats.common import SIDES, fee_units, order_rows, roles, trade_numbers, traded_lots
-from kvant.feeds.layout import MARKET, ORDERS, QUOTES, TRADES, Layout
-from kvant.feeds.parts import (
-    STATED,
-    ContractRows,
-    OrderRows,
-    PriceRows,
-    Quote,
-    SessionRows,
-    TradeRows,
-    VolumeRows,
-    price_rows,
+from kvant.feeds.formats.common import (
+    ACTIONS,
+    SIDES,
+    fee_units,
+    order_rows,
+    roles,
+    trade_numbers,
+    traded_lots,
 )
+from kvant.feeds.layout import MARKET, ORDERS, QUOTES, TRADES, Layout
+from kvant.feeds.parts import STATED
+from kvant.feeds.parts.market import ContractRows, PriceRows, SessionRows, VolumeRows, price_rows
+from kvant.feeds.parts.own import OrderRows, Quote, TradeRows
 from kvant.strikes.contracts import Contract
 
-ACTIONS = {"add": ADD, "cancel": CANCEL, "trade": TRADE}
 KINDS = {"future": "future", "call": "call", "put": "put"}
 SERIES = {"w": "W", "m": "M", "q": "Q"}
 SESSIONS = {name: name for name in ("regular", "weekend", "closed")}

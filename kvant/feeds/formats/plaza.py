@@ -22,7 +22,9 @@ from kvant.feeds.formats.common import (
     traded_lots,
 )
 from kvant.feeds.layout import MARKET, ORDERS, TRADES, VERDICTS, Layout
-from kvant.feeds.parts import LISTED, STATED, AliasRows, FeeRows, OrderRows, TradeRows, Verdict
+from kvant.feeds.parts import LISTED, STATED
+from kvant.feeds.parts.market import AliasRows
+from kvant.feeds.parts.own import FeeRows, OrderRows, TradeRows, Verdict
 
 _DIRECTIONS = {"1": BUY, "2": SELL}
 _SIGNS = {"spread_sign": "spread", "amount_sign": "size", "active_sign": "active"}

@@ -13,7 +13,7 @@ from kvant.common.findings import Finding
 from kvant.engine.market.calendar import period_of
 from kvant.feeds.formats import fix
 from kvant.feeds.log.ingest import Piece, Summary, fills_of
-from kvant.feeds.parts import Arrivals, TradeRows
+from kvant.feeds.parts.own import Arrivals, TradeRows
 from kvant.feeds.tables import Table
 
 Pair = tuple[str, str]

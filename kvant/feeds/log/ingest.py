@@ -11,7 +11,7 @@ from kvant.common.errors import InputError
 from kvant.feeds import capacity
 from kvant.feeds.containers import sources, text
 from kvant.feeds.containers.frame import Coded
-from kvant.feeds.parts import Arrivals, OrderRows, TradeRows
+from kvant.feeds.parts.own import Arrivals, OrderRows, TradeRows
 from kvant.feeds.store import Store, digest
 from kvant.feeds.tables import Table
 

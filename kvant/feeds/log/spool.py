@@ -17,7 +17,7 @@ from kvant.common.jit import compiled
 from kvant.common.units import Codes, Ints
 from kvant.engine.market.calendar import period_of
 from kvant.engine.replay.events import ADD, TRADE, Bytes
-from kvant.feeds.parts import OrderRows
+from kvant.feeds.parts.own import OrderRows
 
 #: What is known of one symbol and account in a run, without opening it.
 EVENTS, TRADES, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD = range(5)

@@ -1,20 +1,12 @@
-"""The few tables that every reader yields."""
+"""What readers yield of the desk's own orders and trades."""
 
-from datetime import date
 from decimal import Decimal
 
-import numpy as np
 from attrs import evolve, fields, frozen
 
-from kvant.common.units import BLANK, Flags, Floats, Ints
-from kvant.engine.market.prices import RECORD, Records
-from kvant.engine.market.published import Volume
+from kvant.common.units import Flags, Ints
 from kvant.engine.replay.events import Bytes
-from kvant.feeds.containers.frame import Coded, Frame
-from kvant.strikes.contracts import Contract
-
-#: How far a source is trusted; where two differ, the lower number wins.
-STATED, LISTED, DERIVED, UNDATED = range(4)
+from kvant.feeds.containers.frame import Coded
 
 
 @frozen(kw_only=True)
@@ -102,48 +94,6 @@ class FeeRows:
 
 
 @frozen(kw_only=True)
-class ContractRows:
-    """``as_of`` orders listings, since a later one may correct an earlier."""
-
-    file: str
-    trust: int
-    contracts: list[Contract]
-    lines: list[int]
-    as_of: int = 0
-
-
-@frozen(kw_only=True)
-class PriceRows:
-    """With ``listed_ns``, these are the settlements before the trading day of that moment."""
-
-    file: str
-    trust: int
-    symbol: Coded[str]
-    records: Records
-    listed_ns: int | None = None
-
-
-@frozen
-class AliasRows:
-    """For each other name of a contract, the codes that it may go by, and the line that says so."""
-
-    file: str
-    aliases: list[tuple[str, tuple[str, ...], int]]
-
-
-@frozen
-class SessionRows:
-    file: str
-    sessions: list[tuple[date, str, int]]
-
-
-@frozen
-class VolumeRows:
-    file: str
-    volumes: list[tuple[date, Volume, int]]
-
-
-@frozen(kw_only=True)
 class Verdict:
     """A row of the exchange's own account of a contract's quoting. Prices are in units."""
 
@@ -159,6 +109,7 @@ class Verdict:
     percent: Decimal | None
     offset: int | None
     not_maintained: tuple[str, ...]
+    agreement: str = ""
 
 
 @frozen
@@ -168,30 +119,3 @@ class Quote:
     price: int
     quantity: int
     line: int
-
-
-def price_rows(
-    frame: Frame,
-    *,
-    symbol: Coded[str],
-    time_ns: Ints | int,
-    price: Ints,
-    trust: int = STATED,
-    is_mark: bool = False,
-    iv: Floats | float = 0.0,
-    central_strike: Ints | int = BLANK,
-    max_spread: Ints | int = BLANK,
-    listed_ns: int | None = None,
-) -> PriceRows:
-    """Rows that say nothing at all are dropped."""
-    records = np.zeros(len(frame), dtype=RECORD)
-    records["time_ns"], records["price"], records["iv"], records["is_mark"] = time_ns, price, iv, is_mark
-    records["central_strike"], records["max_spread"], records["line"] = (
-        central_strike,
-        max_spread,
-        frame.lines,
-    )
-    keep = (records["price"] != BLANK) | (records["iv"] > 0) | (records["max_spread"] != BLANK)
-    return PriceRows(
-        file=frame.file, trust=trust, symbol=symbol[keep], records=records[keep], listed_ns=listed_ns
-    )

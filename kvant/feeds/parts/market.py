@@ -1,0 +1,82 @@
+"""What readers yield of the market."""
+
+from datetime import date
+
+import numpy as np
+from attrs import frozen
+
+from kvant.common.units import BLANK, Floats, Ints
+from kvant.engine.market.prices import RECORD, Records
+from kvant.engine.market.published import Volume
+from kvant.feeds.containers.frame import Coded, Frame
+from kvant.feeds.parts import STATED
+from kvant.strikes.contracts import Contract
+
+
+@frozen(kw_only=True)
+class ContractRows:
+    """``as_of`` orders listings, since a later one may correct an earlier."""
+
+    file: str
+    trust: int
+    contracts: list[Contract]
+    lines: list[int]
+    as_of: int = 0
+
+
+@frozen(kw_only=True)
+class PriceRows:
+    """With ``listed_ns``, these are the settlements before the trading day of that moment."""
+
+    file: str
+    trust: int
+    symbol: Coded[str]
+    records: Records
+    listed_ns: int | None = None
+
+
+@frozen
+class AliasRows:
+    """For each other name of a contract, the codes that it may go by, and the line that says so."""
+
+    file: str
+    aliases: list[tuple[str, tuple[str, ...], int]]
+
+
+@frozen
+class SessionRows:
+    file: str
+    sessions: list[tuple[date, str, int]]
+
+
+@frozen
+class VolumeRows:
+    file: str
+    volumes: list[tuple[date, Volume, int]]
+
+
+def price_rows(
+    frame: Frame,
+    *,
+    symbol: Coded[str],
+    time_ns: Ints | int,
+    price: Ints,
+    trust: int = STATED,
+    is_mark: bool = False,
+    iv: Floats | float = 0.0,
+    central_strike: Ints | int = BLANK,
+    max_spread: Ints | int = BLANK,
+    listed_ns: int | None = None,
+) -> PriceRows:
+    """Rows that say nothing at all are dropped."""
+    records = np.zeros(len(frame), dtype=RECORD)
+    records["time_ns"], records["price"], records["iv"], records["is_mark"] = time_ns, price, iv, is_mark
+    records["central_strike"], records["max_spread"], records["line"] = (
+        central_strike,
+        max_spread,
+        frame.lines,
+    )
+    keep = (records["price"] != BLANK) | (records["iv"] > 0) | (records["max_spread"] != BLANK)
+    return PriceRows(
+        file=frame.file, trust=trust, symbol=symbol[keep], records=records[keep], listed_ns=listed_ns
+    )
