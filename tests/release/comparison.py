@@ -14,9 +14,14 @@ class Correction(NamedTuple):
     reason: str
 
 
-#: Results that a release got wrong. Say why it was wrong, and test the right value elsewhere. For example:
-#: Correction("kvant rank folders/repo *", "json.symbols.0.makers.*.place", "A tie went to the wrong maker.")
-CORRECTIONS: list[Correction] = []
+#: Results that a release got wrong. Say why it was wrong, and test the right value elsewhere.
+CORRECTIONS = [
+    Correction(
+        "kvant programmes * repo-gcc-7d -f json",
+        "json.*board.*",
+        "With no board, one-day volumes could feed the seven-day rating. GCOW is now assumed.",
+    ),
+]
 
 #: Fields of free text. Only whether they are null is promised.
 PROSE = {"message", "how", "reason", "fix", "about", "problem", "remark", "detail", "title", "source"}
