@@ -6,8 +6,10 @@ from typing import Any, Literal
 
 from attrs import field, frozen
 
+from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.language import Language
+from kvant.common.words import _, joined
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 from kvant.engine.programme.structure import as_text, check_format, line_of, parse_toml, structure
 from kvant.engine.programme.terms import BadKey, Count, Positive, Price
@@ -18,6 +20,7 @@ from kvant.feeds.formats.mapped import Mapping
 
 NAME = "kvant.toml"
 FORMAT = 1
+_VOUCHED_KEYS = ("from", "to", "accounts", "instruments", "reason")
 
 
 @frozen(kw_only=True)
@@ -29,7 +32,22 @@ class Agreement:
 
     def __attrs_post_init__(self) -> None:
         if not self.accounts:
-            raise BadKey("accounts", "needs at least one account")
+            raise BadKey("accounts", _("needs at least one account"))
+
+
+@frozen(kw_only=True)
+class Vouched:
+    """A half-open span in which the desk says that its log is whole. An empty list means all."""
+
+    start_ns: int
+    end_ns: int
+    accounts: tuple[str, ...] = ()
+    instruments: tuple[Positive, ...] = ()
+    reason: str = ""
+
+    def __attrs_post_init__(self) -> None:
+        if self.end_ns <= self.start_ns:
+            raise BadKey("to", _("must be later than 'from'"))
 
 
 @frozen(kw_only=True)
@@ -49,6 +67,7 @@ class Config:
     decimal: Literal[".", ","] | None = None
     ignore: tuple[str, ...] = ()
     layouts: tuple[Mapping, ...] = ()
+    vouched: tuple[Vouched, ...] = ()
     fetch: Fetch = field(factory=Fetch)
     lang: Language = "en"
 
@@ -57,7 +76,10 @@ class Config:
         for name, group in self.groups.items():
             for account in group.accounts:
                 if (home := homes.setdefault(account.upper(), name)) != name:
-                    raise BadKey(f"groups.{name}", f"account {shown(account)} is in group {shown(home)} too")
+                    cause = _(
+                        "account {name} is in group {group} too", name=shown(account), group=shown(home)
+                    )
+                    raise BadKey(f"groups.{name}", cause)
 
 
 def read_config(folder: Path) -> Config:
@@ -74,9 +96,30 @@ def read_config(folder: Path) -> Config:
     if isinstance(document.get("settings"), dict):
         document["settings"] = dict(_flattened(document["settings"]))
     try:
+        spans = document.get("vouched", [])
+        if not isinstance(spans, list) or not all(isinstance(span, dict) for span in spans):
+            raise BadKey("vouched", _("must be tables, each under the heading [[vouched]]"))
+        document["vouched"] = [_with_moments(span, f"vouched.{n}") for n, span in enumerate(spans, 1)]
         return structure(document, Config)
     except BadKey as fault:
-        raise InputError(f"{fault.key}: {fault}", NAME, line_of(text, fault.key)) from None
+        raise InputError(joined(": ", [fault.key, fault]), NAME, line_of(text, fault.key)) from None
+
+
+def _with_moments(span: dict[str, Any], path: str) -> dict[str, Any]:
+    """A ``[[vouched]]`` table with the fields of its record, which cannot be named ``from``."""
+    if unknown := span.keys() - _VOUCHED_KEYS:
+        cause = _("is not a known key; the keys here are {keys}", keys=listed(_VOUCHED_KEYS))
+        raise BadKey(f"{path}.{min(unknown)}", cause)
+    fields = dict(span)
+    for key, name, whole_date in (("from", "start_ns", 0), ("to", "end_ns", clock.DAY)):
+        if key not in fields:
+            raise BadKey(f"{path}.{key}", _("is missing"))
+        text = str(fields.pop(key))
+        try:
+            fields[name] = clock.parse_when(text) + (0 if ":" in text else whole_date)
+        except ValueError as error:
+            raise BadKey(f"{path}.{key}", str(error)) from None
+    return fields
 
 
 def _flattened(table: dict[str, Any]) -> Iterator[tuple[str, object]]:
@@ -93,8 +136,10 @@ def find_programme(name: str, base: Path = Path()) -> ProgrammeFile:
     if name in shipped_ids():
         return shipped(name)
     if not name.endswith(".toml") and not (base / name).is_file():
-        raise InputError(
-            f"unknown programme {shown(name)}: give the path of a programme file, or one of "
-            f"{listed(shipped_ids())}"
+        cause = _(
+            "unknown programme {name}: give the path of a programme file, or one of {ids}",
+            name=shown(name),
+            ids=listed(shipped_ids()),
         )
+        raise InputError(cause)
     return ProgrammeFile(whole_text(Source.of(base / name, name), capacity.TOML_BYTES), name)
