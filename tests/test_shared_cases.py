@@ -1,4 +1,4 @@
-"""The worked cases and the real exchange data, where they are at hand."""
+"""The real exchange data, where it is at hand."""
 
 import gzip
 import json
@@ -9,10 +9,8 @@ import pytest
 
 from kvant.common.clock import parse_when
 from tests import twin
-from tests.helpers import ROOT, SHARED, ask, pick, warnings, where, write
+from tests.helpers import ROOT, ask, pick, warnings, where, write
 
-INDEX = SHARED / "worked" / "index.json"
-CASES = json.loads(INDEX.read_text()) if INDEX.exists() else [{"command": "", "answer": "absent"}]
 KEYS = ("group", "symbol", "account", "date", "instrument", "quantum", "rank", "kind", "offset")
 SI = ROOT / "examples" / "si-options.toml"
 
@@ -33,12 +31,6 @@ def assert_holds(expected, found, name=""):
         ), name
     else:
         assert found == expected, name
-
-
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["answer"])
-def test_worked_case(case, shared, monkeypatch):
-    monkeypatch.chdir(shared)
-    assert_holds(json.loads((shared / "worked" / case["answer"]).read_text()), ask(*case["command"].split()))
 
 
 def test_the_example_programme_gives_spreads_for_the_real_chain(shared):

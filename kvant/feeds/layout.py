@@ -7,6 +7,7 @@ from attrs import frozen
 
 from kvant.common.findings import Finding
 from kvant.common.units import Ints
+from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Frame
 
 #: What a layout holds. Each is read only by the commands that need it.
@@ -15,7 +16,10 @@ ORDERS, TRADES, MARKET, VERDICTS, QUOTES = "orders", "trades", "market", "verdic
 
 @frozen(kw_only=True)
 class Layout:
-    """Columns are separated by spaces; ``a|b`` is column ``a``, which some files head ``b``."""
+    """Columns are separated by spaces; ``a|b`` is column ``a``, which some files head ``b``.
+
+    Write a heading's own spaces as underscores: ``quantity|Кол-во placed|Выставлена_(время)``.
+    """
 
     name: str
     holds: str
@@ -44,17 +48,17 @@ class Layout:
         """The position of each column that the header has. ``OrderId`` and ``Repl Act`` are found too."""
         positions: dict[str, int] = {}
         for position, name in enumerate(header):
-            positions.setdefault(name.replace("_", ""), position)
-        found = {}
+            positions.setdefault(cells.gist(name), position)
+        bound = {}
         for column in f"{self.required} {self.optional}".split():
-            spellings = column.replace("_", "").split("|")
+            spellings = map(cells.gist, column.split("|"))
             if present := next((name for name in spellings if name in positions), None):
-                found[column.partition("|")[0]] = positions[present]
-        return found
+                bound[column.partition("|")[0]] = positions[present]
+        return bound
 
     def missing(self, header: Sequence[str]) -> list[str]:
-        found = self.bind(header)
-        return [name for column in self.required.split() if (name := column.partition("|")[0]) not in found]
+        bound = self.bind(header)
+        return [name for column in self.required.split() if (name := column.partition("|")[0]) not in bound]
 
     def takes(self, file: str) -> bool:
         return fnmatch(file, self.files) or fnmatch(file.rpartition("/")[2], self.files)

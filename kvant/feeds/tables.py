@@ -17,11 +17,13 @@ from kvant.feeds.containers.delimited import Header
 from kvant.feeds.containers.frame import Block, Frame
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.containers.text import Spelling
-from kvant.feeds.formats import fix, iss, mapped, option_calc, order_logs, own, plaza
+from kvant.feeds.formats import fix, iss, mapped, option_calc, order_logs, own, plaza, quik
 from kvant.feeds.layout import MARKET, QUOTES, Layout
 from kvant.feeds.parts.own import Quote
 
-BUILT_IN = (*own.LAYOUTS, *order_logs.LAYOUTS, *plaza.LAYOUTS, *option_calc.LAYOUTS, *iss.LAYOUTS)
+BUILT_IN = tuple(
+    layout for module in (own, order_logs, plaza, quik, option_calc, iss) for layout in module.LAYOUTS
+)
 _HEAD_BYTES = 2 * capacity.LINE_BYTES + 8
 _NO_HEADER = Header("", (), 0, 0)
 #: Columns that only orders and trades have: a table with one of them is never a table of prices.

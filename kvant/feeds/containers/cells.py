@@ -41,6 +41,12 @@ def heading(cell: object) -> str:
     return re.sub(r"[\s-]+", "_", clean(cell).lstrip("#").strip(' "').casefold())
 
 
+@lru_cache(maxsize=4096)
+def gist(name: str) -> str:
+    """What two spellings of one heading share: "Кол-во" and "кол во", "Счёт" and "Счет"."""
+    return re.sub("[_\u2010-\u2014]", "", heading(name)).replace("ё", "е")
+
+
 def decimal_mark(texts: Iterable[str]) -> str | None:
     """The mark that a column's own values prove. 1,234 and 1.234 prove nothing."""
     proved = set()

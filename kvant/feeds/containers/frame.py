@@ -47,9 +47,11 @@ class Typed:
 
     values: Ints
     is_moment: bool = False
+    #: The moments came with no zone, and were read as Moscow's.
+    is_naive: bool = False
 
     def __getitem__(self, rows: Any) -> "Typed":
-        return Typed(self.values[rows], self.is_moment)
+        return evolve(self, values=self.values[rows])
 
 
 Column = Coded[str] | Typed
@@ -122,7 +124,8 @@ class Frame:
             return column
         values, codes = np.unique(column.values, return_inverse=True)
         spell = clock.moment_text if column.is_moment else str
-        return Coded(codes, ["" if value == BLANK else spell(value) for value in values.tolist()])
+        texts = ["" if value == BLANK else spell(value) for value in values.tolist()]
+        return Coded(codes, [text.removesuffix("+03:00") for text in texts] if column.is_naive else texts)
 
     def parse(self, name: str, parser: Callable[[str], T], blank: T = REQUIRED) -> Coded[T]:
         """``blank`` is the value of an empty cell; without it, an empty cell is refused."""
@@ -205,8 +208,13 @@ class Frame:
         return found
 
     def moments(self, name: str, blank: int = REQUIRED, zone_ns: int = clock.MOSCOW) -> Ints:
-        order = self._day_first(name) if isinstance(self.columns.get(name), Coded) else None
-        return self._typed(name, True, lambda text: clock.parse_moment(text, order, zone_ns), blank)
+        """``zone_ns`` is the zone of the times that carry none."""
+        column, frame = self.columns.get(name), self
+        if isinstance(column, Typed) and column.is_naive and zone_ns != clock.MOSCOW:
+            moved = np.where(column.values == BLANK, BLANK, column.values + (clock.MOSCOW - zone_ns))
+            frame = evolve(self, columns={name: Typed(moved, is_moment=True)})
+        order = self._day_first(name) if isinstance(column, Coded) else None
+        return frame._typed(name, True, lambda text: clock.parse_moment(text, order, zone_ns), blank)
 
     def epoch_moments(self, name: str, unit_ns: int = 1) -> Ints:
         count = self.identifiers(name)

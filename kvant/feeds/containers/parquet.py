@@ -13,7 +13,7 @@ from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.units import BLANK, Ints
 from kvant.feeds.containers import cells
-from kvant.feeds.containers.frame import Coded, Column, Frame, Typed
+from kvant.feeds.containers.frame import Coded, Column, Frame, Typed, coded
 from kvant.feeds.containers.sources import Source
 
 _BATCH_ROWS = 1 << 17
@@ -54,12 +54,14 @@ def _column(array: Any) -> Column:
     if pa.types.is_timestamp(array.type):
         counts, unit = _integers(array), _UNIT_NS[array.type.unit]
         if ((counts == BLANK) | ((counts > 6 * 10**17 // unit) & (counts < _LATEST_NS // unit))).all():
-            shift = 0 if array.type.tz else clock.MOSCOW
-            return Typed(np.where(counts == BLANK, BLANK, counts * unit - shift), is_moment=True)
-        array = array.cast(pa.timestamp(array.type.unit)).cast(pa.string())
-    elif pa.types.is_integer(array.type) and (pc.max(array).as_py() or 0) < 2**63:
+            moments = np.where(counts == BLANK, BLANK, counts * unit - (0 if array.type.tz else clock.MOSCOW))
+            return Typed(moments, is_moment=True, is_naive=not array.type.tz)
+        zone = "Z" if array.type.tz else ""
+        texts = array.cast(pa.timestamp(array.type.unit)).cast(pa.string()).to_pylist()
+        return coded([text and text + zone for text in texts])
+    if pa.types.is_integer(array.type) and (pc.max(array).as_py() or 0) < 2**63:
         return Typed(_integers(array))
-    elif pa.types.is_null(array.type):
+    if pa.types.is_null(array.type):
         array = array.cast(pa.string())
     encoded = pc.dictionary_encode(array, null_encoding="encode")
     values = encoded.dictionary.to_pylist()

@@ -1,0 +1,5 @@
+"""The tables that the QUIK terminal exports."""
+
+from kvant.feeds.layout import Layout
+
+LAYOUTS: tuple[Layout, ...] = ()
