@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from attrs import asdict
+from attrs import asdict, filters
 
 from benchmarks import data
 from benchmarks.measure import WORK, best_of, peer_seconds, report, timed
@@ -24,7 +24,7 @@ def _replay(events: Events) -> Books:
 def against_hftbacktest() -> None:
     for depth in (500, 50_000):
         events = data.one_book(_EVENTS, depth)
-        np.savez(WORK / "events.npz", **asdict(events))
+        np.savez(WORK / "events.npz", **asdict(events, filter=filters.exclude("left")))
         (ours,) = best_of(5, partial(timed, partial(_replay, events)))
         peer, books = peer_seconds("hftbacktest", WORK / "events.npz"), _replay(events)
         size = (books.orders.nbytes + books.levels.nbytes) / 2**20

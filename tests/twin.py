@@ -13,6 +13,7 @@ class Event(NamedTuple):
     order: int
     price: int
     lots: int
+    left: int = -1
 
 
 class Due(NamedTuple):
@@ -30,12 +31,15 @@ def resting(events, book):
     for event in events:
         if event.book != book:
             continue
-        if event.action == "add":
+        if event.action in ("add", "amend"):
             orders[event.order] = (event.side, event.price, event.lots)
         elif event.order in orders:
             side, price, lots = orders.pop(event.order)
-            if event.action == "trade" and lots > event.lots:
-                orders[event.order] = (side, price, lots - event.lots)
+            left = event.left if event.left >= 0 else lots - event.lots
+            if event.action == "trade" and left > 0:
+                orders[event.order] = (side, price, left)
+        elif event.action == "trade" and event.left > 0 and event.price:
+            orders[event.order] = (event.side, event.price, event.left)
     return list(orders.values())
 
 

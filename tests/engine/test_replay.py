@@ -14,7 +14,7 @@ from kvant.engine.replay.events import COST_NS, COST_SECONDS, FAULTS, Cause, Eve
 from tests import twin
 from tests.twin import Due, Event
 
-SIDES, ACTIONS = ("buy", "sell"), ("cancel", "add", "trade")
+SIDES, ACTIONS = ("buy", "sell"), ("cancel", "add", "trade", "amend")
 TICK_NS = 700_000_001
 
 
@@ -23,7 +23,7 @@ def events(draw):
     side = draw(st.sampled_from(SIDES))
     price = draw(st.integers(-4, 1)) * (1 if side == "buy" else -1)
     order = 2**63 - 1 - draw(st.integers(0, 11))
-    action = draw(st.sampled_from(("add", "add", "add", "cancel", "trade")))
+    action = draw(st.sampled_from(("add", "add", "add", "cancel", "trade", "trade", "amend")))
     return Event(
         draw(st.integers(1, 30)) * TICK_NS,
         draw(st.integers(0, 1)),
@@ -32,6 +32,7 @@ def events(draw):
         order,
         price,
         draw(st.integers(1, 4)),
+        draw(st.sampled_from((-1, -1, -1, 0, 1, 3))),
     )
 
 
@@ -62,6 +63,7 @@ def batch(log):
         column(e.price for e in log),
         column(e.lots for e in log),
         column(range(len(log))),
+        column(e.left for e in log) if any(e.left >= 0 for e in log) else None,
     )
 
 
@@ -137,6 +139,24 @@ def test_counts_each_fault_with_the_event_that_first_showed_it():
         "overfilled_order": [1, 3],
         "crossed_book": [0, 0],
     }
+
+
+@pytest.mark.parametrize(
+    ("change", "lots", "fault"),
+    [
+        ({"action": "trade", "lots": 2, "left": 3}, 3, None),
+        ({"action": "trade", "lots": 2, "left": 0}, 0, "overfilled_order"),
+        ({"action": "trade", "lots": 2, "left": 4}, 4, "overfilled_order"),
+        ({"action": "trade", "lots": 2, "left": 4, "order": 2}, 9, "unknown_order"),
+        ({"action": "amend", "lots": 8, "price": 11}, 8, None),
+        ({"action": "amend", "lots": 8, "order": 2}, 13, "unknown_order"),
+    ],
+)
+def test_what_the_feed_says_is_left_wins_and_a_disagreement_is_a_fault(change, lots, fault):
+    add = Event(1, 0, "buy", "add", 1, 10, 5)
+    replay = replayed([add, add._replace(**change)], [Due(0, 1, 2, 1, 1)])
+    assert replay.books.lots()[0].tolist() == [lots, 0]
+    assert replay.faults[0, :, 0].tolist() == [name == fault for name in FAULTS]
 
 
 ORDERS = st.lists(st.tuples(st.sampled_from(SIDES), st.integers(1, 14), st.integers(1, 5)), max_size=7)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from attrs import evolve
+from attrs import asdict, evolve, filters
 
 from kvant.common.clock import SECOND
 from kvant.common.errors import InputError
@@ -13,10 +13,11 @@ from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner
 from kvant.feeds.containers.sources import Source, Stamp
 from kvant.feeds.log.index import Activity, Log, LogFile, Run
-from kvant.feeds.log.ingest import Piece, Summary, pieces, signature
+from kvant.feeds.log.ingest import Piece, Summary, kept_records, pieces, signature
 from kvant.feeds.tables import Table
 
 _CONTEXT_BYTES = 8192
+_STORED = filters.exclude("piece", "data")
 
 
 def read_log(tables: Sequence[Table], runner: Runner, *, patient: bool = False) -> Log:
@@ -48,15 +49,15 @@ def last_line(table: Table, cache: Cache) -> tuple[Piece, list[Summary]] | None:
 def read_files(tables: Sequence[Table], runner: Runner) -> list[LogFile]:
     cache, started_ns = runner.cache, time.time_ns()
     keys = [cache.key("file", repr(table.source), repr(table.header), signature(table)) for table in tables]
-    found = [_remembered(table, cache.get(key)) for table, key in zip(tables, keys, strict=True)]
-    work = [(n, piece) for n, table in enumerate(tables) if found[n] is None for piece in pieces(table)]
-    files = [file or LogFile.empty(table) for file, table in zip(found, tables, strict=True)]
+    known = [_remembered(table, key, cache) for table, key in zip(tables, keys, strict=True)]
+    work = [(n, piece) for n, table in enumerate(tables) if known[n] is None for piece in pieces(table)]
+    files = [file or LogFile.empty(table) for file, table in zip(known, tables, strict=True)]
     results = runner.map("Reading the log", [partial(piece.read, cache) for _, piece in work])
     for position, summaries in enumerate(results):
         n, piece = work[position]
         files[n] = files[n].extended(piece, summaries)
         is_last = position + 1 == len(work) or work[position + 1][0] != n
-        if is_last and is_at_rest(tables[n].source, started_ns) and not files[n].fills:
+        if is_last and is_at_rest(tables[n].source, started_ns):
             cache.put(keys[n], _to_json(files[n]))
     if work:
         cache.prune()
@@ -74,10 +75,8 @@ def _to_json(file: LogFile) -> dict[str, Any]:
     return {
         "lines": file.lines,
         "may_be_cut": file.may_be_cut,
-        "runs": [
-            [r.name, r.first_ns, r.last_ns, r.events, r.resent, r.lines_before, r.piece.start, r.piece.end]
-            for r in file.runs
-        ],
+        "runs": [[asdict(run, filter=_STORED), run.piece.start, run.piece.end] for run in file.runs],
+        "records": file.record_names,
         "activity": [
             [period, [[*pair, *one] for pair, one in pairs.items()]]
             for period, pairs in file.activity.items()
@@ -85,19 +84,21 @@ def _to_json(file: LogFile) -> dict[str, Any]:
     }
 
 
-def _remembered(table: Table, stored: dict[str, Any] | None) -> LogFile | None:
-    if stored is None:
+def _remembered(table: Table, key: str, cache: Cache) -> LogFile | None:
+    if (stored := cache.get(key)) is None:
         return None
+    blocks = []
+    for name, lines_before in stored["records"]:
+        if (packed := kept_records(name, cache)) is None:
+            return None
+        blocks.append((name, lines_before, packed))
     return evolve(
         LogFile.empty(table),
         lines=stored["lines"],
         may_be_cut=stored["may_be_cut"],
-        runs=tuple(
-            Run(name, first, last, events, resent, before, Piece(table, start, end))
-            for name, first, last, events, resent, before, start, end in stored["runs"]
-        ),
+        runs=tuple(Run(**run, piece=Piece(table, start, end)) for run, start, end in stored["runs"]),
         activity={
             period: {(row[0], row[1]): Activity(*row[2:]) for row in rows}
             for period, rows in stored["activity"]
         },
-    )
+    ).with_records(blocks)

@@ -141,6 +141,7 @@ class Replay:
         columns = (e.time_ns, e.book, e.side, e.action, e.order_id, e.price_ticks, e.quantity, e.origin)
         # One layout for every caller, or numba would compile the loop again for each.
         arrays: list[Any] = [np.require(column[:stop], requirements=("C", "W")) for column in columns]
+        arrays.append(np.require(e.quantity[:0] if e.left is None else e.left, requirements=("C", "W")))
         while start < len(arrays[0]):
             start = kernel.run(self._state(), start, *arrays)
             self.books.resting = int(self._counters[kernel.RESTING])
@@ -149,8 +150,8 @@ class Replay:
                 self.books.make_room(int(self._counters[kernel.FULL_SIDE]))
 
     def _keep_gaps(self) -> None:
-        if found := self._counters[kernel.GAPS]:
-            self._gaps.append(self._gap_buffer[:found].copy())
+        if count := self._counters[kernel.GAPS]:
+            self._gaps.append(self._gap_buffer[:count].copy())
             self._counters[kernel.GAPS] = 0
 
     def _state(self) -> kernel.State:

@@ -11,7 +11,7 @@ from kvant.common.units import Ints
 Bytes = NDArray[np.int8]
 
 BUY, SELL = 0, 1
-CANCEL, ADD, TRADE = 0, 1, 2
+CANCEL, ADD, TRADE, AMEND = range(4)
 
 
 class Cause(IntEnum):
@@ -75,6 +75,8 @@ class Events:
     price_ticks: Ints
     quantity: Ints
     origin: Ints
+    #: What the feed says is left of the order after a trade; negative where it does not say.
+    left: Ints | None = None
 
 
 def count(number: int, noun: str) -> str:

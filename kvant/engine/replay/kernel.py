@@ -1,7 +1,7 @@
 """The replay's compiled loop. It knows books and obligations, and nothing of programmes.
 
 Everything is an array of 64-bit integers, and nothing is allocated here: when an array is full
-the loop returns, and ``replay.py`` makes room and calls it again.
+the loop returns, and ``books.py`` makes room and calls it again.
 
 * ``orders`` is a hash table with linear probing, at most a quarter full.
 * ``levels`` holds each side's (key, lots) pairs, ascending, so the best is last and a change near
@@ -19,8 +19,8 @@ from kvant.common.units import Ints
 from kvant.engine.replay import events
 from kvant.engine.replay.events import (
     ADD,
+    AMEND,
     BOOK,
-    CANCEL,
     COST_NS,
     COST_SECONDS,
     END_NS,
@@ -40,6 +40,7 @@ from kvant.engine.replay.events import (
     START_NS,
     TALLY,
     TIGHTER,
+    TRADE,
     Bytes,
 )
 
@@ -289,8 +290,12 @@ def run(
     prices: Ints,
     quantities: Ints,
     origins: Ints,
+    lefts: Ints,
 ) -> int:
-    """Apply events from ``start`` on, and return the first that was not applied for want of room."""
+    """Apply events from ``start`` on, and return the first that was not applied for want of room.
+
+    ``lefts`` is empty for a log that never says what is left of an order.
+    """
     orders, sides, levels, rows = state.orders, state.sides, state.levels, state.rows
     cursors, faults, gaps, counters = state.cursors, state.faults, state.gaps, state.counters
     for n in range(start, len(time_ns)):
@@ -300,35 +305,36 @@ def run(
         if counters[TRACING] and len(gaps) - counters[GAPS] < 2 * len(rows):
             return n
         side = 2 * book + side_of[n]
-        if action == ADD and (
-            sides[side, COUNT] == sides[side, ROOM] or 4 * counters[RESTING] >= len(orders)
-        ):
+        at = _find(orders, order_ids[n], book)
+        known = orders[at, OWNER] != 0
+        left = lefts[n] if action == TRADE and len(lefts) else -1
+        # A trade that says what is left places an order that the book lacks, if it has a price.
+        places = action in (ADD, AMEND) or (left > 0 and not known and prices[n] != 0)
+        if places and (sides[side, COUNT] == sides[side, ROOM] or 4 * counters[RESTING] >= len(orders)):
             counters[FULL_SIDE] = side
             return n
         if now >= cursors[book, WAKE]:
             _wake(state, book, now)
 
-        # An add first takes away any order of the same number, so an event is one change or two.
-        at = _find(orders, order_ids[n], book)
-        known = orders[at, OWNER] != 0
-        if known == (action == ADD) and (known or now != counters[EMPTIED_NS]):
+        if known == (action == ADD) and (known or places or now != counters[EMPTIED_NS]):
             _count_fault(faults, book, DUPLICATE_ORDER if known else UNKNOWN_ORDER, origins[n], now, now)
-        for adding in range(0 if known else 1, 2 if action == ADD else 1):
+        # Placing first takes away any order of the same number, so an event is one change or two.
+        for adding in range(0 if known else 1, 2 if places else 1):
             if adding:
-                lots = quantities[n]
+                lots = left if action == TRADE else quantities[n]
                 orders[at, ORDER_ID], orders[at, OWNER] = order_ids[n], 2 * book + side_of[n] + 1
                 orders[at, KEY], orders[at, LOTS] = -prices[n] if side_of[n] else prices[n], 0
                 counters[RESTING] += not known
-            elif action in (ADD, CANCEL):
+            elif action != TRADE:
                 lots = -orders[at, LOTS]
             else:
-                lots = -min(quantities[n], orders[at, LOTS])
-                if quantities[n] > orders[at, LOTS]:
+                lots = (left if left >= 0 else max(orders[at, LOTS] - quantities[n], 0)) - orders[at, LOTS]
+                if lots != -quantities[n]:
                     _count_fault(faults, book, OVERFILLED_ORDER, origins[n], now, now)
             side, key = orders[at, OWNER] - 1, orders[at, KEY]
             level = _level(sides, levels, side, key, -1 if adding else orders[at, HINT])
             orders[at, LOTS], orders[at, HINT] = orders[at, LOTS] + lots, level
-            if not orders[at, LOTS] and action != ADD:
+            if not orders[at, LOTS] and not places:
                 _forget(orders, at)
                 counters[RESTING] -= 1
             _change_level(sides, levels, side, level, lots)

@@ -7,42 +7,40 @@ import numpy as np
 from kvant.common.units import Codes, Flags, Ints
 
 
-def repeated(file: Codes, key: Sequence[Codes]) -> Flags:
-    """The rows to drop. The n-th equal row of a file is a repeat if an earlier row is some file's n-th."""
-    drop = np.zeros(len(file), dtype=bool)
-    rows = _suspects(file, key)
-    if not len(rows):
-        return drop
-    rows = rows[np.lexsort([file[rows], *(column[rows] for column in key)])]
-    new_key = _changes(rows, key)
-    new_file = new_key | _changes(rows, [file])
-    position = np.arange(len(rows))
-    nth = position - np.maximum.accumulate(np.where(new_file, position, 0))
-    copy = np.maximum.accumulate(np.where(new_key, position, 0)) + nth
-    first = np.full(len(rows), len(file))
-    np.minimum.at(first, copy, rows)
-    drop[rows[first[copy] != rows]] = True
-    return drop
-
-
-def _suspects(file: Codes, key: Sequence[Codes]) -> Ints:
-    """The rows whose hash another row shares. Most have none, and need no exact comparison."""
-    if not len(file) or file.min() == file.max():
-        return np.zeros(0, dtype=np.int64)
-    mixed = np.zeros(len(file), dtype=np.int64)
+def first_equal(key: Sequence[Codes]) -> Ints:
+    """For each row, the first row that has the same key; itself, if it is that one."""
+    mixed = np.zeros(len(key[0]), dtype=np.int64)
     for column in key:
         mixed = (mixed ^ (mixed >> 31) ^ column) * 0x2545F4914F6CDD1D
-    ordered = np.sort(mixed)
-    shared = ordered[1:][ordered[1:] == ordered[:-1]]
-    if not len(shared):
-        return np.zeros(0, dtype=np.int64)
-    return np.flatnonzero(shared[np.minimum(np.searchsorted(shared, mixed), len(shared) - 1)] == mixed)
+    first, ordered = np.arange(len(mixed)), np.sort(mixed)
+    starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
+    if len(starts) >= len(mixed):
+        return first
+    order = np.argsort(mixed)
+    first[order] = np.repeat(np.minimum.reduceat(order, starts), np.diff(starts, append=len(order)))
+    clashes = np.flatnonzero(np.any([column != column[first] for column in key], axis=0))
+    if len(clashes):  # Rows that share only their hash.
+        keys = np.column_stack([column[clashes] for column in key])
+        leaders, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)[1:]
+        first[clashes] = clashes[leaders[group.ravel()]]
+    return first
 
 
-def _changes(rows: Ints, columns: Sequence[Codes]) -> Flags:
-    changed = np.zeros(len(rows), dtype=bool)
-    changed[0] = True
-    for column in columns:
-        values = column[rows]
-        changed[1:] |= values[1:] != values[:-1]
-    return changed
+def originals(file: Codes, key: Sequence[Codes]) -> Ints:
+    """For each row, the one that it repeats, or itself. The n-th equal rows of all files are one row."""
+    original = np.arange(len(file))
+    if not len(file) or file.min() == file.max():
+        return original
+    first = first_equal(key)
+    rows = np.flatnonzero(np.bincount(first)[first] > 1)
+    in_file = first_equal([first[rows], file[rows]])
+    order, nth = np.argsort(in_file, kind="stable"), np.zeros(len(rows), dtype=np.int64)
+    nth[order] = np.arange(len(rows)) - np.searchsorted(in_file[order], in_file[order])
+    original[rows] = rows[first_equal([first[rows], nth])]
+    return original
+
+
+def repeated(file: Codes, key: Sequence[Codes]) -> Flags:
+    """The rows to drop."""
+    drop: Flags = originals(file, key) != np.arange(len(file))
+    return drop

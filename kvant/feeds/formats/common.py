@@ -10,14 +10,26 @@ import xxhash
 
 from kvant.common.clock import parse_date
 from kvant.common.units import BLANK, Flags, Ints
-from kvant.engine.replay.events import ADD, BUY, CANCEL, SELL, TRADE, Bytes
+from kvant.engine.replay.events import ADD, AMEND, BUY, CANCEL, SELL, TRADE, Bytes
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Frame, Typed
 from kvant.feeds.parts.own import OrderRows
 
-SIDES = {"buy": BUY, "sell": SELL, "b": BUY, "s": SELL}
-ACTIONS = {"add": ADD, "cancel": CANCEL, "trade": TRADE}
+
+def _meaning(spellings: Mapping[int, str]) -> dict[str, int]:
+    return {word: meaning for meaning, words in spellings.items() for word in words.split()}
+
+
+SIDES = _meaning({BUY: "buy b купля покупка купить к", SELL: "sell s продажа продать"})
+ACTIONS = _meaning(
+    {
+        ADD: "add выставление постановка добавление выставлена",
+        CANCEL: "cancel снятие отмена удаление снята",
+        TRADE: "trade сделка исполнение",
+        AMEND: "amend изменение изменена",
+    }
+)
 NUMBERED_ACTIONS = {"0": CANCEL, "1": ADD, "2": TRADE}
 
 # Bits of the exchange's xstatus mask.
@@ -40,8 +52,11 @@ def order_rows(
     account: str = "account",
     session: Ints | None = None,
 ) -> OrderRows:
-    """The string arguments name the columns. A cancel needs no side, price or quantity."""
-    adds = action == ADD
+    """The string arguments name the columns. A cancel needs no side, price or quantity.
+
+    An amendment to no lots is a cancel.
+    """
+    adds = (action == ADD) | (action == AMEND)
     side_codes = frame.words(side, sides, -1)
     price = frame.units("price", BLANK)
     lots = frame.wholes(quantity, 0)
@@ -51,6 +66,10 @@ def order_rows(
     if BLANK in price.values:
         frame.refuse_where(adds & (price.array() == BLANK), "price", "is empty")
     if not lots.all():
+        if (amends := action == AMEND).any():
+            stated = frame.wholes(quantity, -1)
+            frame.refuse_where(amends & (stated < 0), quantity, "is empty")
+            action = np.where(amends & (stated == 0), CANCEL, action).astype(np.int8)
         frame.refuse_where(
             (action != CANCEL) & (lots == 0), quantity, "is empty or zero, in an add or a trade"
         )

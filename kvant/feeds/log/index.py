@@ -2,18 +2,23 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from attrs import field, frozen
+import numpy as np
+from attrs import evolve, field, frozen
 
+from kvant.common import clock
 from kvant.common.clock import NEVER
-from kvant.common.errors import InputError, place
+from kvant.common.errors import InputError
 from kvant.common.findings import Finding
+from kvant.common.units import Ints
+from kvant.common.words import _
 from kvant.engine.market.calendar import period_of
 from kvant.feeds.formats import fix
-from kvant.feeds.log.ingest import Piece, Summary, fills_of
-from kvant.feeds.parts.own import Arrivals, TradeRows
+from kvant.feeds.log import records
+from kvant.feeds.log.ingest import Piece, Summary
+from kvant.feeds.parts.own import Arrivals, Heartbeats, Trace, TradeRows
 from kvant.feeds.tables import Table
 
 Pair = tuple[str, str]
@@ -51,6 +56,8 @@ class Run:
     events: int
     resent: bool
     lines_before: int
+    #: The lowest and the highest of each kind of number that its records have.
+    numbers: Mapping[str, Sequence[int]] = field(eq=False, repr=False)
     piece: Piece = field(eq=False, repr=False)
     data: bytes | None = field(default=None, eq=False, repr=False)
 
@@ -72,39 +79,51 @@ class LogFile:
     #: By the start of the period, the minutes that have a heartbeat, as in ``Activity``; and the last one.
     heartbeats: dict[int, int] = field(factory=dict)
     last_heartbeat_ns: int = 0
+    traces: tuple[Ints, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    #: For each block that has records, their name in the cache and the lines before the block.
+    record_names: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def empty(cls, table: Table) -> "LogFile":
         return cls(table, table.header.line if table.form == "text" else 0)
 
     def extended(self, piece: Piece, summaries: Iterable[Summary]) -> "LogFile":
-        lines, runs, fills, activity = self.lines, list(self.runs), list(self.fills), dict(self.activity)
-        may_be_cut = False
+        lines, runs, activity = self.lines, list(self.runs), dict(self.activity)
+        may_be_cut, blocks = False, []
         for summary in summaries:
-            for run in summary["runs"]:
-                runs.append(
-                    Run(
-                        run["name"],
-                        run["first_ns"],
-                        run["last_ns"],
-                        run["events"],
-                        run["resent"],
-                        lines,
-                        piece,
-                        run.get("data"),
-                    )
-                )
+            for run, rows in summary["runs"]:
+                runs.append(Run(**run, lines_before=lines, piece=piece))
                 period = period_of(run["first_ns"])[0]
                 pairs = activity[period] = dict(activity.get(period, {}))
-                for symbol, account, events, trades, first_add, line, gcd, minutes in run["pairs"]:
-                    new, old = (
-                        Activity(events, trades, first_add, line + lines, gcd, minutes),
-                        pairs.get((symbol, account)),
-                    )
+                for symbol, account, events, trades, first_add, line, gcd, minutes in rows:
+                    new = Activity(events, trades, first_add, line + lines, gcd, minutes)
+                    old = pairs.get((symbol, account))
                     pairs[symbol, account] = old.joined(new) if old else new
-            fills += fills_of(summary, self.table.name, lines)
+            if summary["records"]:
+                blocks.append((summary["records"], lines, summary["packed"]))
             lines, may_be_cut = lines + summary["lines"], summary.get("may_be_cut", False)
-        return LogFile(self.table, lines, tuple(runs), activity, tuple(fills), may_be_cut)
+        file = evolve(self, lines=lines, runs=tuple(runs), activity=activity, may_be_cut=may_be_cut)
+        return file.with_records(blocks)
+
+    def with_records(self, blocks: Sequence[tuple[str, int, bytes]]) -> "LogFile":
+        """Each block's are given by their name, the lines before the block, and their bytes."""
+        new = [one for _name, lines, data in blocks for one in records.unpack(data, self.table.name, lines)]
+        beats = [one.time_ns for one in new if isinstance(one, Heartbeats) and len(one.time_ns)]
+        heartbeats = dict(self.heartbeats)
+        for minute in np.unique(np.concatenate(beats) // clock.MINUTE).tolist() if beats else ():
+            moment = minute * clock.MINUTE
+            period, of_day = period_of(moment)[0], (moment + clock.MOSCOW) % clock.DAY // clock.MINUTE
+            heartbeats[period] = heartbeats.get(period, 0) | 1 << of_day
+        return evolve(
+            self,
+            fills=(*self.fills, *(one for one in new if isinstance(one, TradeRows | Arrivals))),
+            heartbeats=heartbeats,
+            last_heartbeat_ns=max([self.last_heartbeat_ns, *(int(times.max()) for times in beats)]),
+            traces=(*self.traces, *(one.rows for one in new if isinstance(one, Trace))),
+            findings=(*self.findings, *(one for one in new if isinstance(one, Finding))),
+            record_names=(*self.record_names, *(block[:2] for block in blocks)),
+        )
 
     @property
     def is_trades_only(self) -> bool:
@@ -126,19 +145,29 @@ class Log:
         self.files = [file for file in every if not file.is_trades_only]
         self.trades_only = [file.table.name for file in every if file not in self.files]
         self.findings = [
-            *(Finding("trades_only", f"{name}, used only for fees") for name in self.trades_only),
-            *(Finding("unfinished_line", place(f.table.name, f.lines)) for f in every if f.may_be_cut),
             *(
-                Finding("unfinished_line", f"{name}, whose last line is held back until it is whole")
+                Finding("trades_only", _("{file}, used only for fees", file=name))
+                for name in self.trades_only
+            ),
+            *(
+                Finding("unfinished_line", _("the last line"), file=file.table.name, line=file.lines)
+                for file in every
+                if file.may_be_cut
+            ),
+            *(
+                Finding("unfinished_line", _("the last line is held back until it is whole"), file=name)
                 for name in held_back
             ),
+            *(finding for file in every for finding in file.findings),
+            *_reviews(every),
         ]
 
     def require_orders(self, otherwise: InputError) -> None:
         if not self.files and self.trades_only:
             raise InputError(
-                "is a FIX drop copy in trades-only mode: with no orders in it, no book can be built",
+                _("is a FIX drop copy in trades-only mode: with no orders in it, no book can be built"),
                 self.trades_only[0],
+                code="missing_data",
             )
         if not self.files:
             raise otherwise
@@ -156,17 +185,24 @@ class Log:
         for file in self.files:
             for period, pairs in file.activity.items():
                 if start_ns <= period < end_ns:
-                    yield from ((file, pair, found) for pair, found in pairs.items())
+                    yield from ((file, pair, one) for pair, one in pairs.items())
 
     @property
     def last_ns(self) -> int:
         return max((run.last_ns for file in self.files for run in file.runs), default=0)
 
 
+def _reviews(files: Sequence[LogFile]) -> Iterator[Finding]:
+    traced = [file for file in files if file.traces]
+    for layout in dict.fromkeys(file.table.layout for file in traced):
+        if layout.review:
+            mine = (file for file in traced if file.table.layout == layout)
+            yield from layout.review([(file.table.name, np.concatenate(file.traces)) for file in mine])
+
+
 def _file_order(file: LogFile) -> tuple[int, int, str]:
+    """What was sent again has its old time, and says nothing of when the file was written."""
     natural = re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.table.name)
-    return (
-        min((r.first_ns for r in file.runs), default=0),
-        max((r.last_ns for r in file.runs), default=0),
-        natural,
-    )
+    runs = [run for run in file.runs if not run.resent] or file.runs
+    first_ns = min((run.first_ns for run in runs), default=file.last_heartbeat_ns)
+    return first_ns, max((run.last_ns for run in runs), default=first_ns), natural

@@ -1,21 +1,23 @@
 """Reading a log into runs. A plain file is cut into blocks that are read independently; a block that
 was read before, by its content, is not parsed again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import IO, Any
 
-import numpy as np
-from attrs import asdict, evolve, frozen
+from attrs import frozen
 
 from kvant.common.errors import InputError
+from kvant.common.words import _
 from kvant.feeds import capacity
 from kvant.feeds.containers import sources, text
-from kvant.feeds.containers.frame import Coded
-from kvant.feeds.parts.own import Arrivals, OrderRows, TradeRows
+from kvant.feeds.log import records
+from kvant.feeds.parts.own import OrderRows
 from kvant.feeds.store import Store, digest
 from kvant.feeds.tables import Table
 
-#: A block's summary, as JSON: ``lines``, ``runs`` and ``fills``, with lines counted from its start.
+#: A block's ``lines``, its ``runs``, and the name of its ``records``, which are ``packed``. Lines are counted
+#: from the block's start.
 Summary = dict[str, Any]
 _SPARE = 128
 
@@ -40,14 +42,14 @@ class Piece:
                 raise text.shifted(error, self._lines_before()) from None
         if table.form != sources.TEXT:
             return [_summary([part], 0, store, in_memory) for part in table.parts()]
-        found, before = [], table.header.line
+        summaries, before = [], table.header.line
         try:
             for block in text.blocks(table.source, table.spelling, table.header.end):
-                found.append(_block(table, block, store, again, in_memory))
-                before += found[-1]["lines"]
+                summaries.append(_block(table, block, store, again, in_memory))
+                before += summaries[-1]["lines"]
         except InputError as error:
             raise text.shifted(error, before) from None
-        return found
+        return summaries
 
     def _bytes(self) -> bytearray:
         # A bytearray keeps its spare room when it shrinks, so the scanner can pad it without a copy.
@@ -69,7 +71,7 @@ class Piece:
 
 
 def changed(table: Table) -> InputError:
-    return InputError("changed while it was being read; try again", table.name)
+    return InputError(_("changed while it was being read; try again"), table.name, code="file_changed")
 
 
 def pieces(table: Table, start: int | None = None, end: int | None = None) -> list[Piece]:
@@ -112,61 +114,54 @@ def _opened(table: Table) -> IO[bytes]:
     try:
         return table.source.path.open("rb")
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", table.name) from None
+        cause = _("cannot be read: {reason}", reason=error.strerror)
+        raise InputError(cause, table.name, code="input_output") from None
 
 
 def _block(table: Table, data: bytes | bytearray, store: Store, again: bool, in_memory: bool) -> Summary:
     key = store.key("block", signature(table), data)
     summary: Summary | None = None if again or in_memory else store.get(key)
-    if summary is None:
-        summary = _summary(*table.parts_of(data), store, in_memory) | {"may_be_cut": table.may_be_cut(data)}
-        if not in_memory:
-            store.put(key, summary)
+    if summary and (packed := kept_records(summary["records"], store)) is not None:
+        return summary | {"packed": packed}
+    summary = _summary(*table.parts_of(data), store, in_memory) | {"may_be_cut": table.may_be_cut(data)}
+    if not in_memory:
+        store.put(key, summary | {"packed": None})
     return summary
+
+
+def kept_records(name: str, store: Store) -> bytes | None:
+    """None if they are gone or damaged. A block that has no records has no name for them."""
+    with suppress(OSError):
+        packed = store.run_path(name).read_bytes() if name else b""
+        if not name or digest(packed) == name:
+            return packed
+    return None
 
 
 def _summary(parts: Iterable[object], lines: int, store: Store, in_memory: bool) -> Summary:
     from kvant.feeds.log import spool
 
-    runs, fills, arrivals = [], [], []
+    def keep(data: bytes) -> str:
+        name = digest(data)
+        if not in_memory:
+            store.write(store.run_path(name), data)
+        return name
+
+    runs, others = [], []
     for part in parts:
-        if isinstance(part, Arrivals):
-            arrivals.append([part.time_ns, part.order_ids])
-        if isinstance(part, TradeRows):
-            fills.append(asdict(evolve(part, file=""), recurse=False, value_serializer=_to_json))
+        if isinstance(part, records.Record):
+            others.append(part)
         for rows in spool.cut_into_runs(part) if isinstance(part, OrderRows) else ():
             data, pairs = spool.pack(rows)
-            name, times = digest(data), rows.time_ns
-            runs.append(
-                {
-                    "name": name,
-                    "first_ns": int(times[0]),
-                    "last_ns": int(times[-1]),
-                    "events": len(times),
-                    "resent": rows.resent,
-                    "pairs": pairs,
-                }
-            )
-            if in_memory:
-                runs[-1]["data"] = bytes(data)
-            else:
-                store.write(store.run_path(name), data)
-    return {"lines": lines, "runs": runs, "fills": fills, "arrivals": arrivals}
-
-
-def _to_json(_: object, __: object, value: object) -> object:
-    if isinstance(value, Coded):
-        return {"codes": value.codes.tolist(), "values": list(value.values)}
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def fills_of(summary: Summary, file: str, lines_before: int) -> Iterator[TradeRows | Arrivals]:
-    def from_json(value: Any) -> Any:
-        if isinstance(value, dict):
-            return Coded(np.array(value["codes"]), value["values"])
-        return np.array(value) if isinstance(value, list) else value
-
-    yield from (Arrivals(*stored) for stored in summary["arrivals"] if stored[1])
-    for stored in summary["fills"]:
-        fills = TradeRows(**{name: from_json(value) for name, value in stored.items()})
-        yield evolve(fills, file=file, line=fills.line + lines_before)
+            run = {
+                "name": keep(data),
+                "first_ns": int(rows.time_ns[0]),
+                "last_ns": int(rows.time_ns[-1]),
+                "events": len(rows.time_ns),
+                "resent": rows.resent,
+                "numbers": spool.number_spans(rows),
+                "data": bytes(data) if in_memory else None,
+            }
+            runs.append((run, pairs))
+    packed = records.pack(others) if others else b""
+    return {"lines": lines, "runs": runs, "records": keep(packed) if packed else "", "packed": packed}

@@ -14,13 +14,15 @@ import pyarrow as pa
 from kvant.common.clock import NEVER
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
-from kvant.common.units import Ints
-from kvant.engine.replay.events import ADD, CANCEL, Events
+from kvant.common.units import Flags, Ints
+from kvant.common.words import _
+from kvant.engine.replay.events import TRADE, Events
 from kvant.feeds.assembly.repeats import repeated
 from kvant.feeds.assembly.trades import off_tick
+from kvant.feeds.log.identities import Identities
 from kvant.feeds.log.index import Pair, Run
 from kvant.feeds.log.ingest import changed
-from kvant.feeds.log.spool import Unpacked
+from kvant.feeds.log.spool import Unpacked, effect
 from kvant.feeds.store import Store, digest
 
 SLICE_EVENTS = 1 << 18
@@ -54,6 +56,8 @@ class Merge:
         self._files = list(dict.fromkeys(run.file for run in runs))
         self._numbers = {file: n for n, file in enumerate(self._files)}
         self._lookups: dict[int, Ints] = {}
+        self._sound: set[int] = set()
+        self._repeats: dict[int, Flags] = {}
         #: The doubts met so far, each with the symbol and account whose book it touches.
         self.doubts: list[tuple[Pair, Finding]] = []
 
@@ -63,17 +67,21 @@ class Merge:
 
     def batches(self, start_ns: int = 0, end_ns: int = NEVER) -> Iterator[tuple[Events, Ints | None]]:
         """The events of a span, each batch with its session numbers if the log has them."""
-        for group in self._overlapping(start_ns, end_ns):
+        wanted = [n for n, run in enumerate(self._runs) if run.first_ns < end_ns and start_ns <= run.last_ns]
+        self._repeats = Identities(self._runs, wanted, self._opened).repeats
+        for group in self._overlapping(wanted):
             if len(group) == 1:
-                yield _events(
-                    self._read(group[0], open_run(self._runs[group[0]], self._store), start_ns, end_ns)
-                )
+                yield _events(self._read(group[0], start_ns, end_ns))
             else:
                 yield from map(_events, self._slices(sorted(group), start_ns, end_ns))
 
-    def _overlapping(self, start_ns: int, end_ns: int) -> Iterator[list[int]]:
+    def _opened(self, n: int) -> Unpacked:
+        unpacked = open_run(self._runs[n], self._store, checked=n in self._sound)
+        self._sound.add(n)
+        return unpacked
+
+    def _overlapping(self, wanted: Sequence[int]) -> Iterator[list[int]]:
         runs = self._runs
-        wanted = [n for n, run in enumerate(runs) if run.first_ns < end_ns and start_ns <= run.last_ns]
         group: list[int] = []
         last_ns = 0
         for n in sorted(wanted, key=lambda n: runs[n].first_ns):
@@ -96,11 +104,7 @@ class Merge:
         return any(m != n and self._runs[m].first_ns == self._runs[n].first_ns for m in wanted)
 
     def _slices(self, group: Sequence[int], start_ns: int, end_ns: int) -> Iterator[Batch]:
-        samples, numbered = [], True
-        for n in group:
-            unpacked = open_run(self._runs[n], self._store)
-            samples.append(unpacked.column("time_ns", slice(None, None, _SAMPLE_EVERY)))
-            numbered &= "trade_id" in unpacked
+        samples = [self._opened(n).column("time_ns", slice(None, None, _SAMPLE_EVERY)) for n in group]
         # The more runs there are to open for each slice, the larger it has to be to pay for that.
         step = max(1, SLICE_EVENTS * (1 if len(group) < 200 else 3) // _SAMPLE_EVERY)
         cuts = [
@@ -109,19 +113,21 @@ class Merge:
         edges = [start_ns, *dict.fromkeys(cuts), end_ns]
         for start, end in pairwise(edges):
             parts = [
-                self._read(
-                    n, open_run(self._runs[n], self._store, checked=True), start, end, for_merging=True
-                )
+                self._read(n, start, end, for_merging=True)
                 for n in group
                 if self._runs[n].first_ns < end and start <= self._runs[n].last_ns
             ]
             if parts:
-                yield _merged(parts, numbered)
+                yield _merged(parts)
 
-    def _read(
-        self, n: int, unpacked: Unpacked, start_ns: int, end_ns: int, *, for_merging: bool = False
-    ) -> Batch:
-        run, rows = self._runs[n], slice(unpacked.position(start_ns), unpacked.position(end_ns))
+    def _read(self, n: int, start_ns: int, end_ns: int, *, for_merging: bool = False) -> Batch:
+        run, unpacked = self._runs[n], self._opened(n)
+        first, stop = unpacked.position(start_ns), unpacked.position(end_ns)
+        rows = (
+            first + np.flatnonzero(~self._repeats[n][first:stop])
+            if n in self._repeats
+            else slice(first, stop)
+        )
         if n not in self._lookups:
             self._lookups[n] = np.array([self._routes.get(pair, (-1, 1)) for pair in unpacked.pairs]).T.copy()
         books, ticks = self._lookups[n] if for_merging else self._lookups.pop(n)
@@ -131,33 +137,36 @@ class Merge:
             "book": books.take(pair),
             "kind": unpacked.column("kind", rows, np.int8),
             "order_id": unpacked.column("order_id", rows),
-            "price_ticks": unpacked.prices.take(unpacked.column("price", rows)) // ticks.take(pair),
+            "price_ticks": unpacked.price_units(rows) // ticks.take(pair),
             "quantity": unpacked.column("quantity", rows),
             "origin": unpacked.lines(rows) + ((file << _LINE_BITS) + run.lines_before),
         }
         if self._swapped:
             batch["kind"] ^= 1
-        if for_merging or "session" in unpacked:
-            batch["session"] = unpacked.column("session", rows)
+        for name in ("session", "left"):
+            if name in unpacked:
+                batch[name] = unpacked.column(name, rows)
         if for_merging:
-            batch["trade_id"] = unpacked.column("trade_id", rows)
             batch["file"] = np.full(len(pair), 2 * file + run.resent)
+            # Numbered trades are distinct by now, so they stand together as if they were one file.
+            for name in run.numbers:
+                batch["file"][(unpacked.column(name, rows) != 0) & (batch["kind"] >> 1 == TRADE)] = -1
         return batch
 
 
-def _merged(parts: list[Batch], numbered: bool) -> Batch:
-    """Formats differ in what they repeat on a cancel or a trade, so only what the replay uses is compared."""
-    batch = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
-    action = batch["kind"] >> 1
-    key = [
-        batch["time_ns"],
-        batch["order_id"],
-        batch["book"],
-        action,
-        np.where(action == ADD, 2 * batch["price_ticks"] + (batch["kind"] & 1), 0),
-        np.where(action == CANCEL, 0, batch["quantity"]),
-        batch.pop("trade_id") * numbered,
-    ]
+def _merged(parts: list[Batch]) -> Batch:
+    sizes = [len(part["time_ns"]) for part in parts]
+    batch = {
+        name: np.concatenate(
+            [
+                part.pop(name) if name in part else np.zeros(size, np.int64)
+                for part, size in zip(parts, sizes, strict=True)
+            ]
+        )
+        for name in {name for part in parts for name in part}
+    }
+    key = [batch[name] for name in ("time_ns", "order_id", "book")]
+    key += effect(batch["kind"], batch["price_ticks"], batch["quantity"])
     order = np.argsort(batch["time_ns"], kind="stable")
     order = order[~repeated(batch.pop("file"), key)[order]]
     return {name: batch.pop(name).take(order) for name in list(batch)}
@@ -165,6 +174,8 @@ def _merged(parts: list[Batch], numbered: bool) -> Batch:
 
 def _events(batch: Batch) -> tuple[Events, Ints | None]:
     kind, session = batch.pop("kind").astype(np.int8, copy=False), batch.pop("session", None)
+    if "left" in batch:
+        batch["left"] -= 1
     return Events(side=kind & 1, action=kind >> 1, **batch), session
 
 
@@ -173,11 +184,11 @@ def off_tick_error(runs: Sequence[Run], pair: Pair, tick_units: int, store: Stor
     for run in runs:
         unpacked = open_run(run, store)
         if pair in unpacked.pairs:
-            price = unpacked.prices[unpacked.column("price")]
+            price = unpacked.price_units()
             wrong = np.flatnonzero(
                 (unpacked.column("pair") == unpacked.pairs.index(pair)) & (price % tick_units != 0)
             )
             if len(wrong):
                 line = int(unpacked.lines()[wrong[0]]) + run.lines_before
                 return off_tick(int(price[wrong[0]]), pair[0], tick_units, run.file, line)
-    return InputError("the log changed while it was being read; try again")
+    return InputError(_("the log changed while it was being read; try again"), code="file_changed")

@@ -16,13 +16,15 @@ from kvant.common import clock
 from kvant.common.jit import compiled
 from kvant.common.units import Codes, Ints
 from kvant.engine.market.calendar import period_of
-from kvant.engine.replay.events import ADD, TRADE, Bytes
+from kvant.engine.replay.events import ADD, AMEND, CANCEL, TRADE, Bytes
 from kvant.feeds.parts.own import OrderRows
 
 #: What is known of one symbol and account in a run, without opening it.
 EVENTS, TRADES, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD = range(5)
 NEVER, _MINUTE = clock.NEVER, clock.MINUTE
 _DENSE_PAIRS = 1 << 20
+#: The columns that give a record a number of its own. 0 is none.
+NUMBERS = ("identity", "trade_id")
 
 
 def cut_into_runs(rows: OrderRows) -> Iterator[OrderRows]:
@@ -45,7 +47,7 @@ def _sum_up(
             out[row, FIRST_LINE], out[row, FIRST_ADD_NS] = line[n], NEVER
         out[row, EVENTS] += 1
         out[row, TRADES] += action[n] == TRADE
-        if out[row, FIRST_ADD_NS] == NEVER and action[n] == ADD:
+        if out[row, FIRST_ADD_NS] == NEVER and action[n] in (ADD, AMEND):
             out[row, FIRST_ADD_NS] = time_ns[n]
         divisor, rest = abs(prices[price[n]]), out[row, PRICE_GCD]
         while rest:
@@ -57,6 +59,24 @@ def _sum_up(
 def _mark_minutes(pair: Ints, position: Ints, time_ns: Ints, midnight_ns: int, out: Bytes) -> None:
     for n in range(len(pair)):
         out[position[pair[n]], (time_ns[n] - midnight_ns) // _MINUTE] = 1
+
+
+def effect(kind: Codes, price: Ints, quantity: Ints) -> list[Codes]:
+    """What events do to their orders. Formats differ in what else they repeat on a cancel or a trade."""
+    action = kind >> 1
+    level = np.where((action == ADD) | (action == AMEND), 2 * price + (kind & 1), 0)
+    return [action, level, np.where(action == CANCEL, 0, quantity)]
+
+
+def _numbers(rows: OrderRows) -> dict[str, Ints | None]:
+    trade_id = None if rows.trade_id is None else rows.trade_id * (rows.action == TRADE)
+    return dict(zip(NUMBERS, (rows.identity, trade_id), strict=True))
+
+
+def number_spans(rows: OrderRows) -> dict[str, list[int]]:
+    """The lowest and the highest of each kind of number that the rows have."""
+    given = {name: column[column != 0] for name, column in _numbers(rows).items() if column is not None}
+    return {name: [int(column.min()), int(column.max())] for name, column in given.items() if len(column)}
 
 
 def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
@@ -93,7 +113,9 @@ def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
         "price": price,
         "quantity": rows.quantity,
         "line": rows.line - np.arange(len(pair)),
-        "trade_id": rows.trade_id,
+        **_numbers(rows),
+        "revision": rows.revision,
+        "left": None if rows.left is None else (rows.left + 1) * (rows.action == TRADE),
         "session": rows.session,
     }
     given = {name: column for name, column in columns.items() if column is not None}
@@ -145,16 +167,21 @@ class Unpacked:
     def pairs(self) -> list[tuple[str, str]]:
         return [(symbol, account) for symbol, account in json.loads(self._metadata[b"pairs"])]
 
-    def column(self, name: str, rows: slice = slice(None), dtype: Any = np.int64) -> Any:
-        """A column that the log lacks is all zeros."""
+    def column(self, name: str, rows: slice | Ints = slice(None), dtype: Any = np.int64) -> Any:
+        """A column that the log lacks is all zeros. ``left`` is one more than what is left."""
         stored = self._stored(name)
         if stored is None:
-            return np.full(len(range(len(self))[rows]), self._bases.get(name, 0), dtype=dtype)
+            return np.full(len(self._stored("time_ns")[rows]), self._bases.get(name, 0), dtype=dtype)
         return np.add(stored[rows], self._bases[name], dtype=dtype, casting="unsafe")
 
-    def lines(self, rows: slice = slice(None)) -> Ints:
-        found: Ints = self.column("line", rows) + np.arange(*rows.indices(len(self)))
-        return found
+    def price_units(self, rows: slice | Ints = slice(None)) -> Ints:
+        units: Ints = self.prices.take(self.column("price", rows))
+        return units
+
+    def lines(self, rows: slice | Ints = slice(None)) -> Ints:
+        positions = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
+        lines: Ints = self.column("line", rows) + positions
+        return lines
 
     def position(self, moment: int) -> int:
         """How many events lie before a moment."""

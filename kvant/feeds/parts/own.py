@@ -27,6 +27,8 @@ class OrderRows:
     left: Ints | None = None
     #: The source's own number for the record (replID, or a hash of ExecID), 0 where it has none.
     identity: Ints | None = None
+    #: Of two versions of one ``identity``, the higher revision counts.
+    revision: Ints | None = None
     line: Ints
     #: Sent a second time, so they count only where the first sending is missing.
     resent: bool = False

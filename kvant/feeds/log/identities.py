@@ -1,0 +1,97 @@
+"""A record that has a number of its own counts once in its trading day, however often it was delivered.
+
+The day is searched a range of numbers at a time, so memory does not grow with the log; and numbers that only
+rise, as a sound stream's do, need no search.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from kvant.common.clock import SECOND
+from kvant.common.units import Flags, Ints
+from kvant.feeds.assembly.repeats import first_equal
+from kvant.feeds.log.index import Run
+from kvant.feeds.log.spool import NUMBERS, Unpacked, effect
+
+RANGE_ROWS = 1 << 19
+_SAMPLE_EVERY = 64
+#: A row of a run: the run's position, and the row's in it.
+Place = tuple[int, int]
+
+
+class Identities:
+    """Which rows of the ``wanted`` runs are repeats, judged against all the runs of their day."""
+
+    def __init__(self, runs: Sequence[Run], wanted: Sequence[int], opened: Callable[[int], Unpacked]) -> None:
+        self._runs, self._opened = runs, opened
+        #: By run, the rows that do not count. A run that has none is not here.
+        self.repeats: dict[int, Flags] = {}
+        #: Each row that is left out though it differs from the one that counts, and that one.
+        self.rivals: list[tuple[Place, Place]] = []
+        for name in NUMBERS:
+            for low, high in self._ranges(name, wanted):
+                self._search(name, low, high)
+
+    def _holding(self, name: str, low: int, high: int) -> list[int]:
+        """Those that were sent again come last."""
+        spans = ((n, run.numbers[name]) for n, run in enumerate(self._runs) if name in run.numbers)
+        holding = [n for n, (first, last) in spans if first <= high and low <= last]
+        return sorted(holding, key=lambda n: self._runs[n].resent)
+
+    def _ranges(self, name: str, wanted: Sequence[int]) -> Iterator[tuple[int, int]]:
+        ends = [end for n in wanted for end in self._runs[n].numbers.get(name, ())]
+        if not ends:
+            return
+        low, high, every = min(ends), max(ends), slice(None, None, _SAMPLE_EVERY)
+        samples = np.concatenate(
+            [self._opened(n).column(name, every) for n in self._holding(name, low, high)]
+        )
+        samples, step = (
+            samples[(low < samples) & (samples <= high) & (samples != 0)],
+            RANGE_ROWS // _SAMPLE_EVERY,
+        )
+        cuts = dict.fromkeys(np.sort(samples)[step::step].tolist())
+        yield from ((start, stop - 1) for start, stop in pairwise([low, *cuts, high + 1]))
+
+    def _search(self, name: str, low: int, high: int) -> None:
+        rows: dict[int, Ints] = {}
+        pieces = []
+        for n in self._holding(name, low, high):
+            column = self._opened(n).column(name)
+            within = (column != 0) & (low <= column) & (column <= high)
+            rows[n] = np.flatnonzero(within & ~self.repeats[n] if n in self.repeats else within)
+            pieces.append(column[rows[n]])
+        number = np.concatenate(pieces)
+        if (number[1:] > number[:-1]).all():
+            return
+
+        def gathered(column: str) -> Ints:
+            return np.concatenate([self._opened(n).column(column, mine) for n, mine in rows.items()])
+
+        # One record may be several events, and both sides of a trade with oneself have its number.
+        kind = gathered("kind")
+        first, position = first_equal([number, gathered("order_id"), kind >> 1]), np.arange(len(number))
+        if (first == position).all():
+            return
+        revision = gathered("revision") * (name == "identity")
+        if (revision != revision[first]).any():
+            order = np.argsort(-revision, kind="stable")
+            first[order] = order[first_equal([first[order]])]
+        again = np.flatnonzero(first != position)
+        counted = first[again]
+        run, row = np.repeat(list(rows), list(map(len, pieces))), np.concatenate(list(rows.values()))
+        for n in np.unique(run[again]).tolist():
+            repeats = self.repeats.setdefault(n, np.zeros(self._runs[n].events, dtype=bool))
+            repeats[row[again[run[again] == n]]] = True
+        price = np.concatenate([self._opened(n).price_units(mine) for n, mine in rows.items()])
+        time_ns = gathered("time_ns")
+        # Two sources may round a time differently.
+        differs = abs(time_ns[again] - time_ns[counted]) >= SECOND
+        for column in effect(kind, price, gathered("quantity")):
+            differs |= column[again] != column[counted]
+        differs &= revision[again] == revision[counted]
+        places = np.column_stack([run, row])
+        both = (map(tuple, places[side[differs]].tolist()) for side in (again, counted))
+        self.rivals += zip(*both, strict=True)

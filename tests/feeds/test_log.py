@@ -1,0 +1,121 @@
+"""What a reader yields reaches the log, through blocks, the cache and the follower."""
+
+import time
+
+import numpy as np
+import pytest
+from attrs import evolve
+
+from kvant.common import clock
+from kvant.common.findings import Finding
+from kvant.common.words import _
+from kvant.desk.jobs.cache import Cache
+from kvant.desk.jobs.follow import Follower
+from kvant.desk.jobs.reading import read_log
+from kvant.desk.jobs.runner import Runner
+from kvant.feeds.containers import text
+from kvant.feeds.folder import Folder
+from kvant.feeds.formats import own
+from kvant.feeds.log import identities
+from kvant.feeds.log.merge import Merge
+from kvant.feeds.parts.own import Heartbeats, Trace
+
+HEADER = "time,symbol,side,order_id,action,price,quantity,trade_id,identity,revision,left\n"
+MIDNIGHT = clock.parse_moment("2026-04-01T00:00")
+
+
+def read_everything(frame):
+    (rows,) = own.ORDERS_TABLE.read(frame)
+    numbers = {name: frame.wholes(name, 0) for name in ("identity", "revision")}
+    yield evolve(rows, left=frame.wholes("left", -1), **numbers)
+    yield Heartbeats(rows.time_ns + clock.HOUR)
+    yield Trace(np.column_stack([rows.line, rows.order_id]))
+    for line in rows.line[rows.order_id == 13]:
+        yield Finding("bad_checksum", _("order {number}", number=13), line=line, span=(1, 2))
+
+
+def review(traces):
+    yield Finding("sequence_gap", repr([(name, rows.tolist()) for name, rows in traces]))
+
+
+LAYOUT = evolve(
+    own.ORDERS_TABLE, optional="trade_id identity revision left", read=read_everything, review=review
+)
+
+
+def row(minute, order, action="add", lots=5, trade_id="", identity="", revision="", left=""):
+    numbers = f"{trade_id},{identity},{revision},{left}"
+    return f"2026-04-01 10:{minute:02}:00,X,buy,{order},{action},7,{lots},{numbers}\n"
+
+
+@pytest.fixture(params=[64, 2**20], ids=["small blocks", "one block"])
+def runner(request, tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "BLOCK_BYTES", request.param)
+    monkeypatch.setattr(identities, "RANGE_ROWS", 64)
+    return Runner(Cache.open(tmp_path / "cache"), 1)
+
+
+@pytest.fixture
+def tables(tmp_path):
+    def written(**files):
+        (root := tmp_path / "data").mkdir(exist_ok=True)
+        for name, rows in files.items():
+            (root / f"{name}.csv").write_text(HEADER + "".join(rows))
+        return [evolve(table, layout=LAYOUT) for table in Folder(root).logs()]
+
+    return written
+
+
+def merged(tables, runner, *columns):
+    merge = Merge(read_log(tables, runner).runs(0, clock.NEVER), {("X", ""): (0, 10**9)}, runner.cache)
+    batches = [[getattr(events, name).tolist() for name in columns] for events, _session in merge.batches()]
+    return [event for batch in batches for event in zip(*batch, strict=True)], merge.doubts
+
+
+def test_records_survive_the_cache_its_loss_and_the_follower(tables, runner):
+    follower = Follower(runner)
+    follower.refresh(tables(b=[row(0, 11)], a=[row(5, 14)]))
+    both = tables(b=[row(0, 11), row(1, 12), row(2, 13)])
+    time.sleep(0.06)
+    logs = [follower.refresh(both), read_log(both, runner), read_log(both, runner)]
+    for path in runner.cache.folder.glob("*.arrow"):
+        path.write_bytes(b"damaged")
+    for log in [*logs, read_log(both, runner)]:
+        assert log.findings == [
+            Finding("bad_checksum", "order 13", file="b.csv", line=4, span=(1, 2)),
+            Finding("sequence_gap", "[('b.csv', [[2, 11], [3, 12], [4, 13]]), ('a.csv', [[2, 14]])]"),
+        ]
+        assert log.findings[0].example.template == "order {number}"
+        assert log.files[0].heartbeats == {MIDNIGHT: 0b111 << 11 * 60}
+        assert log.files[0].last_heartbeat_ns == clock.parse_moment("2026-04-01T11:02")
+
+
+def test_a_record_counts_once_however_often_it_is_delivered(tables, runner):
+    add, fill = row(0, 1, identity=1), row(1, 1, "trade", 2, identity=2, left=3)
+    replace = [row(2, 1, "cancel", identity=3), row(2, 1, identity=3)]
+    files = tables(a=[add, fill, add, fill, *replace, fill], b=[*replace, *replace, fill])
+    assert merged(files, runner, "action", "left") == ([(1, -1), (2, 3), (0, -1), (1, -1)], [])
+
+
+def test_many_records_are_searched_a_range_at_a_time(tables, runner):
+    rows = [row(n // 10, n, identity=n * 7919 % 1009 + 1) for n in range(1, 130)]
+    assert merged(tables(a=rows + rows[40:]), runner, "order_id") == ([(n,) for n in range(1, 130)], [])
+
+
+def test_equal_fills_with_their_own_numbers_all_count(tables, runner):
+    first, second = (row(1, 1, "trade", 2, trade_id=n) for n in (8, 9))
+    other_side = row(1, 2, "trade", 2, trade_id=9)
+    files = tables(a=[row(0, 1), first, first], b=[second, other_side, second])
+    assert merged(files, runner, "order_id", "quantity") == ([(1, 5), (1, 2), (1, 2), (2, 2)], [])
+
+
+def test_the_higher_revision_wins(tables, runner):
+    versions = [
+        row(0, 1, lots=lots, identity=1, revision=revision) for lots, revision in ((5, 1), (7, 3), (6, 2))
+    ]
+    assert merged(tables(a=versions), runner, "quantity") == ([(7,)], [])
+
+
+def test_an_amendment_to_nothing_is_a_cancel_and_words_may_be_russian(tables, runner):
+    rows = [row(0, 1, "Выставление").replace("buy", "Продажа"), row(1, 1, "amend", 3), row(2, 1, "amend", 0)]
+    assert merged(tables(a=rows), runner, "side", "action")[0] == [(1, 1), (0, 3), (0, 0)]
