@@ -43,19 +43,17 @@ def _word_at(context: Any, data: Any, offset: Any) -> Any:
 
 def _matches_at(context: Any, data: Any, offset: Any, a: Any, b: Any, c: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, start = (
-            ir.VectorType(ir.IntType(8), 64),
-            context.make_array(signature.args[0])(context, builder, values[0]).data,
-        )
+        vector = ir.VectorType(ir.IntType(8), 64)
+        start = context.make_array(signature.args[0])(context, builder, values[0]).data
         loaded = builder.load(builder.bitcast(builder.gep(start, [values[1]]), vector.as_pointer()), align=1)
-        found = []
+        matches = []
         for byte in values[2:]:
             first = builder.insert_element(
                 vector(None), builder.trunc(byte, ir.IntType(8)), ir.IntType(32)(0)
             )
             every = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 64)(None))
-            found.append(builder.icmp_unsigned("==", loaded, every))
-        return builder.bitcast(reduce(builder.or_, found), ir.IntType(64))
+            matches.append(builder.icmp_unsigned("==", loaded, every))
+        return builder.bitcast(reduce(builder.or_, matches), ir.IntType(64))
 
     return types.int64(data, *[types.int64] * 4), emit
 

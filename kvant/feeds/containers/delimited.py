@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from kvant.common.errors import InputError, shown
+from kvant.common.words import _, joined, ngettext
 from kvant.feeds import capacity
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Frame, coded
@@ -58,9 +59,8 @@ def split_rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, list
     except csv.Error as error:
         if "field limit" in str(error):
             raise too_long(file, line + 1) from None
-        raise InputError(
-            f"is not valid CSV, or is cut short inside quotes ({error})", file, line + 1
-        ) from None
+        cause = _("is not valid CSV, or is cut short inside quotes ({detail})", detail=str(error))
+        raise InputError(cause, file, line + 1, "damaged_file") from None
 
 
 def frame_of(
@@ -91,14 +91,9 @@ def _scanned(data: bytes | bytearray, header: Header, layout: Layout, file: str)
         kinds[position] = (
             scanner.MOMENT if name in moments else scanner.INTEGER if name in integers else scanner.TEXT
         )
-    padded = data if isinstance(data, bytearray) else bytearray(data)
-    size = len(padded)
-    padded += bytes(scanner.PADDING)
-    found = scanner.scan(padded, size, header.delimiter, kinds)
-    del padded[size:]
-    if found is None:
+    if (scanned := scanner.scan(data, header.delimiter, kinds)) is None:
         return None
-    columns, lines, count = found
+    columns, lines, count = scanned
     return Frame(file=file, lines=lines, columns={name: columns[at] for name, at in positions.items()}), count
 
 
@@ -145,25 +140,27 @@ def _fitted(
         return row[:width]
     if len(row) < width and not (absent if is_cut else absent - set(layout.droppable.split())):
         return row + [""] * (width - len(row))
-    cause = f"the row has {len(row)} cells where the header has {width}"
+    cause = ngettext(
+        "the row has {n} cell where the header has {width}",
+        "the row has {n} cells where the header has {width}",
+        len(row),
+        width=width,
+    )
     if is_cut and len(row) < width:
-        cause = f"the last line is cut short: {cause}"
-    elif len(row) > width and header.delimiter == ",":
-        cause += "; a decimal comma needs quotes, or semicolons between the cells"
+        raise InputError(_("the last line is cut short: {cause}", cause=cause), file, line, "damaged_file")
+    if len(row) > width and header.delimiter == ",":
+        cause = joined("; ", [cause, _("a decimal comma needs quotes, or semicolons between the cells")])
     raise InputError(cause, file, line)
 
 
 def _check_last_cell(frame: Frame, name: str) -> None:
     """With no line break after it, a last cell that is only the start of its column's others was cut."""
     column = frame.columns.get(name)
-    if (
-        not isinstance(column, Coded)
-        or name not in ("account", "client_code", "negotiated")
-        or len(frame) < 2
-    ):
+    if not isinstance(column, Coded) or name not in ("account", "client_code", "negotiated"):
         return
     last = column.values[column.codes[-1]]
-    if column.codes[-1] not in column.codes[:-1] and any(
-        v != last and v.startswith(last) for v in column.values
-    ):
-        frame.refuse(-1, f"the last line is cut short: it ends in {name} {shown(last)}, with no line break")
+    starts_another = any(value != last and value.startswith(last) for value in column.values)
+    if starts_another and column.codes[-1] not in column.codes[:-1]:
+        ending = _("it ends in {column} {value}, with no line break", column=name, value=shown(last))
+        cause = _("the last line is cut short: {cause}", cause=ending)
+        raise InputError(cause, frame.file, int(frame.lines[-1]), "damaged_file")

@@ -14,10 +14,18 @@ MOMENTS = st.builds(
 )
 TEXTS = st.text("abБ.-0", max_size=70) | st.sampled_from(["x" * 16 + "a", "x" * 16 + "b", '"a,b"', '""'])
 NUMBERS = st.integers(0, 9 * 10**18).map(str) | st.just("")
-LINES = st.tuples(MOMENTS, TEXTS, TEXTS, NUMBERS, NUMBERS, TEXTS).map(",".join)
+SPACES = st.sampled_from(["", "", " ", "   ", " " * 70])
+
+
+def padded(cells):
+    """Nothing may follow a closing quote."""
+    return st.builds(lambda left, cell, right: left + cell + right * ('"' not in cell), SPACES, cells, SPACES)
+
+
+LINES = st.tuples(*map(padded, (MOMENTS, TEXTS, TEXTS, NUMBERS, NUMBERS, TEXTS))).map(",".join)
 BLOCKS = st.builds(
     lambda lines, end: "".join(line + end for line in lines).encode(),
-    st.lists(LINES | st.just(""), min_size=1, max_size=6),
+    st.lists(LINES | SPACES, min_size=1, max_size=6),
     st.sampled_from(["\n", "\r\n"]),
 )
 
