@@ -3,16 +3,19 @@
 import gc
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from copy import copy
 from pathlib import Path
 
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
 from kvant.common.words import joined
+from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
 from kvant.engine.rewards.trades import Trades
 from kvant.feeds import config
 from kvant.feeds.assembly.market import build_market
+from kvant.feeds.assembly.orders import Joined, Ledger, is_partial
 from kvant.feeds.assembly.trades import build_trades
 from kvant.feeds.config import Config
 from kvant.feeds.containers import sources
@@ -32,12 +35,22 @@ class File:
             found = recognise(source, settings)
         except InputError as error:
             self.error, found = error, []
-        self.tables = [one for one in found if isinstance(one, Table)]
+        self.tables = self.recognised = [one for one in found if isinstance(one, Table)]
         self.strangers = [one for one in found if isinstance(one, Stranger)]
         self._parts: dict[int, list[object]] = {}
+        if any(map(is_partial, self.recognised)):
+            self.tables = Ledger(self.recognised, Calendar()).joined(self.recognised)
+
+    def with_tables(self, tables: list[Table]) -> "File":
+        """A copy that shares what has been read, since an earlier folder may still be answering from this."""
+        file = copy(self)
+        file.tables = tables
+        return file
 
     def parts(self, table: Table, *, patient: bool = False) -> list[object]:
         """If ``patient``, a last line that is still being written is left for later."""
+        if isinstance(table, Joined):
+            return list(table.parts())  # Its ledger keeps them.
         if table.layout.holds == MARKET and not patient:
             return list(table.parts())  # Only a folder that is watched builds its market twice.
         if id(table) not in self._parts:
@@ -91,6 +104,23 @@ class Folder:
         self._trades: dict[bool, tuple[list[int], Trades, Sequence[object]]] = {}
         if earlier and earlier._holding(MARKET) == self._holding(MARKET):
             self._market, self._trades = earlier._market, earlier._trades
+        self._ledger: Ledger | None = earlier._ledger if earlier else None
+        if any(is_partial(table) for file in self.files for table in file.recognised):
+            self._join_orders()
+
+    def _join_orders(self) -> None:
+        """Tables with a row for each order become logs, with the help of the trades in any file."""
+        calendar, patient = Calendar(), self.patient
+        with suppress(InputError):
+            calendar = self.market().calendar
+        files = {id(t): file.with_tables(file.recognised) for file in self.files for t in file.recognised}
+        tables = [table for file in self.files for table in file.recognised]
+        ledger = Ledger(tables, calendar, lambda table: files[id(table)].parts(table, patient=patient))
+        if self._ledger is None or self._ledger.terms != ledger.terms:
+            self._ledger = ledger
+        for n, file in enumerate(self.files):
+            if any(map(is_partial, file.recognised)):
+                self.files[n] = file.with_tables(self._ledger.joined(file.recognised))
 
     def has_changed(self) -> bool:
         return (

@@ -1,0 +1,187 @@
+"""Tables with a row for each order, and trades with no counter order, as terminals and brokers give them.
+
+Neither is whole without the other: ``assembly/orders.py`` puts them together.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import frozen
+from numpy.typing import NDArray
+
+from kvant.common import clock
+from kvant.common.errors import InputError
+from kvant.common.findings import Finding
+from kvant.common.units import BLANK, Flags, Ints
+from kvant.common.words import _
+from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
+from kvant.feeds.containers.frame import Coded, Frame
+from kvant.feeds.formats.common import SIDES, date_in_name, fee_units, roles, trade_numbers, traded_lots
+from kvant.feeds.formats.times import USUAL, Timing, lacks_date
+from kvant.feeds.parts import DERIVED
+from kvant.feeds.parts.own import TradeRows
+
+#: What these layouts hold until they are put together.
+STATES, FILLS = "order states", "fills"
+RESTING, FILLED, WITHDRAWN, REJECTED = range(4)
+#: Where a row's date is from. Only the first is sure to be the calendar date of its time.
+OWN_DATE, TRADING_DAY, NAME_OF_FILE = range(3)
+
+STATE_WORDS = {
+    word: state
+    for state, words in {
+        RESTING: "active,активна,частично исполнена,partially filled",
+        FILLED: "filled,matched,executed,исполнена",
+        WITHDRAWN: "cancelled,canceled,killed,withdrawn,expired,снята,отменена",
+        REJECTED: "rejected,отвергнута,отклонена",
+    }.items()
+    for word in words.split(",")
+}
+YES_NO = (
+    {"0": False, "1": True}
+    | dict.fromkeys(("false", "no", "ложь", "нет"), False)
+    | dict.fromkeys(("true", "yes", "истина", "да"), True)
+)
+_ROLES = (
+    {word: ACTIVE if yes else PASSIVE for word, yes in YES_NO.items()}
+    | dict.fromkeys(("active", "taker", "активная", "тейкер"), ACTIVE)
+    | dict.fromkeys(("passive", "maker", "пассивная", "мейкер"), PASSIVE)
+)
+#: ``withdrawn_ns`` is BLANK, a moment or a time of day. ``filled`` is -1 where the row does not say, and
+#: ``visible`` is 0 unless the order is an iceberg. ``coarse`` times have whole seconds.
+ORDER = np.dtype(
+    [
+        (name, "i8")
+        for name in ("time_ns", "withdrawn_ns", "order_id", "price", "quantity", "filled", "visible")
+    ]
+    + [(name, "i4") for name in ("symbol", "account", "table", "line")]
+    + [("side", "i1"), ("state", "i1"), ("dating", "i1"), ("coarse", "?")]
+)
+Rows = NDArray[np.void]
+
+
+@frozen
+class OrderStates:
+    rows: Rows
+    symbols: Coded[str]
+    accounts: Coded[str]
+
+
+@frozen
+class Fills:
+    """Trades whose active side, and perhaps whose date, only their orders can tell."""
+
+    trades: TradeRows
+    dating: int
+
+
+def read_states(frame: Frame, timing: Timing = USUAL) -> Iterator[OrderStates]:
+    frame = frame.where((states_of(frame) != REJECTED) & ~_negotiated(frame))
+    if not len(frame):
+        return
+    rows = np.zeros(len(frame), ORDER)
+    rows["time_ns"], rows["dating"], rows["coarse"] = _dated(frame, timing)
+    rows["withdrawn_ns"] = _with_microseconds(
+        frame, "withdrawn_us", timing.times(frame, "withdrawn", "withdrawn_date")
+    )
+    early = ~lacks_date(rows["withdrawn_ns"]) & (rows["withdrawn_ns"] != BLANK) & (rows["dating"] == OWN_DATE)
+    early &= rows["withdrawn_ns"] // clock.SECOND < rows["time_ns"] // clock.SECOND
+    frame.refuse_where(early, "withdrawn", _("is before the order was placed"))
+    rows["order_id"], rows["line"] = frame.order_numbers("order_id"), frame.lines
+    rows["side"], rows["price"] = frame.words("side", SIDES).array(), frame.units("price", 0).array()
+    rows["quantity"], rows["visible"] = traded_lots(frame, "quantity"), frame.wholes("visible", 0)
+    rows["state"], rows["filled"] = states_of(frame), filled_lots(frame, rows["quantity"])
+    yield OrderStates(rows, symbols_of(frame), frame.text("account", ""))
+
+
+def read_fills(frame: Frame, timing: Timing = USUAL) -> Iterator[Fills | Finding]:
+    time_ns, dating, coarse = _dated(frame, timing)
+    order_id, counter = frame.order_numbers("order_id"), frame.order_numbers("counter_order_id", 0)
+    flagged = frame.parse("active", lambda text: _ROLES.get(text.casefold(), UNKNOWN_SIDE), UNKNOWN_SIDE)
+    role = roles(order_id, counter)
+    trades = TradeRows(
+        file=frame.file,
+        trust=DERIVED,
+        time_ns=time_ns,
+        symbol=symbols_of(frame),
+        account=frame.text("account", ""),
+        order_id=order_id,
+        counter_order_id=counter,
+        price=frame.units("price").array(),
+        quantity=traded_lots(frame, "quantity"),
+        fee=_fees(frame),
+        role=np.where(role == UNKNOWN_SIDE, flagged.array(), role),
+        negotiated=_negotiated(frame),
+        trade_id=trade_numbers(frame, "trade_id"),
+        line=frame.lines,
+        coarse=coarse,
+    )
+    yield Fills(trades, dating)
+    if "fee" not in frame and ("exchange_fee" in frame) != ("clearing_fee" in frame):
+        example = _("the table has only one of the exchange's fee and the clearing fee")
+        span = int(time_ns.min()), int(time_ns.max()) + 1
+        yield Finding("missing_fees", example, file=frame.file, span=span)
+
+
+def states_of(frame: Frame) -> Ints:
+    return frame.words("state", STATE_WORDS, RESTING).array()
+
+
+def filled_lots(frame: Frame, quantity: Ints) -> Ints:
+    """What each row shows to have traded; -1 where it does not say."""
+    left, filled = frame.wholes("left", -1), frame.wholes("filled", -1)
+    for name, lots in (("left", left), ("filled", filled)):
+        frame.refuse_where(lots > quantity, name, _("is more than the order's quantity"))
+    return np.select([states_of(frame) == FILLED, left >= 0], [quantity, quantity - left], filled)
+
+
+def symbols_of(frame: Frame) -> Coded[str]:
+    """QUIK writes a contract's class after its name: ``Si-12.26 [ФОРТС фьючерсы]``."""
+    column = frame.text("symbol")
+    return Coded(column.codes, [re.sub(r"(?<=\S) \[[^\[]*\]$", "", text) for text in column.values])
+
+
+def _negotiated(frame: Frame) -> Flags:
+    """Negotiated futures and options are classes of their own in QUIK."""
+    by_class = frame.parse("class_code", lambda text: text.upper() in ("PSFUT", "PSOPT"), False)
+    negotiated: Flags = frame.words("negotiated", YES_NO, False).array(bool) | by_class.array(bool)
+    return negotiated
+
+
+def _dated(frame: Frame, timing: Timing) -> tuple[Ints, int, bool]:
+    """The rows' moments, where their dates are from, and whether the table has only whole seconds."""
+    times = timing.times(frame, "time", "date")
+    frame.refuse_where(times == BLANK, "time", _("is empty"))
+    dating = OWN_DATE
+    if (undated := lacks_date(times)).any():
+        if "trading_day" in frame:
+            dating, midnight = TRADING_DAY, frame.midnights("trading_day")
+        elif day := date_in_name(frame.file):
+            dating, midnight = NAME_OF_FILE, np.array(clock.midnight(day))
+        else:
+            cause = _(
+                "has no dates: add the column Дата, or put the date in the file's name, as in 2026-04-30"
+            )
+            raise InputError(cause, frame.file, code="missing_data")
+        times = np.where(undated, times + midnight, times)
+    coarse = "time_us" not in frame and not (times % clock.SECOND).any()
+    return _with_microseconds(frame, "time_us", times), dating, coarse
+
+
+def _with_microseconds(frame: Frame, name: str, times: Ints) -> Ints:
+    microseconds = frame.identifiers(name, 0)
+    frame.refuse_where(microseconds >= 10**6, name, _("is not the microseconds of a second"))
+    return np.where((times != BLANK) & (times % clock.SECOND == 0), times + 1000 * microseconds, times)
+
+
+def _fees(frame: Frame) -> Ints:
+    """Exchange plus clearing. QUIK's total, which may be all that is given, has a technical fee too."""
+    exchange, clearing, total = (
+        fee_units(frame, name, BLANK) for name in ("exchange_fee", "clearing_fee", "fee")
+    )
+    parts = np.maximum(exchange, 0) + np.maximum(clearing, 0)
+    net = np.maximum(np.maximum(total, 0) - fee_units(frame, "technical_fee", 0), parts)
+    has_both = (exchange != BLANK) & (clearing != BLANK) & (parts > 0)
+    has_none = (exchange == BLANK) & (clearing == BLANK) & (total == BLANK)
+    return np.select([has_both, has_none], [parts, BLANK], net)
