@@ -5,7 +5,7 @@ import numpy as np
 from kvant.common.clock import NEVER, SECOND
 from kvant.common.units import Codes, Ints
 from kvant.common.words import _
-from kvant.engine.replay.events import ADD, CANCEL, TRADE
+from kvant.engine.replay.events import ADD, AMEND, CANCEL, TRADE
 from kvant.feeds.assembly.lives import Lives, keyed
 from kvant.feeds.formats.states import RESTING, WITHDRAWN, Rows
 
@@ -40,11 +40,14 @@ def events_of(orders: Rows, fills: Rows, lives: Lives) -> Rows:
     again, at_ns = _listed_anew(placed, np.where(cancelled, withdrawn, last_fill), lives)
     latest = np.searchsorted(keyed(order, trades["time_ns"]), keyed(again, at_ns)) - 1
     lots = np.where(np.append(order, -1)[latest] == again, np.append(shown, 0)[latest], part[again])
+    # Before each of its fills an iceberg is amended, so that the fill leaves just what is then shown.
+    amendments = _events(order, trades["time_ns"], AMEND, shown + trades["quantity"])
+    is_needed = np.column_stack([(part < orders["quantity"])[order] & (rest >= 0), np.ones(len(order), bool)])
     events = np.concatenate(
         [
             _events(every, placed, ADD, part),
             _events(again, at_ns, ADD, lots)[lots > 0],
-            trades,
+            np.column_stack([amendments, trades])[is_needed],
             _events(every[cancelled], withdrawn[cancelled], CANCEL, 0),
         ]
     )

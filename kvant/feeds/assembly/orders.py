@@ -22,7 +22,7 @@ from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.assembly.events import events_of
 from kvant.feeds.assembly.lives import FILL, Lives
 from kvant.feeds.containers.frame import Coded
-from kvant.feeds.formats.states import FILLS, ORDER, OWN_DATE, STATES, Fills, OrderStates, Rows
+from kvant.feeds.formats.states import FILLS, ORDER, OWN_DATE, STATES, Fills, OrderStates, Rows, holding
 from kvant.feeds.layout import ORDERS, TRADES
 from kvant.feeds.parts.own import OrderRows, TradeRows
 from kvant.feeds.store import digest
@@ -33,9 +33,13 @@ _BATCH_EVENTS = 1 << 18
 Reader = Callable[[Table], Sequence[object]]
 
 
+def _holds(table: Table) -> str:
+    return holding(table.layout, table.header.names)
+
+
 def is_partial(table: Table) -> bool:
     """Whether it means nothing until it is put together with the others."""
-    return table.layout.holds in (STATES, FILLS)
+    return _holds(table) in (STATES, FILLS)
 
 
 @frozen(kw_only=True)
@@ -56,9 +60,9 @@ class Ledger:
     """The tables that are put together. They are read once, when the first of them is needed."""
 
     def __init__(self, tables: Sequence[Table], calendar: Calendar, read: Reader | None = None) -> None:
-        holdings = {table.layout.holds for table in tables}
+        holdings = {_holds(table) for table in tables}
         needed = {STATES, FILLS, *[TRADES] * (STATES in holdings), *[ORDERS] * (FILLS in holdings)}
-        tables = [table for table in tables if table.layout.holds in needed]
+        tables = [table for table in tables if _holds(table) in needed]
         origins = (repr((table.source, table.name, table.layout.terms, table.decimal)) for table in tables)
         self.terms = digest(repr(vars(calendar)), *origins)
         newest = max((table.source for table in tables), key=lambda source: source.stamp.changed_ns)
@@ -66,7 +70,7 @@ class Ledger:
         sheet = _LazySheet(tables, calendar, read)
         self._joined: dict[tuple[str, int], Table] = {}
         for position, table in enumerate(tables):
-            holds = ORDERS if table.layout.holds == STATES else TRADES
+            holds = ORDERS if _holds(table) == STATES else TRADES
             layout = evolve(table.layout, holds=holds, terms=f"{self.terms} {position}")
             kept: dict[str, Any] = asdict(table, recurse=False) | shared | {"layout": layout}
             self._joined[table.name, table.block] = Joined(**kept, sheet_of_all=sheet, position=position)
@@ -104,7 +108,7 @@ class _Sheet:
         states, trades = [], []
         for n, table in enumerate(tables):
             try:
-                parts = () if table.layout.holds == ORDERS else read(table)
+                parts = () if _holds(table) == ORDERS else read(table)
             except InputError as error:
                 self._errors[n], parts = error, ()
             states += [(n, part) for part in parts if isinstance(part, OrderStates)]
@@ -115,7 +119,7 @@ class _Sheet:
         lives = Lives([table.name for table in tables], calendar)
         self._orders = orders = lives.merged(self._order_rows(states))
         fills = _fill_rows(trades)
-        logged = _logged(tables, np.setdiff1d(fills["order_id"], orders["order_id"]))
+        logged = _logged([table for table in tables if _holds(table) == ORDERS], fills, orders)
         known = np.concatenate([orders, logged]) if len(logged) else orders
         fills = lives.matched(fills, known)
         self._keep_trades(trades, fills, known)
@@ -136,7 +140,7 @@ class _Sheet:
             raise self._errors[position].with_traceback(None)
         table = self._tables[position]
         for n, error in self._errors.items():
-            if table.layout.holds == STATES and self._tables[n].layout.holds != STATES:
+            if _holds(table) == STATES and _holds(self._tables[n]) != STATES:
                 cause = _("the fills of its orders cannot be read: {error}", error=str(error))
                 raise InputError(cause, table.name, code=error.code)
         first, stop = self._edges[position : position + 2]
@@ -149,13 +153,8 @@ class _Sheet:
         for n, part in states:
             rows, start = orders[start : start + len(part.rows)], start + len(part.rows)
             rows["table"] = n
-            for name, column, numbers in (
-                ("symbol", part.symbols, self._symbols),
-                ("account", part.accounts, self._accounts),
-            ):
-                rows[name] = np.array([numbers.setdefault(v, len(numbers)) for v in column.values])[
-                    column.codes
-                ]
+            rows["symbol"] = _numbered(part.symbols, self._symbols)[rows["symbol"]]
+            rows["account"] = _numbered(part.accounts, self._accounts)[rows["account"]]
         return orders
 
     def _keep_trades(self, trades: Sequence[tuple[int, Fills]], fills: Rows, orders: Rows) -> None:
@@ -169,7 +168,7 @@ class _Sheet:
             first, stop = np.searchsorted(fills["position"], [start, start + len(part.trades.line)])
             kept = _rows_of(part.trades, fills["position"][first:stop] - start)
             start += len(part.trades.line)
-            if self._tables[n].layout.holds == FILLS and first < stop:
+            if _holds(self._tables[n]) == FILLS and first < stop:
                 role = np.where(kept.role == UNKNOWN_SIDE, by_arrival[first:stop], kept.role)
                 time_ns = fills["time_ns"][first:stop].copy()
                 self._ready[n].append(
@@ -203,12 +202,17 @@ def _fill_rows(trades: Sequence[tuple[int, Fills]]) -> Rows:
     return fills
 
 
-def _logged(tables: Sequence[Table], order_ids: Ints) -> Rows:
-    """The arrivals of these orders in the logs of events. A broken log is refused elsewhere."""
+def _numbered(names: Sequence[str], numbers: dict[str, int]) -> Ints:
+    return np.array([numbers.setdefault(name, len(numbers)) for name in names])
+
+
+def _logged(logs: Sequence[Table], fills: Rows, orders: Rows) -> Rows:
+    """The fills' other orders, from logs of events. A broken log is refused when it is replayed."""
     arrivals = [np.zeros(0, ORDER)]
-    for table in tables if len(order_ids) else ():
+    order_ids = fills["order_id"][~np.isin(fills["order_id"], orders["order_id"]) if logs else slice(0)]
+    for table in logs if len(order_ids) else ():
         with suppress(InputError):
-            for part in table.parts() if table.layout.holds == ORDERS else ():
+            for part in table.parts():
                 if isinstance(part, OrderRows):
                     wanted = (part.action == ADD) & np.isin(part.order_id, order_ids)
                     arrivals.append(rows := np.zeros(wanted.sum(), ORDER))

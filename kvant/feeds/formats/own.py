@@ -6,12 +6,14 @@ from decimal import Decimal
 import numpy as np
 
 from kvant.common import clock
-from kvant.common.errors import shown
+from kvant.common.errors import InputError, shown
 from kvant.common.units import BLANK, Ints
+from kvant.common.words import _
 from kvant.engine.market.published import Volume
 from kvant.feeds import capacity
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Frame
+from kvant.feeds.formats import states
 from kvant.feeds.formats.common import (
     ACTIONS,
     SIDES,
@@ -21,26 +23,25 @@ from kvant.feeds.formats.common import (
     trade_numbers,
     traded_lots,
 )
+from kvant.feeds.formats.russian import Bilingual
+from kvant.feeds.formats.times import USUAL
 from kvant.feeds.layout import MARKET, ORDERS, QUOTES, TRADES, Layout
 from kvant.feeds.parts import STATED
 from kvant.feeds.parts.market import ContractRows, PriceRows, SessionRows, VolumeRows, price_rows
 from kvant.feeds.parts.own import OrderRows, Quote, TradeRows
 from kvant.strikes.contracts import Contract
 
-KINDS = {"future": "future", "call": "call", "put": "put"}
-SERIES = {"w": "W", "m": "M", "q": "Q"}
+KINDS = {"future": "future", "call": "call", "put": "put", "фьючерс": "future", "колл": "call", "пут": "put"}
+SERIES = {"w": "W", "m": "M", "q": "Q", "недельная": "W", "месячная": "M", "квартальная": "Q"}
 SESSIONS = {name: name for name in ("regular", "weekend", "closed")}
-YES_NO = (
-    {"0": False, "1": True}
-    | dict.fromkeys(("false", "no", "ложь", "нет"), False)
-    | dict.fromkeys(("true", "yes", "истина", "да"), True)
-)
+SESSIONS |= {"обычная": "regular", "выходного дня": "weekend", "нет торгов": "closed"}
+YES_NO = states.YES_NO
 
 
 def ticks(frame: Frame, name: str, *, required: bool) -> list[Decimal | None]:
     tick = frame.decimals(name) if required else frame.decimals(name, None)
     wrong = np.array([value is not None and value <= 0 for value in tick.values])[tick.codes]
-    frame.refuse_where(wrong, name, "is not above zero")
+    frame.refuse_where(wrong, name, _("is not above zero"))
     return tick.rows()
 
 
@@ -72,15 +73,18 @@ def _prices(frame: Frame, time_ns: Ints, *, is_mark: bool) -> Iterator[PriceRows
     def fraction(text: str) -> float:
         value = cells.number(text.removesuffix("%").rstrip(), mark)
         if text.endswith("%") or value > capacity.IV:
-            raise ValueError(f"{shown(text)} looks like IV in percent, where a fraction is due: 0.35 for 35%")
+            cause = _(
+                "{text} looks like IV in percent, where a fraction is due: 0.35 for 35%", text=shown(text)
+            )
+            raise ValueError(cause)
         if value < 0:
-            raise ValueError(f"{text} is negative")
+            raise ValueError(_("{text} is negative", text=text))
         return float(value)
 
     price, iv = frame.units("price", BLANK).array(), frame.parse("iv", fraction, 0.0).array(np.float64)
     max_spread = frame.units("max_spread", BLANK).array()
-    frame.refuse_where((max_spread != BLANK) & (max_spread <= 0), "max_spread", "is not above zero")
-    frame.refuse_where((price == BLANK) & (iv == 0) & (max_spread == BLANK), "price", "is empty")
+    frame.refuse_where((max_spread != BLANK) & (max_spread <= 0), "max_spread", _("is not above zero"))
+    frame.refuse_where((price == BLANK) & (iv == 0) & (max_spread == BLANK), "price", _("is empty"))
     yield price_rows(
         frame,
         symbol=frame.text("symbol"),
@@ -103,7 +107,7 @@ def read_marks(frame: Frame) -> Iterator[PriceRows]:
 
 def read_orders(frame: Frame) -> Iterator[OrderRows]:
     action = frame.words("action", ACTIONS).array(np.int8)
-    yield order_rows(frame, time_ns=frame.moments("time"), symbol=frame.text("symbol"), action=action)
+    yield order_rows(frame, time_ns=USUAL.moments(frame), symbol=frame.text("symbol"), action=action)
 
 
 def read_trades(frame: Frame) -> Iterator[TradeRows]:
@@ -112,7 +116,7 @@ def read_trades(frame: Frame) -> Iterator[TradeRows]:
     yield TradeRows(
         file=frame.file,
         trust=STATED,
-        time_ns=frame.moments("time"),
+        time_ns=USUAL.moments(frame),
         symbol=frame.text("symbol"),
         account=frame.text("account", ""),
         order_id=order_id,
@@ -142,48 +146,60 @@ def read_calendar(frame: Frame) -> Iterator[SessionRows]:
 
 
 def read_quotes(frame: Frame) -> Iterator[Quote]:
-    yield from map(
+    """Of QUIK's table of orders, only what still rests is a quote."""
+    if "action" in frame:
+        raise InputError(_("is an order log; quotes are the orders that rest at one moment"), frame.file)
+    is_withdrawn = frame.parse("withdrawn", bool, False).array(bool)
+    frame = frame.where((states.states_of(frame) == states.RESTING) & ~is_withdrawn)
+    lots = traded_lots(frame, "quantity")
+    quotes = map(
         Quote,
-        frame.text("symbol").rows(),
+        states.symbols_of(frame).rows(),
         frame.words("side", SIDES).rows(),
         frame.units("price").rows(),
-        traded_lots(frame, "quantity").tolist(),
+        (lots - np.maximum(states.filled_lots(frame, lots), 0)).tolist(),
         frame.lines.tolist(),
     )
+    yield from (quote for quote in quotes if quote.quantity)
 
 
 _PRICE_EXTRAS = "iv central_strike max_spread"
 _CONTRACT_EXTRAS = "strike underlying series name expiry_time"
-ORDERS_TABLE = Layout(
-    name="orders",
+ORDERS_TABLE = Bilingual(
+    name=_("orders"),
     holds=ORDERS,
     required="time symbol side order_id action price quantity",
-    optional="account trade_id",
+    optional="account trade_id date",
     read=read_orders,
     moments="time",
     integers="order_id trade_id",
     droppable="trade_id",
     is_own=True,
 )
-TRADES_TABLE = Layout(
-    name="trades",
+TRADES_TABLE = Bilingual(
+    name=_("trades"),
     holds=TRADES,
     required="time symbol order_id counter_order_id price quantity fee",
-    optional="account negotiated trade_id",
+    optional="account negotiated trade_id date",
     read=read_trades,
     moments="time",
     integers="order_id counter_order_id trade_id",
     droppable="trade_id",
     is_own=True,
 )
-QUOTES_TABLE = Layout(
-    name="quotes", holds=QUOTES, required="symbol side price quantity", read=read_quotes, is_own=True
+QUOTES_TABLE = Bilingual(
+    name=_("quotes"),
+    holds=QUOTES,
+    required="symbol side price quantity",
+    read=read_quotes,
+    is_own=True,
+    russian_only="action state left withdrawn",
 )
-LAYOUTS = (
+LAYOUTS: tuple[Layout, ...] = (
     ORDERS_TABLE,
     TRADES_TABLE,
-    Layout(
-        name="contracts",
+    Bilingual(
+        name=_("contracts"),
         holds=MARKET,
         required="symbol asset kind expiry tick",
         optional=_CONTRACT_EXTRAS,
@@ -192,8 +208,8 @@ LAYOUTS = (
         is_own=True,
     ),
     QUOTES_TABLE,
-    Layout(
-        name="marks",
+    Bilingual(
+        name=_("marks"),
         holds=MARKET,
         required="time symbol price",
         optional=_PRICE_EXTRAS,
@@ -202,8 +218,8 @@ LAYOUTS = (
         droppable=_PRICE_EXTRAS,
         is_own=True,
     ),
-    Layout(
-        name="settlements",
+    Bilingual(
+        name=_("settlements"),
         holds=MARKET,
         required="date symbol price",
         optional=_PRICE_EXTRAS,
@@ -211,6 +227,6 @@ LAYOUTS = (
         droppable=_PRICE_EXTRAS,
         is_own=True,
     ),
-    Layout(name="volumes", holds=MARKET, required="date symbol volume", read=read_volumes, is_own=True),
-    Layout(name="calendar", holds=MARKET, required="date session", read=read_calendar, is_own=True),
+    Bilingual(name=_("volumes"), holds=MARKET, required="date symbol volume", read=read_volumes, is_own=True),
+    Bilingual(name=_("calendar"), holds=MARKET, required="date session", read=read_calendar, is_own=True),
 )

@@ -4,7 +4,7 @@ Neither is whole without the other: ``assembly/orders.py`` puts them together.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from attrs import frozen
@@ -19,6 +19,7 @@ from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.containers.frame import Coded, Frame
 from kvant.feeds.formats.common import SIDES, date_in_name, fee_units, roles, trade_numbers, traded_lots
 from kvant.feeds.formats.times import USUAL, Timing, lacks_date
+from kvant.feeds.layout import TRADES, Layout
 from kvant.feeds.parts import DERIVED
 from kvant.feeds.parts.own import TradeRows
 
@@ -63,9 +64,11 @@ Rows = NDArray[np.void]
 
 @frozen
 class OrderStates:
+    """A row's symbol and account are positions in the two lists."""
+
     rows: Rows
-    symbols: Coded[str]
-    accounts: Coded[str]
+    symbols: Sequence[str]
+    accounts: Sequence[str]
 
 
 @frozen
@@ -74,6 +77,19 @@ class Fills:
 
     trades: TradeRows
     dating: int
+
+
+@frozen(kw_only=True)
+class PerhapsFills(Layout):
+    """If it is of trades, a table that lacks the column ``counter_order`` holds FILLS instead."""
+
+    counter_order: str
+
+
+def holding(layout: Layout, header: Sequence[str]) -> str:
+    if isinstance(layout, PerhapsFills) and layout.holds == TRADES:
+        return TRADES if layout.counter_order in layout.bind(header) else FILLS
+    return layout.holds
 
 
 def read_states(frame: Frame, timing: Timing = USUAL) -> Iterator[OrderStates]:
@@ -92,7 +108,9 @@ def read_states(frame: Frame, timing: Timing = USUAL) -> Iterator[OrderStates]:
     rows["side"], rows["price"] = frame.words("side", SIDES).array(), frame.units("price", 0).array()
     rows["quantity"], rows["visible"] = traded_lots(frame, "quantity"), frame.wholes("visible", 0)
     rows["state"], rows["filled"] = states_of(frame), filled_lots(frame, rows["quantity"])
-    yield OrderStates(rows, symbols_of(frame), frame.text("account", ""))
+    symbol, account = symbols_of(frame), frame.text("account", "")
+    rows["symbol"], rows["account"] = symbol.codes, account.codes
+    yield OrderStates(rows, symbol.values, account.values)
 
 
 def read_fills(frame: Frame, timing: Timing = USUAL) -> Iterator[Fills | Finding]:
