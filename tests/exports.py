@@ -11,6 +11,10 @@ NEGOTIATED, IMMEDIATE = 0x4000000, 0x2
 def _take(root, name):
     rows = read_rows(root / name)
     (root / name).unlink()
+    left = {}
+    for row in rows if name == "orders.csv" else ():
+        key, lots = (row["symbol"], row["order_id"]), int(row["quantity"] or 0)
+        row["left"] = left[key] = {"add": lots, "cancel": 0, "trade": left.get(key, 0) - lots}[row["action"]]
     return [{"negotiated": "0", **row, "when": datetime.fromisoformat(row["time"])} for row in rows]
 
 
@@ -80,7 +84,7 @@ def orders_log(root):
             "sess_id": 1,
             "isin_id": ids[r["symbol"]],
             "public_amount": r["quantity"],
-            "public_amount_rest": 0,
+            "public_amount_rest": r["left"],
             "id_deal": 0,
             "xstatus": 0x1001,
             "price": r["price"],
@@ -91,7 +95,13 @@ def orders_log(root):
             "client_code": r["account"],
         }
         # Neither a deleted row nor an order that never rests may cross the book.
-        stray = row | {"public_order_id": n + 1, "dir": 1, "price": 9000, "public_action": 1}
+        stray = row | {
+            "public_order_id": n + 1,
+            "public_amount_rest": 1,
+            "dir": 1,
+            "price": 9000,
+            "public_action": 1,
+        }
         rows += [
             row,
             stray
@@ -117,7 +127,7 @@ def ordlog(root):
                 "sess_id": 1,
                 "isin": names[r["symbol"]],
                 "amount": r["quantity"],
-                "amount_rest": 0,
+                "amount_rest": r["left"],
                 "id_deal": 0,
                 "xstatus": 1,
                 "price": r["price"],

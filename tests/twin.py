@@ -31,7 +31,7 @@ def resting(events, book):
     for event in events:
         if event.book != book:
             continue
-        if event.action in ("add", "amend"):
+        if event.action in ("add", "amend", "resting"):
             orders[event.order] = (event.side, event.price, event.lots)
         elif event.order in orders:
             side, price, lots = orders.pop(event.order)

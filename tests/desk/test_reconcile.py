@@ -58,5 +58,13 @@ def test_it_names_the_reading_that_fits(paper):
     )
 
 
+def test_rows_of_two_agreements_are_not_revisions_of_one(paper):
+    export(paper)
+    rows = (f"{n},A1,2,{limit},10,70,{PERIOD},1,0,0,0,{n}" for n, limit in ((1, 0.5), (2, 0.33)))
+    write(paper / "opt_MM_info.csv", f"{HEADER},agmt_id", *rows)
+    answer = ask("reconcile", paper)
+    assert (answer["compared"], [one["theirs"] for one in answer["differences"]]) == (2, ["0.5"])
+
+
 def test_it_needs_an_export(paper):
     assert "no export of opt_MM_info" in refusal("reconcile", paper)

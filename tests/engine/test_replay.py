@@ -14,7 +14,7 @@ from kvant.engine.replay.events import COST_NS, COST_SECONDS, FAULTS, Cause, Eve
 from tests import twin
 from tests.twin import Due, Event
 
-SIDES, ACTIONS = ("buy", "sell"), ("cancel", "add", "trade", "amend")
+SIDES, ACTIONS = ("buy", "sell"), ("cancel", "add", "trade", "amend", "resting")
 TICK_NS = 700_000_001
 
 
@@ -23,7 +23,7 @@ def events(draw):
     side = draw(st.sampled_from(SIDES))
     price = draw(st.integers(-4, 1)) * (1 if side == "buy" else -1)
     order = 2**63 - 1 - draw(st.integers(0, 11))
-    action = draw(st.sampled_from(("add", "add", "add", "cancel", "trade", "trade", "amend")))
+    action = draw(st.sampled_from(("add", "add", "add", "cancel", "trade", "trade", "amend", "resting")))
     return Event(
         draw(st.integers(1, 30)) * TICK_NS,
         draw(st.integers(0, 1)),
@@ -150,6 +150,9 @@ def test_counts_each_fault_with_the_event_that_first_showed_it():
         ({"action": "trade", "lots": 2, "left": 4, "order": 2}, 9, "unknown_order"),
         ({"action": "amend", "lots": 8, "price": 11}, 8, None),
         ({"action": "amend", "lots": 8, "order": 2}, 13, "unknown_order"),
+        ({"action": "resting"}, 5, None),
+        ({"action": "resting", "order": 2}, 10, None),
+        ({"action": "resting", "lots": 4}, 4, "overfilled_order"),
     ],
 )
 def test_what_the_feed_says_is_left_wins_and_a_disagreement_is_a_fault(change, lots, fault):

@@ -119,3 +119,60 @@ def test_the_higher_revision_wins(tables, runner):
 def test_an_amendment_to_nothing_is_a_cancel_and_words_may_be_russian(tables, runner):
     rows = [row(0, 1, "Выставление").replace("buy", "Продажа"), row(1, 1, "amend", 3), row(2, 1, "amend", 0)]
     assert merged(tables(a=rows), runner, "side", "action")[0] == [(1, 1), (0, 3), (0, 0)]
+
+
+def spans(doubts):
+    return [
+        (one.file, one.line, *(clock.moment_text(edge)[5:16] for edge in one.span)) for _pair, one in doubts
+    ]
+
+
+def test_two_versions_of_one_record_are_doubted_until_the_order_goes(tables, runner):
+    fills = [row(1, 1, "trade", 2, trade_id=8)], [row(3, 1, "trade", 3, trade_id=8), row(9, 1, "cancel")]
+    events, doubts = merged(tables(a=[row(0, 1), *fills[0]], b=fills[1]), runner, "quantity")
+    assert events == [(5,), (2,), (5,)]
+    assert spans(doubts) == [
+        ("a.csv", 3, "04-01T10:01", "04-01T10:09"),
+        ("b.csv", 2, "04-01T10:03", "04-01T10:09"),
+    ]
+
+
+ADD, FILL, LATER = row(0, 1), row(1, 1, "trade", 2), row(2, 2)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "doubted"),
+    [
+        ([ADD, FILL], [FILL, LATER], [("b.csv", 2, "04-01T10:01", "04-02T00:00")]),
+        ([ADD, FILL, LATER], [FILL, LATER], []),
+        ([ADD, FILL, LATER], [ADD, FILL, LATER], []),
+        ([ADD], [ADD, FILL, LATER], []),
+    ],
+    ids=["a rotation", "an overlap", "a copy", "an order is placed once"],
+)
+def test_only_a_lone_fill_at_the_seam_of_two_files_is_doubted(tables, runner, a, b, doubted):
+    events, doubts = merged(tables(a=a, b=b), runner, "order_id")
+    assert (events, spans(doubts)) == ([(1,), (1,), (2,)], doubted)
+
+
+@pytest.mark.parametrize(
+    ("now", "dates", "strays"),
+    [
+        ("2026-04-01", ["2062-04-01"], 1),
+        ("2026-04-01", ["2026-05-01", "2027-04-01"], 2),
+        ("2026-06-01", ["2026-05-01"], 0),
+        ("2026-03-01", ["2026-04-02", "2026-04-06"], 0),
+        ("2026-04-01", ["2026-04-13"] * 6, 0),
+    ],
+    ids=["a year", "two rows", "in the past", "a synthetic log runs on", "and after holidays"],
+)
+def test_a_future_row_changes_nothing_else(tables, runner, monkeypatch, now, dates, strays):
+    monkeypatch.setattr(clock, "now", lambda: clock.parse_moment(f"{now}T12:00"))
+    odd = [row(30, 99).replace("2026-04-01", date) for date in dates]
+    log = read_log(tables(a=[*odd, *(row(n, n + 1) for n in range(6))], b=[row(9, 9)]), runner)
+    doubts = [(one.file, one.line, one.span) for one in log.findings if one.code == "future_row"]
+    assert doubts == [("a.csv", 2 + n, None) for n in range(strays)]
+    assert log.last_ns == clock.parse_moment("2026-04-01T10:09" if strays else f"{dates[-1]}T10:30")
+    if strays:
+        assert [file.table.name for file in log.files] == ["a.csv", "b.csv"]
+        assert log.files[0].last_heartbeat_ns == clock.parse_moment("2026-04-01T11:05")

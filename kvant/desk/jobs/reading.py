@@ -13,7 +13,7 @@ from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner
 from kvant.feeds.containers.sources import Source, Stamp
 from kvant.feeds.log.index import Activity, Log, LogFile, Run
-from kvant.feeds.log.ingest import Piece, Summary, kept_records, pieces, signature
+from kvant.feeds.log.ingest import Hashed, Piece, Summary, kept_records, pieces, signature
 from kvant.feeds.tables import Table
 
 _CONTEXT_BYTES = 8192
@@ -76,6 +76,7 @@ def _to_json(file: LogFile) -> dict[str, Any]:
         "lines": file.lines,
         "may_be_cut": file.may_be_cut,
         "runs": [[asdict(run, filter=_STORED), run.piece.start, run.piece.end] for run in file.runs],
+        "blocks": file.blocks,
         "records": file.record_names,
         "activity": [
             [period, [[*pair, *one] for pair, one in pairs.items()]]
@@ -87,18 +88,19 @@ def _to_json(file: LogFile) -> dict[str, Any]:
 def _remembered(table: Table, key: str, cache: Cache) -> LogFile | None:
     if (stored := cache.get(key)) is None:
         return None
-    blocks = []
+    records = []
     for name, lines_before in stored["records"]:
         if (packed := kept_records(name, cache)) is None:
             return None
-        blocks.append((name, lines_before, packed))
+        records.append((name, lines_before, packed))
     return evolve(
         LogFile.empty(table),
         lines=stored["lines"],
         may_be_cut=stored["may_be_cut"],
+        blocks=tuple(Hashed(*block) for block in stored["blocks"]),
         runs=tuple(Run(**run, piece=Piece(table, start, end)) for run, start, end in stored["runs"]),
         activity={
             period: {(row[0], row[1]): Activity(*row[2:]) for row in rows}
             for period, rows in stored["activity"]
         },
-    ).with_records(blocks)
+    ).with_records(records)

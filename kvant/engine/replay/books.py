@@ -106,7 +106,7 @@ class Replay:
         )
         self._counters = np.zeros(kernel.COUNTERS, dtype=np.int64)
         self._counters[kernel.EMPTIED_NS] = books.emptied_ns
-        self._counters[[kernel.RESTING, kernel.TRACING, kernel.WEIGHING]] = books.resting, trace, weigh
+        self._counters[[kernel.ORDER_COUNT, kernel.TRACING, kernel.WEIGHING]] = books.resting, trace, weigh
         self._gap_buffer = np.zeros((4 * len(obligations) + 65536 if trace else 0, GAP_WIDTH), dtype=np.int64)
         self._gaps = [self._gap_buffer[:0]]
 
@@ -144,7 +144,7 @@ class Replay:
         arrays.append(np.require(e.quantity[:0] if e.left is None else e.left, requirements=("C", "W")))
         while start < len(arrays[0]):
             start = kernel.run(self._state(), start, *arrays)
-            self.books.resting = int(self._counters[kernel.RESTING])
+            self.books.resting = int(self._counters[kernel.ORDER_COUNT])
             self._keep_gaps()
             if start < len(arrays[0]):
                 self.books.make_room(int(self._counters[kernel.FULL_SIDE]))

@@ -7,11 +7,13 @@ from attrs import frozen
 from numpy.typing import NDArray
 
 from kvant.common.units import Ints
+from kvant.common.words import _, ngettext
 
 Bytes = NDArray[np.int8]
 
 BUY, SELL = 0, 1
-CANCEL, ADD, TRADE, AMEND = range(4)
+#: ``RESTING`` is a row of a snapshot: the order rests so, whether or not the log has placed it.
+CANCEL, ADD, TRADE, AMEND, RESTING = range(5)
 
 
 class Cause(IntEnum):
@@ -34,16 +36,29 @@ class Cause(IntEnum):
     def describe(self, detail: int = 0) -> str:
         """``detail`` is the ticks too wide, or the lots short: positive on the bid, negative on the ask."""
         if self is Cause.TOO_WIDE and detail:
-            return f"too wide by {count(detail, 'tick')}"
-        if self is Cause.SHORT_SIZE and detail:
-            return f"short size: the {'bid' if detail > 0 else 'ask'} lacks {count(abs(detail), 'lot')}"
-        wording = {
-            Cause.NO_ORDERS: "no bid and no ask",
-            Cause.CROSSED: "crossed: an own buy is at or above an own sell",
-            Cause.UNLISTED: "the strike is not listed",
-            Cause.NO_LIMIT: "the limit cannot be worked out",
-        }
-        return wording.get(self, self.code.replace("_", " "))
+            return ngettext("too wide by {n:,} tick", "too wide by {n:,} ticks", detail)
+        if self is Cause.SHORT_SIZE and detail > 0:
+            return ngettext(
+                "short size: the bid lacks {n:,} lot", "short size: the bid lacks {n:,} lots", detail
+            )
+        if self is Cause.SHORT_SIZE and detail < 0:
+            return ngettext(
+                "short size: the ask lacks {n:,} lot", "short size: the ask lacks {n:,} lots", -detail
+            )
+        return _WORDING[self]
+
+
+_WORDING = {
+    Cause.QUOTED: _("quoted"),
+    Cause.NO_ORDERS: _("no bid and no ask"),
+    Cause.NO_BID: _("no bid"),
+    Cause.NO_ASK: _("no ask"),
+    Cause.SHORT_SIZE: _("short size"),
+    Cause.TOO_WIDE: _("too wide"),
+    Cause.CROSSED: _("crossed: an own buy is at or above an own sell"),
+    Cause.UNLISTED: _("the strike is not listed"),
+    Cause.NO_LIMIT: _("the limit cannot be worked out"),
+}
 
 
 #: A tally is a row of nanoseconds by cause, and then the effective spread in ticks x lots x time,

@@ -36,6 +36,7 @@ from kvant.engine.replay.events import (
     GAP_TALLY,
     LARGER,
     LIMIT_TICKS,
+    RESTING,
     SIZE,
     START_NS,
     TALLY,
@@ -64,7 +65,7 @@ CAUSE, DETAIL, COST, SINCE, ORIGIN, REACH, _, WORTH, _, ROW_WIDTH = range(
 # Columns of ``cursors``: a book's rows from FIRST to NEXT may be running, and WAKE is their next edge.
 FIRST, NEXT, STOP, WAKE = range(4)
 # Items of ``counters``.
-RESTING, GAPS, TRACING, WEIGHING, FULL_SIDE, EMPTIED_NS, COUNTERS = range(7)
+ORDER_COUNT, GAPS, TRACING, WEIGHING, FULL_SIDE, EMPTIED_NS, COUNTERS = range(7)
 
 
 class State(NamedTuple):
@@ -309,14 +310,17 @@ def run(
         known = orders[at, OWNER] != 0
         left = lefts[n] if action == TRADE and len(lefts) else -1
         # A trade that says what is left places an order that the book lacks, if it has a price.
-        places = action in (ADD, AMEND) or (left > 0 and not known and prices[n] != 0)
-        if places and (sides[side, COUNT] == sides[side, ROOM] or 4 * counters[RESTING] >= len(orders)):
+        places = action in (ADD, AMEND, RESTING) or (left > 0 and not known and prices[n] != 0)
+        if places and (sides[side, COUNT] == sides[side, ROOM] or 4 * counters[ORDER_COUNT] >= len(orders)):
             counters[FULL_SIDE] = side
             return n
         if now >= cursors[book, WAKE]:
             _wake(state, book, now)
 
-        if known == (action == ADD) and (known or places or now != counters[EMPTIED_NS]):
+        if action == RESTING:
+            if known and orders[at, LOTS] != quantities[n]:
+                _count_fault(faults, book, OVERFILLED_ORDER, origins[n], now, now)
+        elif known == (action == ADD) and (known or places or now != counters[EMPTIED_NS]):
             _count_fault(faults, book, DUPLICATE_ORDER if known else UNKNOWN_ORDER, origins[n], now, now)
         # Placing first takes away any order of the same number, so an event is one change or two.
         for adding in range(0 if known else 1, 2 if places else 1):
@@ -324,7 +328,7 @@ def run(
                 lots = left if action == TRADE else quantities[n]
                 orders[at, ORDER_ID], orders[at, OWNER] = order_ids[n], 2 * book + side_of[n] + 1
                 orders[at, KEY], orders[at, LOTS] = -prices[n] if side_of[n] else prices[n], 0
-                counters[RESTING] += not known
+                counters[ORDER_COUNT] += not known
             elif action != TRADE:
                 lots = -orders[at, LOTS]
             else:
@@ -336,7 +340,7 @@ def run(
             orders[at, LOTS], orders[at, HINT] = orders[at, LOTS] + lots, level
             if not orders[at, LOTS] and not places:
                 _forget(orders, at)
-                counters[RESTING] -= 1
+                counters[ORDER_COUNT] -= 1
             _change_level(sides, levels, side, level, lots)
             sides[2 * book, LAST] = origins[n]
             for row in range(cursors[book, FIRST], cursors[book, NEXT]):

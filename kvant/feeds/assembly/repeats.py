@@ -44,3 +44,14 @@ def repeated(file: Codes, key: Sequence[Codes]) -> Flags:
     """The rows to drop."""
     drop: Flags = originals(file, key) != np.arange(len(file))
     return drop
+
+
+def unproven(file: Codes, key: Sequence[Codes], original: Ints) -> Ints:
+    """The repeats that a rotation between two equal rows would explain: their files share no other row."""
+    again = np.flatnonzero(original != np.arange(len(original)))
+    files = first_equal([file[again], file[original[again]]])
+    varied = np.zeros(len(again), dtype=bool)
+    for column in key:
+        varied |= column[again] != column[again[files]]
+    lone: Ints = again[~np.isin(files, files[varied])]
+    return lone

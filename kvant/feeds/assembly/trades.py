@@ -1,155 +1,191 @@
 """One table of trades from all the folder's sources of fees."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kvant.common.clock import SECOND
-from kvant.common.errors import InputError, place
+from kvant.common import clock
+from kvant.common.errors import InputError
 from kvant.common.findings import Finding
-from kvant.common.units import BLANK, Flags, units_text
-from kvant.engine.rewards.trades import ACTIVE, TRADE, UNKNOWN_SIDE, Trades
+from kvant.common.units import BLANK, Codes, Flags, Ints, units_text
+from kvant.common.words import _
+from kvant.engine.market.calendar import Calendar, period_of
+from kvant.engine.replay.events import BUY, SELL
+from kvant.engine.rewards.trades import ACTIVE, SURE, TAKEN_FOR_REPEAT, TRADE, UNKNOWN_SIDE, Trades
+from kvant.feeds.assembly.distinct import REPEAT, Columns, certainties, contradiction
+from kvant.feeds.assembly.future import Stretch, far_future, future_row
 from kvant.feeds.assembly.market import by_type
-from kvant.feeds.assembly.repeats import repeated
-from kvant.feeds.parts import DERIVED
-from kvant.feeds.parts.own import Arrivals, FeeRows, TradeRows
+from kvant.feeds.assembly.repeats import first_equal
+from kvant.feeds.parts.own import Arrivals, Deletions, FeeRows, TradeRows
 from kvant.strikes.contracts import Listing
 
-_COPIED = (
-    "time_ns",
-    "order_id",
-    "counter_order_id",
-    "price",
-    "quantity",
-    "fee",
-    "role",
-    "negotiated",
-    "trade_id",
-    "line",
-)
-_WORKING = ("counter_order_id", "trust", "estimated", "inferred")
-_ROW = np.dtype(TRADE.descr + [(name, "i8") for name in _WORKING])
-Rows = NDArray[np.void]
+#: The columns that a part has under the same name, as an array or as one value for all its rows.
+_COPIED = {
+    **dict.fromkeys(("time_ns", "order_id", "counter_order_id", "price", "quantity", "fee"), "i8"),
+    **dict.fromkeys(("trade_id", "revision"), "i8"),
+    **dict.fromkeys(("negotiated", "coarse", "inferred_side"), "?"),
+    **{"line": "i4", "role": "i1", "trust": "i1"},
+}
+_WORKED_OUT = {"symbol": "i4", "account": "i4", "file": "i4", "estimated_side": "i1", "deleted": "?"}
+_CHARGED = -1
+_NUMBER, _REVISION, _LINE, _FEES = range(4)
+#: No trading day begins within such a part of a day.
+_STEP_NS = 10 * clock.MINUTE
 
 
 def build_trades(parts: Sequence[object], listing: Listing, *, expect_contracts: bool) -> Trades:
-    found = by_type(parts)
-    findings: list[Finding] = found[Finding]
-    charged = _charged(found[FeeRows])
-    sources: list[TradeRows] = sorted(found[TradeRows], key=lambda part: part.trust)
-    keys: dict[str, int] = {}
-    accounts: dict[str, int] = {}
-    files: dict[str, int] = {}
-    blocks = [np.zeros(0, dtype=_ROW)]
-    for part in sources:
-        rows = np.zeros(len(part.time_ns), dtype=_ROW)
-        for name in _COPIED:
-            rows[name] = getattr(part, name)
-        symbols = [keys.setdefault(listing.key(symbol), len(keys)) for symbol in part.symbol.values]
-        owners = [accounts.setdefault(account.upper(), len(accounts)) for account in part.account.values]
-        rows["symbol"], rows["account"] = (
-            np.array(symbols)[part.symbol.codes],
-            np.array(owners)[part.account.codes],
-        )
-        rows["file"] = 2 * files.setdefault(part.file, len(files)) + part.resent
-        rows["trust"], rows["inferred"] = part.trust, part.inferred_side
-        if part.estimated_side is not None:
-            fees = np.array(
-                [charged.get(n, (BLANK, BLANK))[part.estimated_side] for n in part.trade_id.tolist()],
-                dtype=np.int64,
-            )
-            rows["estimated"], rows["fee"] = fees == BLANK, np.where(fees == BLANK, part.fee, fees)
-        blocks.append(rows)
-    names, symbol_keys = list(files), list(keys)
-
-    def where(row: np.void) -> tuple[str, int]:
-        return names[row["file"] // 2], int(row["line"])
-
-    rows = _distinct(np.concatenate(blocks), SECOND if any(part.coarse for part in sources) else 1, where)
-    arrived = {(order_id, part.time_ns) for part in found[Arrivals] for order_id in part.order_ids}
-    for n in np.flatnonzero(rows["inferred"]).tolist():
-        if (rows["order_id"][n], rows["time_ns"][n]) in arrived:
-            rows["role"][n] = ACTIVE
-    contracts = [listing.contracts.get(key) for key in symbol_keys]
-    tick = np.array([(c and c.tick_units) or 1 for c in contracts], dtype=np.int64)[rows["symbol"]]
-    counted = ~rows["negotiated"]
-    for n in np.flatnonzero(counted & (rows["price"] % tick != 0))[:1]:
-        raise off_tick(rows["price"][n], symbol_keys[rows["symbol"][n]], tick[n], *where(rows[n]))
-    unknown = np.array([expect_contracts and c is None for c in contracts], dtype=bool)[rows["symbol"]]
+    by_kind = by_type(parts)
+    table = _Table(
+        sorted(by_kind[TradeRows], key=lambda part: (part.trust, part.resent)), by_kind[Deletions], listing
+    )
+    findings = [*by_kind[Finding], *table.drop_future_rows()]
+    for side in (BUY, SELL):
+        table.charge(side, by_kind[FeeRows])
+    table.infer_sides(by_kind[Arrivals])
+    table.drop_repeats()
+    trades = table.columns
+    contracts = [listing.contracts.get(key) for key in table.keys]
+    tick = np.array([(c and c.tick_units) or 1 for c in contracts], dtype=np.int64)[trades["symbol"]]
+    for n in np.flatnonzero(~trades["negotiated"] & (trades["price"] % tick != 0))[:1].tolist():
+        raise off_tick(trades["price"][n], table.keys[trades["symbol"][n]], tick[n], *table.where(n))
+    unknown = np.array([expect_contracts and c is None for c in contracts], dtype=bool)[trades["symbol"]]
+    counted = ~trades["negotiated"] & (trades["certainty"] != TAKEN_FOR_REPEAT)
+    trades["fee_missing"] = trades["fee"] == BLANK
     doubts: dict[str, Flags] = {
         "unknown_symbol": unknown,
-        "unknown_side": counted & (rows["role"] == UNKNOWN_SIDE),
-        "estimated_fee": counted & (rows["estimated"] > 0),
-        "assumed_side": counted & (rows["inferred"] > 0),
-        "missing_fees": counted & (rows["fee"] == BLANK),
+        "unknown_side": counted & (trades["role"] == UNKNOWN_SIDE),
+        "estimated_fee": counted & (trades["estimated_side"] != _CHARGED),
+        "assumed_side": counted & trades["inferred_side"],
+        "missing_fees": counted & trades["fee_missing"],
+        "repeated_rows": ~trades["negotiated"] & (trades["certainty"] != SURE),
     }
-    for code, doubtful in doubts.items():
-        if doubtful.any():
-            row = rows[doubtful.argmax()]
-            file, line = where(row)
-            findings.append(
-                Finding(
-                    code, f"a trade in {symbol_keys[row['symbol']]}", doubtful.sum(), file=file, line=line
-                )
-            )
-    rows["fee_missing"], rows["file"] = rows["fee"] == BLANK, rows["file"] // 2
-    rows["fee"] = np.maximum(rows["fee"], 0)
-    return Trades(rows[list(TRADE.names or ())].astype(TRADE), symbol_keys, list(accounts), names, findings)
+    findings += [finding for code, flags in doubts.items() for finding in table.findings(code, flags)]
+    rows = np.zeros(len(tick), dtype=TRADE)
+    for name in TRADE.names or ():
+        rows[name] = trades.pop(name)
+    rows["fee"], rows["file"] = np.maximum(rows["fee"], 0), rows["file"] // 2
+    return Trades(rows, table.keys, table.accounts, table.files, findings)
 
 
 def off_tick(price_units: int, symbol: str, tick_units: int, file: str, line: int) -> InputError:
-    cause = f"price: {units_text(price_units)} is off the tick of {symbol}, which is {units_text(tick_units)}"
+    price, tick = units_text(price_units), units_text(tick_units)
+    cause = _(
+        "price: {price} is off the tick of {symbol}, which is {tick}", price=price, symbol=symbol, tick=tick
+    )
     return InputError(cause, file, line)
 
 
-def _charged(parts: Sequence[FeeRows]) -> dict[int, tuple[int, int]]:
-    """A fee is adjusted during the day, so each trade's last revision counts."""
-    rows = sorted((row for part in parts for row in part.fees), key=lambda row: row[1])
-    return {trade_id: (buyer, seller) for trade_id, _, buyer, seller, _ in rows}
+class _Table:
+    """Every source's rows, by column. ``file`` is twice the file's position, plus one for a resent row."""
+
+    def __init__(self, parts: Sequence[TradeRows], deletions: Sequence[Deletions], listing: Listing) -> None:
+        size = sum(len(part.time_ns) for part in parts)
+        self.columns: Columns = {name: np.zeros(size, kind) for name, kind in (_COPIED | _WORKED_OUT).items()}
+        keys: dict[str, int] = {}
+        accounts, files, stop = {"": 0}, dict[str, int](), 0
+        for part in parts:
+            start, stop = stop, stop + len(part.time_ns)
+            rows = {name: column[start:stop] for name, column in self.columns.items()}
+            for name in _COPIED:
+                if (values := getattr(part, name)) is not None:
+                    rows[name][:] = values
+            symbols = [keys.setdefault(listing.key(symbol), len(keys)) for symbol in part.symbol.values]
+            owners = [accounts.setdefault(account.upper(), len(accounts)) for account in part.account.values]
+            rows["symbol"][:] = np.array(symbols)[part.symbol.codes]
+            rows["account"][:] = np.array(owners)[part.account.codes]
+            rows["file"][:] = 2 * files.setdefault(part.file, len(files)) + part.resent
+            rows["estimated_side"][:] = _CHARGED if part.estimated_side is None else part.estimated_side
+            for deleted in deletions:
+                if deleted.file == part.file and part.identity is not None:
+                    rows["deleted"] |= deleted.cover(part.identity, rows["revision"])
+        self.keys, self.accounts, self.files = list(keys), list(accounts), list(files)
+        self._keep(~self.columns.pop("deleted"))
+
+    def where(self, row: int) -> tuple[str, int]:
+        return self.files[self.columns["file"][row] // 2], int(self.columns["line"][row])
+
+    def findings(self, code: str, flags: Flags) -> Iterator[Finding]:
+        """One for each date, which spans its trades."""
+        time_ns = self.columns["time_ns"]
+        for rows in _by_date(time_ns, np.flatnonzero(flags)):
+            example = _("a trade in {symbol}", symbol=self.keys[self.columns["symbol"][rows[0]]])
+            (file, line), span = self.where(rows[0]), (int(time_ns[rows].min()), int(time_ns[rows].max()) + 1)
+            yield Finding(code, example, len(rows), file=file, line=line, span=span)
+
+    def drop_future_rows(self) -> list[Finding]:
+        time_ns = self.columns["time_ns"]
+        if time_ns.max(initial=0) <= clock.now():
+            return []
+        dates = _by_date(time_ns, np.arange(len(time_ns)))
+        from_ns = far_future(
+            Stretch(int(time_ns[rows].min()), int(time_ns[rows].max()), len(rows)) for rows in dates
+        )
+        strays = _by_date(time_ns, np.flatnonzero(time_ns >= from_ns))
+        findings = [future_row(int(time_ns[rows[0]]), len(rows), *self.where(rows[0])) for rows in strays]
+        self._keep(time_ns < from_ns)
+        return findings
+
+    def charge(self, side: int, parts: Sequence[FeeRows]) -> None:
+        """Replace the gateway's estimates with the fees that were charged."""
+        if any((part.fees[:, _FEES + side] != BLANK).any() for part in parts):
+            trades, (trade_id, fee) = self.columns, _last_revisions(parts, side)
+            rows = np.flatnonzero(trades["estimated_side"] == side)
+            at = np.searchsorted(trade_id, trades["trade_id"][rows]).clip(max=len(trade_id) - 1)
+            known = trade_id[at] == trades["trade_id"][rows]
+            trades["fee"][rows[known]], trades["estimated_side"][rows[known]] = fee[at[known]], _CHARGED
+
+    def infer_sides(self, arrivals: Sequence[Arrivals]) -> None:
+        """A fill at the moment of its order's arrival is active."""
+        trades = self.columns
+        rows = np.flatnonzero(trades["inferred_side"])
+        arrived = np.array([(order, one.time_ns) for one in arrivals for order in one.order_ids], np.int64)
+        if len(arrived):
+            key = [
+                np.append(arrived[:, n], trades[name][rows]) for n, name in enumerate(("order_id", "time_ns"))
+            ]
+            trades["role"][rows[first_equal(key)[len(arrived) :] < len(arrived)]] = ACTIVE
+
+    def drop_repeats(self) -> None:
+        trades = self.columns
+        trades["day"] = _trading_days(trades["time_ns"])
+        trades["certainty"] = certainties(trades, self.where)
+        self._keep(trades["certainty"] != REPEAT)
+
+    def _keep(self, rows: Flags) -> None:
+        for name in () if rows.all() else self.columns:
+            self.columns[name] = self.columns[name][rows]
 
 
-def _distinct(rows: Rows, resolution_ns: int, where: Callable[[np.void], tuple[str, int]]) -> Rows:
-    """Better sources come first, and are the ones kept."""
-    # A drop copy has no counter order to match by, so it speaks only for orders that nothing else does.
-    fallback = rows["trust"] == DERIVED
-    rows = rows[~fallback | ~np.isin(rows["order_id"], rows["order_id"][~fallback])]
-    # Two sources may round a time differently, or hide the counter order, but not a trade's number.
-    numbered = np.flatnonzero(rows["trade_id"])
-    keep = np.ones(len(rows), dtype=bool)
-    keep[numbered] = ~repeated(
-        rows["file"][numbered], [rows[name][numbered] for name in ("trade_id", "order_id")]
+def _by_date(time_ns: Codes, rows: Ints) -> list[Ints]:
+    date = (time_ns[rows] + clock.MOSCOW) // clock.DAY
+    order = np.argsort(date, kind="stable")
+    return np.split(rows[order], np.flatnonzero(np.diff(date[order])) + 1) if len(rows) else []
+
+
+def _trading_days(time_ns: Codes) -> Codes:
+    """As ordinals, by the built-in calendar."""
+    calendar, steps = Calendar(), np.unique(time_ns // _STEP_NS).tolist()
+    starts = sorted({period_of(step * _STEP_NS)[0] for step in steps})
+    days = np.array([calendar.trading_day(start).toordinal() for start in starts], dtype=np.int32)
+    ordinals: Codes = days[np.searchsorted(starts, time_ns, side="right") - 1]
+    return ordinals
+
+
+def _last_revisions(parts: Sequence[FeeRows], side: int) -> tuple[Ints, Ints]:
+    """Trades' numbers in order, and their fees. A fee is adjusted during the day, and the last counts."""
+    rows = np.concatenate([part.fees for part in parts])
+    order = np.lexsort((rows[:, _REVISION], rows[:, _NUMBER]))
+    order = order[rows[order, _FEES + side] != BLANK]
+    trade_id, revision, line, fee = (
+        rows[order, column] for column in (_NUMBER, _REVISION, _LINE, _FEES + side)
     )
-    counter = rows["counter_order_id"] * bool(rows["counter_order_id"][~rows["negotiated"]].all())
-    key = [
-        rows["time_ns"] // resolution_ns,
-        counter,
-        *(rows[name] for name in ("order_id", "price", "quantity")),
-    ]
-    if len(numbered) < len(rows):
-        # Numbered rows are distinct by now, so they stand together as if they were one file.
-        file = np.where(rows["trade_id"] > 0, -1, rows["file"])[keep]
-        keep[np.flatnonzero(keep)[repeated(file, [column[keep] for column in key])]] = False
-    _check_fees_agree(rows, keep, where)
-    kept: Rows = rows[keep]
-    return kept
-
-
-def _check_fees_agree(rows: Rows, keep: Flags, where: Callable[[np.void], tuple[str, int]]) -> None:
-    """A repeat of a trade with another fee, in an equally good source, is a contradiction."""
-    if keep.all():
-        return
-    fields = ["order_id", "price", "quantity", "trust"]
-    fees: dict[tuple[int, ...], dict[int, int]] = {}
-    for n, (identity, fee) in enumerate(zip(rows[fields].tolist(), rows["fee"].tolist(), strict=True)):
-        if keep[n]:
-            fees.setdefault(identity, {})[fee] = n
-    for row in rows[~keep]:
-        seen = fees.get(row[fields].tolist())
-        if seen and int(row["fee"]) not in seen:
-            other = rows[next(iter(seen.values()))]
-            cause = (
-                f"fee: {units_text(row['fee'])} here, but the same trade has {units_text(other['fee'])} in "
-                f"{place(*where(other))}"
-            )
-            raise InputError(cause, *where(row))
+    names = np.array([part.file for part in parts], dtype=object)
+    file = np.repeat(names, [len(part.fees) for part in parts])[order]
+    is_last = np.append(trade_id[1:] != trade_id[:-1], True)
+    tied = np.flatnonzero(
+        is_last[1:] & ~is_last[:-1] & (revision[1:] == revision[:-1]) & (fee[1:] != fee[:-1])
+    )
+    # Without revisions, only the order of the lines in one file says which is the later.
+    for n in tied[(revision[tied] > 0) | (file[tied] != file[tied + 1])][:1].tolist():
+        raise contradiction(fee[n + 1], (file[n + 1], int(line[n + 1])), fee[n], (file[n], int(line[n])))
+    return trade_id[is_last], fee[is_last]

@@ -10,6 +10,7 @@ import xxhash
 
 from kvant.common.clock import parse_date
 from kvant.common.units import BLANK, Flags, Ints
+from kvant.common.words import _
 from kvant.engine.replay.events import ADD, AMEND, BUY, CANCEL, SELL, TRADE, Bytes
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.containers import cells
@@ -62,16 +63,16 @@ def order_rows(
     lots = frame.wholes(quantity, 0)
     sided = side_codes.array(np.int8)
     if -1 in side_codes.values:
-        frame.refuse_where(adds & (sided < 0), side, "is empty")
+        frame.refuse_where(adds & (sided < 0), side, _("is empty"))
     if BLANK in price.values:
-        frame.refuse_where(adds & (price.array() == BLANK), "price", "is empty")
+        frame.refuse_where(adds & (price.array() == BLANK), "price", _("is empty"))
     if not lots.all():
         if (amends := action == AMEND).any():
             stated = frame.wholes(quantity, -1)
-            frame.refuse_where(amends & (stated < 0), quantity, "is empty")
+            frame.refuse_where(amends & (stated < 0), quantity, _("is empty"))
             action = np.where(amends & (stated == 0), CANCEL, action).astype(np.int8)
         frame.refuse_where(
-            (action != CANCEL) & (lots == 0), quantity, "is empty or zero, in an add or a trade"
+            (action != CANCEL) & (lots == 0), quantity, _("is empty or zero, in an add or a trade")
         )
     return OrderRows(
         time_ns=time_ns,
@@ -86,6 +87,11 @@ def order_rows(
         session=session,
         line=frame.lines,
     )
+
+
+def record_numbers(frame: Frame, name: str) -> Ints | None:
+    """One more than a column's numbers, which may start at 0, and 0 for an empty cell."""
+    return frame.identifiers(name, -1) + 1 if name in frame else None
 
 
 def trade_numbers(frame: Frame, name: str) -> Ints:
@@ -119,13 +125,13 @@ def parse_mask(text: str) -> int:
 
 def fee_units(frame: Frame, name: str, blank: int | None = None) -> Ints:
     fee: Ints = (frame.units(name) if blank is None else frame.units(name, blank)).array()
-    frame.refuse_where((fee < 0) & (fee != BLANK), name, "is negative; give a fee as the amount paid")
+    frame.refuse_where((fee < 0) & (fee != BLANK), name, _("is negative; give a fee as the amount paid"))
     return fee
 
 
 def traded_lots(frame: Frame, name: str) -> Ints:
     lots = frame.wholes(name)
-    frame.refuse_where(lots == 0, name, "is not above zero")
+    frame.refuse_where(lots == 0, name, _("is not above zero"))
     return lots
 
 

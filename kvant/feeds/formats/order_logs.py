@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+from attrs import evolve
 
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.units import BLANK, Ints
+from kvant.common.words import _
 from kvant.feeds.containers.frame import Frame
-from kvant.feeds.formats.common import NUMBERED_ACTIONS, date_in_name, order_rows
+from kvant.feeds.formats.common import NUMBERED_ACTIONS, date_in_name, order_rows, record_numbers
 from kvant.feeds.layout import ORDERS, Layout
 from kvant.feeds.parts.own import OrderRows
 
@@ -18,7 +20,9 @@ _MILLISECOND = 10**6
 def _time_of_day(frame: Frame, name: str, digits: Ints, fraction_ns: Ints, shape: str) -> Ints:
     """``digits`` are HHMMSS."""
     hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
-    frame.refuse_where((hours > 23) | (minutes > 59) | (seconds > 59), name, f"is not a time as {shape}")
+    frame.refuse_where(
+        (hours > 23) | (minutes > 59) | (seconds > 59), name, _("is not a time as {shape}", shape=shape)
+    )
     result: Ints = (hours * 3600 + minutes * 60 + seconds) * clock.SECOND + fraction_ns
     return result
 
@@ -32,7 +36,7 @@ def read_type_a(frame: Frame) -> Iterator[OrderRows]:
         try:
             time_ns[day == digits] += clock.midnight(clock.parse_date(str(digits)))
         except ValueError:
-            frame.refuse_where(day == digits, "moment", f"is not a time as {shape}")
+            frame.refuse_where(day == digits, "moment", _("is not a time as {shape}", shape=shape))
     yield order_rows(
         frame,
         time_ns=time_ns,
@@ -50,16 +54,16 @@ def read_stock_log(frame: Frame) -> Iterator[OrderRows]:
     day = date_in_name(frame.file)
     if day is None:
         raise InputError(
-            "an OrderLog has its date only in its name: rename it, as in OrderLog20260401.csv", frame.file
+            _("an OrderLog has its date only in its name: rename it, as in OrderLog20260401.csv"), frame.file
         )
     frame = frame.where(frame.units("price", BLANK).array() != 0)
     time = frame.identifiers("time")
     per_second = np.where(time < 24 * 10**7, 10**3, 10**6)
     fraction = time % per_second * (clock.SECOND // per_second)
-    yield order_rows(
+    time_of_day = _time_of_day(frame, "time", time // per_second, fraction, "HHMMSSffffff")
+    rows = order_rows(
         frame,
-        time_ns=clock.midnight(day)
-        + _time_of_day(frame, "time", time // per_second, fraction, "HHMMSSffffff"),
+        time_ns=clock.midnight(day) + time_of_day,
         symbol=frame.text("seccode"),
         action=frame.words("action", NUMBERED_ACTIONS).array(np.int8),
         side="buysell",
@@ -67,21 +71,22 @@ def read_stock_log(frame: Frame) -> Iterator[OrderRows]:
         quantity="volume",
         trade_id="tradeno",
     )
+    yield evolve(rows, identity=record_numbers(frame, "no"))
 
 
 STOCK_LOG = Layout(
-    name="stock and repo OrderLog",
+    name=_("stock and repo OrderLog"),
     holds=ORDERS,
     required="seccode buysell time orderno action price volume",
-    optional="tradeno account",
+    optional="no tradeno account",
     read=read_stock_log,
-    integers="time orderno tradeno",
+    integers="no time orderno tradeno",
     droppable="tradeno tradeprice",
     uses_name=True,
 )
 LAYOUTS = (
     Layout(
-        name="Type A order log",
+        name=_("Type A order log"),
         holds=ORDERS,
         required="symbol type moment id action price volume",
         optional="id_deal account",

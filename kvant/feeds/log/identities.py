@@ -12,13 +12,11 @@ import numpy as np
 from kvant.common.clock import SECOND
 from kvant.common.units import Flags, Ints
 from kvant.feeds.assembly.repeats import first_equal
-from kvant.feeds.log.index import Run
+from kvant.feeds.log.files import Run
 from kvant.feeds.log.spool import NUMBERS, Unpacked, effect
 
 RANGE_ROWS = 1 << 19
 _SAMPLE_EVERY = 64
-#: A row of a run: the run's position, and the row's in it.
-Place = tuple[int, int]
 
 
 class Identities:
@@ -28,8 +26,8 @@ class Identities:
         self._runs, self._opened = runs, opened
         #: By run, the rows that do not count. A run that has none is not here.
         self.repeats: dict[int, Flags] = {}
-        #: Each row that is left out though it differs from the one that counts, and that one.
-        self.rivals: list[tuple[Place, Place]] = []
+        #: The same for the versions of a record that differ, where nothing says which is right.
+        self.rivals: dict[int, Flags] = {}
         for name in NUMBERS:
             for low, high in self._ranges(name, wanted):
                 self._search(name, low, high)
@@ -72,7 +70,8 @@ class Identities:
 
         # One record may be several events, and both sides of a trade with oneself have its number.
         kind = gathered("kind")
-        first, position = first_equal([number, gathered("order_id"), kind >> 1]), np.arange(len(number))
+        first = first_equal([number, gathered("order_id"), kind >> 1, gathered("trade_id")])
+        position = np.arange(len(number))
         if (first == position).all():
             return
         revision = gathered("revision") * (name == "identity")
@@ -81,10 +80,7 @@ class Identities:
             first[order] = order[first_equal([first[order]])]
         again = np.flatnonzero(first != position)
         counted = first[again]
-        run, row = np.repeat(list(rows), list(map(len, pieces))), np.concatenate(list(rows.values()))
-        for n in np.unique(run[again]).tolist():
-            repeats = self.repeats.setdefault(n, np.zeros(self._runs[n].events, dtype=bool))
-            repeats[row[again[run[again] == n]]] = True
+        self._mark(self.repeats, rows, first != position)
         price = np.concatenate([self._opened(n).price_units(mine) for n, mine in rows.items()])
         time_ns = gathered("time_ns")
         # Two sources may round a time differently.
@@ -92,6 +88,11 @@ class Identities:
         for column in effect(kind, price, gathered("quantity")):
             differs |= column[again] != column[counted]
         differs &= revision[again] == revision[counted]
-        places = np.column_stack([run, row])
-        both = (map(tuple, places[side[differs]].tolist()) for side in (again, counted))
-        self.rivals += zip(*both, strict=True)
+        self._mark(self.rivals, rows, np.isin(first, counted[differs]))
+
+    def _mark(self, marks: dict[int, Flags], rows: dict[int, Ints], chosen: Flags) -> None:
+        """``chosen`` has a flag for each of the rows, run after run."""
+        edges = np.cumsum([len(mine) for mine in rows.values()])
+        for (n, mine), flags in zip(rows.items(), np.split(chosen, edges[:-1]), strict=True):
+            if flags.any():
+                marks.setdefault(n, np.zeros(self._runs[n].events, dtype=bool))[mine[flags]] = True

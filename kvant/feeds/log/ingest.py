@@ -3,8 +3,10 @@ was read before, by its content, is not parsed again."""
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import IO, Any
+from io import BufferedReader
+from typing import Any, NamedTuple
 
+import xxhash
 from attrs import frozen
 
 from kvant.common.errors import InputError
@@ -20,6 +22,14 @@ from kvant.feeds.tables import Table
 #: from the block's start.
 Summary = dict[str, Any]
 _SPARE = 128
+
+
+class Hashed(NamedTuple):
+    """The hash of a file's bytes between two offsets."""
+
+    start: int
+    end: int
+    hash: str
 
 
 @frozen
@@ -56,7 +66,7 @@ class Piece:
         data = bytearray(self.end - (self.start or 0) + _SPARE)
         with _opened(self.table) as file:
             file.seek(self.start or 0)
-            size = file.readinto(memoryview(data)[:-_SPARE])  # type: ignore[attr-defined]
+            size = file.readinto(memoryview(data)[:-_SPARE])
         if size != len(data) - _SPARE:
             raise changed(self.table)
         del data[-_SPARE:]
@@ -92,6 +102,20 @@ def pieces(table: Table, start: int | None = None, end: int | None = None) -> li
     ]
 
 
+def still_stand(table: Table, blocks: Iterable[Hashed]) -> bool:
+    """Whether the file has these bytes yet."""
+    buffer = memoryview(bytearray(capacity.MIB // 4))
+    with _opened(table) as file:
+        for start, end, expected in blocks:
+            hashed, left = xxhash.xxh3_128(), end - file.seek(start)
+            while left and (size := file.readinto(buffer[:left])):
+                hashed.update(buffer[:size])
+                left -= size
+            if hashed.hexdigest() != expected:
+                return False
+    return True
+
+
 def signature(table: Table) -> str:
     """All but the bytes themselves that decides what a table reads as."""
     layout = table.layout
@@ -110,7 +134,7 @@ def signature(table: Table) -> str:
     )
 
 
-def _opened(table: Table) -> IO[bytes]:
+def _opened(table: Table) -> BufferedReader:
     try:
         return table.source.path.open("rb")
     except OSError as error:
@@ -119,11 +143,13 @@ def _opened(table: Table) -> IO[bytes]:
 
 
 def _block(table: Table, data: bytes | bytearray, store: Store, again: bool, in_memory: bool) -> Summary:
-    key = store.key("block", signature(table), data)
+    hashed = xxhash.xxh3_128_hexdigest(data)
+    key = store.key("block", signature(table), hashed)
     summary: Summary | None = None if again or in_memory else store.get(key)
     if summary and (packed := kept_records(summary["records"], store)) is not None:
         return summary | {"packed": packed}
-    summary = _summary(*table.parts_of(data), store, in_memory) | {"may_be_cut": table.may_be_cut(data)}
+    summary = _summary(*table.parts_of(data), store, in_memory)
+    summary |= {"may_be_cut": table.may_be_cut(data), "hash": hashed}
     if not in_memory:
         store.put(key, summary | {"packed": None})
     return summary

@@ -16,7 +16,7 @@ from kvant.common import clock
 from kvant.common.jit import compiled
 from kvant.common.units import Codes, Ints
 from kvant.engine.market.calendar import period_of
-from kvant.engine.replay.events import ADD, AMEND, CANCEL, TRADE, Bytes
+from kvant.engine.replay.events import CANCEL, TRADE, Bytes
 from kvant.feeds.parts.own import OrderRows
 
 #: What is known of one symbol and account in a run, without opening it.
@@ -47,7 +47,7 @@ def _sum_up(
             out[row, FIRST_LINE], out[row, FIRST_ADD_NS] = line[n], NEVER
         out[row, EVENTS] += 1
         out[row, TRADES] += action[n] == TRADE
-        if out[row, FIRST_ADD_NS] == NEVER and action[n] in (ADD, AMEND):
+        if out[row, FIRST_ADD_NS] == NEVER and action[n] not in (CANCEL, TRADE):
             out[row, FIRST_ADD_NS] = time_ns[n]
         divisor, rest = abs(prices[price[n]]), out[row, PRICE_GCD]
         while rest:
@@ -64,13 +64,13 @@ def _mark_minutes(pair: Ints, position: Ints, time_ns: Ints, midnight_ns: int, o
 def effect(kind: Codes, price: Ints, quantity: Ints) -> list[Codes]:
     """What events do to their orders. Formats differ in what else they repeat on a cancel or a trade."""
     action = kind >> 1
-    level = np.where((action == ADD) | (action == AMEND), 2 * price + (kind & 1), 0)
+    level = np.where((action == CANCEL) | (action == TRADE), 0, 2 * price + (kind & 1))
     return [action, level, np.where(action == CANCEL, 0, quantity)]
 
 
 def _numbers(rows: OrderRows) -> dict[str, Ints | None]:
     trade_id = None if rows.trade_id is None else rows.trade_id * (rows.action == TRADE)
-    return dict(zip(NUMBERS, (rows.identity, trade_id), strict=True))
+    return {"identity": rows.identity, "trade_id": trade_id, "session": rows.session}
 
 
 def number_spans(rows: OrderRows) -> dict[str, list[int]]:
@@ -116,7 +116,6 @@ def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
         **_numbers(rows),
         "revision": rows.revision,
         "left": None if rows.left is None else (rows.left + 1) * (rows.action == TRADE),
-        "session": rows.session,
     }
     given = {name: column for name, column in columns.items() if column is not None}
     return _to_arrow(given, names, prices), [
@@ -178,9 +177,11 @@ class Unpacked:
         units: Ints = self.prices.take(self.column("price", rows))
         return units
 
+    def positions(self, rows: slice | Ints) -> Ints:
+        return np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
+
     def lines(self, rows: slice | Ints = slice(None)) -> Ints:
-        positions = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
-        lines: Ints = self.column("line", rows) + positions
+        lines: Ints = self.column("line", rows) + self.positions(rows)
         return lines
 
     def position(self, moment: int) -> int:

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import numpy as np
 from attrs import evolve, fields, frozen
 
 from kvant.common.units import Flags, Ints
@@ -56,6 +57,9 @@ class TradeRows:
     negotiated: Flags
     trade_id: Ints
     line: Ints
+    #: As in ``OrderRows``; of two versions of one trade, the higher revision counts.
+    identity: Ints | None = None
+    revision: Ints | None = None
     coarse: bool = False
     estimated_side: int | None = None
     inferred_side: Flags | bool = False
@@ -89,10 +93,29 @@ class Trace:
 
 @frozen
 class FeeRows:
-    """The fees charged: (trade number, revision, the buyer's fee, the seller's fee, line)."""
+    """Rows of a trade's number, a revision, a line, and the buyer's and the seller's fee or BLANK."""
 
     file: str
-    fees: list[tuple[int, int, int, int, int]]
+    fees: Ints
+
+
+@frozen
+class Deletions:
+    """Records that a stream has taken back: every revision of each identity below the one given."""
+
+    file: str
+    identity: Ints
+    revision: Ints
+    line: Ints
+
+    def cover(self, identity: Ints, revision: Ints) -> Flags:
+        """Which of these records they are. There must be at least one deletion."""
+        order = np.lexsort((self.revision, self.identity))
+        last = order[np.searchsorted(self.identity[order], identity, side="right") - 1]
+        covered: Flags = (
+            (self.identity[last] == identity) & (self.revision[last] > revision) & (identity != 0)
+        )
+        return covered
 
 
 @frozen(kw_only=True)

@@ -1,0 +1,43 @@
+"""Rows dated far beyond the rest of their log and the present, as by a slip in the year."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from kvant.common import clock
+from kvant.common.findings import Finding
+from kvant.common.words import _
+
+#: Longer than a weekend with its holidays.
+FAR_NS = 6 * clock.DAY
+#: A log that goes on after a pause has more than this share of the rows that the pause would have held.
+_LEAST_SHARE = 1 / 30
+
+
+class Stretch(NamedTuple):
+    """Some rows of one date."""
+
+    first_ns: int
+    last_ns: int
+    rows: int
+
+
+def far_future(stretches: Iterable[Stretch]) -> int:
+    """The moment from which rows are strays, or ``NEVER``. A synthetic log may run on past the present."""
+    ordered = sorted(stretches)
+    reached_ns, before, dates = clock.now(), 0, set[int]()
+    total = sum(stretch.rows for stretch in ordered)
+    for first_ns, last_ns, rows in ordered:
+        pause_ns = first_ns - reached_ns
+        if before and pause_ns > FAR_NS:
+            usual = before / len(dates) * pause_ns / clock.DAY
+            if total - before <= min(before, _LEAST_SHARE * usual):
+                return first_ns
+        reached_ns, before = max(reached_ns, last_ns), before + rows
+        dates.add((first_ns + clock.MOSCOW) // clock.DAY)
+    return clock.NEVER
+
+
+def future_row(time_ns: int, count: int, file: str, line: int | None) -> Finding:
+    """It has no span, since the row's true time may be any."""
+    example = _("a row of {date}, which is left out", date=clock.date_of(time_ns))
+    return Finding("future_row", example, count, file=file, line=line)

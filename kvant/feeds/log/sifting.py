@@ -1,0 +1,107 @@
+"""What in a folder's logs is not the desk's own history: the market's orders, stray dates, and snapshots."""
+
+from collections.abc import Iterator
+
+from attrs import evolve
+
+from kvant.common import clock
+from kvant.common.findings import Finding
+from kvant.common.words import _
+from kvant.engine.market.calendar import period_of
+from kvant.feeds.assembly.future import Stretch, far_future, future_row
+from kvant.feeds.log.files import Activity, LogFile, Pair, Run
+
+Sifted = tuple[list[LogFile], list[Finding]]
+
+
+def own_logs(files: list[LogFile]) -> Sifted:
+    """A log that names no account may be the desk's own, but not beside one that surely is."""
+    anonymous = [file for file in files if file.is_anonymous]
+    if not anonymous or all(file.is_anonymous or file.is_trades_only for file in files):
+        return files, []
+    notes = [
+        Finding("foreign_orders", one.table.layout.name, file=one.table.name) for one in anonymous if one.runs
+    ]
+    return [file for file in files if not file.is_anonymous], notes
+
+
+def without_future_rows(files: list[LogFile]) -> Sifted:
+    from_ns = far_future(stretch for file in files for stretch in _stretches(file))
+    if from_ns == clock.NEVER:
+        return files, []
+    edge_ns, kept, findings = period_of(from_ns)[0], [], []
+    for file in files:
+        for period in sorted(start for start in file.activity | file.heartbeats if start >= edge_ns):
+            strays = file.activity.get(period, {}).values()
+            line = min((one.first_line for one in strays), default=None)
+            findings.append(future_row(period, sum(one.events for one in strays) or 1, file.table.name, line))
+        kept.append(_before(file, edge_ns))
+    return kept, findings
+
+
+def _stretches(file: LogFile) -> Iterator[Stretch]:
+    yield from (Stretch(run.first_ns, run.last_ns, run.events) for run in file.runs)
+    yield from (Stretch(*period_of(start), minutes.bit_count()) for start, minutes in file.heartbeats.items())
+
+
+def _before(file: LogFile, edge_ns: int) -> LogFile:
+    heartbeats = {start: minutes for start, minutes in file.heartbeats.items() if start < edge_ns}
+    last_minutes = (
+        clock.midnight(clock.date_of(start)) + (minutes.bit_length() - 1) * clock.MINUTE
+        for start, minutes in heartbeats.items()
+    )
+    is_sound = file.last_heartbeat_ns < edge_ns
+    return evolve(
+        file,
+        runs=tuple(run for run in file.runs if run.first_ns < edge_ns),
+        activity={start: pairs for start, pairs in file.activity.items() if start < edge_ns},
+        heartbeats=heartbeats,
+        last_heartbeat_ns=file.last_heartbeat_ns if is_sound else max(last_minutes, default=0),
+    )
+
+
+def carried_snapshots(files: list[LogFile]) -> Sifted:
+    """A snapshot only opens the books for the log of its session, though its orders may be older.
+
+    With no such log, nothing says how long they went on resting.
+    """
+    logged = [run for file in files if not file.is_snapshot for run in file.runs]
+    kept, findings = [], []
+    for file in files:
+        if not file.is_snapshot:
+            kept.append(file)
+            continue
+        openings: dict[int, int] = {}
+        for run in file.runs:
+            start_ns, end_ns = period_of(run.first_ns)
+            later = [other.first_ns for other in logged if _goes_on(run, other)]
+            if not later:
+                example = _("a snapshot of orders has no log of its trading day")
+                findings.append(Finding("log_gap", example, file=file.table.name, span=(start_ns, end_ns)))
+            elif "session" in run.numbers and min(later) >= end_ns:
+                openings[start_ns] = period_of(min(later))[0]
+        kept.append(_carried(file, openings))
+    return kept, findings
+
+
+def _goes_on(snapshot: Run, log: Run) -> bool:
+    if "session" in snapshot.numbers and "session" in log.numbers:
+        return log.numbers["session"][0] <= snapshot.numbers["session"][1] <= log.numbers["session"][1]
+    return period_of(snapshot.first_ns)[0] == period_of(log.first_ns)[0]
+
+
+def _carried(file: LogFile, openings: dict[int, int]) -> LogFile:
+    """``openings`` gives the period to whose start the orders of another are moved."""
+    runs = []
+    for run in file.runs:
+        to_ns = openings.get(period_of(run.first_ns)[0])
+        runs.append(run if to_ns is None else evolve(run, first_ns=to_ns, last_ns=to_ns, is_carried=True))
+    activity: dict[int, dict[Pair, Activity]] = {}
+    for start_ns, pairs in sorted(file.activity.items()):
+        to_ns = openings.get(start_ns, start_ns)
+        joined = activity.setdefault(to_ns, {})
+        minute = 1 << (to_ns + clock.MOSCOW) % clock.DAY // clock.MINUTE
+        for pair, one in pairs.items():
+            moved = one if to_ns == start_ns else one._replace(first_add_ns=to_ns, minutes=minute)
+            joined[pair] = joined[pair].joined(moved) if pair in joined else moved
+    return evolve(file, runs=tuple(runs), activity=activity)
