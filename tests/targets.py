@@ -1,19 +1,13 @@
 """What the fuzzer drives. Each target takes bytes, and may refuse them only with an InputError."""
 
+import json
 import shutil
 from contextlib import suppress
-from datetime import date
-from functools import cache
 from pathlib import Path
 from tempfile import mkdtemp
 
 from kvant.common import clock
 from kvant.common.errors import InputError
-from kvant.desk.documents import to_json
-from kvant.desk.questions import programmes, spreads
-from kvant.desk.setup import Choice, Desk
-from kvant.engine.programme.file import ProgrammeFile
-from kvant.feeds.config import find_programme
 from kvant.feeds.containers import cells
 from kvant.feeds.folder import Folder
 from kvant.feeds.formats.common import date_in_name, parse_mask, trade_number
@@ -21,16 +15,19 @@ from kvant.feeds.layout import ORDERS, QUOTES, VERDICTS
 from kvant.feeds.log import spool
 from kvant.feeds.parts.own import OrderRows
 from kvant.strikes import codes
-from tests.helpers import ROOT
+from tests.helpers import ROOT, run
 from tests.readers import assert_scanner_agrees
 
 PAPER = ROOT / "fixtures" / "options-hour"
-DAY = date(2026, 4, 1)
 
 
-@cache
-def _paper():
-    return find_programme(str(PAPER / "paper.toml")), Folder(PAPER)
+def _command(*arguments):
+    done = run(*arguments, "--format", "json")
+    assert done.status in (0, 2) and "Traceback" not in done.err, done.err
+
+
+def _spreads(root, programme=PAPER / "paper.toml"):
+    _command("spreads", root, "--programme", programme, "--date", "2026-04-01")
 
 
 def _read_folder(root):
@@ -38,11 +35,11 @@ def _read_folder(root):
         folder = Folder(root)
         parts = folder.parts(ORDERS)
         for rows in (part for part in parts if isinstance(part, OrderRows)):
-            for run in spool.cut_into_runs(rows):
-                spool.pack(run)
+            for events in spool.cut_into_runs(rows):
+                spool.pack(events)
         folder.trades([part for part in parts if not isinstance(part, OrderRows)], expect_contracts=True)
         folder.parts(VERDICTS), folder.parts(QUOTES)
-        to_json(spreads.spreads(Desk(folder, _paper()[0], Choice()), day=DAY))
+        _spreads(root)
 
 
 def files(data, root):
@@ -55,17 +52,16 @@ def files(data, root):
 
 
 def toml(data, root):
-    with suppress(InputError):
-        if b"id" in data[:200].split():
-            file = ProgrammeFile(data.decode(errors="replace"), "fuzzed.toml")
-            to_json([programmes.show(file.resolve()), programmes.diff(file, None, _paper()[0], None)])
-            to_json(spreads.spreads(Desk(_paper()[1], file, Choice()), day=DAY))
-        else:
-            (root / "kvant.toml").write_bytes(data)
-            (root / "desk.log").write_text(
-                "d,t,symbol,side,order_id,action,price,quantity\n04/01/2026,10.00,X,K,1,add,1,1\n"
-            )
-            _read_folder(root)
+    if b"id" in data[:200].split():
+        (file := root / "fuzzed.toml").write_bytes(data)
+        _command("programmes", "show", file)
+        _command("programmes", "diff", file, PAPER / "paper.toml")
+        _spreads(PAPER, file)
+    else:
+        (root / "kvant.toml").write_bytes(data)
+        log = "d,t,symbol,side,order_id,action,price,quantity\n04/01/2026,10.00,X,K,1,add,1,1\n"
+        (root / "desk.log").write_text(log)
+        _read_folder(root)
 
 
 def values(data, root):
@@ -177,7 +173,7 @@ def seeds(name):
             b'{"calendar":{"columns":["engine","date","is_work_day","trade_session_date"],'
             b'"data":[["futures","2026-04-02",0,null]]}}'
         )
-        volumes = to_json(iss_server.Exchange().reply("/gcc/", {"date": "2026-04-01"}))
+        volumes = json.dumps(iss_server.Exchange().reply("/gcc/", {"date": "2026-04-01"})).encode()
         return [
             *(saved(save, which) for save in forms for which in (0, 1)),
             series + b"\f" + board,
