@@ -22,7 +22,21 @@ _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)|(\d{4})(\d\d)(\d\d)", 
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)", re.A)
 _TIME = re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9})0*)?)?\s*([AP]M)?\s*(.*)", re.A | re.I)
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?):?(\d\d)?", re.A | re.I)
-_MOMENT = re.compile(r"(\d{8}|[\d./-]{6,10})(?:[Tt-]|,?\s+)(\d\d?:.*)", re.A)
+_MOMENT = re.compile(
+    r"(\d{8}|[\d./-]{6,10}|[^:]{0,3}[A-Za-zА-Яа-я]{3}[^:]{2,20}?)(?:[Tt-]|,?\s+)(\d\d?:.*)", re.A
+)
+_WORDED = re.compile(
+    r"(?:([0-9]{1,2})[\s./-]?([a-zа-я]{3,9})|([a-z]{3,9})\.?\s([0-9]{1,2})(?=[\s,]))"
+    r"[\s.,/-]{0,2}([0-9]{4}|[0-9]{2})(?:\s?г\.?|\sгода)?",
+    re.I,
+)
+_MONTHS = (
+    *("january январь января", "february февраль февраля", "march марта", "april апрель апреля"),
+    *("may май мая", "june июнь июня", "july июль июля", "august августа"),
+    *("september сентябрь сентября", "october октябрь октября", "november ноябрь ноября"),
+    "december декабрь декабря",
+)
+_YEARS = {"first": str(FIRST_YEAR), "last": str(LAST_YEAR)}
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "MSK": MOSCOW, "МСК": MOSCOW}
 
 
@@ -73,91 +87,111 @@ def seconds(duration_ns: int) -> float:
 
 def slash_order(text: str) -> bool | None:
     """Whether a date such as 25/04/2026 proves that days come first (True) or months (False)."""
-    found = _YEAR_LAST.match(text)
-    if found is None or found[2] == "." or max(int(found[1]), int(found[3])) <= 12:
+    match = _YEAR_LAST.match(text)
+    if match is None or match[2] == "." or max(int(match[1]), int(match[3])) <= 12:
         return None
-    return int(found[1]) > 12
+    return int(match[1]) > 12
 
 
-def _unreadable(text: str, wanted: str) -> ValueError:
+def _unreadable(text: str, otherwise: str) -> ValueError:
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        return ValueError(f"{shown(text)} looks like a spreadsheet's day number; format the column as a date")
-    return ValueError(f"{shown(text)} is not {wanted}")
+        return ValueError(
+            _("{text} looks like a spreadsheet's day number; format the column as a date", text=shown(text))
+        )
+    return ValueError(otherwise)
+
+
+def _in_figures(text: str, day_first: bool | None) -> tuple[int, int, int] | None:
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, day = map(int, match.group(1, 3, 4) if match[1] else match.group(5, 6, 7))
+        return year, month, day
+    if not (match := _YEAR_LAST.fullmatch(text)) or (len(match[4]) == 2 and match[2] != "."):
+        return None
+    day, month, year = map(int, match.group(1, 3, 4))
+    if match[2] != "." and day != month:
+        order = slash_order(text) if day_first is None else day_first
+        if order is None:
+            raise ValueError(
+                _("{text} is ambiguous: day or month first? Write YYYY-MM-DD or DD.MM.YYYY", text=shown(text))
+            )
+        if not order:
+            day, month = month, day
+    return year + 2000 * (len(match[4]) == 2), month, day
+
+
+def _in_words(text: str) -> tuple[int, int, int] | None:
+    """1 Apr 2026, 01-Apr-26, April 1, 2026 or 1 апреля 2026 г."""
+    if not (match := _WORDED.fullmatch(text)):
+        return None
+    day, name, year = match[1] or match[4], (match[2] or match[3]).lower(), match[5]
+    for month, names in enumerate(_MONTHS, 1):
+        if any(whole.startswith(name) for whole in names.split()):
+            return int(year) + 2000 * (len(year) == 2), month, int(day)
+    return None
 
 
 @lru_cache(maxsize=4096)
 def parse_date(text: str, day_first: bool | None = None) -> date:
-    if found := _YEAR_FIRST.fullmatch(text):
-        year, month, day = map(int, found.group(1, 3, 4) if found[1] else found.group(5, 6, 7))
-    elif (found := _YEAR_LAST.fullmatch(text)) and (len(found[4]) == 4 or found[2] == "."):
-        day, month, year = map(int, found.group(1, 3, 4))
-        year += 2000 if len(found[4]) == 2 else 0
-        if found[2] != "." and day != month:
-            order = slash_order(text) if day_first is None else day_first
-            if order is None:
-                raise ValueError(
-                    f"{shown(text)} is ambiguous: day or month first? Write YYYY-MM-DD or DD.MM.YYYY"
-                )
-            if not order:
-                day, month = month, day
-    else:
-        raise _unreadable(text, "a date; write YYYY-MM-DD or DD.MM.YYYY")
-    if not FIRST_YEAR <= year <= LAST_YEAR:
-        raise ValueError(f"{shown(text)} is outside the years {FIRST_YEAR} to {LAST_YEAR}")
+    if not (numbers := _in_figures(text, day_first) or _in_words(text)):
+        raise _unreadable(text, _("{text} is not a date; write YYYY-MM-DD or DD.MM.YYYY", text=shown(text)))
+    if not FIRST_YEAR <= numbers[0] <= LAST_YEAR:
+        raise ValueError(_("{text} is outside the years {first} to {last}", text=shown(text), **_YEARS))
     try:
-        return date(year, month, day)
+        return date(*numbers)
     except ValueError:
-        raise ValueError(f"{shown(text)} is not a date of the calendar") from None
+        raise ValueError(_("{text} is not a date of the calendar", text=shown(text))) from None
 
 
 def parse_month(text: str) -> date:
     """The first date of a month written as YYYY-MM."""
-    found = re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])", text, re.A)
-    if found is None or not FIRST_YEAR <= int(found[1]) <= LAST_YEAR:
-        raise ValueError(f"{shown(text)} is not a month from {FIRST_YEAR} to {LAST_YEAR}; write YYYY-MM")
-    return date(int(found[1]), int(found[2]), 1)
+    match = re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])", text, re.A)
+    if match is None or not FIRST_YEAR <= int(match[1]) <= LAST_YEAR:
+        cause = _("{text} is not a month from {first} to {last}; write YYYY-MM", text=shown(text), **_YEARS)
+        raise ValueError(cause)
+    return date(int(match[1]), int(match[2]), 1)
 
 
 def parse_offset(text: str) -> int:
     """How far a zone such as Z, MSK or +05:00 is ahead of UTC."""
     if text.upper() in _ZONES:
         return _ZONES[text.upper()]
-    found = _OFFSET.fullmatch(text)
-    if found is None or int(found[2]) > 14 or int(found[3] or 0) > 59:
-        raise ValueError(f"{shown(text)} is not an offset from UTC, such as +03:00")
-    return (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE) * (-1 if found[1] == "-" else 1)
+    match = _OFFSET.fullmatch(text)
+    if match is None or int(match[2]) > 14 or int(match[3] or 0) > 59:
+        raise ValueError(_("{text} is not an offset from UTC, such as +03:00", text=shown(text)))
+    return (int(match[2]) * HOUR + int(match[3] or 0) * MINUTE) * (-1 if match[1] == "-" else 1)
 
 
 def parse_clock(text: str, zone_ns: int = MOSCOW) -> int:
     """A time of day, as nanoseconds after Moscow's midnight of the same date."""
-    found = _TIME.fullmatch(text)
-    if found is None:
-        raise ValueError(f"{shown(text)} is not a time of day; write HH:MM or HH:MM:SS")
-    hour, minute, second = int(found[1]), int(found[2]), int(found[3] or 0)
-    if hour > (12 if found[5] else 23) or minute > 59 or second > 59:
-        raise ValueError(f"{shown(text)} is not a time of day")
-    if found[5]:
-        hour = hour % 12 + (12 if found[5].upper() == "PM" else 0)
-    zone = parse_offset(found[6]) if found[6] else zone_ns
-    fraction = int(found[4].ljust(9, "0")) if found[4] else 0
+    match = _TIME.fullmatch(text)
+    if match is None:
+        raise ValueError(_("{text} is not a time of day; write HH:MM or HH:MM:SS", text=shown(text)))
+    hour, minute, second = int(match[1]), int(match[2]), int(match[3] or 0)
+    if hour > (12 if match[5] else 23) or minute > 59 or second > 59:
+        raise ValueError(_("{text} is not a time of day", text=shown(text)))
+    if match[5]:
+        hour = hour % 12 + (12 if match[5].upper() == "PM" else 0)
+    zone = parse_offset(match[6]) if match[6] else zone_ns
+    fraction = int(match[4].ljust(9, "0")) if match[4] else 0
     return hour * HOUR + minute * MINUTE + second * SECOND + fraction + MOSCOW - zone
 
 
 def parse_moment(text: str, day_first: bool | None = None, zone_ns: int = MOSCOW) -> int:
-    found = _MOMENT.fullmatch(text)
-    if found is None:
-        raise _unreadable(text, "a date with a time; write YYYY-MM-DD HH:MM:SS")
-    return midnight(parse_date(found[1], day_first)) + parse_clock(found[2], zone_ns)
+    match = _MOMENT.fullmatch(text)
+    if match is None:
+        cause = _("{text} is not a date with a time; write YYYY-MM-DD HH:MM:SS", text=shown(text))
+        raise _unreadable(text, cause)
+    return midnight(parse_date(match[1], day_first)) + parse_clock(match[2], zone_ns)
 
 
 def parse_day(text: str, day_first: bool | None = None) -> date:
     """A date, which a spreadsheet or a database may have given a time of 00:00."""
-    found = _MOMENT.fullmatch(text)
-    if found is None:
+    match = _MOMENT.fullmatch(text)
+    if match is None:
         return parse_date(text, day_first)
-    if parse_clock(found[2]) not in (0, MOSCOW):
-        raise ValueError(f"{shown(text)} has a time of day where a date alone is due")
-    return parse_date(found[1], day_first)
+    if parse_clock(match[2]) not in (0, MOSCOW):
+        raise ValueError(_("{text} has a time of day where a date alone is due", text=shown(text)))
+    return parse_date(match[1], day_first)
 
 
 def parse_when(text: str) -> int:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kvant.common.words import _
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -24,7 +26,7 @@ NO_MONEY = Decimal("0.00")
 def to_units(value: Decimal) -> int:
     """Digits past the ninth place are a float's noise (0.30000000000000004) and are rounded away."""
     if value.copy_abs() >= LARGEST:
-        raise ValueError(f"{value} is too large; the limit is {LARGEST:,}")
+        raise ValueError(_("{value} is too large; the limit is {limit:,}", value=value, limit=LARGEST))
     return int(value.scaleb(PLACES).to_integral_value(ROUND_HALF_EVEN))
 
 

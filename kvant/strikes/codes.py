@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from functools import cache, lru_cache
 from importlib.resources import files
@@ -43,31 +43,31 @@ def _assets() -> dict[str, Any]:
 
 @lru_cache(maxsize=1024)
 def asset_of_prefix(prefix: str) -> str | None:
-    found = (asset for asset, known in _assets()["prefixes"].items() if known.upper() == prefix.upper())
-    return next(found, None)
+    assets = (asset for asset, known in _assets()["prefixes"].items() if known.upper() == prefix.upper())
+    return next(assets, None)
 
 
 def long_option(code: str) -> LongOption | None:
     """``NG-11.23M271123PA2.35``."""
-    found = _LONG_OPTION.fullmatch(code)
-    if found is None:
+    match = _LONG_OPTION.fullmatch(code)
+    if match is None:
         return None
     try:
-        expiry = date(2000 + int(found[5]), int(found[4]), int(found[3]))
+        expiry = date(2000 + int(match[5]), int(match[4]), int(match[3]))
     except ValueError:
         return None
-    return LongOption(found[1], found[2], expiry, "call" if found[6] in "Cc" else "put", Decimal(found[7]))
+    return LongOption(match[1], match[2], expiry, "call" if match[6] in "Cc" else "put", Decimal(match[7]))
 
 
 def short_option(code: str) -> ShortOption | None:
     """``BR50BE1``, with a week letter after it on weeklies."""
-    found = _SHORT_OPTION.fullmatch(code)
-    if found is None:
+    match = _SHORT_OPTION.fullmatch(code)
+    if match is None:
         return None
-    is_put, month = divmod(ord(found[4].upper()) - ord("A"), 12)
+    is_put, month = divmod(ord(match[4].upper()) - ord("A"), 12)
     kind = "put" if is_put else "call"
     return ShortOption(
-        found[1], Decimal(found[2]), kind, month + 1, int(found[5]), found[6].upper(), found[3] in "Bb"
+        match[1], Decimal(match[2]), kind, month + 1, int(match[5]), match[6].upper(), match[3] in "Bb"
     )
 
 
@@ -77,15 +77,29 @@ def is_premium_option(code: str) -> bool:
 
 
 def asset_of_future(code: str) -> str | None:
-    if found := _LONG_FUTURE.fullmatch(code):
-        return found[1]
-    found = _SHORT_FUTURE.fullmatch(code)
-    return asset_of_prefix(found[1]) if found else None
+    if match := _LONG_FUTURE.fullmatch(code):
+        return match[1]
+    match = _SHORT_FUTURE.fullmatch(code)
+    return asset_of_prefix(match[1]) if match else None
+
+
+def code_ending(series: str, expiry: date) -> tuple[int, int, str]:
+    """The month, year digit and week letter of a series' short codes.
+
+    A weekly takes all three from the Thursday in the week of its expiry; the others have no letter.
+    """
+    if series != "W":
+        return expiry.month, expiry.year % 10, ""
+    thursday = expiry + timedelta(days=3 - expiry.weekday())
+    return thursday.month, thursday.year % 10, "ABCDE"[(thursday.day - 1) // 7]
 
 
 def week_letter(series: str, expiry: date) -> str:
-    """The last letter of a weekly option's short code; the other series have none."""
-    return "ABCDE"[(expiry.day - 1) // 7] if series == "W" else ""
+    return code_ending(series, expiry)[2]
+
+
+def is_future(code: str) -> bool:
+    return bool(_SHORT_FUTURE.fullmatch(code) or _LONG_FUTURE.fullmatch(code))
 
 
 def is_long_future(code: str) -> bool:
@@ -101,16 +115,16 @@ def short_future(asset: str, month: int, year: int) -> str | None:
 @lru_cache(maxsize=4096)
 def shortened_future(code: str) -> str | None:
     """``BRM1`` for ``BR-6.21``, where the asset's prefix is known."""
-    found = _LONG_FUTURE.fullmatch(code)
-    return short_future(found[1], int(found[2]), int(found[3])) if found else None
+    match = _LONG_FUTURE.fullmatch(code)
+    return short_future(match[1], int(match[2]), int(match[3])) if match else None
 
 
 def series_type(*, symbol: str, asset: str, expiry: date, future_expiry: date | None) -> str | None:
     """W, M or Q by the short code, or None where it and the future's expiry do not settle it."""
-    found = _SHORT_OPTION.fullmatch(symbol)
-    if found is None:
+    match = _SHORT_OPTION.fullmatch(symbol)
+    if match is None:
         return None
-    if found[6]:
+    if match[6]:
         return "W"
     if not _is_quarterly(asset):
         return "M"

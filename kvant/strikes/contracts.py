@@ -13,6 +13,7 @@ from attrs import define
 from kvant.common.clock import HOUR, midnight
 from kvant.common.errors import InputError, listed
 from kvant.common.units import Ints, distinct, to_units
+from kvant.common.words import _
 from kvant.strikes import codes
 
 USUAL_STOP_NS = 19 * HOUR
@@ -68,10 +69,13 @@ class Expiry:
         for n, position in enumerate(np.searchsorted(self.strikes, self._strikes).tolist()):
             cell = (int(self.contracts[n].kind == "put"), position)
             if grid[cell] >= 0:
-                raise InputError(
-                    f"contracts {self.contracts[grid[cell]].symbol} and {self.contracts[n].symbol} are the "
-                    "same option; if one is the other's long code, put it in the column 'name'"
+                cause = _(
+                    "contracts {one} and {other} are the same option; "
+                    "if one is the other's long code, put it in the column 'name'",
+                    one=self.contracts[grid[cell]].symbol,
+                    other=self.contracts[n].symbol,
                 )
+                raise InputError(cause, code="contradiction")
             grid[cell] = n
         return grid
 
@@ -116,7 +120,7 @@ class Listing:
         return self.contracts.get(self.key(symbol))
 
     def assets(self) -> list[str]:
-        return sorted(found[0].asset for found in self._by_asset.values())
+        return sorted(contracts[0].asset for contracts in self._by_asset.values())
 
     def of_asset(self, asset: str) -> list[Contract]:
         return self._by_asset.get(asset.upper(), [])
@@ -148,5 +152,10 @@ def ranked(expiries: Iterable[Expiry], *, trading_until_ns: int, count: int) -> 
     for nearer, further in pairwise(alive):
         if nearer.date == further.date:
             symbols = listed(expiry.contracts[0].symbol for expiry in (nearer, further))
-            raise InputError(f"contracts {symbols} expire together on {nearer.date}, so neither ranks first")
+            cause = _(
+                "contracts {symbols} expire together on {date}, so neither ranks first",
+                symbols=symbols,
+                date=nearer.date,
+            )
+            raise InputError(cause, code="contradiction")
     return alive[:count]

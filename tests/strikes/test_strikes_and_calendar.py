@@ -74,6 +74,28 @@ def test_the_trading_day_of_a_moment(moment, trading_day):
     assert str(Calendar().trading_day(parse_when(moment))) == trading_day
 
 
+@pytest.mark.parametrize(
+    ("expiry", "ending"),
+    [
+        ("2019-12-30", (1, 0, "A")),
+        ("2026-05-07", (5, 6, "A")),
+        ("2026-05-01", (4, 6, "E")),
+        ("2026-05-13", (5, 6, "B")),
+    ],
+)
+def test_a_weekly_code_is_that_of_its_weeks_thursday(expiry, ending):
+    assert codes.code_ending("W", date.fromisoformat(expiry)) == ending
+
+
+def test_2027_is_provisional_and_says_so():
+    year = date(2027, 1, 1), date(2027, 12, 31)
+    weekdays = {day for day in dates(*year) if day.weekday() < 5}
+    unusual = sorted(f"{day:%m-%d}" for day in weekdays ^ set(Calendar().regular_dates(*year)))
+    assert unusual == ["01-01", "01-07", "02-20", "02-23", "03-08", "11-04", "12-31"]
+    (note,) = Calendar().assumed(date(2026, 1, 1), year[1])
+    assert "2027 is provisional" in note.example
+
+
 def test_the_built_in_calendar_is_the_exchanges(shared):
     rows = json.loads((shared / "real" / "iss_calendar_futures.json").read_text())["calendar"]["data"]
     exceptions = {day: (is_open, belongs_to) for _, day, is_open, belongs_to, _ in rows}

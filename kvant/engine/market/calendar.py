@@ -1,7 +1,7 @@
 """Dates, sessions and trading days: three different things."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from functools import cache
 from importlib.resources import files
@@ -9,6 +9,7 @@ from typing import Any
 
 from kvant.common.clock import DAY, ONE_DAY, date_of, dates, midnight, month_end, parse_clock
 from kvant.common.findings import Finding
+from kvant.common.words import _
 
 
 @cache
@@ -34,23 +35,39 @@ def period_of(moment: int) -> tuple[int, int]:
     return (start, evening) if moment < evening else (evening, start + DAY)
 
 
+def usual_session(day: date) -> str:
+    return "regular" if day.weekday() < 5 else "closed"
+
+
+def is_provisional(day: date) -> bool:
+    return day.year in _built_in()["provisional_years"]
+
+
 class Calendar:
-    def __init__(self, exceptions: Mapping[date, str] | None = None, *, by_date: bool = False) -> None:
-        """With ``by_date``, as in repo, each date stands alone and the book is emptied at midnight."""
-        known = _built_in()
-        self.by_date = by_date
-        self._exceptions = dict(exceptions or {})
-        self._sessions = {
-            day: kind for kind in ("closed", "weekend") for day in known[kind]
-        } | self._exceptions
-        self._years = {*known["years"], *(day.year for day in self._exceptions)}
+    def __init__(
+        self,
+        exceptions: Mapping[date, str] | None = None,
+        *,
+        by_date: bool = False,
+        vouched: Collection[date] = (),
+        guesses: Sequence[Finding] = (),
+    ) -> None:
+        """With ``by_date``, as in repo, each date stands alone and the book is emptied at midnight.
+
+        The folder's calendars answer for the dates in ``vouched``; ``guesses`` are notes on single dates.
+        """
+        built_in = {day: kind for kind in ("closed", "weekend", "regular") for day in _built_in()[kind]}
+        self._sessions = built_in | dict(exceptions or {})
+        self.by_date, self._vouched, self._guesses = by_date, vouched, guesses
 
     def emptied_at_midnight(self, wanted: bool) -> "Calendar":
-        return self if wanted == self.by_date else Calendar(self._exceptions, by_date=wanted)
+        if wanted == self.by_date:
+            return self
+        return Calendar(self._sessions, by_date=wanted, vouched=self._vouched, guesses=self._guesses)
 
     def session(self, day: date) -> str:
         """``regular``, ``weekend`` or ``closed``."""
-        return self._sessions.get(day) or ("regular" if day.weekday() < 5 else "closed")
+        return self._sessions.get(day) or usual_session(day)
 
     def next_regular(self, day: date) -> date:
         day += ONE_DAY
@@ -80,11 +97,11 @@ class Calendar:
 
     def trading_days(self, start_ns: int, end_ns: int) -> list[date]:
         """The trading days that hold a moment of the span."""
-        found = []
+        days = []
         while start_ns < end_ns:
-            found.append(self.trading_day(start_ns))
-            start_ns = self._end(found[-1])
-        return found
+            days.append(self.trading_day(start_ns))
+            start_ns = self._end(days[-1])
+        return days
 
     def month_span(self, month: date) -> tuple[int, int]:
         """The moments whose trading day is in the month."""
@@ -99,12 +116,21 @@ class Calendar:
         return day not in _built_in()["no_evening"] or moment < self._end(day)
 
     def assumed(self, first: date, last: date) -> list[Finding]:
-        """A note for each year of these dates for which the calendar is not the exchange's."""
-        return [
-            Finding("assumed_calendar", f"{year}; a calendar table in the data folder supplies it")
-            for year in range(first.year, last.year + 1)
-            if year not in self._years
-        ]
+        """A note for each year in which the calendar of one of these dates is not the exchange's."""
+        years = {day.year for day in dates(first, last) if day not in self._vouched}
+        notes = [_assumed_year(year) for year in sorted(years - set(_built_in()["years"]))]
+        return notes + [one for one in self._guesses if one.concerns(midnight(first), midnight(last) + DAY)]
 
     def _end(self, day: date) -> int:
         return (None if self.by_date else _evening_start(day)) or midnight(day) + DAY
+
+
+def _assumed_year(year: int) -> Finding:
+    if is_provisional(date(year, 1, 1)):
+        text = _(
+            "{year} is provisional, with no weekend sessions; kvant fetch or a calendar table supplies it",
+            year=str(year),
+        )
+    else:
+        text = _("{year}; a calendar table in the data folder supplies it", year=str(year))
+    return Finding("assumed_calendar", text)

@@ -14,6 +14,7 @@ from attrs import frozen
 from kvant.common.clock import date_of
 from kvant.common.findings import Finding
 from kvant.common.units import BLANK, SCALE, Floats, Ints, to_units
+from kvant.common.words import _
 from kvant.feeds.containers.frame import Frame, coded
 from kvant.feeds.formats.iss import OPTION_TYPES
 from kvant.feeds.formats.own import SERIES
@@ -39,8 +40,8 @@ class Series:
         same_asset = asset.upper() == self.asset.upper() or self.future.upper().startswith(
             code.prefix.upper()
         )
-        same_month = (code.month, code.year_digit) == (self.expiry.month, self.expiry.year % 10)
-        return same_asset and same_month and code.week == codes.week_letter(self.kind, self.expiry)
+        ending = code.month, code.year_digit, code.week
+        return same_asset and ending == codes.code_ending(self.kind, self.expiry)
 
 
 @frozen
@@ -132,19 +133,14 @@ def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[Contract
             code = codes.short_option(symbol)
             homes = {one for one in series if code and one.updated_ns and one.lists(code)}
             if code is None or len(homes) != 1:
-                yield Finding(
-                    "unknown_series", f"{board.frame.file}: a board needs one list of series beside it"
-                )
+                cause = _("a board needs one list of series beside it")
+                yield Finding("unknown_series", cause, file=board.frame.file)
                 break
             home = homes.pop()
-            rows.append(
-                (
-                    Contract(
-                        symbol, home.asset, code.kind, home.expiry, None, strike, home.future, home.kind
-                    ),
-                    home,
-                )
+            option = Contract(
+                symbol, home.asset, code.kind, home.expiry, None, strike, home.future, home.kind
             )
+            rows.append((option, home))
             if intrinsic > 0:
                 forwards[home] = to_units(strike or Decimal(0)) + (
                     intrinsic if code.kind == "call" else -intrinsic
@@ -152,8 +148,8 @@ def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[Contract
         else:
             placed.append((board, rows))
     for board, rows in placed:
-        frame, homes_of = board.frame, [home for _, home in rows]
-        contracts = [contract for contract, _ in rows]
+        frame, homes_of = board.frame, [home for _option, home in rows]
+        contracts = [contract for contract, _home in rows]
         yield ContractRows(
             file=frame.file, trust=DERIVED, contracts=contracts, lines=frame.lines.tolist(), as_of=-1
         )
@@ -179,15 +175,15 @@ def _unrounded(board: Board, rows: Sequence[tuple[Contract, Series]], forward: I
     update or the next; where either gives an IV that rounds to the board's, that IV is the more exact."""
     iv, days = (
         np.array(board.iv),
-        np.array([(home.expiry - date_of(home.updated_ns)).days for _, home in rows]),
+        np.array([(home.expiry - date_of(home.updated_ns)).days for _option, home in rows]),
     )
     for left in (days, days - 1):
         solved = implied_volatility(
             price=np.array(board.price) / SCALE,
             forward=forward / SCALE,
-            strike=[float(c.strike or 0) for c, _ in rows],
+            strike=[float(c.strike or 0) for c, _home in rows],
             years=left / 365,
-            is_call=[contract.kind == "call" for contract, _ in rows],
+            is_call=[contract.kind == "call" for contract, _home in rows],
         )
         iv = np.where(np.abs(solved - board.iv) <= 0.00005, solved, iv)
     return iv
@@ -196,35 +192,35 @@ def _unrounded(board: Board, rows: Sequence[tuple[Contract, Series]], forward: I
 _LISTED = "asset_code futures_code expiration_date"
 LAYOUTS = (
     Layout(
-        name="option calculator: series",
+        name=_("option calculator: series"),
         holds=MARKET,
         required=f"{_LISTED} optionseries_code series_type",
         optional="asset_type central_strike updatetime",
         read=read_series,
     ),
     Layout(
-        name="option calculator: options",
+        name=_("option calculator: options"),
         holds=MARKET,
         required="asset_code expiration_date secid strike option_type",
         optional="asset_type futures_code series_type",
         read=read_options,
     ),
     Layout(
-        name="option calculator: futures",
+        name=_("option calculator: futures"),
         holds=MARKET,
         required=_LISTED,
         optional="asset_type",
         read=read_futures,
     ),
     Layout(
-        name="option calculator: board",
+        name=_("option calculator: board"),
         holds=MARKET,
         required="secid strike theorprice volatility",
         optional="intrinsic_value",
         read=read_board,
     ),
     Layout(
-        name="option calculator: assets",
+        name=_("option calculator: assets"),
         holds=MARKET,
         required="asset_code title asset_type",
         read=read_nothing,

@@ -1,5 +1,6 @@
 """What readers yield of the market."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -12,16 +13,45 @@ from kvant.feeds.containers.frame import Coded, Frame
 from kvant.feeds.parts import STATED
 from kvant.strikes.contracts import Contract
 
+#: What a calendar may say of a date instead of its session.
+OPEN, NO_DATA = "open", ""
+
+
+@frozen
+class Page:
+    """The rows of a reply of history. By its cursor they start at ``index`` of ``total``; 0 with none."""
+
+    index: int
+    total: int
+    days: Coded[date]
+    symbols: Coded[str]
+
+
+@frozen
+class TwoWayPrice:
+    """A price such as 25.207, in a column that does not prove its decimal mark."""
+
+    symbol: str
+    text: str
+    line: int
+    #: Its mark is not the one that the file's delimiter suggests.
+    is_unusual: bool
+
 
 @frozen(kw_only=True)
 class ContractRows:
-    """``as_of`` orders listings, since a later one may correct an earlier."""
+    """``as_of`` orders listings, since a later one may correct an earlier.
+
+    ``page`` and ``two_way`` are what a table leaves to be checked once all contracts are known.
+    """
 
     file: str
     trust: int
     contracts: list[Contract]
     lines: list[int]
     as_of: int = 0
+    page: Page | None = None
+    two_way: Sequence[TwoWayPrice] = ()
 
 
 @frozen(kw_only=True)
@@ -47,6 +77,7 @@ class AliasRows:
 class SessionRows:
     file: str
     sessions: list[tuple[date, str, int]]
+    trust: int = STATED
 
 
 @frozen
