@@ -22,8 +22,13 @@ class Exchange:
         self.requests, self.trouble = [], []
         self.page_size, self.overlap, self.lost_rows = 4, 0, 0
         self.listed, self.stamp = list(OPTIONS), "2026-04-01 10:15:00"
+        #: SECID, LAST and UPDATETIME of the futures; and the calendar's rows, if ISS is to give it.
+        self.running, self.calendar = [], None
 
     def reply(self, path, query):
+        if path.startswith("/iss/calendars"):
+            columns = ["tradedate", "is_traded", "trade_session_date"]
+            return self.calendar and {"off_days": {"columns": columns, "data": self.calendar}}
         if path.startswith("/iss/securities/"):
             rows = [["SHORTNAME", "BR-6.26M070526CA70"], ["LSTTRADE", "2026-05-07"]]
             return {"description": {"columns": ["name", "value"], "data": rows}}
@@ -47,9 +52,10 @@ class Exchange:
                 [s, f"BR-6.26M070526{kind}A{strike}", "BR", 0.01, "2026-05-07", PRICES[s]]
                 for s, kind, strike in self.listed
             ]
+        running = [[*row, self.stamp] for row in self.running or [["X", None, None]]]
         return {
             "securities": {"columns": columns, "data": rows},
-            "marketdata": {"columns": ["SECID", "SYSTIME"], "data": [["X", self.stamp]]},
+            "marketdata": {"columns": ["SECID", "LAST", "UPDATETIME", "SYSTIME"], "data": running},
         }
 
     def _page(self, rows, start):
@@ -76,7 +82,8 @@ def serving_iss():
             address = urlsplit(self.path)
             exchange.requests.append(self.path)
             trouble = exchange.trouble.pop(0) if exchange.trouble else None
-            body = json.dumps(exchange.reply(address.path, dict(parse_qsl(address.query)))).encode()
+            reply = exchange.reply(address.path, dict(parse_qsl(address.query)))
+            body, trouble = json.dumps(reply).encode(), trouble if reply else 403
             body = {
                 "cut": body[:40],
                 "html": b"<html>Sorry</html>",

@@ -3,13 +3,14 @@
 import gzip
 import json
 import shutil
+from datetime import date
 from decimal import Decimal
 
 import pytest
 
 from kvant.common.clock import parse_when
 from tests import twin
-from tests.helpers import ROOT, ask, pick, warnings, where, write
+from tests.helpers import ROOT, ask, pick, read_rows, warnings, where, write
 
 KEYS = ("group", "symbol", "account", "date", "instrument", "quantum", "rank", "kind", "offset")
 SI = ROOT / "examples" / "si-options.toml"
@@ -79,6 +80,35 @@ def test_listings_of_2019_give_strike_and_type_by_the_long_code(shared):
         ("BR55BJ9", "call", "55", "2019-10-28", "BRX9", "4.18"),
         ("BR55BW9", "put", "55", "2019-11-26", "BRZ9", "1.78"),
     ]
+
+
+def test_spreads_for_each_day_of_august_2021_from_daily_histories(shared, tmp_path):
+    folder = shutil.copytree(shared / "real" / "si-9.21", tmp_path / "si")
+    folder.chmod(0o755)
+    kinds = {"CA": "call", "PA": "put"}
+    options = [f"{path.stem},Si,{kinds[path.stem[14:16]]},2021-09-16,1,Q" for path in folder.glob("*M*")]
+    write(
+        folder / "contracts.csv",
+        "symbol,asset,kind,expiry,tick,series",
+        "Si-9.21,Si,future,2021-09-16,1,",
+        *options,
+    )
+    settled = {row["date"]: row["adjp"] for row in read_rows(folder / "Si-9.21.csv")}
+    days = [day for day in settled if day.startswith("2021-08")]
+    assert len(days) == 22
+    for day in days:
+        forward = Decimal(settled[max(earlier for earlier in settled if earlier < day)])
+        centre = (forward + 250) // 500 * 500
+        rows = ask("spreads", folder, "--programme", SI, "--date", day)["rows"]
+        assert [int(row["strike"]) for row in rows] == [
+            centre + s * n for s in (1, -1) for n in range(0, 2001, 500)
+        ]
+        years = (date(2021, 9, 16) - date.fromisoformat(day)).days / 365
+        for row in rows:
+            assert 0.05 < row["iv"] < 0.25
+            assert int(row["max_spread"]) == round(
+                max(3 * row["iv"] * row["vega"] / years**0.5, forward / 1000)
+            )
 
 
 def test_all_the_real_data_is_recognised(shared):

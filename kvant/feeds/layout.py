@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatch
+from functools import lru_cache
 
 from attrs import frozen
 
 from kvant.common.findings import Finding
-from kvant.common.units import Ints
+from kvant.common.units import Flags, Ints
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Frame
 
@@ -37,6 +38,10 @@ class Layout:
     is_own: bool = False
     #: Its CSV form is a reply of several blocks.
     is_reply: bool = False
+    #: Columns that show a table to be somebody else's.
+    never: str = ""
+    #: Which rows are of our markets. A table with none is somebody else's.
+    keeps: Callable[[Frame], Flags] | None = None
     #: Columns whose values it wants from any block of the reply.
     beside: str = ""
     #: What it gives depends on the file's name, or on these terms of a mapping.
@@ -46,19 +51,38 @@ class Layout:
 
     def bind(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each column that the header has. ``OrderId`` and ``Repl Act`` are found too."""
-        positions: dict[str, int] = {}
-        for position, name in enumerate(header):
-            positions.setdefault(cells.gist(name), position)
-        bound = {}
-        for column in f"{self.required} {self.optional}".split():
-            spellings = map(cells.gist, column.split("|"))
-            if present := next((name for name in spellings if name in positions), None):
-                bound[column.partition("|")[0]] = positions[present]
-        return bound
+        return _bind(f"{self.required} {self.optional}", header)
 
     def missing(self, header: Sequence[str]) -> list[str]:
-        bound = self.bind(header)
-        return [name for column in self.required.split() if (name := column.partition("|")[0]) not in bound]
+        bound = _bind(self.required, header)
+        return [name for name in _spellings(self.required) if name not in bound]
+
+    def gists(self) -> set[str]:
+        """Of every heading whose cells it may read."""
+        return set().union(*_spellings(f"{self.required} {self.optional} {self.beside}").values())
 
     def takes(self, file: str) -> bool:
         return fnmatch(file, self.files) or fnmatch(file.rpartition("/")[2], self.files)
+
+
+@lru_cache(maxsize=1024)
+def _spellings(columns: str) -> dict[str, list[str]]:
+    spellings: dict[str, list[str]] = {}
+    for column in columns.split():
+        spellings.setdefault(column.partition("|")[0], []).extend(map(cells.gist, column.split("|")))
+    return spellings
+
+
+@lru_cache(maxsize=16)
+def _positions(header: tuple[str, ...]) -> dict[str, int]:
+    return {cells.gist(name): position for position, name in reversed(list(enumerate(header))) if name}
+
+
+def _bind(columns: str, header: Sequence[str]) -> dict[str, int]:
+    positions = _positions(tuple(header))
+    return {
+        name: positions[gist]
+        for name, gists in _spellings(columns).items()
+        for gist in reversed(gists)
+        if gist in positions
+    }

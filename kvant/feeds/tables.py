@@ -8,28 +8,38 @@ from tempfile import TemporaryDirectory
 
 from attrs import evolve, field, frozen
 
-from kvant.common.errors import InputError, listed, shown
+from kvant.common.errors import InputError, shown
 from kvant.common.findings import Finding
-from kvant.feeds import capacity
+from kvant.common.words import _
+from kvant.feeds import capacity, foreign, matching
+from kvant.feeds.assembly.two_way import two_way_prices
 from kvant.feeds.config import Config
-from kvant.feeds.containers import cells, delimited, replies, sources, text
+from kvant.feeds.containers import archives, cells, delimited, replies, sources, text
+from kvant.feeds.containers.blocks import Block
 from kvant.feeds.containers.delimited import Header
-from kvant.feeds.containers.frame import Block, Frame
+from kvant.feeds.containers.frame import Frame
+from kvant.feeds.containers.json_reader import json_blocks
+from kvant.feeds.containers.margins import without_margins
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.containers.text import Spelling
-from kvant.feeds.formats import fix, iss, mapped, option_calc, order_logs, own, plaza, quik
+from kvant.feeds.formats import (
+    fix,
+    iss,
+    iss_days,
+    iss_marks,
+    mapped,
+    option_calc,
+    order_logs,
+    own,
+    plaza,
+    quik,
+)
 from kvant.feeds.layout import MARKET, QUOTES, Layout
 from kvant.feeds.parts.own import Quote
 
-BUILT_IN = tuple(
-    layout for module in (own, order_logs, plaza, quik, option_calc, iss) for layout in module.LAYOUTS
-)
+_FORMATS = (own, order_logs, plaza, quik, option_calc, iss, iss_marks, iss_days)
+BUILT_IN = tuple(layout for module in _FORMATS for layout in module.LAYOUTS)
 _HEAD_BYTES = 2 * capacity.LINE_BYTES + 8
-_NO_HEADER = Header("", (), 0, 0)
-#: Columns that only orders and trades have: a table with one of them is never a table of prices.
-_OF_EVENTS = {"side", "order_id", "action", "counter_order_id", "fee", "quantity"}
-#: Blocks of a reply that look like history but are the day's running figures.
-_LIVE_BLOCKS = ("marketdata", "dataversion")
 
 
 @frozen(kw_only=True)
@@ -40,10 +50,11 @@ class Table:
     name: str
     layout: Layout
     form: str
-    header: Header = _NO_HEADER
+    header: Header = matching.NO_HEADER
     spelling: Spelling = field(factory=Spelling)
     sheet: str = ""
-    frame: Frame | None = field(default=None, repr=False, eq=False)
+    #: A reply is read whole as it is recognised.
+    held: Sequence[Frame] = field(default=(), repr=False, eq=False)
     block: int = 0
     decimal: str | None = None
     fault: InputError | None = None
@@ -57,13 +68,24 @@ class Table:
         """All that the table holds."""
         if self.fault:
             raise self.fault
-        for found in self._text_frames() if self.form == sources.TEXT else self._frames():
-            yield from self._read(found) if isinstance(found, Frame) else [found]
+        yield from self._unused_columns()
+        for item in self._text_frames() if self.form == sources.TEXT else self._frames():
+            yield from self._read(item) if isinstance(item, Frame) else [item]
 
     def parts_of(self, data: bytes | bytearray) -> tuple[list[object], int]:
         """What a block of its text holds, with lines counted from the block's start; and how many lines."""
         frames, lines = self._frames_of(data)
-        return [part for frame in frames for part in self._read(frame)], lines
+        return [*self._unused_columns(), *(part for frame in frames for part in self._read(frame))], lines
+
+    def is_of_another_market(self) -> bool:
+        if self.fault or self.layout.keeps is None or self.form == sources.TEXT:
+            return False
+        kept = [self.layout.keeps(frame).any() for frame in self._frames()]
+        return bool(kept) and not any(kept)
+
+    def _unused_columns(self) -> Iterator[Finding]:
+        """Each block of a log gives them alike, and equal findings count once."""
+        return matching.unused_columns(self.layout, self.header.names, self.name)
 
     def _frames_of(self, data: bytes | bytearray) -> tuple[Iterator[Frame], int]:
         if self.layout == fix.LAYOUT:
@@ -97,7 +119,7 @@ class Table:
         except InputError as error:
             raise text.shifted(error, before) from None
         if self.may_be_cut(block):
-            yield Finding("unfinished_line", f"{self.name}, line {before}")
+            yield Finding("unfinished_line", _("the last line"), file=self.name, line=before)
 
     def _frames(self) -> Iterator[Frame]:
         positions = self.layout.bind(self.header.names)
@@ -109,15 +131,23 @@ class Table:
             from kvant.feeds.containers import workbook
 
             yield from workbook.frames(self.source, self.sheet, self.header, positions, self.name)
-        elif self.frame is not None:
-            yield self.frame
+        else:
+            yield from self.held
 
-    def _read(self, frame: Frame) -> Iterable[object]:
-        mark = self.decimal or (cells.COMMA if self.header.delimiter == ";" else None)
-        frame = evolve(
-            frame, mark=mark, mark_stated=bool(self.decimal), saved_ns=self.source.stamp.modified_ns
-        )
-        return self.layout.read(frame) if len(frame) else ()
+    def _read(self, frame: Frame) -> Iterator[object]:
+        layout, delimiter = self.layout, self.header.delimiter
+        # What kvant.toml says of decimal marks is about files that people save, not the exchange's JSON.
+        stated = None if layout.is_reply and not delimiter else self.decimal
+        mark = stated or (cells.COMMA if delimiter == ";" else None)
+        frame = evolve(frame, mark=mark, mark_stated=bool(stated), saved_ns=self.source.stamp.modified_ns)
+        if self.header.names:
+            key = next(iter(layout.bind(self.header.names)))
+            first_line = 1 + (self.header.line + 1 if delimiter or self.sheet else 0)
+            frame = without_margins(frame, key, first_line, has_zone=bool(layout.terms))
+        frame = frame.where(layout.keeps(frame)) if layout.keeps else frame
+        if len(frame):
+            yield from layout.read(frame)
+            yield from two_way_prices(frame) if layout.holds == MARKET else ()
 
 
 @frozen
@@ -128,39 +158,39 @@ class Stranger:
     why: str
 
 
-def recognise(source: Source, config: Config, layouts: Sequence[Layout] = ()) -> list[Table | Stranger]:
+Recognised = list[Table | Stranger]
+
+
+def recognise(source: Source, config: Config, layouts: Sequence[Layout] = ()) -> Recognised:
+    """Nothing at all for one of Kvant's own statements."""
     layouts = layouts or (*map(mapped.layout_of, config.layouts), *BUILT_IN)
-    found: list[Table | Stranger] = []
-    for inner, kind in sources.unpack(source):
-        blank = Table(source=inner, name=inner.name, layout=fix.LAYOUT, form=kind, decimal=config.decimal)
-        if kind == sources.PARQUET:
-            from kvant.feeds.containers import parquet
-
-            found.append(_by_header(blank, [Header("", parquet.header(inner), 0, 0)], layouts))
-        elif kind == sources.WORKBOOK:
-            from kvant.feeds.containers import workbook
-
-            sheets = {sheet: headers for sheet, headers in workbook.candidates(inner).items() if headers}
-            for sheet, headers in sheets.items():
-                name = inner.name if len(sheets) == 1 else f"{inner.name}[{sheet}]"
-                found.append(_by_header(evolve(blank, name=name, sheet=sheet), headers, layouts))
-        elif kind == sources.TEXT:
-            found += _in_text(blank, layouts)
-        else:
-            found.append(Stranger(inner.name, kind))
-    return found or [Stranger(source.name, "it is empty")]
+    try:
+        if isinstance(inside := archives.unpack(source), str):
+            blank = Table(
+                source=source, name=source.name, layout=fix.LAYOUT, form=inside, decimal=config.decimal
+            )
+            return _in_file(blank, [layout for layout in layouts if layout.takes(source.name)])
+    except InputError as error:
+        if error.code == "input_output" or not foreign.is_foreign(source, layouts):
+            raise
+        return [Stranger(source.name, _("it shows no table of ours, and: {cause}", cause=error.cause))]
+    if not inside:
+        return [Stranger(source.name, _("it is empty"))]
+    return [one for inner in inside for one in recognise(inner, config, layouts)]
 
 
 def read_quotes(source: Source, config: Config) -> list[Quote]:
     """Whatever else its table has, a set of orders is read for its symbols, sides, prices and quantities."""
     mappings = [mapped.layout_of(mapping) for mapping in config.layouts if mapping.table == QUOTES]
-    found = recognise(source, config, (*mappings, evolve(own.QUOTES_TABLE, is_own=False)))
-    tables = [table for table in found if isinstance(table, Table) and table.layout.holds == QUOTES]
+    recognised = recognise(source, config, (*mappings, evolve(own.QUOTES_TABLE, is_own=False)))
+    tables = [table for table in recognised if isinstance(table, Table) and table.layout.holds == QUOTES]
     if not tables:
-        why = next((one.why for one in found if isinstance(one, Stranger)), "it is a log")
-        raise InputError(f"quotes need the columns symbol, side, price and quantity, but {why}", source.name)
+        otherwise = _("it is a log") if recognised else _("it is a statement")
+        why = next((one.why for one in recognised if isinstance(one, Stranger)), otherwise)
+        cause = _("quotes need the columns symbol, side, price and quantity, but {why}", why=why)
+        raise InputError(cause, source.name)
     if any("action" in table.header.names for table in tables):
-        raise InputError("is an order log; quotes are the orders that rest at one moment", source.name)
+        raise InputError(_("is an order log; quotes are the orders that rest at one moment"), source.name)
     return [part for table in tables for part in table.parts() if isinstance(part, Quote)]
 
 
@@ -171,120 +201,116 @@ def read_quotes_in(data: bytes, name: str, config: Config) -> list[Quote]:
         return read_quotes(Source.of(path, name), config)
 
 
-def check_reply(blocks: Sequence[Block], name: str) -> None:
-    """Refuse blocks that are in no file yet, if they would not read from one."""
-    source = Source(Path(), name, sources.Stamp(0, 0, 0, 0))
-    for found in _in_reply(
-        Table(source=source, name=name, layout=fix.LAYOUT, form=""), list(blocks), "", BUILT_IN
-    ):
-        if isinstance(found, Stranger):
-            raise InputError(found.why, name)
-        list(found.parts())
+def read_reply(document: str, name: str) -> list[object]:
+    """JSON that is in no file yet. It is refused if it would not read from one."""
+    blank = Table(
+        source=Source(Path(), name, sources.Stamp(0, 0, 0, 0)), name=name, layout=fix.LAYOUT, form=""
+    )
+    parts: list[object] = []
+    for one in _in_reply(blank, json_blocks(document, name), "", BUILT_IN):
+        if isinstance(one, Stranger):
+            raise InputError(one.why, name)
+        parts += one.parts()
+    return parts
 
 
-def _in_text(blank: Table, layouts: Sequence[Layout]) -> list[Table | Stranger]:
+def _in_file(blank: Table, layouts: Sequence[Layout]) -> Recognised:
+    if blank.form == sources.TEXT:
+        return _in_text(blank, layouts)
+    if blank.form == sources.PARQUET:
+        from kvant.feeds.containers import parquet
+
+        return [_ours(_by_header(blank, [Header("", parquet.header(blank.source), 0, 0)], layouts))]
+    if blank.form != sources.WORKBOOK:
+        return [Stranger(blank.name, blank.form)]
+    from kvant.feeds.containers import workbook
+
+    creator, every = workbook.candidates(blank.source)
+    sheets = {sheet: headers for sheet, headers in every.items() if headers}
+    first_cells = (cell for headers in sheets.values() for header in headers for cell in header.names)
+    if foreign.is_statement_book(creator, sheets, first_cells):
+        return []
+    names = {sheet: blank.name if len(sheets) == 1 else f"{blank.name}[{sheet}]" for sheet in sheets}
+    return [
+        _ours(_by_header(evolve(blank, name=names[sheet], sheet=sheet), headers, layouts))
+        for sheet, headers in sheets.items()
+    ] or [Stranger(blank.name, _("it is empty"))]
+
+
+def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
     source = blank.source
     raw = source.head(_HEAD_BYTES)
-    spelling = Spelling.of(raw)
-    head = spelling.respell(raw)
-    start = head.removeprefix(b"\xef\xbb\xbf").lstrip()
-    if not start:
-        return [Stranger(source.name, "it is empty")]
-    if re.match(rb'\{\s*["}]|\[\s*[\[{\]]|<[?!\w]', start) and not fix.is_fix(start[:4096]):
-        read = replies.xml_blocks if start.startswith(b"<") else replies.json_blocks
-        if re.match(rb"<!doctype html|<html", start, re.IGNORECASE):
-            return [Stranger(source.name, "it is a web page")]
-        return _in_reply(
-            blank, read(text.whole_text(source, capacity.DOCUMENT_BYTES), source.name), "", layouts
-        )
-    blank = evolve(blank, spelling=spelling)
-    found = _by_header(blank, delimited.candidates(head), layouts)
-    if isinstance(found, Stranger):
-        if fix.is_fix(head):
-            return [blank]
-        if source.steps:
-            source.head(_HEAD_BYTES, forgiving=False)
-        if b"\n" not in head[: capacity.LINE_BYTES] and len(head) > capacity.LINE_BYTES:
-            raise text.too_long(source.name, 1)
-    elif found.layout.is_reply:
-        whole, header = text.whole_text(source, capacity.DOCUMENT_BYTES), found.header
-        blocks = replies.csv_blocks(whole, header.delimiter, header.line, source.name)
-        return _in_reply(blank, blocks, header.delimiter, layouts)
-    return [found]
+    if not (start := text.start_of(raw)):
+        return [Stranger(source.name, _("it is empty"))]
+    if re.match(r"<!doctype html|<html", start, re.IGNORECASE):
+        return [] if foreign.is_statement(start) else [Stranger(source.name, _("it is a web page"))]
+    if foreign.is_statement_for_certain(start):
+        return []
+    if markup := foreign.markup(start):
+        read = json_blocks if markup == "json" else replies.xml_blocks
+        blocks = read(text.whole_text(source, capacity.DOCUMENT_BYTES), source.name, _wanted(layouts))
+        return _in_reply(blank, blocks, "", layouts)
+    blank = evolve(blank, spelling=Spelling.of(raw))
+    head = blank.spelling.respell(raw)
+    table = _by_header(blank, delimited.candidates(head), layouts)
+    if isinstance(table, Table):
+        if not table.layout.is_reply:
+            return [table]
+        whole = text.whole_text(source, capacity.DOCUMENT_BYTES)
+        blocks = replies.csv_blocks(whole, table.header, source.name, _wanted(layouts))
+        return _in_reply(blank, blocks, table.header.delimiter, layouts, table.header.line)
+    if fix.is_fix(head):
+        return [blank]
+    if foreign.is_statement(start):
+        return []
+    if foreign.is_binary(start):
+        table = Stranger(source.name, _("it is a binary file"))
+    elif b"\n" not in head[: capacity.LINE_BYTES] and len(head) > capacity.LINE_BYTES:
+        raise text.too_long(source.name, 1)
+    if source.steps:
+        source.head(_HEAD_BYTES, forgiving=False)
+    return [table]
+
+
+def _wanted(layouts: Sequence[Layout]) -> set[str]:
+    return {"detail"}.union(*(layout.gists() for layout in layouts))
 
 
 def _in_reply(
-    blank: Table, blocks: list[Block], delimiter: str, layouts: Sequence[Layout]
-) -> list[Table | Stranger]:
-    blank = evolve(blank, form="reply")
-    found = [
-        _by_header(evolve(blank, block=n), [Header(delimiter, tuple(block.header), 1, 0)], layouts)
-        for n, block in enumerate(blocks)
-        if block.name not in _LIVE_BLOCKS
-    ]
-    tables: list[Table | Stranger] = [
-        _with_rows(table, blocks) for table in found if isinstance(table, Table)
-    ]
+    blank: Table, blocks: list[Block], delimiter: str, layouts: Sequence[Layout], line: int = 1
+) -> Recognised:
+    """Its blocks of no layout are passed over, unless all are such."""
+    recognised: Recognised = []
+    # Running prices are never history. Those that happen to come with a listing only say its date.
+    is_listing = any("prevsettleprice" in block.header for block in blocks)
+    for number, block in enumerate(blocks):
+        allowed = layouts if block.name != iss_marks.BLOCK else [iss_marks.RUNNING] * (not is_listing)
+        header = Header(delimiter, tuple(block.header), line, 0)
+        table = _by_header(evolve(blank, form="reply", block=number), [header], allowed)
+        recognised.append(_ours(_with_rows(table, blocks)) if isinstance(table, Table) else table)
+    tables: Recognised = [table for table in recognised if isinstance(table, Table)]
     if not tables and blocks and (detail := blocks[0].column("detail")):
-        return [Stranger(blank.name, f"it is an error reply: {shown(detail[0])}")]
-    return tables or found[:1] or [Stranger(blank.name, "it holds no table")]
+        return [Stranger(blank.name, _("it is an error reply: {detail}", detail=shown(detail[0])))]
+    return tables or recognised[:1] or [Stranger(blank.name, _("it holds no table"))]
 
 
 def _with_rows(table: Table, blocks: Sequence[Block]) -> Table:
-    """Only the columns that the layout reads are kept; a full listing would otherwise hold 100 MB."""
     block, layout = blocks[table.block], table.layout
     beside = {
-        name: [text for other in blocks for text in other.column(name)] for name in layout.beside.split()
+        name: [cell for other in blocks for cell in other.column(name)] for name in layout.beside.split()
     }
-    frame = delimited.frame_of(block.rows, block.lines, layout.bind(block.header), table.name)
-    return evolve(table, frame=evolve(frame, beside=beside))
+    frames = block.frames(layout.bind(block.header), table.name)
+    return evolve(table, held=[evolve(frame, beside=beside) for frame in frames])
+
+
+def _ours(table: Table | Stranger) -> Table | Stranger:
+    if isinstance(table, Table) and table.is_of_another_market():
+        return Stranger(table.name, _("it is about another market"))
+    return table
 
 
 def _by_header(blank: Table, headers: Iterable[Header], layouts: Sequence[Layout]) -> Table | Stranger:
-    layouts = [layout for layout in layouts if layout.takes(blank.source.name)]
-    widest, near_miss = _NO_HEADER, None
-    for header in headers:
-        widest = max(widest, header, key=lambda found: len(found.names))
-        if len(header.names) > capacity.COLUMNS:
-            continue
-        for layout in layouts:
-            missing = layout.missing(header.names)
-            if not missing and _may_be(layout, header.names):
-                return _bound(blank, layout, header)
-            if not near_miss and len(missing) == 1 and _is_nearly(layout, header.names):
-                cause = f"looks like the table of {layout.name}, but lacks the column {missing[0]!r}"
-                near_miss = evolve(
-                    blank, layout=layout, fault=InputError(cause, blank.name, header.line or None)
-                )
-    columns = (
-        f"its columns, {shown(listed(widest.names))}, fit no layout" if widest.names else "it has no header"
-    )
-    return near_miss or Stranger(blank.name, columns)
-
-
-def _may_be(layout: Layout, names: Sequence[str]) -> bool:
-    """A log that lost a column must not pass for one of the narrower tables."""
-    if not layout.is_own or len(layout.required.split()) > 4:
-        return True
-    of_events = own.ORDERS_TABLE.bind(names).keys() | own.TRADES_TABLE.bind(names).keys()
-    if layout.holds == MARKET:
-        return not _OF_EVENTS & of_events
-    return not {"action", "fee"} & of_events and not {"time", "order_id"} <= of_events
-
-
-def _is_nearly(layout: Layout, names: Sequence[str]) -> bool:
-    """A wide layout less one column; or a narrow one of ours less one, with nothing foreign beside it."""
-    if len(layout.required.split()) > 4:
-        return True
-    ours = {*layout.required.split(), *layout.optional.split()}
-    return layout.is_own and len(layout.required.split()) > 2 and set(names) <= ours
-
-
-def _bound(blank: Table, layout: Layout, header: Header) -> Table:
-    fault = None
-    for position in layout.bind(header.names).values():
-        if header.names.count(header.names[position]) > 1:
-            fault = InputError(
-                f"the column {header.names[position]!r} appears twice", blank.name, header.line or None
-            )
-    return evolve(blank, layout=layout, header=header, fault=fault)
+    match = matching.match(headers, layouts, blank.name)
+    if isinstance(match, str):
+        return Stranger(blank.name, match)
+    return evolve(blank, layout=match.layout, header=match.header, fault=match.fault)

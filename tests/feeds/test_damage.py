@@ -59,7 +59,7 @@ DAMAGE = [
         "hold,2030000000000000121",
         "orders.csv, line 22: side: 'hold' is unknown",
     ),
-    ("orders.csv", "121,add", "121,amend", "orders.csv, line 22: action: 'amend' is unknown"),
+    ("orders.csv", "121,add", "121,hold", "orders.csv, line 22: action: 'hold' is unknown"),
     (
         "orders.csv",
         "2026-04-01 10:45",

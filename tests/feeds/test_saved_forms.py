@@ -4,18 +4,31 @@ import bz2
 import csv
 import gzip
 import io
+import json
 import random
 import re
 import zipfile
 from datetime import UTC, date, datetime, timedelta
 
 import openpyxl
+import py7zr
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 
-from tests.helpers import append, ask, edit, group, read_rows, refusal, settle, warnings, write, write_rows
+from tests.helpers import (
+    append,
+    ask,
+    edit,
+    group,
+    read_rows,
+    refusal,
+    settle,
+    warnings,
+    write,
+    write_rows,
+)
 
 NUMBERS = ("price", "tick", "strike", "iv", "fee", "quantity", "volume")
 
@@ -45,15 +58,45 @@ def in_utc(name, value):
     )
 
 
-def zipped(data):
+def zip_of(members):
     with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("выгрузка/table.csv", data)
-        archive.writestr("__MACOSX/._table.csv", b"\0\5")
+        for name, data in members.items():
+            archive.writestr(name, data)
     return out.getvalue()
 
 
-def workbook(rows):
-    def typed(name, value):
+def zipped(data):
+    return zip_of({"выгрузка/table.csv": data, "__MACOSX/._table.csv": b"\0\5"})
+
+
+def seven_zipped(members, password=None):
+    filters = None if password else [{"id": py7zr.FILTER_LZMA2, "preset": 1}]
+    with py7zr.SevenZipFile(out := io.BytesIO(), "w", filters=filters, password=password) as archive:
+        for name, data in members.items():
+            archive.writestr(data, name)
+    return out.getvalue()
+
+
+def with_margins(rows, label="Итого:"):
+    units = {name: {"price": "руб.", "quantity": "шт.", "time": "МСК"}.get(name, "") for name in rows[0]}
+    total = {name: "12" * (name in NUMBERS) for name in rows[0]} | {next(iter(rows[0])): label}
+    return [units, *rows, total]
+
+
+def worded(name, value, months=("Mar", "Apr", "May", "Jun"), ending=""):
+    def spell(match):
+        return f"{int(match[3])} {months[int(match[2]) - 3]} {match[1]}{ending}"
+
+    return re.sub(r"^(\d{4})-(\d\d)-(\d\d)", spell, value)
+
+
+def as_strings(rows):
+    pq.write_table(pa.Table.from_pylist(rows), out := io.BytesIO())
+    return out.getvalue()
+
+
+def workbook(rows, typed=True):
+    def value_of(name, value):
         kind = (
             float
             if name in NUMBERS
@@ -63,11 +106,11 @@ def workbook(rows):
             if name in ("date", "expiry")
             else str
         )
-        return kind(value) if value else None
+        return (kind(value) if typed else value) if value else None
 
     book = openpyxl.Workbook()
     book.create_sheet("empty", 0)
-    for row in [["Отчёт"], [], list(rows[0]), *([typed(*item) for item in row.items()] for row in rows)]:
+    for row in [["Отчёт"], [], list(rows[0]), *([value_of(*item) for item in row.items()] for row in rows)]:
         book.worksheets[1].append(row)
     book.save(out := io.BytesIO())
     return out.getvalue()
@@ -115,6 +158,16 @@ FORMS = {
     "gzip": lambda rows: gzip.compress(text(rows).encode()),
     "bzip2": lambda rows: bz2.compress(text(rows).encode()),
     "gzip in zip": lambda rows: zipped(gzip.compress(text(rows).encode("utf-16"))),
+    "7z": lambda rows: seven_zipped({"README": b"x", "a/t.csv": text(rows).encode(), "b.md": b""}),
+    "7z in zip": lambda rows: zipped(seven_zipped({"t.gz": gzip.compress(text(rows).encode())})),
+    "units and totals": lambda rows: text(with_margins(rows), ";").encode("cp1251"),
+    "units and totals in json": lambda rows: json.dumps(with_margins(rows, "Total")).encode(),
+    "units and totals in parquet": lambda rows: as_strings(with_margins(rows, "Grand total")),
+    "units and totals in xlsx": lambda rows: workbook(with_margins(rows), typed=False),
+    "months in words": lambda rows: text(rows, cell=worded).encode(),
+    "months in russian": lambda rows: text(
+        rows, cell=lambda *cell: worded(*cell, ("марта", "апр.", "мая", "Июня"), " г.")
+    ).encode(),
     "xlsx": workbook,
     "xlsx in zip": lambda rows: zipped(workbook(rows)),
     "parquet": parquet,

@@ -6,6 +6,9 @@ from decimal import Decimal
 
 from kvant.common.errors import InputError, place
 from kvant.common.findings import Finding
+from kvant.common.words import _
+from kvant.feeds.assembly.pages import missing_pages
+from kvant.feeds.assembly.two_way import check_two_way
 from kvant.feeds.parts import STATED
 from kvant.feeds.parts.market import AliasRows, ContractRows
 from kvant.strikes import codes
@@ -41,7 +44,9 @@ def build_listing(
                 aliases |= {key: key} | ({} if short.upper() in contracts else {short.upper(): key})
     findings = [*_complete_options(contracts, origins, aliases), *_complete_ticks(contracts, option_ticks)]
     _add_aliases(alias_parts, contracts, aliases)
-    return Listing(contracts.values(), aliases), findings
+    listing = Listing(contracts.values(), aliases)
+    check_two_way(parts, listing)
+    return listing, [*findings, *missing_pages(parts)]
 
 
 def _copy(contract: Contract, key: str) -> Contract:
@@ -66,9 +71,8 @@ def _names(parts: Sequence[ContractRows]) -> dict[str, str]:
         for contract, line in zip(part.contracts, part.lines, strict=True):
             name, key = (contract.name or "").upper(), contract.key
             if name and name != key and aliases.setdefault(name, key) != key and part.trust == STATED:
-                raise InputError(
-                    f"name: {contract.name} is also the name of {aliases[name]}", part.file, line
-                )
+                cause = _("name: {name} is also the name of {other}", name=contract.name, other=aliases[name])
+                raise InputError(cause, part.file, line, "contradiction")
     return aliases
 
 
@@ -84,12 +88,15 @@ def _merge(
         elif new is not None and other_at[0].trust == STATED:
             same = resolve(old, aliases) == resolve(new, aliases) if isinstance(old, str) else old == new
             if not same:
-                raise InputError(
-                    f"{other.symbol} has {fact.removesuffix('_ns')} {new} here, but {old} in "
-                    f"{place(kept_at[0].file, kept_at[1])}",
-                    other_at[0].file,
-                    other_at[1],
+                cause = _(
+                    "{symbol} has {column} {new} here, but {old} in {place}",
+                    symbol=other.symbol,
+                    column=fact.removesuffix("_ns"),
+                    new=new,
+                    old=old,
+                    place=place(kept_at[0].file, kept_at[1]),
                 )
+                raise InputError(cause, other_at[0].file, other_at[1], "contradiction")
 
 
 def _complete_options(
@@ -104,28 +111,19 @@ def _complete_options(
         if option.strike is None or not option.underlying or not option.asset:
             _complete_from_codes(option)
         if option.strike is None:
-            raise InputError(
-                f"strike: is empty, and the code of {option.symbol} does not give it",
-                origins[key][0].file,
-                origins[key][1],
-            )
+            cause = _("strike: is empty, and the code of {symbol} does not give it", symbol=option.symbol)
+            raise InputError(cause, origins[key][0].file, origins[key][1])
         if not option.underlying:
             nearest = next((f for f in futures[option.asset.upper()] if f.expiry >= option.expiry), None)
             if nearest is None:
-                yield Finding("unknown_series", f"{option.symbol} has no underlying")
+                yield Finding("unknown_series", _("{symbol} has no underlying", symbol=option.symbol))
                 continue
             option.underlying = nearest.symbol
-            yield Finding(
-                "inferred_market_data", f"the future of {option.symbol} is taken to be {nearest.symbol}"
-            )
+            text = _("the future of {one} is taken to be {future}", one=option.symbol, future=nearest.symbol)
+            yield Finding("inferred_market_data", text)
         future = contracts.get(underlying := resolve(option.underlying, aliases))
-        option.underlying = (
-            future.symbol
-            if future
-            else option.underlying
-            if underlying == option.underlying.upper()
-            else underlying
-        )
+        if future or underlying != option.underlying.upper():
+            option.underlying = future.symbol if future else underlying
         option.asset = (
             option.asset or (future.asset if future else codes.asset_of_future(underlying)) or key[:2]
         )
@@ -137,9 +135,8 @@ def _complete_options(
                 future_expiry=future.expiry if future else None,
             )
             if option.series is None:
-                yield Finding(
-                    "unknown_series", f"{option.symbol}: give its series (W, M or Q), or list its future"
-                )
+                text = _("{symbol}: give its series (W, M or Q), or list its future", symbol=option.symbol)
+                yield Finding("unknown_series", text)
 
 
 def _complete_from_codes(option: Contract) -> None:
@@ -167,10 +164,12 @@ def _complete_ticks(
         option.tick = given.get(option.asset.upper())
         if option.tick is None and len(ticks := seen[option.asset.upper()]) == 1:
             option.tick = min(ticks)
-            yield Finding(
-                "inferred_market_data",
-                f"{option.symbol} is given the tick of the other {option.asset} options",
+            text = _(
+                "{symbol} is given the tick of the other {asset} options",
+                symbol=option.symbol,
+                asset=option.asset,
             )
+            yield Finding("inferred_market_data", text)
 
 
 def _add_aliases(
@@ -181,8 +180,12 @@ def _add_aliases(
             keys = [resolve(name, aliases) for name in names]
             key = next((key for key in keys if key in contracts), keys[0])
             if aliases.setdefault(alias, key) != key:
-                raise InputError(
-                    f"isin_id {alias[1:]} is {key} here, but {aliases[alias]} elsewhere", part.file, line
+                cause = _(
+                    "isin_id {number} is {here} here, but {there} elsewhere",
+                    number=alias[1:],
+                    here=key,
+                    there=aliases[alias],
                 )
+                raise InputError(cause, part.file, line, "contradiction")
             for name in names:
                 aliases.setdefault(name.upper(), key)

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from kvant.common.errors import listed, shown
 from kvant.common.units import to_units
+from kvant.common.words import _
 
 T = TypeVar("T")
 
@@ -22,8 +23,14 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", re.ASCII),
 }
 _INVISIBLE = "\0 \t\r\n\u00a0\u202f\ufeff\u200b"
+_TWO_WAYS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_TOTAL = re.compile(r"((grand |sub-? ?)?totals?|sum|(общий )?итог[ои]?|всего|сумма)([ :(].*)?", re.IGNORECASE)
 #: Decimal marks, and what a column is when its values show both.
 POINT, COMMA, MIXED = ".", ",", "mixed"
+
+
+class Rounded(ValueError):
+    """A long number whose last digits are lost."""
 
 
 def clean(cell: object) -> str:
@@ -45,6 +52,14 @@ def heading(cell: object) -> str:
 def gist(name: str) -> str:
     """What two spellings of one heading share: "Кол-во" and "кол во", "Счёт" and "Счет"."""
     return re.sub("[_\u2010-\u2014]", "", heading(name)).replace("ё", "е")
+
+
+def is_total(text: str) -> bool:
+    return _TOTAL.fullmatch(text) is not None
+
+
+def reads_two_ways(text: str) -> bool:
+    return _TWO_WAYS.fullmatch(text) is not None
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
@@ -73,13 +88,16 @@ def number(text: str, mark: str | None = POINT) -> Decimal:
         if decimal in digits or digits.count(group) > 1 or (group, mark) == (COMMA, POINT):
             digits = digits.replace(group, "")
         elif mark != group and (group == COMMA or mark is not None):
-            raise ValueError(
-                f"{shown(text)} is ambiguous: is {group!r} a decimal mark, or between thousands? "
-                'Save without thousands separators, or set decimal = "," or "." in kvant.toml'
+            cause = _(
+                "{text} is ambiguous: is {mark} a decimal mark, or between thousands? "
+                'Save without thousands separators, or set decimal = "," or "." in kvant.toml',
+                text=shown(text),
+                mark=repr(group),
             )
+            raise ValueError(cause)
     digits = digits.replace(COMMA, POINT)
     if not _PLAIN.fullmatch(digits):
-        raise ValueError(f"{shown(text)} is not a number")
+        raise ValueError(_("{text} is not a number", text=shown(text)))
     return Decimal(digits)
 
 
@@ -95,7 +113,7 @@ def whole(text: str, mark: str | None = POINT) -> int:
     thousands = re.fullmatch(r"[1-9]\d{0,2},(?!000)\d{3}", text, re.ASCII) and mark != COMMA
     value = number(text, POINT if thousands else mark)
     if value != value.to_integral_value():
-        raise ValueError(f"{shown(text)} is not a whole number")
+        raise ValueError(_("{text} is not a whole number", text=shown(text)))
     return int(value)
 
 
@@ -104,13 +122,15 @@ def identifier(text: str) -> int:
     if not (text.isascii() and text.isdigit() and len(text) < 30):
         value = number(text)
         if "e" in text.lower() or (2**53 <= value == float(value) and re.search(r"[.,]\d{1,2}$", text)):
-            raise ValueError(
-                f"{shown(text)} was rounded by a spreadsheet and its digits are lost; "
-                "export the column again as text"
+            cause = _(
+                "{text} was rounded by a spreadsheet and its digits are lost; "
+                "export the column again as text",
+                text=shown(text),
             )
+            raise Rounded(cause)
         text = str(whole(text))
     if not 0 <= int(text) < 2**63:
-        raise ValueError(f"{shown(text)} is out of range: it must be from 0 to 2**63 - 1")
+        raise ValueError(_("{text} is out of range: it must be from 0 to 2**63 - 1", text=shown(text)))
     return int(text)
 
 
@@ -118,4 +138,5 @@ def word(text: str, meanings: Mapping[str, T]) -> T:
     try:
         return meanings[text.casefold().removesuffix(".0")]
     except KeyError:
-        raise ValueError(f"{shown(text)} is unknown; it must be one of {listed(meanings)}") from None
+        cause = _("{text} is unknown; it must be one of {words}", text=shown(text), words=listed(meanings))
+        raise ValueError(cause) from None

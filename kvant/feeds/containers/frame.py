@@ -4,9 +4,11 @@ Cells are parsed once for each distinct value, which is what lets a log of milli
 through the same Python parsers as a table of ten.
 """
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import count
 from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
@@ -16,6 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.units import BLANK, Codes, Flags, Ints
+from kvant.common.words import _, joined
 from kvant.feeds import capacity
 from kvant.feeds.containers import cells
 
@@ -31,8 +34,8 @@ class Coded(Generic[T]):
     values: Sequence[T]
 
     def array(self, dtype: DTypeLike = np.int64) -> NDArray[Any]:
-        found: NDArray[Any] = np.array(self.values, dtype=dtype).take(self.codes)
-        return found
+        rows: NDArray[Any] = np.array(self.values, dtype=dtype).take(self.codes)
+        return rows
 
     def rows(self) -> list[T]:
         return list(map(self.values.__getitem__, self.codes.tolist()))
@@ -57,29 +60,20 @@ class Typed:
 Column = Coded[str] | Typed
 
 
-def coded(raw: Sequence[object]) -> Coded[str]:
+def distinct_cells(raw: Sequence[object]) -> Coded[object]:
     try:
-        index = {cell: n for n, cell in enumerate(dict.fromkeys(raw))}
+        index = dict(zip(dict.fromkeys(raw), count()))
     except TypeError:
-        return coded([str(cell) if isinstance(cell, list | dict) else cell for cell in raw])
-    return Coded(np.fromiter(map(index.__getitem__, raw), np.int32, len(raw)), list(map(cells.clean, index)))
+        return distinct_cells([str(cell) if isinstance(cell, list | dict) else cell for cell in raw])
+    return Coded(np.fromiter(map(index.__getitem__, raw), np.int32, len(raw)), list(index))
 
 
-@frozen
-class Block:
-    """A table held whole: a block of an ISS reply, or a list of JSON records."""
+def cleaned(column: Coded[object]) -> Coded[str]:
+    return Coded(column.codes, list(map(cells.clean, column.values)))
 
-    name: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[object]]
-    lines: Sequence[int]
 
-    def column(self, name: str) -> list[str]:
-        """The distinct values of a column, if there is one."""
-        if name not in self.header:
-            return []
-        position = self.header.index(name)
-        return [text for text in coded([row[position] for row in self.rows]).values if text]
+def coded(raw: Sequence[object]) -> Coded[str]:
+    return cleaned(distinct_cells(raw))
 
 
 @frozen(kw_only=True)
@@ -111,9 +105,8 @@ class Frame:
     def refuse_where(self, wrong: Flags, name: str, cause: str) -> None:
         if wrong.any():
             row = int(wrong.argmax())
-            self.refuse(
-                row, f"{name}: {self.raw(name)[row : row + 1].rows()[0]} {cause}".replace(":  ", ": ")
-            )
+            cell = self.raw(name)[row : row + 1].rows()[0]
+            self.refuse(row, joined(": ", [name, joined(" ", [cell, cause]) if cell else cause]))
 
     def raw(self, name: str) -> Coded[str]:
         """The column's text. A column that the file lacks is empty in every row."""
@@ -135,14 +128,14 @@ class Frame:
         for code, text in enumerate(column.values):
             try:
                 if not text and blank is REQUIRED:
-                    raise ValueError("is empty")
+                    raise ValueError(_("is empty"))
                 values.append(parser(text) if text else blank)
             except ValueError as error:
                 faults[code] = str(error)
                 values.append(None)
         if faults and (wrong := np.isin(column.codes, list(faults))).any():
             row = int(wrong.argmax())
-            self.refuse(row, f"{name}: {faults[int(column.codes[row])]}")
+            self.refuse(row, joined(": ", [name, faults[int(column.codes[row])]]))
         if faults:  # They are of rows that were dropped, and only have to be of the right type.
             stand_in = next((value for code, value in enumerate(values) if code not in faults), 0)
             values = [stand_in if code in faults else value for code, value in enumerate(values)]
@@ -153,6 +146,11 @@ class Frame:
         if blank is REQUIRED and "" in column.values:
             self.parse(name, str)
         return column
+
+    def matches(self, name: str, pattern: str) -> Flags:
+        """The rows whose whole cell fits a pattern, in any case."""
+        column, fits = self.raw(name), re.compile(pattern, re.IGNORECASE).fullmatch
+        return Coded(column.codes, [fits(text) is not None for text in column.values]).array(bool)
 
     def words(self, name: str, meanings: Mapping[str, T], blank: T = REQUIRED) -> Coded[T]:
         return self.parse(name, lambda text: cells.word(text, meanings), blank)
@@ -184,28 +182,28 @@ class Frame:
         if mark is None and self.mark == cells.COMMA:
             mark = cells.MIXED
 
-        def count(text: str) -> int:
+        def counted(text: str) -> int:
             if (value := cells.whole(text, mark)) < 0:
-                raise ValueError(f"{text} is negative")
+                raise ValueError(_("{text} is negative", text=text))
             if value > most:
-                raise ValueError(f"{text} is too large; the limit is {most:,}")
+                raise ValueError(_("{value} is too large; the limit is {limit:,}", value=text, limit=most))
             return value
 
-        return self.parse(name, count, blank).array()
+        return self.parse(name, counted, blank).array()
 
     def identifiers(self, name: str, blank: int = REQUIRED) -> Ints:
         return self._typed(name, False, cells.identifier, blank)
 
     def order_numbers(self, name: str, blank: int = REQUIRED) -> Ints:
         """A spreadsheet keeps 15 digits and pads with zeros, which real numbers never all end in."""
-        found = self.identifiers(name, blank)
-        long = found[:256][found[:256] >= 10**18]
+        numbers = self.identifiers(name, blank)
+        long = numbers[:256][numbers[:256] >= 10**18]
         if len(long) >= 4 and not (long % 10**4).any():
-            cause = (
+            cause = _(
                 "and the numbers after it end in zeros: a spreadsheet rounded them. Export the column as text"
             )
-            self.refuse_where(found == long[0], name, cause)
-        return found
+            self.refuse_where(numbers == long[0], name, cause)
+        return numbers
 
     def moments(self, name: str, blank: int = REQUIRED, zone_ns: int = clock.MOSCOW) -> Ints:
         """``zone_ns`` is the zone of the times that carry none."""
@@ -217,14 +215,13 @@ class Frame:
         return frame._typed(name, True, lambda text: clock.parse_moment(text, order, zone_ns), blank)
 
     def epoch_moments(self, name: str, unit_ns: int = 1) -> Ints:
-        count = self.identifiers(name)
+        units = self.identifiers(name)
         low, high = (
             clock.midnight(date(year, 1, 1)) // unit_ns for year in (clock.FIRST_YEAR, clock.LAST_YEAR)
         )
-        self.refuse_where(
-            (count < low) | (count > high), name, "is not a time since 1970 in the expected unit"
-        )
-        return count * unit_ns
+        cause = _("is not a time since 1970 in the expected unit")
+        self.refuse_where((units < low) | (units > high), name, cause)
+        return units * unit_ns
 
     def dates(self, name: str, blank: date | None = REQUIRED) -> Coded[Any]:
         order = self._day_first(name)
@@ -249,7 +246,6 @@ class Frame:
 
     def _day_first(self, name: str) -> bool | None:
         """What the column's dates with slashes prove, if they agree."""
-        proofs = {clock.slash_order(start) for start in {text[:10] for text in self.raw(name).values}} - {
-            None
-        }
+        starts = {text[:10] for text in self.raw(name).values}
+        proofs = set(map(clock.slash_order, starts)) - {None}
         return proofs.pop() if len(proofs) == 1 else None

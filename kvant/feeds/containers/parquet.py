@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.units import BLANK, Ints
+from kvant.common.words import _
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Column, Frame, Typed, coded
 from kvant.feeds.containers.sources import Source
@@ -27,9 +28,8 @@ def _opened(source: Source) -> Iterator[Any]:
         with source.seekable() as file:
             yield pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"is cut short or is not valid Parquet ({str(error).strip()})", source.name
-        ) from None
+        cause = _("is cut short or is not valid Parquet ({detail})", detail=str(error).strip())
+        raise InputError(cause, source.name, code="damaged_file") from None
 
 
 def header(source: Source) -> tuple[str, ...]:

@@ -1,91 +1,47 @@
-"""Replies that are read whole, as blocks of rows: JSON, XML, and CSV with a title line for each block."""
+"""Replies that are read whole, as blocks of rows: XML, and CSV with a title line for each block."""
 
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Container
 from typing import Any
 from xml.sax import SAXException, SAXParseException
 from xml.sax.handler import ContentHandler
 
 import numpy as np
 
-from kvant.common.errors import InputError, shown
+from kvant.common.errors import InputError
+from kvant.common.words import _, joined, ngettext
 from kvant.feeds import capacity
 from kvant.feeds.containers import cells
-from kvant.feeds.containers.delimited import split_rows
-from kvant.feeds.containers.frame import Block
+from kvant.feeds.containers.blocks import BATCH_ROWS, Block
+from kvant.feeds.containers.delimited import Header, split_rows
+from kvant.feeds.containers.json_reader import DECODER, not_json, too_deep
 
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_TOO_DEEP = f"is nested deeper than the limit of {capacity.NESTING}"
+_TITLE = re.compile(r"[a-z][a-z_.]+")
 
 
 def load_json(text: str, file: str) -> Any:
-    """Numbers stay text, so that none passes through a float."""
+    """A small document, such as a request's body. Numbers stay text."""
     brackets = np.frombuffer(text.encode(errors="replace").translate(None, _NOT_BRACKETS), dtype=np.uint8)
-    if (
-        len(brackets)
-        and np.cumsum((brackets & 2).astype(np.int8) - 1, dtype=np.int32).max() > capacity.NESTING
-    ):
-        raise InputError(_TOO_DEEP, file)
+    if np.cumsum((brackets & 2).astype(np.int8) - 1, dtype=np.int32).max(initial=0) > capacity.NESTING:
+        raise too_deep(file)
     try:
-        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+        return DECODER.decode(text)
     except json.JSONDecodeError as error:
-        raise InputError(f"is cut short or is not valid JSON: {error.msg}", file, error.lineno) from None
+        raise not_json(error.msg, file, error.lineno) from None
     except RecursionError:
-        raise InputError(_TOO_DEEP, file) from None
-
-
-def json_blocks(text: str, file: str) -> list[Block]:
-    """A block's lines are the numbers of its rows."""
-    if re.match(r"\s*\{[^\n]*\}[ \t\r]*\n\s*\{", text[: capacity.LINE_BYTES]):  # One record a line.
-        text = "[" + ",\n".join(line for line in text.split("\n") if line.strip()) + "]"
-    return list(blocks_in(load_json(text, file), "", file))
-
-
-def blocks_in(value: Any, name: str, file: str) -> Iterator[Block]:
-    if (
-        isinstance(value, dict)
-        and isinstance(value.get("columns"), list)
-        and isinstance(value.get("data"), list)
-    ):
-        header, rows = [cells.heading(column) for column in value["columns"]], value["data"]
-        for number, row in enumerate(rows, 1):
-            if not isinstance(row, list) or len(row) != len(header):
-                raise InputError(
-                    f"row {number} of {shown(name)} does not have {len(header)} cells", file, number
-                )
-        yield Block(name, header, rows, range(1, len(rows) + 1))
-    elif isinstance(value, dict) and any(isinstance(item, list | dict) for item in value.values()):
-        tables = [
-            block for key, item in value.items() if _is_table(item) for block in blocks_in(item, key, file)
-        ]
-        yield from tables or [_records(name, [value], [1], file)]
-    elif isinstance(value, dict):
-        yield _records(name, [value], [1], file)
-    elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
-        if value and "charsetinfo" in value[0]:  # ISS's "extended" form.
-            yield from (block for item in value[1:] for block in blocks_in(item, name, file))
-        else:
-            yield _records(name, value, list(range(1, len(value) + 1)), file)
-
-
-def _is_table(value: object) -> bool:
-    return isinstance(value, list) or (isinstance(value, dict) and "columns" in value)
-
-
-def _records(name: str, records: list[dict[str, Any]], lines: list[int], file: str) -> Block:
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    if len(keys) > capacity.COLUMNS:
-        raise InputError(f"has more columns than the limit of {capacity.COLUMNS:,}", file)
-    return Block(name, [cells.heading(key) for key in keys], [list(map(r.get, keys)) for r in records], lines)
+        raise too_deep(file) from None
 
 
 class _Rows(ContentHandler):
-    def __init__(self, file: str) -> None:
+    def __init__(self, file: str, wanted: Container[str]) -> None:
         super().__init__()
-        self.blocks: list[tuple[str, list[dict[str, Any]], list[int]]] = []
-        self._file, self._depth = file, 0
+        self.blocks: list[Block] = []
+        self._file, self._wanted, self._depth = file, wanted, 0
+        self._records: list[dict[str, object]] = []
+        self._lines: list[int] = []
 
     def setDocumentLocator(self, locator: Any) -> None:
         self._line = locator.getLineNumber
@@ -93,49 +49,79 @@ class _Rows(ContentHandler):
     def startElement(self, name: str, attrs: Any) -> None:
         self._depth += 1
         if self._depth > capacity.NESTING:
-            raise InputError(_TOO_DEEP, self._file, self._line())
+            raise too_deep(self._file, self._line())
         if name.lower() == "data" or (name.lower() == "row" and not self.blocks):
-            self.blocks.append((attrs.get("id", ""), [], []))
+            self._flush()
+            if self.blocks and not self.blocks[-1].header:
+                self.blocks.pop()
+            self.blocks.append(Block(attrs.get("id", ""), self._file, self._wanted))
         if name.lower() == "row":
-            self.blocks[-1][1].append(dict(attrs.items()))
-            self.blocks[-1][2].append(self._line())
+            self._records.append(dict(attrs.items()))
+            self._lines.append(self._line())
+            if len(self._lines) == BATCH_ROWS:
+                self._flush()
 
     def endElement(self, name: str) -> None:
         self._depth -= 1
+        if not self._depth:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._records:
+            self.blocks[-1].add_records(self._records, self._lines)
+            self._records, self._lines = [], []
 
 
-def xml_blocks(text: str, file: str) -> list[Block]:
+def xml_blocks(text: str, file: str, wanted: Container[str]) -> list[Block]:
     """The text is decoded already, so its declaration is dropped. Entities are never expanded."""
     from defusedxml import DefusedXmlException, sax
 
-    body = re.sub(r"^(\s*)<\?xml[^>]*\?>", r"\1", text, count=1)
-    handler = _Rows(file)
+    body = re.sub(r"^(\s*)<\?xml[^>]*\?>", r"\1", text, count=1).encode(errors="replace")
+    handler = _Rows(file, wanted)
     try:
-        sax.parse(io.BytesIO(body.encode(errors="replace")), handler, forbid_dtd=True)
+        sax.parse(io.BytesIO(body), handler, forbid_dtd=True)
     except DefusedXmlException:
-        raise InputError("declares a DTD or entities, which are never expanded", file) from None
+        cause = _("declares a DTD or entities, which are never expanded")
+        raise InputError(cause, file, code="unsupported_file") from None
     except (SAXException, ValueError, LookupError) as error:
         line = error.getLineNumber() if isinstance(error, SAXParseException) else None
-        cause = error.getMessage() if isinstance(error, SAXException) else error
-        raise InputError(f"is cut short or is not valid XML: {cause}", file, line) from None
-    return [_records(name, records, lines, file) for name, records, lines in handler.blocks]
+        detail = error.getMessage() if isinstance(error, SAXException) else str(error)
+        cause = joined(": ", [_("is cut short or is not valid XML"), detail])
+        raise InputError(cause, file, line, "damaged_file") from None
+    return handler.blocks
 
 
-def csv_blocks(text: str, delimiter: str, header_line: int, file: str) -> list[Block]:
+def csv_blocks(text: str, header: Header, file: str, wanted: Container[str]) -> list[Block]:
     """From the first header on. A line with one word alone on it is the title of the next block."""
-    lines = text.split("\n", header_line - 1)
-    blocks: list[tuple[str, list[str], list[list[str]], list[int]]] = []
-    title: str | None = ""
-    for number, row in split_rows("\n" * (header_line - 1) + lines[-1].lstrip("#"), delimiter, file):
+    *above, body = text.split("\n", header.line - 1)
+    blocks: list[Block] = []
+    rows: list[list[str]] = []
+    lines: list[int] = []
+    title: str | None = next(filter(None, (line.strip(' \t\r,;|"').lower() for line in reversed(above))), "")
+    for number, row in split_rows("\n" * len(above) + body.lstrip("#"), header.delimiter, file):
+        if rows and (title is not None or len(rows) == BATCH_ROWS):
+            blocks[-1].add_rows(rows, lines)
+            rows, lines = [], []
         if title is not None:
-            blocks.append((title, [cells.heading(cell) for cell in row], [], []))
+            blocks.append(Block(title, file, wanted, list(map(cells.heading, row))))
             title = None
-        elif row.count("") == len(row) - 1 and re.fullmatch(r"[a-z][a-z_.]+", word := "".join(row).lower()):
+            continue
+        names = blocks[-1].header
+        if len(row) < len(names) and cells.is_total(row[0].strip()):
+            continue
+        if row.count("") == len(row) - 1 and _TITLE.fullmatch(word := "".join(row).lower()):
             title = word
-        elif len(row) < (width := len(blocks[-1][1])) or any(row[width:]):
-            cause = f"the row has {len(row)} cells where the header has {width}; the file may be cut short"
-            raise InputError(cause, file, number)
-        elif cells.heading(row[0]) != blocks[-1][1][0] or list(map(cells.heading, row)) != blocks[-1][1]:
-            blocks[-1][2].append(row)
-            blocks[-1][3].append(number)
-    return [Block(*block) for block in blocks]
+        elif len(row) < len(names) or any(row[len(names) :]):
+            cause = ngettext(
+                "the row has {n} cell where the header has {width}; the file may be cut short",
+                "the row has {n} cells where the header has {width}; the file may be cut short",
+                len(row),
+                width=len(names),
+            )
+            raise InputError(cause, file, number, "damaged_file")
+        elif cells.heading(row[0]) != names[0] or list(map(cells.heading, row)) != names:
+            rows.append(row)
+            lines.append(number)
+    if rows:
+        blocks[-1].add_rows(rows, lines)
+    return blocks

@@ -1,4 +1,4 @@
-"""Files, and what is packed inside them. A file is known by its first bytes, never by its name."""
+"""A file, or something packed inside one, as a stream of bytes; and the files of a folder."""
 
 import bz2
 import gzip
@@ -6,36 +6,25 @@ import io
 import lzma
 import os
 import stat
-import zipfile
+import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from fnmatch import fnmatch
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple
+from zipfile import BadZipFile
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from kvant.common.errors import InputError
+from kvant.common.words import _
 from kvant.feeds import capacity
+from kvant.feeds.containers.members import Encrypted, SevenZipMember, ZipMember
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
-    b"7z\xbc\xaf": "a 7z archive; repack it as zip or gzip",
-    b"Rar!": "a RAR archive; repack it as zip or gzip",
-    b"\x28\xb5\x2f\xfd": "Zstandard; repack it as zip or gzip",
-}
-_DAMAGE = (
-    OSError,
-    EOFError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    RuntimeError,
-    ValueError,
-    KeyError,
-)
+COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, BadZipFile, struct.error)
 _NOTES = (
     "*.md",
     "*.rst",
@@ -86,11 +75,11 @@ class Stream:
         while size > 0:
             try:
                 piece = getattr(self._unpacked, "read1", self._unpacked.read)(min(size, _READ_BYTES))
-            except _DAMAGE as error:
+            except DAMAGE as error:
                 if forgiving and pieces:
                     break
                 line = sum(piece.count(b"\n") for piece in pieces) + 1
-                raise _damaged(self._source, error, line) from None
+                raise damaged(self._source, error, line) from None
             if not piece:
                 break
             pieces.append(piece)
@@ -114,12 +103,12 @@ class _Counting(io.BufferedReader):
 
 @frozen
 class Source:
-    """``steps`` lead inwards from the file: a compression's magic bytes, or a zip member's number."""
+    """``steps`` lead inwards from the file: a compression's magic bytes, or a member of an archive."""
 
     path: Path
-    name: str
+    name: str = field(eq=False)
     stamp: Stamp
-    steps: tuple[bytes | int, ...] = ()
+    steps: tuple[bytes | ZipMember | SevenZipMember, ...] = ()
 
     @classmethod
     def of(cls, path: Path, name: str | None = None) -> "Source":
@@ -127,9 +116,9 @@ class Source:
         try:
             status = path.stat()
         except (OSError, ValueError) as error:
-            raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}", name) from None
+            raise _unreadable(name, getattr(error, "strerror", error)) from None
         if not stat.S_ISREG(status.st_mode):
-            raise InputError("is not an ordinary file", name)
+            raise InputError(_("is not an ordinary file"), name, code="unsupported_file")
         return cls(path.absolute(), name, Stamp.of(status))
 
     @contextmanager
@@ -139,18 +128,18 @@ class Source:
                 packed = stack.enter_context(_Counting(io.FileIO(self.path)))
                 inner: IO[bytes] = packed
                 for depth, step in enumerate(self.steps):
+                    outer = evolve(self, steps=self.steps[:depth])
                     if isinstance(step, bytes):
-                        inner = stack.enter_context(_COMPRESSED[step](inner))
-                        continue
-                    if depth:
-                        outer = evolve(self, steps=self.steps[:depth])
-                        inner = io.BytesIO(outer.whole(capacity.DOCUMENT_BYTES))
-                    archive = stack.enter_context(zipfile.ZipFile(inner))
-                    member = archive.infolist()[step]
-                    packed.count += member.compress_size if depth else 0
-                    inner = stack.enter_context(archive.open(member))
-            except _DAMAGE as error:
-                raise _damaged(self, error) from None
+                        inner = COMPRESSIONS[step](inner)
+                    elif isinstance(step, ZipMember):
+                        inner = step.open(outer.seekable() if depth else packed)
+                    else:
+                        inner = step.open(outer)
+                    stack.enter_context(inner)
+                    if isinstance(step, SevenZipMember) or (depth and isinstance(step, ZipMember)):
+                        packed.count = self.stamp.size  # These do not read through the counter.
+            except DAMAGE as error:
+                raise damaged(self, error) from None
             yield Stream(self, inner, packed)
 
     def head(self, size: int, *, forgiving: bool = True) -> bytes:
@@ -158,9 +147,8 @@ class Source:
             return stream.read(size, forgiving=forgiving)
 
     def whole(self, limit: int) -> bytes:
-        too_large = InputError(
-            f"is larger than the limit of {limit // capacity.MIB} MiB for its kind", self.name
-        )
+        cause = _("is larger than the limit of {limit} MiB for its kind", limit=limit // capacity.MIB)
+        too_large = InputError(cause, self.name, code="too_large")
         if not self.steps and self.stamp.size > limit:
             raise too_large
         with self.open() as stream:
@@ -172,41 +160,26 @@ class Source:
     def seekable(self) -> IO[bytes]:
         """For formats whose index is at the end. The caller closes it."""
         try:
-            return io.BytesIO(self.whole(capacity.DOCUMENT_BYTES)) if self.steps else self.path.open("rb")
+            return io.BytesIO(_unpacked(self)) if self.steps else self.path.open("rb")
         except OSError as error:
-            raise _damaged(self, error) from None
+            raise damaged(self, error) from None
+
+
+@lru_cache(maxsize=capacity.ARCHIVE_DEPTH - 1)
+def _unpacked(source: Source) -> bytes:
+    """An archive within another is unpacked once, and not again for each of its members."""
+    return source.whole(capacity.DOCUMENT_BYTES)
 
 
 def check_ratio(unpacked: int, packed: int, name: str) -> None:
     if unpacked > max(capacity.UNPACK_FREE_BYTES, capacity.UNPACK_RATIO * packed):
-        raise InputError(f"unpacks to more than the limit of {capacity.UNPACK_RATIO} times its size", name)
-
-
-def unpack(source: Source) -> Iterator[tuple[Source, str]]:
-    """What a file holds, each with its kind, or with the reason why it cannot be read."""
-    head = source.head(8)
-    magic = next((magic for magic in _COMPRESSED if head.startswith(magic)), None)
-    is_zip = head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
-    if is_zip and (members := _members(source)) is None:
-        yield source, WORKBOOK
-    elif (magic or is_zip) and len(source.steps) >= capacity.ARCHIVE_DEPTH:
-        raise InputError(
-            f"archives are nested deeper than the limit of {capacity.ARCHIVE_DEPTH}", source.name
-        )
-    elif magic:
-        yield from unpack(evolve(source, steps=(*source.steps, magic)))
-    elif is_zip:
-        for number, name in members or ():
-            yield from unpack(evolve(source, name=f"{source.name}/{name}", steps=(*source.steps, number)))
-    elif head.startswith(b"PAR1"):
-        yield source, PARQUET
-    else:
-        yield source, next((why for magic, why in _UNREADABLE.items() if head.startswith(magic)), TEXT)
+        cause = _("unpacks to more than the limit of {limit} times its size", limit=capacity.UNPACK_RATIO)
+        raise InputError(cause, name, code="too_large")
 
 
 def walk(root: Path, ignore: Sequence[str] = ()) -> dict[str, Stamp]:
     """A folder's data files by relative name. Hidden files and notes are passed over."""
-    found: dict[str, Stamp] = {}
+    stamps: dict[str, Stamp] = {}
     seen: set[tuple[int, int]] = set()
     pending = [(str(root), "")]
     while pending:
@@ -219,60 +192,40 @@ def walk(root: Path, ignore: Sequence[str] = ()) -> dict[str, Stamp]:
             with os.scandir(folder) as listing:
                 entries = sorted(listing, key=lambda entry: entry.name)
         except OSError as error:
-            raise InputError(f"cannot be read as a folder: {error.strerror}", prefix or str(root)) from None
+            cause = _("cannot be read as a folder: {reason}", reason=error.strerror)
+            raise InputError(cause, prefix or str(root), code="input_output") from None
         for entry in entries:
             name = prefix + entry.name
-            if _is_hidden(entry.name) or any(fnmatch(name, p) or fnmatch(entry.name, p) for p in ignore):
+            if is_hidden(entry.name) or any(fnmatch(name, p) or fnmatch(entry.name, p) for p in ignore):
                 continue
             try:
                 if entry.is_dir():
                     pending.append((entry.path, f"{name}/"))
                 elif stat.S_ISREG((status := entry.stat()).st_mode):
-                    found[name] = Stamp.of(status)
+                    stamps[name] = Stamp.of(status)
             except OSError as error:
                 if entry.is_symlink():  # Anything else was renamed or deleted while we looked.
-                    raise InputError(f"is a link that cannot be read: {error.strerror}", name) from None
-    return dict(sorted(found.items()))
+                    cause = _("is a link that cannot be read: {reason}", reason=error.strerror)
+                    raise InputError(cause, name, code="input_output") from None
+    return dict(sorted(stamps.items()))
 
 
 def is_note(name: str) -> bool:
     return any(fnmatch(name.rpartition("/")[2].lower(), pattern) for pattern in _NOTES)
 
 
-def _is_hidden(name: str) -> bool:
+def is_hidden(name: str) -> bool:
     return name.startswith((".", "~$")) or name == "__MACOSX"
 
 
-def _members(source: Source) -> list[tuple[int, str]] | None:
-    """None if the zip is a workbook."""
-    try:
-        with source.seekable() as file, zipfile.ZipFile(file) as archive:
-            members = archive.infolist()
-    except _DAMAGE as error:
-        raise _damaged(source, error) from None
-    if len(members) > capacity.ARCHIVE_MEMBERS:
-        raise InputError(f"has more members than the limit of {capacity.ARCHIVE_MEMBERS:,}", source.name)
-    unpacked = sum(member.file_size for member in members)
-    check_ratio(unpacked, source.stamp.size, source.name)
-    if any(member.filename == "xl/workbook.xml" for member in members):
-        if unpacked > capacity.WORKBOOK_BYTES:
-            raise InputError(
-                f"unpacks to more than the limit of {capacity.WORKBOOK_BYTES >> 20} MiB",
-                source.name,
-            )
-        return None
-    return [
-        (number, member.filename)
-        for number, member in enumerate(members)
-        if not (
-            member.filename.endswith("/")
-            or is_note(member.filename)
-            or any(map(_is_hidden, member.filename.removeprefix("./").split("/")))
-        )
-    ]
-
-
-def _damaged(source: Source, error: Exception, line: int | None = None) -> InputError:
+def damaged(source: Source, error: Exception, line: int | None = None) -> InputError:
+    if isinstance(error, Encrypted):
+        return InputError(str(error), source.name, code="unsupported_file")
     if isinstance(error, OSError) and error.strerror:
-        return InputError(f"cannot be read: {error.strerror}", source.name)
-    return InputError(f"the archive is cut short or damaged ({error})", source.name, line)
+        return _unreadable(source.name, error.strerror)
+    cause = _("the archive is cut short or damaged ({detail})", detail=str(error))
+    return InputError(cause, source.name, line, "damaged_file")
+
+
+def _unreadable(name: str, reason: object) -> InputError:
+    return InputError(_("cannot be read: {reason}", reason=reason), name, code="input_output")

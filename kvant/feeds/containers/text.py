@@ -8,6 +8,7 @@ from functools import lru_cache
 from attrs import frozen
 
 from kvant.common.errors import InputError
+from kvant.common.words import _
 from kvant.feeds import capacity
 from kvant.feeds.containers.sources import Source
 
@@ -61,7 +62,7 @@ def decode(data: bytes | bytearray | memoryview) -> str:
     try:
         return str(data, "utf-8")
     except UnicodeDecodeError:
-        return re.sub("[\x80-\xff]+", lambda found: _stretch(found[0]), str(data, "latin-1"))
+        return re.sub("[\x80-\xff]+", lambda match: _stretch(match[0]), str(data, "latin-1"))
 
 
 @lru_cache(maxsize=4096)
@@ -72,13 +73,18 @@ def _stretch(raw: str) -> str:
         return raw.encode("latin-1").decode("cp1251", "replace")
 
 
+def start_of(head: bytes) -> str:
+    """The first characters of a file that are not blank."""
+    return decode(Spelling.of(head).respell(head).removeprefix(codecs.BOM_UTF8)).lstrip()
+
+
 def whole_text(source: Source, limit: int) -> str:
     data = source.whole(limit)
     spelling = Spelling.of(data[:4096])
     try:
         text = data.decode(spelling.wide) if spelling.wide else decode(data.removeprefix(codecs.BOM_UTF8))
     except UnicodeError:
-        raise InputError(f"is cut short or is not valid {spelling.wide}", source.name) from None
+        raise _not_encoded(source, spelling) from None
     return text.replace("\r", "\n") if spelling.bare_cr else text
 
 
@@ -92,7 +98,7 @@ def blocks(source: Source, spelling: Spelling, start: int) -> Iterator[bytes]:
             try:
                 data = decoder.decode(raw, final=not raw).encode() if decoder else raw
             except UnicodeError:
-                raise InputError(f"is cut short or is not valid {spelling.wide}", source.name) from None
+                raise _not_encoded(source, spelling) from None
             data = spelling.with_line_breaks(rest + data)
             data, start = data[start:], max(0, start - len(data))
             end = data.rfind(b"\n") + 1 if raw else len(data)
@@ -106,11 +112,16 @@ def blocks(source: Source, spelling: Spelling, start: int) -> Iterator[bytes]:
 
 
 def too_long(file: str, line: int) -> InputError:
-    return InputError(
-        f"the line is longer than the limit of {capacity.LINE_BYTES // capacity.KIB} KiB", file, line
-    )
+    cause = _("the line is longer than the limit of {limit} KiB", limit=capacity.LINE_BYTES // capacity.KIB)
+    return InputError(cause, file, line, "too_large")
+
+
+def _not_encoded(source: Source, spelling: Spelling) -> InputError:
+    cause = _("is cut short or is not valid {encoding}", encoding=spelling.wide)
+    return InputError(cause, source.name, code="damaged_file")
 
 
 def shifted(error: InputError, lines_before: int) -> InputError:
     """An error whose line was counted from the start of a block."""
-    return InputError(error.cause, error.file, None if error.line is None else error.line + lines_before)
+    line = None if error.line is None else error.line + lines_before
+    return InputError(error.cause, error.file, line, error.code, error.subject)

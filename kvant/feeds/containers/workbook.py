@@ -9,6 +9,7 @@ from typing import Any
 import openpyxl
 
 from kvant.common.errors import InputError
+from kvant.common.words import _
 from kvant.feeds import capacity
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.delimited import Header, frame_of
@@ -29,8 +30,9 @@ def _opened(source: Source) -> Iterator[Any]:
     except InputError:
         raise
     except Exception as error:  # openpyxl reports a damaged file by whatever it trips over.
-        cause = str(error.__cause__ or error).partition("\n")[0]
-        raise InputError(f"is cut short or is not a valid workbook ({cause})", source.name) from None
+        detail = str(error.__cause__ or error).partition("\n")[0]
+        cause = _("is cut short or is not a valid workbook ({detail})", detail=detail)
+        raise InputError(cause, source.name, code="damaged_file") from None
 
 
 def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
@@ -50,10 +52,10 @@ def _text(value: object) -> str:
     return cells.clean(value)
 
 
-def candidates(source: Source) -> dict[str, list[Header]]:
-    """By sheet, the rows that may be its header."""
+def candidates(source: Source) -> tuple[str, dict[str, list[Header]]]:
+    """Who made the book; and by sheet, the rows that may be its header."""
     with _opened(source) as book:
-        return {
+        return str(book.properties.creator), {
             sheet.title: [
                 Header("", tuple(map(cells.heading, row)), line, 0)
                 for line, row in islice(_rows(sheet), capacity.HEADER_LINES)
@@ -70,5 +72,5 @@ def frames(
     with _opened(source) as book:
         rows = ((line, row) for line, row in _rows(book[sheet]) if line > header.line and any(row))
         while batch := list(islice(rows, _FRAME_ROWS)):
-            cells_of = [row + [""] * (width - len(row)) for _, row in batch]
-            yield frame_of(cells_of, [line for line, _ in batch], positions, file)
+            cells_of = [row + [""] * (width - len(row)) for _line, row in batch]
+            yield frame_of(cells_of, [line for line, _row in batch], positions, file)

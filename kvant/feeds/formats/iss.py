@@ -1,24 +1,23 @@
-"""ISS replies: listings, history, the calendar and repo volumes."""
+"""ISS replies: listings and history of derivatives."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date
-from decimal import Decimal
 
 import numpy as np
+from attrs import evolve
 
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
 from kvant.common.units import BLANK, Flags, Ints
-from kvant.engine.market.published import Volume
-from kvant.feeds.containers import cells
+from kvant.common.words import _
 from kvant.feeds.containers.frame import Coded, Frame
 from kvant.feeds.formats.common import date_in_name
-from kvant.feeds.formats.own import SERIES, YES_NO, ticks
+from kvant.feeds.formats.own import SERIES, ticks
 from kvant.feeds.layout import MARKET, Layout
 from kvant.feeds.parts import DERIVED, LISTED, UNDATED
-from kvant.feeds.parts.market import ContractRows, PriceRows, SessionRows, VolumeRows, price_rows
+from kvant.feeds.parts.market import ContractRows, Page, PriceRows, price_rows
 from kvant.strikes import codes
 from kvant.strikes.contracts import Contract
 
@@ -26,6 +25,10 @@ OPTION_TYPES = {"c": "call", "p": "put", "call": "call", "put": "put"}
 _NOON = 12 * clock.HOUR
 #: Where a listing says which trading day it is of, best first. ``fetched`` is written by kvant fetch.
 STAMPS = ("trade_session_date", "systime", "imtime", "trade_date", "fetched")
+CURSOR = "index total"
+#: Columns that history never has, and those that only shares and bonds have.
+OF_RUNNING_PRICES = "updatetime systime bid offer"
+OF_SECURITIES = "legalcloseprice marketprice marketprice2 issuecapitalization facevalue yieldclose"
 
 
 def _contracts(frame: Frame, trust: int, as_of: int) -> ContractRows:
@@ -129,21 +132,38 @@ def _first_of_each(column: Coded[str]) -> Flags:
     return first
 
 
+def page_of(frame: Frame) -> Page:
+    index, total = (next(iter(frame.beside.get(name, ())), "") for name in CURSOR.split())
+    counts = (
+        (int(index), int(total)) if re.fullmatch("[0-9]{1,18} [0-9]{1,18}", f"{index} {total}") else (0, 0)
+    )
+    return Page(*counts, frame.dates("tradedate"), frame.text("secid"))
+
+
 def read_history(frame: Frame) -> Iterator[ContractRows | PriceRows]:
     # A contract's own name or expiry is the same on every date, so one row of each is enough.
-    yield _contracts(frame.where(_first_of_each(frame.text("secid"))), DERIVED, 0)
+    contracts = _contracts(frame.where(_first_of_each(frame.text("secid"))), DERIVED, 0)
+    yield evolve(contracts, page=page_of(frame))
     time_ns = frame.midnights("tradedate") + clock.DAY
     yield price_rows(
         frame, symbol=frame.text("secid"), time_ns=time_ns, price=_settlement_prices(frame, "settleprice")
     )
 
 
+def _code_in_name(file: str) -> str | None:
+    """A code may hold points, as in NG-11.23M271123PA2.35.csv, so the longest that fits is taken."""
+    pieces = re.sub(r" \(\d+\)|\[.*\]$", "", file.rpartition("/")[2]).split(".")
+    starts = (".".join(pieces[:count]) for count in (3, 2, 1))
+    return next(
+        (s for s in starts if codes.is_future(s) or codes.long_option(s) or codes.short_option(s)), None
+    )
+
+
 def read_daily_history(frame: Frame) -> Iterator[PriceRows | Finding]:
     """The exchange's site exports one contract a file, named after it."""
-    stem = frame.file.rpartition("/")[2]
-    symbol = next((s for n in (2, 1) if codes.asset_of_future(s := ".".join(stem.split(".")[:n]))), None)
-    if symbol is None:
-        raise InputError("a contract's daily history must be named after it, as in Si-12.21.csv", frame.file)
+    if (symbol := _code_in_name(frame.file)) is None:
+        cause = _("a contract's daily history must be named after it, as in Si-12.21.csv")
+        raise InputError(cause, frame.file)
     yield price_rows(
         frame,
         symbol=Coded(np.zeros(len(frame), dtype=np.int8), [symbol]),
@@ -151,39 +171,8 @@ def read_daily_history(frame: Frame) -> Iterator[PriceRows | Finding]:
         price=frame.units("adjp", BLANK).array(),
         trust=LISTED,
     )
-    yield Finding("inferred_market_data", f"{frame.file}: adjp is taken for the settlement price of {symbol}")
-
-
-def read_calendar(frame: Frame) -> Iterator[SessionRows]:
-    if "engine" in frame:
-        frame = frame.where(
-            np.array([name.lower() in ("futures", "") for name in frame.raw("engine").rows()], dtype=bool)
-        )
-    rows = zip(
-        frame.dates("date").rows(),
-        frame.words("is_work_day", YES_NO).rows(),
-        frame.dates("trade_session_date", None).rows(),
-        frame.lines.tolist(),
-        strict=True,
-    )
-
-    def session(day: date, is_open: bool, belongs_to: date | None) -> str:
-        return "closed" if not is_open else "regular" if belongs_to in (None, day) else "weekend"
-
-    yield SessionRows(frame.file, [(day, session(day, is_open, to), line) for day, is_open, to, line in rows])
-
-
-def read_volumes(frame: Frame) -> Iterator[VolumeRows]:
-    """Rows of one session within a day are passed over; session 3 is the whole day."""
-    if "tradingsession" in frame:
-        frame = frame.where(frame.wholes("tradingsession", 3) == 3)
-    mark = frame.mark_of("value")
-    lots = [None if n < 0 else n for n in frame.wholes("volume", -1, most=10**18).tolist()]
-    roubles: list[Decimal | None] = frame.parse("value", lambda text: cells.number(text, mark), None).rows()
-    volumes = map(Volume, frame.text("secid").rows(), lots, roubles, frame.text("boardid", "").rows())
-    yield VolumeRows(
-        frame.file, list(zip(frame.dates("tradedate").rows(), volumes, frame.lines.tolist(), strict=True))
-    )
+    text = _("{file}: adjp is taken for the settlement price of {symbol}", file=frame.file, symbol=symbol)
+    yield Finding("inferred_market_data", text)
 
 
 _CONTRACT = (
@@ -192,45 +181,34 @@ _CONTRACT = (
 )
 LAYOUTS = (
     Layout(
-        name="ISS listing",
+        name=_("ISS listing"),
         holds=MARKET,
-        required="secid prevsettleprice",
+        required="secid|ticker prevsettleprice",
         optional=f"{_CONTRACT} centralstrike underlyingsettleprice prevdate {' '.join(STAMPS)}",
         beside=" ".join(STAMPS),
         read=read_listing,
         is_reply=True,
     ),
     Layout(
-        name="ISS history",
+        name=_("ISS history"),
         holds=MARKET,
-        required="tradedate secid settleprice",
+        required="tradedate secid|ticker settleprice",
         optional=_CONTRACT,
+        never=OF_RUNNING_PRICES,
+        beside=CURSOR,
         read=read_history,
         is_reply=True,
     ),
     Layout(
-        name="ISS listing",
+        name=_("ISS listing"),
         holds=MARKET,
-        required="secid lasttradedate minstep",
+        required="secid|ticker lasttradedate minstep",
         optional=_CONTRACT,
+        never=OF_SECURITIES,
         read=read_listing,
         is_reply=True,
     ),
     Layout(
-        name="ISS repo history",
-        holds=MARKET,
-        required="tradedate secid value numtrades",
-        optional="volume tradingsession boardid",
-        read=read_volumes,
-        is_reply=True,
+        name=_("daily history of one contract"), holds=MARKET, required="date adjp", read=read_daily_history
     ),
-    Layout(
-        name="ISS calendar",
-        holds=MARKET,
-        required="date|tradedate is_work_day|is_traded",
-        optional="engine trade_session_date",
-        read=read_calendar,
-        is_reply=True,
-    ),
-    Layout(name="daily history of one contract", holds=MARKET, required="date adjp", read=read_daily_history),
 )

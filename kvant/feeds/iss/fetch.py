@@ -2,29 +2,36 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
+from operator import methodcaller
 from pathlib import Path
 from urllib.parse import quote
 
 from attrs import evolve, frozen
 
 from kvant.common import clock, files
-from kvant.common.errors import InputError
+from kvant.common.errors import InputError, listed
 from kvant.common.findings import Finding
+from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.programme.file import Programme
-from kvant.feeds.containers.frame import Block
+from kvant.feeds.containers.blocks import Block
+from kvant.feeds.containers.json_reader import json_blocks
 from kvant.feeds.folder import Folder
+from kvant.feeds.formats import iss_marks
 from kvant.feeds.formats.iss import STAMPS
-from kvant.feeds.iss.client import Client, NotFound
-from kvant.feeds.tables import check_reply
+from kvant.feeds.formats.iss_days import CALENDAR
+from kvant.feeds.iss import marks
+from kvant.feeds.iss.client import Client, NotFound, Rows
+from kvant.feeds.tables import read_reply
 from kvant.strikes import codes
 from kvant.strikes.contracts import Listing
 
 SUBFOLDER = "iss"
 _DERIVATIVES = "engines/futures/markets"
+_HISTORY = f"history/{_DERIVATIVES}/{{}}/securities.json"
 #: Beyond the volatility's own look-back, enough for any likely window and a period already running.
 _VOLATILITY_MARGIN_DAYS = 30
 
@@ -49,8 +56,8 @@ class Fetcher:
         self.findings: list[Finding] = []
 
     def run(self, programme: Programme, instruments: Sequence[int], month: date | None) -> list[Saved]:
-        """Today's listings; with a month, also its settlements, from the date before it."""
-        wanted = [one for _, one in programme.terms_of(instruments)]
+        """Today's listings, running prices and calendar; with a month, also its settlements."""
+        wanted = [one for _edition, one in programme.terms_of(instruments)]
         assets = sorted({one.asset for one in wanted if one.asset})
         option_assets = sorted({one.asset for one in wanted if one.asset and one.is_option})
         lookbacks = [
@@ -61,25 +68,24 @@ class Fetcher:
         today = clock.date_of(self._now_ns)
         if rating := programme.editions[-1].rating:
             if not rating.board:
-                raise InputError(
-                    f"the board of {programme.id} is not in the text: name it with --set board=CODE"
+                cause = _(
+                    "the board of {id} is not in the text: name it with --set board=CODE", id=programme.id
                 )
+                raise InputError(cause, code="bad_setting", subject="board")
+            saved = self._calendars(month or today)
             path = f"history/engines/stock/markets/gcc/boards/{quote(rating.board, safe='')}/securities.json"
             days = self._days(month or today.replace(day=1), 0)
-            return list(self._history([(path, {}, f"repo-{rating.board}", day) for day in days], None))
+            return [*saved, *self._history([(path, {}, f"repo-{rating.board}", day) for day in days], None)]
         saved = list(self._listings(assets, option_assets))
         if not saved:
-            raise InputError(f"ISS lists no contract of {', '.join(assets)}; nothing was written")
+            cause = _("ISS lists no contract of {assets}; nothing was written", assets=listed(assets))
+            raise InputError(cause, code="missing_data")
+        saved += self._calendars(month or today)
         if month or lookbacks:
             days = self._days(month or today.replace(day=1), 2 + min(max(lookbacks, default=0), 1000))
             markets = [("forts", asset) for asset in assets] + [("options", asset) for asset in option_assets]
             requests = [
-                (
-                    f"history/{_DERIVATIVES}/{market}/securities.json",
-                    {"assetcode": asset},
-                    f"{market}-{asset}",
-                    day,
-                )
+                (_HISTORY.format(market), {"assetcode": asset}, f"{market}-{asset}", day)
                 for day in days
                 for market, asset in markets
             ]
@@ -88,7 +94,7 @@ class Fetcher:
 
     def _days(self, month: date, before: int) -> list[date]:
         first = month
-        for _ in range(before):
+        for _step in range(before):
             first = self._calendar.previous_regular(first)
         return self._calendar.regular_dates(first, min(clock.month_end(month), clock.date_of(self._now_ns)))
 
@@ -98,23 +104,58 @@ class Fetcher:
             ("options", f"options-{a}", [a], {"assets": a}) for a in option_assets
         ]
         for market, label, kept, query in requests:
-            block, others = self._client.table(
-                f"{_DERIVATIVES}/{market}/securities.json", "securities", query
-            )
-            if market == "options":
-                block = _only(block, "assetcode", kept)
-            # Of the other blocks only the times are kept: they say which day the listing is of.
+            path = f"{_DERIVATIVES}/{market}/securities.json"
+            block, others = self._client.table(path, "securities", query)
+            ours = block.where("assetcode", lambda asset: asset.upper() in map(str.upper, kept))  # noqa: B023
+            block = ours if market == "options" else block
+            if not block.rows:
+                self.findings.append(Finding("empty_reply", _("the listing of {what}", what=label)))
+                continue
+            # The times of the other blocks say which day the listing is of.
             times = {
-                name: max(found)
-                for name in STAMPS
-                if (found := [t for other in others for t in other.column(name)])
+                name: max((t for one in others for t in one.column(name)), default="") for name in STAMPS
             }
-            times["fetched"] = clock.moment_text(self._now_ns)
-            stamp = Block("dataversion", list(times), [list(times.values())], [1])
-            if block.rows:
-                yield self._save(f"listing-{label}-{clock.date_of(self._now_ns)}", [block, stamp])
-            else:
-                self.findings.append(Finding("empty_reply", f"the listing of {label}"))
+            yield self._save(f"listing-{label}-{clock.date_of(self._now_ns)}", block, times)
+            if market == "forts":
+                yield from self._marks(others, set(ours.column("secid")))
+
+    def _marks(self, blocks: Sequence[Block], symbols: set[str]) -> Iterator[Saved]:
+        for block in blocks:
+            if block.name != iss_marks.BLOCK or iss_marks.RUNNING.missing(block.header):
+                continue
+            running = Rows.of(block).where("secid", symbols.__contains__)
+            name = _("the running prices of {date}", date=clock.date_of(self._now_ns))
+            if prices := marks.marks_in(read_reply(_document([running]), name)):
+                self.findings.append(marks.lateness(prices, self._now_ns))
+            for day, of_day in marks.by_date(prices):
+                path = self._path(f"marks-{day}").with_suffix(".csv")
+                yield Saved(f"{SUBFOLDER}/{path.name}", marks.add(path, of_day))
+
+    def _calendars(self, since: date) -> list[Saved]:
+        """This year's and the next, a file for each, once a day. ISS may not give them to everyone."""
+        today, saved = clock.date_of(self._now_ns), []
+        years = range(min(since, today).year, today.year + 2)
+        stamps = [self._stored(f"calendar-{year}")[1].get("fetched", "") for year in (years[0], years[-1])]
+        if not any(stamp.startswith(str(today)) for stamp in stamps[: 1 + (years[0] == today.year)]):
+            with suppress(InputError):
+                for year, block in self._offered_calendar(years):
+                    saved.append(self._save(f"calendar-{year}", block, {}))
+        if saved:
+            self._calendar = Folder(self._root, patient=True).market().calendar
+        self.findings += self._calendar.assumed(min(since, today), today + timedelta(days=31))
+        return saved
+
+    def _offered_calendar(self, years: range) -> list[tuple[int, Rows]]:
+        query = {"from": f"{years[0]}-01-01", "till": f"{years[-1]}-12-31"}
+        for path in ("calendars/futures.json", "calendars.json"):
+            for block in self._client.offered(path, query):
+                if not CALENDAR.missing(block.header):
+                    rows, dated = Rows.of(block), block.header[CALENDAR.bind(block.header)["date"]]
+                    parts = [
+                        (year, rows.where(dated, methodcaller("startswith", str(year)))) for year in years
+                    ]
+                    return [(year, part) for year, part in parts if part.rows]
+        return []
 
     def _history(
         self, requests: Sequence[tuple[str, dict[str, str], str, date]], listing: Listing | None
@@ -127,24 +168,20 @@ class Fetcher:
             with suppress(OSError):  # A day that was over when it was fetched does not change.
                 if self._path(name).stat().st_mtime_ns > clock.midnight(day) + clock.DAY + 6 * clock.HOUR:
                     continue
-            block, _ = self._client.table(path, "history", query | {"date": str(day)})
+            block = self._client.table(path, "history", query | {"date": str(day)})[0]
             if block.rows:
-                yield self._save(
-                    name, [block if listing is None else self._with_expiries(block, listing, described)]
-                )
+                yield self._save(name, self._with_expiries(block, listing, described) if listing else block)
             elif day < clock.date_of(self._now_ns):
-                self.findings.append(Finding("empty_reply", f"the history of {label} on {day}"))
+                text = _("the history of {what} on {date}", what=label, date=day)
+                self.findings.append(Finding("empty_reply", text))
 
-    def _with_expiries(
-        self, block: Block, listing: Listing, described: dict[object, dict[str, str]]
-    ) -> Block:
+    def _with_expiries(self, block: Rows, listing: Listing, described: dict[object, dict[str, str]]) -> Rows:
         """History has no expiries, and an expired series has left the listing: ask once for each."""
         if "secid" not in block.header or "lasttradedate" in block.header:
             return block
-        rows, position = [], block.header.index("secid")
-        for row in block.rows:
-            symbol, about = str(row[position]), {}
-            code = codes.short_option(symbol)
+        rows = []
+        for symbol, row in zip(block.column("secid"), block.rows, strict=True):
+            code, about = codes.short_option(symbol), {}
             if listing.find(symbol) is None and ((code and code.margined) or len(symbol) == 4):
                 series = (code.prefix, code.month, code.year_digit, code.week) if code else symbol
                 if series not in described:
@@ -157,34 +194,48 @@ class Fetcher:
     def _describe(self, symbol: str) -> dict[str, str]:
         about = {}
         with suppress(NotFound):
-            block, _ = self._client.table(f"securities/{quote(symbol, safe='')}.json", "description", {})
-            records = [dict(zip(block.header, row, strict=True)) for row in block.rows]
-            about = {str(record.get("name")): str(record.get("value")) for record in records}
+            block = self._client.table(f"securities/{quote(symbol, safe='')}.json", "description", {})[0]
+            about = dict(zip(block.column("name"), block.column("value"), strict=True))
         if "LSTTRADE" not in about:
-            self.findings.append(
-                Finding(
-                    "unknown_series", f"ISS does not say when {symbol} expired; list it in a contracts table"
-                )
-            )
+            text = _("ISS does not say when {symbol} expired; list it in a contracts table", symbol=symbol)
+            self.findings.append(Finding("unknown_series", text))
         return about
 
     def _path(self, name: str) -> Path:
         return self._root / SUBFOLDER / (re.sub(r"[^\w.-]", "_", name) + ".json")
 
-    def _save(self, name: str, blocks: Sequence[Block]) -> Saved:
-        """A reply that Kvant could not read back is never written."""
-        path = self._path(name)
-        shown_name = f"{SUBFOLDER}/{path.name}"
-        check_reply(blocks, f"the reply for {shown_name}")
-        document = {
-            b.name: {"columns": [column.upper() for column in b.header], "data": b.rows} for b in blocks
-        }
-        files.write(path, json.dumps(document, ensure_ascii=False).encode(errors="replace"))
-        return Saved(shown_name, len(blocks[0].rows))
+    def _stored(self, name: str) -> tuple[list[tuple[object, ...]], dict[str, str]]:
+        """The rows and times that an earlier fetch saved."""
+        with suppress(OSError, ValueError, InputError):
+            block, stamp = json_blocks(self._path(name).read_text("utf-8"), name)
+            return block.rows(), {column: "".join(stamp.column(column)) for column in stamp.header}
+        return [], {}
+
+    def _save(self, name: str, block: Rows, times: Mapping[str, str] | None = None) -> Saved:
+        """A reply that Kvant could not read back is never written.
+
+        Nor is one that says nothing new, since a running service would read the whole market again.
+        """
+        path, blocks = self._path(name), [block]
+        saved = Saved(f"{SUBFOLDER}/{path.name}", len(block.rows))
+        if times is not None:
+            times = {key: time for key, time in times.items() if time} | {
+                "fetched": clock.moment_text(self._now_ns)
+            }
+            rows, earlier = self._stored(name)
+            if rows == block.rows and _dates_of(earlier) == _dates_of(times):
+                return saved
+            blocks.append(Rows("dataversion", list(times), [list(times.values())]))
+        document = _document(blocks)
+        read_reply(document, _("the reply for {file}", file=saved.name))
+        files.write(path, document.encode(errors="replace"))
+        return saved
 
 
-def _only(block: Block, column: str, values: Sequence[str]) -> Block:
-    if column not in block.header:
-        return block
-    position, kept = block.header.index(column), {value.upper() for value in values}
-    return evolve(block, rows=[row for row in block.rows if str(row[position]).upper() in kept])
+def _dates_of(times: Mapping[str, str]) -> dict[str, str]:
+    return {name: time[:10] for name, time in times.items()}
+
+
+def _document(blocks: Sequence[Rows]) -> str:
+    document = {one.name: {"columns": list(map(str.upper, one.header)), "data": one.rows} for one in blocks}
+    return json.dumps(document, ensure_ascii=False)

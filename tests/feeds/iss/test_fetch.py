@@ -93,7 +93,64 @@ def test_repo_volumes_and_a_base_address_from_the_config(exchange, tmp_path, mon
     assert ask("fetch", tmp_path, "-p", "repo-gcc-1d")["files"] == [
         {"file": "iss/history-repo-GCRP-2026-04-01.json", "rows": 1}
     ]
-    assert "--set board=" in refusal("fetch", tmp_path, "-p", "repo-gcc-7d")
+    assert ask("fetch", tmp_path, "-p", "repo-gcc-7d")["files"] == [
+        {"file": "iss/history-repo-GCOW-2026-04-01.json", "rows": 1}
+    ]
+
+
+def fetch_at(exchange, root, monkeypatch, time, *running):
+    monkeypatch.setattr("kvant.common.clock.now", lambda: parse_when(f"2026-04-01T{time}"))
+    exchange.stamp, exchange.running = f"2026-04-01 {time}:00", running
+    return ask("fetch", root)
+
+
+def test_each_fetch_adds_to_the_days_marks_and_leaves_the_listing_alone(exchange, bare, monkeypatch):
+    first = fetch_at(
+        exchange, bare, monkeypatch, "10:20", ["BRM6", 70.2, "10:05:00"], ["SiM6", 1, "10:05:00"]
+    )
+    assert "by 15 minutes" in warnings(first)["late_price"]
+    listings = {name: data for name, data in contents(bare).items() if "listing" in name}
+    fetch_at(exchange, bare, monkeypatch, "10:21", ["BRM6", 70.2, "10:05:00"])
+    fetch_at(exchange, bare, monkeypatch, "10:40", ["BRM6", 70.4, "10:25:00"])
+    fetch_at(exchange, bare, monkeypatch, "10:41", ["BRM6", 0, "10:26:00"])
+    assert contents(bare) == listings | {
+        "marks-2026-04-01.csv": b"marked,secid,running_price\n"
+        b"2026-04-01T10:05:00+03:00,BRM6,70.2\n2026-04-01T10:25:00+03:00,BRM6,70.4\n"
+    }
+    write(bare / "marks.csv", "time,symbol,price", "2026-04-01 10:25,BRM6,70.3")
+    answers = [ask("spreads", bare, "--at", f"2026-04-01T{time}") for time in ("10:04", "10:05", "10:25")]
+    assert [answer["rows"][0]["price"] for answer in answers] == ["70", "70.2", "70.3"]
+
+
+def test_marks_that_do_not_read_are_not_written_over(exchange, bare):
+    exchange.running = [["BRM6", 70.2, "10:05:00"]]
+    ask("fetch", bare)
+    append(bare / "iss" / "marks-2026-04-01.csv", "noon,BRM6,70")
+    before = contents(bare)
+    assert "marks-2026-04-01.csv, line 3" in refusal("fetch", bare)
+    assert contents(bare) == before
+
+
+def test_the_calendar_comes_once_a_day_and_gives_way_to_the_desks_own(exchange, bare):
+    exchange.calendar = [["2026-03-31", 0, None], ["2027-01-01", 0, None], ["2027-01-04", 0, None]]
+    ask("fetch", bare, "--month", "2026-04")
+    assert {"calendar-2026.json", "calendar-2027.json", "history-forts-BR-2026-03-30.json"} <= set(
+        contents(bare)
+    )
+    assert "history-forts-BR-2026-03-31.json" not in contents(bare)
+    ask("fetch", bare)
+    assert sum("calendars" in request for request in exchange.requests) == 1
+    write(bare / "calendar.csv", "date,session", "2026-03-31,regular")
+    assert (
+        "but regular in calendar.csv"
+        in warnings(ask("spreads", bare, "--date", "2026-03-31"))["assumed_calendar"]
+    )
+
+
+def test_fetch_goes_on_without_a_calendar_and_says_when_one_is_needed(exchange, bare, monkeypatch):
+    assert not warnings(ask("fetch", bare))
+    monkeypatch.setattr("kvant.common.clock.now", lambda: parse_when("2026-12-20T10:15"))
+    assert "2027 is provisional" in warnings(ask("fetch", bare))["assumed_calendar"]
 
 
 def test_serve_fetches_on_a_schedule(exchange, tmp_path):

@@ -1,0 +1,219 @@
+"""JSON, read a batch of rows at a time, since the objects of a whole document take 13 times its size.
+
+Numbers stay text, so that none passes through a float.
+"""
+
+import json
+import re
+from collections.abc import Container, Iterator
+from typing import Any
+
+from kvant.common.errors import InputError, shown
+from kvant.common.words import _, joined
+from kvant.feeds import capacity
+from kvant.feeds.containers import cells
+from kvant.feeds.containers.blocks import BATCH_ROWS, Block
+
+DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+#: One row must fit in half of this, and a batch in all of it.
+_WINDOW = 4 * capacity.MIB
+_MOST_MEMBERS = 100_000
+_SPACE = re.compile(r"[ \t\r\n]*")
+_AFTER_ITEM = re.compile(r"[ \t\r\n]*(?:,[ \t\r\n]*|(\]))")
+_EXTENDED = re.compile(r'\[\s*\{\s*"charsetinfo"')
+_WITH_METADATA = re.compile(r'\[\s*\{\s*"metadata"\s*:\s*\{')
+
+
+def too_deep(file: str, line: int | None = None) -> InputError:
+    cause = _("is nested deeper than the limit of {limit}", limit=capacity.NESTING)
+    return InputError(cause, file, line, "too_large")
+
+
+def not_json(detail: str, file: str, line: int) -> InputError:
+    return InputError(
+        joined(": ", [_("is cut short or is not valid JSON"), detail]), file, line, "damaged_file"
+    )
+
+
+def json_blocks(text: str, file: str, wanted: Container[str] | None = None) -> list[Block]:
+    """A block's lines are the numbers of its rows."""
+    return _Reader(text, file, wanted).document()
+
+
+class _Reader:
+    """Objects that hold tables are walked here; each row is left to the standard parser."""
+
+    def __init__(self, text: str, file: str, wanted: Container[str] | None) -> None:
+        self._text, self._file, self._wanted = text, file, wanted
+        self._window, self._start, self._at, self._members = text[:_WINDOW], 0, 0, 0
+
+    def document(self) -> list[Block]:
+        if re.match(r"\s*\{[^\n]*\}[ \t\r]*\n\s*\{", self._text[: capacity.LINE_BYTES]):
+            return self._table("", self._lines())
+        if self._peek() == "{":
+            blocks = self._object("", 1)
+        elif _EXTENDED.match(self._window, self._at):
+            blocks = [block for _item in self._each("[", "]") for block in self._object("", 1)]
+        else:
+            blocks = self._array("")
+        if self._peek():
+            raise self._broken("Extra data")
+        return blocks
+
+    def _object(self, name: str, depth: int) -> list[Block]:
+        """ISS's columns and data; or the tables right under the top; or else one record."""
+        if depth > capacity.NESTING:
+            raise too_deep(self._file)
+        block, widths = Block(name, self._file, self._wanted), {}
+        record: dict[str, object] = {}
+        tables: list[Block] = []
+        lists = set()
+        for _member in self._each("{", "}"):
+            if self._peek() != '"':
+                raise self._broken("Expecting property name enclosed in double quotes")
+            key = self._value()
+            self._expect(":")
+            if (opening := self._peek()) == "{":
+                tables += self._object(key, depth + 1)
+            elif opening != "[":
+                record[key] = self._value()
+            elif key == "columns":
+                block.header = list(map(cells.heading, self._value()))
+            elif key == "data" and not re.match(r"\[\s*\{", self._window[self._at : self._at + 999]):
+                widths = self._rows(block)
+            else:
+                tables += self._array(key)
+            lists |= {key} if opening == "[" else set()
+        if lists >= {"columns", "data"}:
+            if wrong := [number for width, number in widths.items() if width != len(block.header)]:
+                cause = _(
+                    "row {number} of {name} does not have {width} cells",
+                    number=min(wrong),
+                    name=shown(name),
+                    width=len(block.header),
+                )
+                raise InputError(cause, self._file, min(wrong))
+            return [block, *tables]
+        if depth > 1:
+            return []
+        return tables if tables or not record else self._table(name, iter([[record]]))
+
+    def _rows(self, block: Block) -> dict[int, int]:
+        """The first row of each width, where -1 is no list at all. The header may come after the rows."""
+        widths: dict[int, int] = {}
+        done = 0
+        for rows in self._batches():
+            sizes = [len(row) if type(row) is list else -1 for row in rows]
+            for size in set(sizes) - widths.keys():
+                widths[size] = done + sizes.index(size) + 1
+            if len(widths) == 1 and sizes[0] >= 0 and len(block.header) in (0, sizes[0]):
+                block.add_rows(rows)
+            done += len(rows)
+        return widths
+
+    def _array(self, name: str) -> list[Block]:
+        if not _WITH_METADATA.match(self._window, self._at):
+            return self._table(name, self._batches())
+        return self._table(name, self._after_metadata())
+
+    def _after_metadata(self) -> Iterator[list[Any]]:
+        """In ISS's extended form the rows follow a description, mostly as a list of their own."""
+        for _item in self._each("[", "]", counted=False):
+            if self._peek() == "[":
+                yield from self._batches()
+            elif not isinstance(item := self._value(), dict) or item.keys() != {"metadata"}:
+                yield [item]
+
+    def _table(self, name: str, batches: Iterator[list[Any]]) -> list[Block]:
+        """A list of anything but records is no table."""
+        block, is_table = Block(name, self._file, self._wanted), True
+        records: list[Any] = []
+        for batch in batches:
+            if is_table := is_table and set(map(type, batch)) <= {dict}:
+                records += batch
+            if len(batch) > 1 or len(records) >= BATCH_ROWS // 10:
+                block.add_records(records)
+                records = []
+        block.add_records(records)
+        return [block] if is_table else []
+
+    def _lines(self) -> Iterator[list[Any]]:
+        while self._peek():
+            yield [self._value()]
+
+    def _batches(self) -> Iterator[list[Any]]:
+        self._expect("[")
+        is_over = self._skip("]")
+        while not is_over:
+            rows = self._easy_items()
+            rows.append(self._value())
+            if not (is_over := self._skip("]")):
+                self._expect(",")
+            yield rows
+
+    def _easy_items(self) -> list[Any]:
+        """Those that a comma follows within the window. What stops this loop is looked at closely."""
+        self._peek()
+        rows: list[Any] = []
+        window, at, scan, after = self._window, self._at, DECODER.raw_decode, _AFTER_ITEM.match
+        try:
+            for _row in range(BATCH_ROWS):
+                row, end = scan(window, at)
+                if not (comma := after(window, end)) or comma[1]:
+                    break
+                rows.append(row)
+                at = comma.end()
+        except (ValueError, RecursionError):
+            pass
+        self._at = at
+        return rows
+
+    def _each(self, opening: str, closing: str, *, counted: bool = True) -> Iterator[None]:
+        """Stops before each member, which the caller reads."""
+        self._expect(opening)
+        if self._skip(closing):
+            return
+        while True:
+            self._members += counted
+            if self._members > _MOST_MEMBERS:
+                cause = _("has more members than the limit of {limit:,}", limit=_MOST_MEMBERS)
+                raise InputError(cause, self._file, code="too_large")
+            yield
+            if self._skip(closing):
+                return
+            self._expect(",")
+
+    def _value(self) -> Any:
+        self._peek()
+        try:
+            value, self._at = DECODER.raw_decode(self._window, self._at)
+        except RecursionError:
+            raise too_deep(self._file) from None
+        except json.JSONDecodeError as error:
+            ran_out = error.pos > len(self._window) - 16 or error.msg.startswith("Unterminated")
+            if ran_out and self._start + len(self._window) < len(self._text):
+                cause = _("has a row longer than the limit of {limit} MiB", limit=_WINDOW // 2 >> 20)
+                raise InputError(cause, self._file, code="too_large") from None
+            self._at = error.pos
+            raise self._broken(error.msg) from None
+        return value
+
+    def _peek(self) -> str:
+        """The next character that is no space, with half a window after it; nothing at the end."""
+        at = _SPACE.match(self._text, self._start + self._at).end()  # type: ignore[union-attr]
+        if at - self._start > _WINDOW // 2:
+            self._start, self._window = at, self._text[at : at + _WINDOW]
+        self._at = at - self._start
+        return self._text[at : at + 1]
+
+    def _skip(self, character: str) -> bool:
+        is_there = self._peek() == character
+        self._at += is_there
+        return is_there
+
+    def _expect(self, character: str) -> None:
+        if not self._skip(character):
+            raise self._broken(f"Expecting {character!r}")
+
+    def _broken(self, detail: str) -> InputError:
+        return not_json(detail, self._file, self._text.count("\n", 0, self._start + self._at) + 1)

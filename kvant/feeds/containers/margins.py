@@ -1,0 +1,85 @@
+"""Rows that people put around a table and that are no part of it: units under the header, and totals."""
+
+import re
+from contextlib import suppress
+from decimal import Decimal
+
+import numpy as np
+
+from kvant.common.errors import shown
+from kvant.common.units import BLANK
+from kvant.common.words import _
+from kvant.feeds.containers import cells
+from kvant.feeds.containers.frame import Coded, Frame
+
+_FIGURE = re.compile(r"[-−—]|[-+−]?[\d\s.,'’]*")
+_UNIT = re.compile(
+    r"[-—%$₽]|[(\[].*[)\]]|(rub|rur|roubles?|rubles?|usd|lots?|pcs|pts|points?|units?|contracts|msk|utc|gmt"
+    r"|руб|шт|лот|пункт|пт|контр|мск|тыс|коп|yyyy|dd|hh|гггг|дд|чч).*",
+    re.IGNORECASE,
+)
+_DIGITS_OF_UNITS = re.compile(r"(UTC|GMT) ?[-+]\d\d?(:\d\d)?|ISO ?8601|\b0 ?/ ?1\b", re.IGNORECASE)
+_OTHER_ZONE = re.compile(r"\b(UTC|GMT)\b(?! ?\+0?3(:00)?\b)", re.IGNORECASE)
+_OTHER_SCALE = re.compile(r"\b(тыс|млн|коп|thousand|million|mln|kope)", re.IGNORECASE)
+
+
+def without_margins(frame: Frame, key: str, first_line: int, *, has_zone: bool) -> Frame:
+    """``key`` is a column that every real row fills. With ``has_zone``, a mapping says what the zone is."""
+    if len(frame) and frame.lines[0] <= first_line and _is_units(frame, has_zone):
+        frame = frame.where(np.arange(len(frame)) > 0)
+    if isinstance(column := frame.columns.get(key), Coded):
+        odd = [code for code, text in enumerate(column.values) if not text or text[0] > "9"]
+        odd = [code for code in odd if not column.values[code] or cells.is_total(column.values[code])]
+        suspects = np.flatnonzero(np.isin(column.codes, odd)).tolist() if odd else []
+    else:
+        suspects = np.flatnonzero(column.values == BLANK).tolist() if column else []
+    if totals := [row for row in suspects if _is_total(frame, row)]:
+        return frame.where(~np.isin(np.arange(len(frame)), totals))
+    return frame
+
+
+def _cells_of(frame: Frame, row: int) -> dict[str, str]:
+    """Those that are not empty. A time that came typed is a word, since no total has one."""
+    texts = {}
+    for name, column in frame.columns.items():
+        if isinstance(column, Coded):
+            texts[name] = column.values[column.codes[row]]
+        elif column.values[row] != BLANK:
+            texts[name] = "T" * column.is_moment + str(column.values[row])
+    return {name: text for name, text in texts.items() if text}
+
+
+def _is_units(frame: Frame, has_zone: bool) -> bool:
+    """A real row has a figure somewhere. Units that would change what the figures mean are refused."""
+    texts = _cells_of(frame, 0)
+    if re.search(r"\d", _DIGITS_OF_UNITS.sub("", " ".join(texts.values()))):
+        return False
+    if texts and not any(map(_UNIT.fullmatch, texts.values())):
+        return False
+    for name, text in texts.items():
+        if _OTHER_SCALE.search(text) or (_OTHER_ZONE.search(text) and not has_zone):
+            cause = _(
+                "{column} is said to be in {unit}. Write roubles, lots and Moscow time, or times with "
+                "their offset, and delete this row",
+                column=name,
+                unit=shown(text),
+            )
+            frame.refuse(0, cause)
+    return True
+
+
+def _is_total(frame: Frame, row: int) -> bool:
+    """A word such as Total, and figures; or, at the end, figures alone, one of them its column's sum."""
+    texts = _cells_of(frame, row)
+    words = [text for text in texts.values() if not _FIGURE.fullmatch(text)]
+    if words or not texts:
+        return all(map(cells.is_total, words)) and bool(words)
+    return row == len(frame) - 1 and row > 1 and any(_adds_up(frame, name) for name in texts)
+
+
+def _adds_up(frame: Frame, name: str) -> bool:
+    with suppress(ValueError):
+        mark = frame.mark_of(name)
+        *parts, total = (cells.number(text or "0", mark) for text in frame.raw(name).rows())
+        return bool(total) and abs(sum(parts) - total) < Decimal("0.005")
+    return False
