@@ -49,7 +49,7 @@ def test_the_tick_or_the_column_may_show_a_decimal(tmp_path, case):
 @pytest.mark.parametrize(
     ("file", "ours", "theirs"),
     [
-        ("trades.csv", "negotiated", "Адресная"),
+        ("trades.csv", "negotiated", "OTC"),
         ("trades.csv", "negotiated", "negotated"),
         ("orders.csv", "account", "Client Code"),
     ],
