@@ -1,0 +1,3 @@
+"""The cross-checks: sources are held against each other. No check knows about money."""
+
+__all__: list[str] = []

@@ -1,0 +1,51 @@
+"""The calendar against the dates that have data."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from kvant.common import clock
+from kvant.common.findings import Finding
+from kvant.common.words import _
+from kvant.desk.checks.activity import Activity
+from kvant.desk.month import Month
+from kvant.engine.replay.plan import Duty
+from kvant.engine.rewards.doubts import Doubt, Sway
+
+#: A log that is active for this long on a closed date was not merely testing its connection.
+_TRADING_MINUTES = 60
+
+
+def check_dates(month: Month, duties: Sequence[Duty], activity: Activity) -> Iterator[Doubt]:
+    """Each date on its own: Saturday's events do not speak for Monday, though they share a trading day."""
+    windows = defaultdict(list)
+    for duty in duties:
+        windows[duty.due.window.date, duty.group].append(duty.due.window)
+    for (day, name), own in sorted(windows.items()):
+        group = month.group(name)
+        span = min(window.start_ns for window in own), max(window.end_ns for window in own)
+        if not any(
+            by_date.get(day) for account, by_date in activity.of_account.items() if group.has(account)
+        ):
+            yield Doubt(Finding("no_log", group.about(day), span=span), name, None, *span, Sway.TIME)
+        elif any(map(group.has, activity.fills[day])) and not len(
+            month.trades.every(*clock.day_span(day), None)
+        ):
+            example = _("the log has trades on {date}, and no table of trades does", date=day)
+            yield Doubt(Finding("missing_fees", example, span=span), name, None, *span)
+    yield from _traded_when_closed(month, activity)
+
+
+def _traded_when_closed(month: Month, activity: Activity) -> Iterator[Doubt]:
+    for group in month.groups:
+        terms = month.setup.programme.terms_of(group.instruments)
+        has_weekends = any(
+            quantum.session == "weekend" for _k, one in terms for quantum in one.quanta.values()
+        )
+        roles = [by_date for role, by_date in activity.of_role.items() if role.group == group.name]
+        for day in sorted({day for by_date in roles for day in by_date}):
+            if month.setup.calendar.session(day) != "closed" or not (has_weekends or day.weekday() < 5):
+                continue
+            busiest = max(by_date.get(day, 0).bit_count() for by_date in roles)
+            if busiest >= _TRADING_MINUTES or (busiest and any(map(group.has, activity.fills[day]))):
+                span = clock.day_span(day)
+                yield Doubt(Finding("calendar_differs", group.about(day), span=span), group.name, None, *span)

@@ -1,0 +1,85 @@
+"""A doubt as a row: the books and the time that it touches, and which way the truth may lie."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from enum import Flag, auto
+
+import numpy as np
+from attrs import evolve, frozen
+
+from kvant.common.findings import Finding
+from kvant.common.warning_kinds import DOUBTS
+from kvant.engine.obligations.spans import Obligations
+
+#: The key of a slot that has no contract.
+NO_CONTRACT = ""
+
+
+class Sway(Flag):
+    #: Its cost cannot be worked out.
+    NONE = 0
+    #: Any of the time may truly have been quoted; or not have been.
+    MORE_TIME, LESS_TIME = auto(), auto()
+    #: Any of the date's fees in the series may count for the window, or none.
+    FEES = auto()
+    #: The log has fills whose fees are missing.
+    UNKNOWN_FEES = auto()
+    #: Equal trades may be copies of each other.
+    COPIES = auto()
+    TIME = MORE_TIME | LESS_TIME
+
+
+@frozen
+class Doubt:
+    """The finding has the evidence. ``keys`` are contracts, and None is all of the group's."""
+
+    finding: Finding
+    group: str
+    keys: frozenset[str] | None
+    start_ns: int
+    end_ns: int
+    sway: Sway = Sway.NONE
+    #: Lots that the log has and the trades lack.
+    missing_lots: int = 0
+
+
+class Doubts:
+    def __init__(self, doubts: Iterable[Doubt]) -> None:
+        self.findings: list[Finding] = []
+        self._by_book: dict[tuple[str, str | None], list[Doubt]] = defaultdict(list)
+        for doubt in doubts:
+            self.findings.append(doubt.finding)
+            for key in [None] if doubt.keys is None else doubt.keys:
+                self._by_book[doubt.group, key].append(doubt)
+
+    def touching(self, group: str, due: Obligations) -> list[Doubt]:
+        return list(dict.fromkeys(doubt for _contract, doubt in self._on_contracts(group, due)))
+
+    def codes(self, group: str, due: Obligations) -> set[str]:
+        return {doubt.finding.code for doubt in self.touching(group, due)} & DOUBTS.keys()
+
+    def doubted(self, group: str, due: Obligations, sway: Sway) -> Obligations:
+        """The part of a window's obligations whose time is in doubt in this way."""
+        spans = defaultdict(list)
+        for contract, doubt in self._on_contracts(group, due):
+            if doubt.sway & sway:
+                spans[contract].append((doubt.start_ns, doubt.end_ns))
+        pieces = [due.rows[:0]]
+        for contract, own in spans.items():
+            reached_ns = 0
+            for start_ns, end_ns in sorted(own):
+                rows = due.rows[due.rows["contract"] == contract]
+                rows["start_ns"] = np.maximum(rows["start_ns"], max(start_ns, reached_ns))
+                rows["end_ns"] = np.minimum(rows["end_ns"], end_ns)
+                pieces.append(rows[rows["start_ns"] < rows["end_ns"]])
+                reached_ns = max(reached_ns, end_ns)
+        return evolve(due, rows=np.concatenate(pieces))
+
+    def _on_contracts(self, group: str, due: Obligations) -> Iterable[tuple[int, Doubt]]:
+        """Each with the position of a contract that it touches in the window."""
+        window = due.window
+        for contract in set(due.rows["contract"].tolist()) if self._by_book else ():
+            key = due.expiry.contracts[contract].key if contract >= 0 else NO_CONTRACT
+            for doubt in (*self._by_book.get((group, key), ()), *self._by_book.get((group, None), ())):
+                if doubt.start_ns < window.end_ns and window.start_ns < doubt.end_ns:
+                    yield contract, doubt
