@@ -1,0 +1,131 @@
+"""A month's scores if every doubt went against the desk, and for it. The rules of pay then price both."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache, reduce
+from operator import or_
+from typing import NamedTuple
+
+from attrs import evolve
+
+from kvant.common import clock
+from kvant.common.units import Ints
+from kvant.desk.month import Month
+from kvant.engine.obligations.spans import Obligations
+from kvant.engine.replay.events import COST_NS, COST_SECONDS, Cause
+from kvant.engine.replay.plan import Duty
+from kvant.engine.rewards.doubts import Doubt, Doubts, Sway
+from kvant.engine.rewards.scores import Score, Scorecard, Trading
+from kvant.engine.rewards.trades import SURE, UNKNOWN_SIDE, Trades, all_day
+
+
+class Bounds(NamedTuple):
+    low: Scorecard
+    high: Scorecard
+    #: Whether fills in its windows lack their fees, so that ``high`` is too low.
+    lacks_fees: bool
+    codes: dict[Score, list[str]]
+
+
+def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bounds]:
+    """Only the time that is in doubt is replayed again, to learn how much of it was counted as quoted."""
+    touched = {
+        s: (card.group, own)
+        for card in cards
+        for s in card.scores
+        if (own := doubts.touching(card.group, s.due))
+    }
+    parts = {
+        (score, sway): Duty(group, doubts.doubted(group, score.due, sway))
+        for score, (group, _own) in touched.items()
+        for sway in (Sway.LESS_TIME, Sway.MORE_TIME)
+    }
+    parts = {key: duty for key, duty in parts.items() if len(duty.due.rows)}
+    tallies = dict(zip(parts, month.replay(list(parts.values()), month.until_ns)[0], strict=True))
+    leaning = cache(lambda lean, copies: month.trades.leaning(lean, without_copies=copies))
+    every = []
+    for card in cards:
+        low, high, codes, lacks_fees = {}, {}, {}, False
+        for score in card.scores:
+            own = touched[score][1] if score in touched else []
+            of_trades = _trade_doubts(month, card.group, score)
+            codes[score] = sorted(doubts.codes(card.group, score.due) | of_trades)
+            if not codes[score]:
+                continue
+            sway = reduce(or_, (doubt.sway for doubt in own), Sway.NONE)
+            lacks_fees |= Sway.UNKNOWN_FEES in sway or "missing_fees" in of_trades
+            less, more = (
+                (parts[score, way].due, tallies[score, way].sum(axis=1)) if (score, way) in parts else None
+                for way in (Sway.LESS_TIME, Sway.MORE_TIME)
+            )
+            worst = _trading(month, card.group, score.due, score, leaning(-1, Sway.COPIES in sway))
+            best = _trading(
+                month,
+                card.group,
+                all_day(score.due) if Sway.FEES in sway else score.due,
+                score,
+                leaning(1, False),
+            )
+            worst = evolve(worst, fee=Fraction(0)) if Sway.FEES in sway else worst
+            low[score] = evolve(score, tallies=_least(score, less, more), trading=worst)
+            high[score] = evolve(score, tallies=_most(score, more), trading=_with_lots(best, own))
+        every.append(Bounds(card.replacing(low), card.replacing(high), lacks_fees, codes))
+    return every
+
+
+#: A part of a window's obligations, and its tallies.
+_Part = tuple[Obligations, Ints] | None
+
+
+def _least(score: Score, less: _Part, more: _Part) -> Ints:
+    """In repo, what is left is taken to be at the widest spread that counts."""
+    tallies = score.tallies - (less[1] if less else 0)
+    if (less or more) and score.reward.weighs_spread:
+        row = score.due.rows[0]
+        _set_cost(
+            tallies,
+            int(tallies[0, Cause.QUOTED]) * int(row["size"]) * int(row["limit"] // score.due.expiry.ticks[0]),
+        )
+    return tallies
+
+
+def _most(score: Score, more: _Part) -> Ints:
+    """In repo, the time in doubt is taken to be at a spread of one tick."""
+    if not more:
+        return score.tallies
+    tallies, doubted_ns = score.tallies - more[1], score.by_slot(more[0].rows, 0, score.until_ns)
+    tallies[:, Cause.QUOTED] += doubted_ns
+    if score.reward.weighs_spread:
+        sure = int(tallies[0, COST_SECONDS]) * clock.SECOND + int(tallies[0, COST_NS])
+        _set_cost(tallies, sure + doubted_ns[0] * int(score.due.rows[0]["size"]))
+    return tallies
+
+
+def _set_cost(tallies: Ints, tick_lot_ns: int) -> None:
+    tallies[0, [COST_SECONDS, COST_NS]] = divmod(tick_lot_ns, clock.SECOND)
+
+
+def _trading(month: Month, group: str, due: Obligations, score: Score, trades: Trades) -> Trading:
+    return score.reward.trading(due, month.group(group).accounts, trades, month.setup.market, score.until_ns)
+
+
+def _with_lots(trading: Trading, doubts: Sequence[Doubt]) -> Trading:
+    lots = sum(doubt.missing_lots for doubt in doubts)
+    return evolve(trading, passive_lots=trading.passive_lots + lots, traded_lots=trading.traded_lots + lots)
+
+
+def _trade_doubts(month: Month, group: str, score: Score) -> set[str]:
+    """The codes of what is doubtful in a window's own trades."""
+    if not month.trades.findings:
+        return set()
+    due, trades = score.reward.trading_span(score.due), month.trades
+    rows = trades.every(
+        due.window.start_ns, min(due.window.end_ns, score.until_ns), month.group(group).accounts
+    )
+    rows = rows[trades.fill_slots(rows, due) & ~rows["negotiated"]]
+    doubtful = {
+        "missing_fees": rows["fee_missing"],
+        "unknown_side": rows["role"] == UNKNOWN_SIDE,
+        "repeated_rows": rows["certainty"] != SURE,
+    }
+    return {code for code, flags in doubtful.items() if flags.any()}
