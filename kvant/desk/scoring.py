@@ -1,0 +1,110 @@
+"""A month scored: each group's windows with their times and trades, and the doubts that touch them."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+
+from attrs import evolve, frozen
+
+from kvant.common.errors import InputError
+from kvant.common.findings import Finding
+from kvant.desk.agreement import choice_notes, narrowed, outside
+from kvant.desk.basis import basis_of
+from kvant.desk.checks.examine import examine
+from kvant.desk.checks.fills import check_fills
+from kvant.desk.documents import Basis
+from kvant.desk.documents.month import LeftOut
+from kvant.desk.month import Month, ReplayedDay
+from kvant.desk.roster import Group
+from kvant.engine.obligations.windows import Window, unlisted
+from kvant.engine.replay.plan import Duty, WhatIf
+from kvant.engine.rewards.doubts import Doubts
+from kvant.engine.rewards.ledger import total
+from kvant.engine.rewards.scores import Scorecard
+
+
+@frozen(eq=False)
+class Scored:
+    """``cards`` are by group, for every instrument that the month's groups may owe."""
+
+    month: Month
+    cards: dict[str, Scorecard]
+    duties: list[Duty]
+    days: list[ReplayedDay]
+    #: By group, the windows that are left out for want of a contract.
+    unlisted: dict[str, list[Window]]
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """With the instruments of their agreements. A limit that one of them lacks is refused."""
+        month = self.month
+        groups = [narrowed(month, one, self.cards[one.name].scores, month.until_ns) for one in month.groups]
+        for group in groups:
+            for error in month.unscorable(group, (duty.due for duty in self._duties_of([group]))):
+                raise error
+        return groups
+
+    @cached_property
+    def agreed(self) -> list[Scorecard]:
+        return [self.cards[group.name].only(group.instruments) for group in self.groups]
+
+    @cached_property
+    def doubts(self) -> Doubts:
+        month = self.month.with_groups(self.groups)
+        return Doubts(examine(month, self._duties_of(self.groups), self.days, check_fills(month, self.days)))
+
+    @property
+    def findings(self) -> list[Finding]:
+        windows = (w for group in self.groups for w in self.unlisted[group.name] if w.k in group.instruments)
+        market = self.month.setup.market
+        return [
+            *unlisted(windows, market),
+            *self.doubts.findings,
+            *self.month.reward.findings(self.agreed, market),
+        ]
+
+    def basis(self) -> Basis:
+        notes = (
+            note
+            for group in self.groups
+            for note in choice_notes(self.month, group, self.left_out[group.name])
+        )
+        return basis_of(self.month, self.groups, [*self.findings, *notes])
+
+    @cached_property
+    def left_out(self) -> dict[str, LeftOut | None]:
+        """By group, the instruments that have orders and are not settled."""
+        return {group.name: self._left_out(group) for group in self.groups}
+
+    def _left_out(self, group: Group) -> LeftOut | None:
+        if not (others := outside(self.month, group)):
+            return None
+        card, pay = self.cards[group.name], None
+        with suppress(InputError):
+            if not group.inferred:
+                (more,) = score_month(
+                    self.month.with_groups([evolve(group, instruments=tuple(others))])
+                ).agreed
+                card = Scorecard(group.name, card.scores + more.scores, card.pending + more.pending)
+            if not any(self.month.unscorable(group, (score.due for score in card.scores))):
+                pay = str(total(card.ledger.pay()))
+        return {"instruments": others, "total": pay}
+
+    def _duties_of(self, groups: Sequence[Group]) -> list[Duty]:
+        agreed = {(group.name, k) for group in groups for k in group.instruments}
+        return [duty for duty in self.duties if (duty.group, duty.due.window.k) in agreed]
+
+
+def score_month(month: Month, what_if: Mapping[str, WhatIf] | None = None) -> Scored:
+    """The windows that are over. All groups share one replay of each day."""
+    duties, cards, left_out = [], {}, {}
+    for group in month.groups:
+        begun, ahead, left_out[group.name] = month.windows(group)
+        over = [window for window in begun if window.end_ns <= month.until_ns]
+        duties += month.duties(group, over, (what_if or {}).get(group.name))
+        cards[group.name] = Scorecard(group.name, [], [w for w in begun if w.end_ns > month.until_ns] + ahead)
+    tallies, days = month.replay(duties, month.until_ns)
+    for duty, own in zip(duties, tallies, strict=True):
+        if len(duty.due.rows):
+            cards[duty.group].scores.append(month.score(duty, own, month.until_ns))
+    return Scored(month, cards, duties, days, left_out)

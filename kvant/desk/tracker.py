@@ -1,0 +1,157 @@
+"""The month up to a moment, kept between questions so that only what has changed is done again."""
+
+from collections.abc import Sequence
+
+from attrs import evolve, frozen
+
+from kvant.common import clock
+from kvant.common.findings import Finding
+from kvant.common.units import Ints
+from kvant.desk.agreement import narrowed
+from kvant.desk.checks.activity import Activity
+from kvant.desk.checks.examine import examine
+from kvant.desk.checks.fills import check_fills
+from kvant.desk.checks.silences import silent_writers
+from kvant.desk.due import windows_on
+from kvant.desk.jobs.live import LiveDay
+from kvant.desk.jobs.runner import Runner
+from kvant.desk.month import Month, ReplayedDay
+from kvant.desk.setup import Setup
+from kvant.engine.obligations.spans import Obligations
+from kvant.engine.obligations.windows import unlisted
+from kvant.engine.replay.events import Cause
+from kvant.engine.replay.plan import BookNumbers, Duty
+from kvant.engine.rewards.doubts import Doubt, Doubts
+from kvant.engine.rewards.scores import Score, Scorecard
+from kvant.feeds.log.index import Log
+
+SILENCE_SECONDS = 60
+#: The timeline cuts each window into this many parts.
+BINS = 60
+
+
+@frozen
+class Today:
+    """A window of the current trading day: its score so far, and each slot's state if it is running."""
+
+    group: str
+    score: Score
+    bins: Ints
+    states: dict[int, tuple[Cause, int]]
+
+
+@frozen
+class SoFar:
+    """``month`` has the groups with the instruments of their agreements."""
+
+    month: Month
+    cards: list[Scorecard]
+    today: list[Today]
+    doubts: Doubts
+    findings: list[Finding]
+
+
+@frozen
+class _Past:
+    key: object
+    scores: list[tuple[str, Score]]
+    days: list[ReplayedDay]
+    of_fills: dict[object, list[Doubt]]
+
+
+class Tracker:
+    """For one programme and choice."""
+
+    def __init__(self, runner: Runner, silence_seconds: int = SILENCE_SECONDS) -> None:
+        self._runner, self.silence_ns = runner, silence_seconds * clock.SECOND
+        self._basis: object = None
+        self._dues: dict[object, Obligations] = {}
+        self._past = _Past(None, [], [], {})
+        self._day: object = None
+        self._live, self._books = LiveDay(), BookNumbers()
+
+    def so_far(self, setup: Setup, log: Log, at: int, generation: int = 0) -> SoFar:
+        """``generation`` changes whenever the log has changed other than by growing."""
+        month = self._month(setup, log, at)
+        day_start, day_end = setup.calendar.span(setup.calendar.trading_day(at))
+        windows = {group.name: month.windows(group) for group in month.groups}
+        duties = [duty for group in month.groups for duty in month.duties(group, windows[group.name][0])]
+        scorable = [duty for duty in duties if len(duty.due.rows)]
+        past = self._past_days(month, [d for d in scorable if d.due.window.end_ns <= day_start], day_start)
+        running = [duty for duty in scorable if duty.due.window.end_ns > day_start]
+        today, day = self._today(month, running, day_start, day_end, generation)
+        scores = [*past.scores, *((one.group, one.score) for one in today)]
+        cards, groups, absent = [], [], []
+        for group in month.groups:
+            _begun, ahead, without_contract = windows[group.name]
+            card = Scorecard(group.name, [score for name, score in scores if name == group.name], ahead)
+            groups.append(narrowed(month, group, card.scores, day_start))
+            cards.append(card.only(groups[-1].instruments))
+            absent += [window for window in without_contract if window.k in groups[-1].instruments]
+        month, agreed = (
+            month.with_groups(groups),
+            {(group.name, k) for group in groups for k in group.instruments},
+        )
+        duties = [duty for duty in duties if (duty.group, duty.due.window.k) in agreed]
+        # Today's trades may be exported later than the log, so only earlier days are held against them.
+        if (key := tuple(groups)) not in past.of_fills:
+            past.of_fills[key] = check_fills(month, past.days)
+        activity = Activity(month, duties)
+        doubts = Doubts(examine(month, duties, [*past.days, day], past.of_fills[key], activity))
+        today = [one for one in today if (one.group, one.score.window.k) in agreed]
+        findings = [*unlisted(absent, setup.market), *doubts.findings]
+        if any(not one.score.is_over for one in today):
+            findings += silent_writers(month, activity, self.silence_ns)
+        return SoFar(month, cards, today, doubts, findings)
+
+    def _month(self, setup: Setup, log: Log, at: int) -> Month:
+        running = [w for w in windows_on(setup, clock.date_of(at)) if w.start_ns <= at < w.end_ns]
+        trading_day = min([setup.calendar.trading_day(at), *(window.trading_day for window in running)])
+        month = Month(setup, trading_day.replace(day=1), log, self._runner, at, everything_if_idle=True)
+        basis = (setup.market, setup.programme.file.text, setup.programme.chosen, month.first)
+        if basis != self._basis:
+            self._basis, self._dues = basis, {}
+        month.dues = self._dues
+        return month
+
+    def _past_days(self, month: Month, duties: Sequence[Duty], before_ns: int) -> _Past:
+        runs = [(run.file, run.name, run.lines_before) for run in month.log.runs(month.start_ns, before_ns)]
+        trades = month.trades.every(month.start_ns, before_ns, None).tobytes()
+        key = ([(duty.group, duty.due) for duty in duties], month.groups, runs, hash(trades))
+        if self._past.key != key:
+            tallies, days = month.replay(duties, before_ns)
+            scores = [
+                (d.group, month.score(d, own, before_ns)) for d, own in zip(duties, tallies, strict=True)
+            ]
+            self._past = _Past(key, scores, days, {})
+        return self._past
+
+    def _today(
+        self, month: Month, duties: Sequence[Duty], start_ns: int, end_ns: int, generation: int
+    ) -> tuple[list[Today], ReplayedDay]:
+        at = month.until_ns
+        if self._day != (day := (start_ns, month.groups, month.setup.market.listing.fingerprint)):
+            self._day, self._live, self._books = day, LiveDay(), BookNumbers()
+        earlier, _days = month.replay(duties, start_ns, BINS)
+        plan, job = month.job(duties, start_ns, end_ns, self._books, BINS)
+        standing = self._live.at(job, at, generation)
+        today = []
+        for duty, first, before, tallies in zip(
+            duties, plan.first_tally, earlier, plan.split(standing.result.tallies), strict=False
+        ):
+            bins = before + tallies
+            mine = range(first, first + len(bins) * BINS)
+            states = {
+                (tally - first) // BINS: state for tally, state in standing.running.items() if tally in mine
+            }
+            failing = (
+                slot
+                for slot in duty.due.at(at)["slot"].tolist()
+                if states.get(slot, (None,))[0] is not Cause.QUOTED
+            )
+            today.append(
+                Today(
+                    duty.group, evolve(month.score(duty, bins, at), failing=frozenset(failing)), bins, states
+                )
+            )
+        return today, ReplayedDay(job, list(self._books), standing.result)
