@@ -1,0 +1,75 @@
+"""Moments, months and amounts, as a person types them or a program passes them."""
+
+import datetime
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+from attrs import frozen
+
+from kvant.common import clock
+from kvant.common.errors import InputError, argument, shown
+from kvant.common.units import kopecks
+from kvant.common.words import _
+from kvant.feeds.containers import cells
+
+When = str | datetime.date
+
+
+@frozen
+class Arguments:
+    """``dashes`` go before a name in an error, as they do before an option."""
+
+    dashes: str = ""
+
+    def moment(self, name: str, value: When) -> int:
+        """A time alone is today's, and a ``datetime`` without a zone is Moscow's."""
+        text = value.isoformat() if isinstance(value, datetime.date) else str(value).strip()
+        if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
+            text = f"{clock.date_of(clock.now())}T{text}"
+        return argument(self.dashes + name, clock.parse_when, text)
+
+    def moment_or_now(self, at: When | None) -> int:
+        return clock.now() if at is None else self.moment("at", at)
+
+    def date(self, name: str, value: When) -> datetime.date:
+        if isinstance(value, datetime.date):
+            return clock.date_of(self.moment(name, value))
+        return argument(self.dashes + name, clock.parse_date, str(value))
+
+    def month(self, value: When) -> datetime.date:
+        if isinstance(value, datetime.date):
+            return self.date("month", value).replace(day=1)
+        return argument(f"{self.dashes}month", clock.parse_month, str(value))
+
+    def moment_or_date(self, at: When | None, date: When | None) -> tuple[int | None, datetime.date | None]:
+        """A date may go with a time alone."""
+        if at is not None and date is not None:
+            if not re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(at).strip()):
+                raise InputError(_("give {dashes}at or {dashes}date, not both", dashes=self.dashes))
+            at, date = f"{self.date('date', date)}T{str(at).strip()}", None
+        return None if at is None else self.moment("at", at), None if date is None else self.date(
+            "date", date
+        )
+
+    def count(self, name: str, value: object, most: int) -> int:
+        number = self._number(name, value, most)
+        if number != int(number):
+            raise InputError(
+                _("{name}: {value} is not a whole number", name=self.dashes + name, value=shown(value))
+            )
+        return int(number)
+
+    def percent(self, name: str, value: object) -> Decimal:
+        return self._number(name, str(value).removesuffix("%"), 100)
+
+    def roubles(self, name: str, value: object) -> Decimal:
+        return kopecks(Fraction(self._number(name, value, 10**12)))
+
+    def _number(self, name: str, value: object, most: int) -> Decimal:
+        def parse(text: str) -> Decimal:
+            if not 0 <= (number := cells.number(text, cells.decimal_mark([text]))) <= most:
+                raise ValueError(_("must be from 0 to {most:,}", most=most))
+            return number
+
+        return argument(self.dashes + name, parse, str(value))
