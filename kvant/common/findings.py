@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import groupby
-from typing import Literal
+from typing import Any, Literal
 
 from attrs import field, frozen
 from typing_extensions import TypedDict
@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 from kvant.common import clock
 from kvant.common.errors import listed, place
 from kvant.common.warning_kinds import DOUBTS, NOTES
-from kvant.common.words import _, joined
+from kvant.common.words import _, joined, restored, stored
 
 _MOST_NAMED = 5
 
@@ -32,6 +32,15 @@ class Finding:
     def __attrs_post_init__(self) -> None:
         if self.code not in DOUBTS and self.code not in NOTES:
             raise KeyError(self.code)
+
+    def stored(self) -> list[Any]:
+        """As JSON, for the cache."""
+        return [self.code, stored(self.example), self.count, self.file, self.line, self.span]
+
+    @classmethod
+    def restored(cls, kept: list[Any]) -> "Finding":
+        code, example, count, file, line, span = kept
+        return cls(code, restored(example), count, file=file, line=line, span=span and tuple(span))
 
     def concerns(self, start_ns: int, end_ns: int) -> bool:
         return self.span is None or (self.span[0] < end_ns and start_ns < self.span[1])
@@ -85,24 +94,3 @@ def _some(values: Iterable[object]) -> str:
     if len(every) <= _MOST_NAMED:
         return listed(every)
     return _("{some} and {more} more", some=listed(every[:_MOST_NAMED]), more=len(every) - _MOST_NAMED)
-
-
-class Notes:
-    def __init__(self, *others: "Notes | Iterable[Finding]") -> None:
-        self.all: list[Finding] = []
-        for other in others:
-            self.merge(other)
-
-    def add(self, code: str, example: str, count: int = 1) -> None:
-        self.all.append(Finding(code, example, count))
-
-    def __contains__(self, code: str) -> bool:
-        return any(one.code == code for one in self.all)
-
-    def merge(self, other: "Notes | Iterable[Finding]") -> None:
-        self.all += other.all if isinstance(other, Notes) else other
-
-    fill_from = merge
-
-    def summed(self) -> list[Note]:
-        return summed(self.all)

@@ -9,6 +9,10 @@ DOUBTS = {
         _("Add its log, or name your accounts in kvant.toml."),
     ),
     "bad_checksum": (_("FIX messages whose checksum is wrong"), _("Get the log again from its source.")),
+    "calendar_differs": (
+        _("the desk traded on dates that the calendar has as closed"),
+        _("Correct the calendar; kvant fetch downloads the exchange's."),
+    ),
     "crossed_all_day": (
         _("books crossed for nearly the whole day"),
         _("If the buy side lends, set sides=swapped."),

@@ -3,27 +3,30 @@
 import hashlib
 from functools import partial
 
+from kvant.common.words import _
 from kvant.desk.documents import Input
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.setup import Desk
+from kvant.desk.setup import Setup
 from kvant.feeds import config
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.log.index import Log
 
 
-def inputs(desk: Desk, log: Log, runner: Runner) -> list[Input]:
+def inputs(setup: Setup, log: Log, runner: Runner) -> list[Input]:
     """Of a log that is still growing, the bytes that were read."""
-    folder, programme = desk.folder, desk.programme.file
+    folder, programme = setup.folder, setup.programme.file
     sources = {file.source.path: file.source for file in folder.files if file.tables}
     sources |= {
         file.table.source.path: file.table.source for file in log.files if not file.table.source.steps
     }
     if (folder.root / config.NAME).exists():
         sources[folder.root / config.NAME] = Source.of(folder.root / config.NAME, config.NAME)
-    found = list(runner.map("Summing the inputs", [partial(_summed, source) for source in sources.values()]))
+    summed = list(
+        runner.map(_("Summing the inputs"), [partial(_summed, source) for source in sources.values()])
+    )
     text = programme.text.encode()
     return [
-        *found,
+        *summed,
         {"file": f"programme {programme.id}", "bytes": len(text), "sha256": hashlib.sha256(text).hexdigest()},
     ]
 

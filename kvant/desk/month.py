@@ -1,33 +1,47 @@
-"""A month of a desk's log against a programme: who owes which windows, and their scores."""
+"""A month of a desk's log against a programme: who owes which windows, and the replay of its days."""
 
+import copy
 import datetime
-from collections.abc import Iterable, Sequence
-from fractions import Fraction
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from kvant.common import clock
 from kvant.common.clock import NEVER
-from kvant.common.errors import InputError, listed
-from kvant.common.findings import Notes
+from kvant.common.errors import InputError
+from kvant.common.findings import Finding
 from kvant.common.units import Ints
-from kvant.desk.checksums import inputs
-from kvant.desk.documents import Basis
-from kvant.desk.jobs.days import DayJob
+from kvant.common.words import _
+from kvant.desk.jobs.days import DayJob, DayResult
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.roster import EVERYONE, Group, Roster
-from kvant.desk.setup import Desk, edition_name, setting_values
+from kvant.desk.roster import Group, Roster
+from kvant.desk.setup import Setup
 from kvant.engine.obligations.spans import Obligations, Problem, obligations
-from kvant.engine.obligations.windows import Window, contracts_of, listed_only, month_schedule
-from kvant.engine.replay.events import TALLY_WIDTH, Cause
-from kvant.engine.replay.plan import BookNumbers, Duty, Plan, WhatIf
+from kvant.engine.obligations.windows import Window, contracts_of, month_schedule
+from kvant.engine.replay.events import OBLIGATION_WIDTH, TALLY_WIDTH
+from kvant.engine.replay.plan import BookNumbers, Duty, Plan, WhatIf, obligation
+from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.scores import Score
 from kvant.engine.rewards.trades import Trades
-from kvant.feeds.layout import TRADES
-from kvant.feeds.log.index import Log
+from kvant.feeds.log.index import Log, Pair
 
-_NEARLY_ALL_DAY = Fraction(1, 2)
+
+class ReplayedDay(NamedTuple):
+    """``books`` are the (group, contract key) of the job's books."""
+
+    job: DayJob
+    books: list[tuple[str, str]]
+    result: DayResult
+
+
+class Probe(NamedTuple):
+    """A question to the replay: in what state were the books of these symbols and accounts for a span?"""
+
+    pairs: Iterable[Pair]
+    start_ns: int
+    end_ns: int
 
 
 class Month:
@@ -35,7 +49,7 @@ class Month:
 
     def __init__(
         self,
-        desk: Desk,
+        setup: Setup,
         first: datetime.date,
         log: Log,
         runner: Runner,
@@ -44,53 +58,55 @@ class Month:
         everything_if_idle: bool = False,
     ) -> None:
         """``everything_if_idle``: a group that has placed no order yet owes all the listed instruments."""
-        log.require_orders(desk.folder.lacks("order log"))
-        desk.require_contracts()
-        self.desk, self.first, self.log, self.runner, self.until_ns = desk, first, log, runner, until_ns
-        self.notes = Notes(desk.notes, log.findings)
-        self.start_ns, self.end_ns = desk.calendar.month_span(first)
-        self.is_rated = desk.programme.is_rated
+        log.require_orders(setup.folder.lacks(_("order log")))
+        setup.require_contracts()
+        self.setup, self.first, self.log, self.runner, self.until_ns = setup, first, log, runner, until_ns
+        self.start_ns, self.end_ns = setup.calendar.month_span(first)
+        self.reward = REWARDS[setup.programme.reward]
         #: Obligations that were worked out already. A caller may pass them on while the market stands.
         self.dues: dict[object, Obligations] = {}
-        self.notes.merge(desk.calendar.assumed(clock.date_of(self.start_ns), first))
-        roster = self._roster = Roster(desk, first, log, until_ns, runner.cache, self.notes)
-        self.groups = (
-            roster.makers(self.trades)
-            if self.is_rated
-            else roster.groups(everything_if_idle=everything_if_idle)
-        )
-        self._by_name = {group.name: group for group in self.groups}
-        self._key, self._routes = roster.key, roster.routes(self.groups)
+        self.roster = Roster(setup, first, log, until_ns, runner.cache)
+        if self.reward.makers_compete:
+            self.groups = self.roster.makers(self.trades)
+        else:
+            self.groups = self.roster.groups(everything_if_idle=everything_if_idle)
 
     @cached_property
     def trades(self) -> Trades:
-        trades = self.desk.folder.trades(self.log.fills, expect_contracts=not self.is_rated)
-        self.notes.merge(trades.findings)
-        return trades
+        return self.setup.folder.trades(self.log.fills, expect_contracts=self.setup.programme.has_contracts)
+
+    @cached_property
+    def routes(self) -> dict[Pair, str]:
+        return self.roster.routes(self.groups)
+
+    def with_groups(self, groups: list[Group]) -> "Month":
+        other = copy.copy(self)
+        other.groups, other.routes = groups, self.roster.routes(groups)
+        return other
+
+    def group(self, name: str) -> Group:
+        return next(group for group in self.groups if group.name == name)
 
     def is_asked(self, name: str) -> bool:
-        """In repo, places come from all the logs, whichever makers are shown."""
-        asked = self.desk.choice.accounts
-        return not self.is_rated or not asked or name.upper() in map(str.upper, asked)
+        """Where makers compete, places come from all the logs, whichever makers are shown."""
+        asked = self.setup.choice.accounts
+        return not self.reward.makers_compete or not asked or name.upper() in map(str.upper, asked)
 
-    @property
-    def asked_groups(self) -> list[Group]:
-        return [group for group in self.groups if self.is_asked(group.name)]
-
-    def windows(self, group: Group) -> tuple[list[Window], list[Window]]:
-        """Those that have begun, and those still to come, whose series may not be listed yet."""
-        desk = self.desk
-        found = month_schedule(desk.programme, desk.market, self.first, group.instruments, group.symbols)
-        begun = listed_only((w for w in found if w.start_ns <= self.until_ns), desk.market, self.notes)
+    def windows(self, group: Group) -> tuple[list[Window], list[Window], list[Window]]:
+        """Those that have begun; those to come, whose series may not be listed yet; those with none."""
+        market = self.setup.market
+        every = month_schedule(self.setup.programme, market, self.first, group.instruments, group.symbols)
+        begun = [window for window in every if window.start_ns <= self.until_ns]
         ahead = [
             w
-            for w in found
-            if w.start_ns > self.until_ns and (w.expiry or contracts_of(w.instrument, desk.market))
+            for w in every
+            if w.start_ns > self.until_ns and (w.expiry or contracts_of(w.instrument, market))
         ]
-        return begun, ahead
+        return [w for w in begun if w.expiry], ahead, [w for w in begun if not w.expiry]
 
     def duties(self, group: Group, windows: Iterable[Window], what_if: WhatIf | None = None) -> list[Duty]:
-        found = []
+        """A duty may have no span at all, where its strikes are unlisted and skipped."""
+        duties = []
         for window in windows:
             name = (
                 window.k,
@@ -100,156 +116,144 @@ class Month:
                 window.expiry and window.expiry.contracts[0].key,
             )
             if name not in self.dues:
-                self.dues[name] = obligations(window, self.desk.market).compact()
-            self.notes.merge(self.dues[name].findings)
-            if len(self.dues[name].rows):
-                found.append(Duty(group.name, self.dues[name], what_if or WhatIf()))
-        return found
+                self.dues[name] = obligations(window, self.setup.market).compact()
+            duties.append(Duty(group.name, self.dues[name], what_if or WhatIf()))
+        return duties
 
     def job(
-        self, duties: Sequence[Duty], start_ns: int, end_ns: int, books: BookNumbers, parts: int = 1
+        self, duties: Sequence[Duty], start_ns: int, end_ns: int, books: BookNumbers, bins: int = 1
     ) -> tuple[Plan, DayJob]:
         """The replay of a span that begins with a trading day, and lies within it."""
-        plan = Plan(duties, start_ns, end_ns, books, parts)
-        routes = {}
-        for _, pair, _ in self.log.activity(start_ns, end_ns):
-            if route := self._routes.get(pair):
-                routes[pair] = books[route[0], self._key(pair[0])], route[1]
-        contracts = self.desk.market.listing.contracts
+        plan, roster = Plan(duties, start_ns, end_ns, books, bins), self.roster
+        routes = {
+            pair: (books[self.routes[pair], roster.key(pair[0])], roster.tick(pair[0]) or 1)
+            for _file, pair, _active in self.log.activity(start_ns, end_ns)
+            if pair in self.routes
+        }
         return plan, DayJob(
             runs=self.log.runs(start_ns, end_ns),
             routes=routes,
-            books=[contracts[key].symbol if key in contracts else key for _, key in books],
+            books=[self.symbol(key) for _group, key in books],
             obligations=plan.obligations,
             tally_count=plan.tally_count,
             start_ns=start_ns,
             end_ns=end_ns,
-            weigh=self.is_rated,
+            weigh=self.reward.weighs_spread,
             swapped=any(duty.due.window.edition.quoting.sides == "swapped" for duty in duties),
             cache=self.runner.cache,
         )
+
+    def symbol(self, key: str) -> str:
+        contract = self.setup.market.listing.contracts.get(key)
+        return contract.symbol if contract else key
 
     def spans(self, duties: Sequence[Duty], until_ns: int) -> dict[tuple[int, int], list[int]]:
         """For each trading day's span, the duties that lie in it. A window may cross into the next."""
         by_day: dict[datetime.date, list[int]] = {}
         for n, duty in enumerate(duties):
             window = duty.due.window
-            for day in self.desk.calendar.trading_days(window.start_ns, min(window.end_ns, until_ns)):
+            for day in self.setup.calendar.trading_days(window.start_ns, min(window.end_ns, until_ns)):
                 by_day.setdefault(day, []).append(n)
-        found = {}
+        spans = {}
         for day, mine in sorted(by_day.items()):
-            start, end = self.desk.calendar.span(day)
+            start, end = self.setup.calendar.span(day)
             if end > min(self.end_ns, until_ns):  # Stop at the last window, wherever after it the cut lies.
                 end = min(until_ns, max(duties[n].due.window.end_ns for n in mine))
-            found[start, end] = mine
-        return found
+            spans[start, end] = mine
+        return spans
 
-    def tallies(self, duties: Sequence[Duty], until_ns: int, notes: Notes, parts: int = 1) -> list[Ints]:
-        """For each duty, by slot and part. Days that the cache remembers are not replayed."""
+    def replay(
+        self, duties: Sequence[Duty], until_ns: int, bins: int = 1
+    ) -> tuple[list[Ints], list[ReplayedDay]]:
+        """Each duty's tallies by slot and bin, and the days that gave them."""
         spans = self.spans(duties, until_ns)
+        books = [BookNumbers() for _span in spans]
         planned = [
-            self.job([duties[n] for n in mine], *span, BookNumbers(), parts) for span, mine in spans.items()
+            self.job([duties[n] for n in mine], *span, numbers, bins)
+            for (span, mine), numbers in zip(spans.items(), books, strict=True)
         ]
-        results = [job.remembered() for _, job in planned]
-        fresh = self.runner.map(
-            "Replaying trading days",
-            [job for (_, job), known in zip(planned, results, strict=True) if known is None],
+        results = self._run([job for _plan, job in planned])
+        tallies = [
+            np.zeros((len(duty.due.window.slots), bins, TALLY_WIDTH), dtype=np.int64) for duty in duties
+        ]
+        days = []
+        for mine, (plan, job), numbers, result in zip(spans.values(), planned, books, results, strict=True):
+            days.append(ReplayedDay(job, list(numbers), result))
+            for n, of_day in zip(mine, plan.split(result.tallies), strict=True):
+                tallies[n] += of_day
+        return tallies, days
+
+    def probe(self, probes: Sequence[Probe], book_of: Callable[[Pair], Hashable]) -> list[Ints]:
+        """For each, the time by cause summed over its books. A probe lies within one trading day."""
+        calendar = self.setup.calendar
+        by_day: dict[datetime.date, list[int]] = {}
+        for n, probe in enumerate(probes):
+            by_day.setdefault(calendar.trading_day(probe.start_ns), []).append(n)
+        jobs = [
+            self._probing([probes[n] for n in mine], calendar.span(day)[0], book_of)
+            for day, mine in by_day.items()
+        ]
+        answers = {
+            n: tally
+            for mine, result in zip(by_day.values(), self._run(jobs), strict=True)
+            for n, tally in zip(mine, result.tallies, strict=True)
+        }
+        return [answers[n] for n in range(len(probes))]
+
+    def _probing(self, probes: Sequence[Probe], start_ns: int, book_of: Callable[[Pair], Hashable]) -> DayJob:
+        books: dict[Hashable, int] = {}
+        routes, rows = {}, set()
+        for tally, probe in enumerate(probes):
+            for pair in sorted(probe.pairs):
+                routes[pair] = books.setdefault(book_of(pair), len(books)), 1
+                rows.add(
+                    obligation(
+                        routes[pair][0], probe.start_ns, probe.end_ns, size=1, limit_ticks=0, tally=tally
+                    )
+                )
+        end_ns = max(probe.end_ns for probe in probes)
+        return DayJob(
+            runs=self.log.runs(start_ns, end_ns),
+            routes=routes,
+            books=[""] * len(books),
+            obligations=np.array(sorted(rows), dtype=np.int64).reshape(-1, OBLIGATION_WIDTH),
+            tally_count=len(probes),
+            start_ns=start_ns,
+            end_ns=end_ns,
+            cache=self.runner.cache,
         )
-        found = [
-            np.zeros((len(duty.due.window.slots), parts, TALLY_WIDTH), dtype=np.int64) for duty in duties
-        ]
-        for mine, (plan, _), known in zip(spans.values(), planned, results, strict=True):
-            result = known or next(fresh)
-            result.note(notes)
-            for n, tallies in zip(mine, plan.split(result.tallies), strict=True):
-                found[n] += tallies
-        list(fresh)
-        return found
+
+    def _run(self, jobs: Sequence[DayJob]) -> list[DayResult]:
+        """Days that the cache remembers are not replayed."""
+        remembered = [job.remembered() for job in jobs]
+        new = [job for job, result in zip(jobs, remembered, strict=True) if result is None]
+        fresh = iter(list(self.runner.map(_("Replaying trading days"), new)))
+        return [result or next(fresh) for result in remembered]
 
     def score(self, duty: Duty, tallies: Ints, until_ns: int) -> Score:
-        accounts = self._by_name[duty.group].accounts
-        fee = Fraction(0) if self.is_rated else self.trades.active_fee(duty.due, accounts, until_ns)
-        return Score(duty.due, tallies.sum(axis=1), fee, until_ns)
+        reward, accounts = REWARDS[duty.due.window.quantum.reward], self.group(duty.group).accounts
+        trading = reward.trading(duty.due, accounts, self.trades, self.setup.market, until_ns)
+        return Score(duty.due, tallies.sum(axis=1), trading, reward, until_ns)
 
-    def scores(
-        self, duties: Sequence[Duty], notes: Notes | None = None, until_ns: int | None = None
-    ) -> list[Score]:
-        notes, until_ns = notes or self.notes, until_ns or self.until_ns
-        tallies = self.tallies(duties, until_ns, notes)
-        scores = [self.score(duty, one, until_ns) for duty, one in zip(duties, tallies, strict=True)]
-        self.note_gaps_in_data(duties, notes)
-        for score in scores if self.is_rated else ():
-            if score.tallies[0, Cause.CROSSED] > _NEARLY_ALL_DAY * score.window.length_ns:
-                notes.add("crossed_all_day", f"{score.due.expiry.contracts[0].symbol} on {score.window.date}")
-        return scores
-
-    def require_limits(self, duties: Iterable[Duty]) -> None:
+    def unscorable(self, group: Group, dues: Iterable[Obligations]) -> Iterator[InputError]:
         """An unknown limit is refused where it matters: where the group had orders that day."""
-        for duty in duties:
-            due, window = duty.due, duty.due.window
-            unknown = due.rows[due.rows["problem"] > Problem.UNLISTED]
+        for due in dues:
+            unknown, window = due.rows[due.rows["problem"] > Problem.UNLISTED], due.window
             if not len(unknown):
                 continue
-            group, start = self._by_name[duty.group], self.desk.calendar.span(window.trading_day)[0]
+            logged = self.log.activity(self.setup.calendar.span(window.trading_day)[0], window.end_ns)
             active = {
-                self._key(s)
-                for _, (s, account), _ in self.log.activity(start, window.end_ns)
-                if group.has(account)
+                self.roster.key(symbol) for _file, (symbol, account), _one in logged if group.has(account)
             }
             for row in unknown:
                 contract = due.contract(row)
-                if any(c.key in active for c in ([contract] if contract else due.expiry.contracts)):
-                    raise InputError(
-                        f"{window} cannot be scored: {due.problem(row)}. kvant inspect lists what is missing"
+                if any(one.key in active for one in ([contract] if contract else due.expiry.contracts)):
+                    cause = _(
+                        "{window} cannot be scored: {problem}. kvant inspect lists what is missing",
+                        window=window,
+                        problem=due.problem(row),
                     )
-
-    def note_gaps_in_data(self, duties: Iterable[Duty], notes: Notes) -> None:
-        days = {(duty.group, duty.due.window.trading_day, duty.due.window.date) for duty in duties}
-        silent = set()
-        for name, trading_day, day in sorted(days):
-            start, end = self.desk.calendar.span(trading_day)
-            group = self._by_name[name]
-            found = [
-                one
-                for _, (_, a), one in self.log.activity(start, min(end, clock.midnight(day) + clock.DAY))
-                if group.has(a)
-            ]
-            if not found and (name, trading_day) not in silent:
-                silent.add((name, trading_day))
-                notes.add("no_log", str(day) + ("" if name == EVERYONE else f" for {name}"))
-            elif (
-                day == trading_day
-                and any(one.trades for one in found)
-                and not self.trades.any_between(start, end)
-            ):
-                notes.add("missing_fees", f"the log has trades on {day}, and no table of trades does")
-
-    def basis(self, *, checksums: bool) -> Basis:
-        """Call this last: it sums up the warnings."""
-        programme = self.desk.programme
-        if not self.desk.folder.tables(TRADES) and not self.log.fills:
-            self.notes.add("missing_fees", "the folder has no table of trades")
-        self._roster.check_traders(self.trades, self.groups)
-        self.notes.merge(
-            programme.assumptions([k for group in self.groups for k in group.instruments], pay=True)
-        )
-        days = self.desk.calendar.regular_dates(self.first, clock.month_end(self.first))
-        editions = list(dict.fromkeys(filter(None, map(programme.edition_on, days))))
-        if len(editions) > 1:
-            self.notes.add("edition_change", listed(map(edition_name, editions)))
-        if days and programme.edition_on(days[0]) is None:
-            self.notes.add("nothing_due", f"{programme.id} takes effect on {programme.editions[0].effective}")
-        found: Basis = {
-            "programme": programme.id,
-            "editions": list(map(edition_name, editions)),
-            "month": f"{self.first:%Y-%m}",
-            "until": None if self.until_ns == NEVER else clock.moment_text(self.until_ns),
-            "settings": setting_values(programme),
-            "warnings": self.notes.summed(),
-        }
-        if checksums:
-            found["inputs"] = inputs(self.desk, self.log, self.runner)
-        return found
+                    yield InputError(cause, code="missing_data")
 
 
 def present_of(log: Log) -> int:
@@ -258,15 +262,12 @@ def present_of(log: Log) -> int:
     return NEVER if log.last_ns > now + clock.HOUR else now
 
 
-def open_month(desk: Desk, first: datetime.date, log: Log, runner: Runner, until_ns: int | None) -> Month:
+def open_month(setup: Setup, first: datetime.date, log: Log, runner: Runner, until_ns: int | None) -> Month:
     """A month that is still running is cut at its last finished window, unless the log goes further."""
-    now = present_of(log)
-    start, end = desk.calendar.month_span(first)
-    if until_ns is not None or now >= end:
-        return Month(desk, first, log, runner, until_ns or NEVER)
-    windows = month_schedule(desk.programme, desk.market, first, desk.instruments, [""])
-    month = Month(
-        desk, first, log, runner, max((w.end_ns for w in windows if w.end_ns <= now), default=start)
-    )
-    month.notes.add("month_not_over", f"settled until {clock.moment_text(month.until_ns)}")
-    return month
+    now, (start, end) = present_of(log), setup.calendar.month_span(first)
+    if until_ns is None and now < end:
+        windows = month_schedule(setup.programme, setup.market, first, setup.instruments, [""])
+        until_ns = max((window.end_ns for window in windows if window.end_ns <= now), default=start)
+        cut = Finding("month_not_over", _("settled until {moment}", moment=clock.moment_words(until_ns)))
+        setup = setup.changed(findings=(*setup.findings, cut))
+    return Month(setup, first, log, runner, until_ns or NEVER)

@@ -1,22 +1,24 @@
 """Who is in a month's log: its groups of accounts or its makers, and the books that their events go to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from attrs import frozen
 
 from kvant.common import clock
 from kvant.common.clock import NEVER
-from kvant.common.errors import InputError, listed, place, shown
-from kvant.common.findings import Notes
+from kvant.common.errors import InputError, listed, shown
+from kvant.common.findings import Finding
 from kvant.common.units import to_units
-from kvant.desk.jobs.cache import Cache
-from kvant.desk.setup import Desk
+from kvant.common.words import _
+from kvant.desk.setup import Setup
 from kvant.engine.rewards.trades import Trades
 from kvant.feeds import config
 from kvant.feeds.log.index import Log, Pair
+from kvant.feeds.store import Store
+from kvant.strikes.contracts import Contract
 
 EVERYONE = "all"
 #: The maker of a repo log that has no accounts.
@@ -36,45 +38,46 @@ class Group:
     def has(self, account: str) -> bool:
         return self.accounts is None or account.upper() in self.accounts
 
+    def about(self, what: object) -> str:
+        """An example in a warning, which names the group unless there is only the one."""
+        return (
+            _("{what}", what=what)
+            if self.name == EVERYONE
+            else _("{what} for {group}", what=what, group=self.name)
+        )
+
 
 class Roster:
-    """Making one also checks the month's symbols, prices and accounts."""
+    """Making one refuses prices that are off their tick, and accounts that are not in the log."""
 
-    def __init__(self, desk: Desk, month: date, log: Log, until_ns: int, store: Cache, notes: Notes) -> None:
-        self._desk, self._month, self._log, self._until_ns, self._notes = desk, month, log, until_ns, notes
-        self._start_ns, self._end_ns = desk.calendar.month_span(month)
-        self._contracts, self._is_rated = desk.market.listing.contracts, desk.programme.is_rated
-        self.key: Callable[[str], str] = cache(desk.market.listing.key)
-        self._check_accounts()
-        self._first_orders = self._checked_activity(store)
+    def __init__(self, setup: Setup, month: date, log: Log, until_ns: int, store: Store) -> None:
+        self._setup, self._month, self._log, self._until_ns = setup, month, log, until_ns
+        self._start_ns, self._end_ns = setup.calendar.month_span(month)
+        self._contracts = setup.market.listing.contracts
+        self.key: Callable[[str], str] = cache(setup.market.listing.key)
+        self.tick: Callable[[str], int | None] = cache(self._tick)
+        #: Each symbol and account of the month, with the time of its first order.
+        self._first_orders: dict[Pair, int] = {}
+        self._findings = [*self._unknown_accounts(), *self._unknown_symbols(store)]
 
     def groups(self, *, everything_if_idle: bool) -> list[Group]:
-        desk, stored = self._desk, self._desk.folder.config.groups
-        if desk.choice.accounts or not stored:
-            wanted = [(EVERYONE, frozenset(map(str.upper, desk.choice.accounts)) or None, desk.asked)]
+        """Where no instruments are named, all that have orders: ``agreement.py`` then narrows them."""
+        setup, stored = self._setup, self._setup.folder.config.groups
+        if setup.choice.accounts or not stored:
+            wanted = [(EVERYONE, frozenset(map(str.upper, setup.choice.accounts)) or None, setup.asked)]
         else:
             wanted = []
             for name, group in stored.items():
-                own = group.instruments if desk.is_configured and not desk.choice.instruments else ()
-                wanted.append((name, frozenset(map(str.upper, group.accounts)), own or desk.asked))
+                own = group.instruments if setup.is_configured and not setup.choice.instruments else ()
+                wanted.append((name, frozenset(map(str.upper, group.accounts)), own or setup.asked))
         groups = []
         for name, accounts, asked in wanted:
             instruments = (
-                desk.programme.instruments(asked) if asked else self._placed_orders(Group(name, accounts))
+                setup.programme.instruments(asked) if asked else self.with_orders(Group(name, accounts))
             )
-            whose = "" if name == EVERYONE else f" for {name}"
-            if not asked and instruments:
-                self._notes.add(
-                    "inferred_instruments", f"k={listed(instruments)}{whose}; --instrument names them"
-                )
-            elif not asked:
-                self._notes.add("no_orders", f"on {desk.programme.id} in {self._month:%Y-%m}{whose}")
-                instruments = desk.listed_instruments() if everything_if_idle else []
+            if not asked and not instruments and everything_if_idle:
+                instruments = setup.listed_instruments()
             groups.append(Group(name, accounts, tuple(instruments), inferred=not asked))
-        for file, (_, account), found in self._log.activity(self._start_ns, self._end_ns):
-            if not desk.choice.accounts and not any(group.has(account) for group in groups):
-                example = f"{shown(account)} ({place(file.table.name, found.first_line)})"
-                self._notes.add("unassigned_account", example, found.events)
         return groups
 
     def makers(self, trades: Trades) -> list[Group]:
@@ -87,96 +90,110 @@ class Roster:
         spellings: dict[str, str] = {}
         symbols: dict[str, set[str]] = {}
         for symbol, account in [*self._first_orders, *traded]:
-            if self._tick(symbol):
+            if self.tick(symbol):
                 names.setdefault(account.upper(), account or UNNAMED)
                 symbols.setdefault(account.upper(), set()).add(spellings.setdefault(symbol.upper(), symbol))
-        if not names:
-            self._notes.add("no_orders", f"on a repo symbol in {self._month:%Y-%m}")
-        instruments = tuple(self._desk.instruments)
+        instruments = tuple(self._setup.instruments)
         return [
             Group(names[a], frozenset([a]), instruments, symbols=tuple(sorted(symbols[a])))
             for a in sorted(names)
         ]
 
-    def check_traders(self, trades: Trades, groups: list[Group]) -> None:
-        """Fees that no group gets, and fees of accounts that may be somebody else's."""
-        logged = {account.upper() for _, account in self._first_orders}
-        owners = trades.between(self._start_ns, self._end_ns, None)["account"]
-        for account, count in zip(trades.accounts, np.bincount(owners).tolist(), strict=False):
-            if count and not any(group.has(account) for group in groups):
-                if not (account and self._desk.choice.accounts):
-                    self._notes.add("unassigned_account", f"trades of account {shown(account)}", count)
-            elif count and account and account not in logged and logged - {""}:
-                self._notes.add("account_without_orders", shown(account), count)
+    def with_orders(self, group: Group) -> list[int]:
+        """The programme's instruments on which a group placed an order."""
+        programme, placed = self._setup.programme, self.placed(group)
+        terms = programme.terms_of(programme.instruments())
+        return sorted({k for k, one in terms if any(map(one.covers, placed))})
 
-    def routes(self, groups: list[Group]) -> dict[Pair, tuple[str, int]]:
-        """The group and tick of each symbol and account that is replayed."""
+    def placed(self, group: Group) -> list[Contract]:
+        before_ns = min(self._end_ns, self._until_ns + 1)
+        firsts = self._first_orders.items()
+        keys = {
+            self.key(symbol)
+            for (symbol, account), first in firsts
+            if first < before_ns and group.has(account)
+        }
+        return [self._contracts[key] for key in keys & self._contracts.keys()]
+
+    def routes(self, groups: Sequence[Group]) -> dict[Pair, str]:
+        """The group of each symbol and account that is replayed."""
         routes = {}
         for group in groups:
             assets = {
-                (one.asset or "").upper() for _, one in self._desk.programme.terms_of(group.instruments)
+                (one.asset or "").upper() for _k, one in self._setup.programme.terms_of(group.instruments)
             }
             for symbol, account in self._first_orders:
-                tick = self._tick(symbol) if group.has(account) else None
-                if tick and (self._is_rated or self._contracts[self.key(symbol)].asset.upper() in assets):
-                    routes[symbol, account] = group.name, tick
+                contract = self._contracts.get(self.key(symbol))
+                if (
+                    group.has(account)
+                    and self.tick(symbol)
+                    and (not contract or contract.asset.upper() in assets)
+                ):
+                    routes[symbol, account] = group.name
         return routes
 
-    @cached_property
-    def _repo_tick(self) -> int:
-        ticks = [one.tick for _, one in self._desk.programme.terms_of(self._desk.instruments) if one.tick]
-        return to_units(ticks[-1]) if ticks else 1
+    def findings(self, groups: Sequence[Group], trades: Trades) -> Iterator[Finding]:
+        """Also of events and fees that no group gets, and of fees that may be somebody else's."""
+        yield from self._findings
+        typed, has_group = (
+            self._setup.choice.accounts,
+            cache(lambda account: any(g.has(account) for g in groups)),
+        )
+        for file, (_symbol, account), active in self._log.activity(self._start_ns, self._end_ns):
+            if not typed and not has_group(account) and self._setup.programme.has_contracts:
+                name, line = file.table.name, active.first_line
+                yield Finding("unassigned_account", shown(account), active.events, file=name, line=line)
+        logged = {account.upper() for _symbol, account in self._first_orders}
+        owners = trades.between(self._start_ns, self._end_ns, None)["account"]
+        for account, count in zip(trades.accounts, np.bincount(owners).tolist(), strict=False):
+            if count and not has_group(account):
+                if not (account and typed):
+                    yield Finding(
+                        "unassigned_account", _("trades of account {name}", name=shown(account)), count
+                    )
+            elif count and account and account not in logged and logged - {""}:
+                yield Finding("account_without_orders", shown(account), count)
 
     def _tick(self, symbol: str) -> int | None:
         """In units; None for a symbol that this kind of programme has nothing to do with."""
-        contract = self._contracts.get(self.key(symbol))
-        if self._is_rated:
-            return None if contract else self._repo_tick
-        return None if contract is None else contract.tick_units or 1
+        contract, programme = self._contracts.get(self.key(symbol)), self._setup.programme
+        if programme.has_contracts:
+            return None if contract is None else contract.tick_units or 1
+        ticks = [to_units(one.tick) for _k, one in programme.terms_of(self._setup.instruments) if one.tick]
+        return None if contract else (ticks or [1])[-1]
 
-    def _checked_activity(self, store: Cache) -> dict[Pair, int]:
-        """Each symbol and account of the month, with the time of its first order."""
-        first_orders: dict[Pair, int] = {}
-        tick_of = cache(self._tick)
+    def _unknown_symbols(self, store: Store) -> Iterator[Finding]:
         # Where a trading day ends in the evening, the month's last window may reach into the next.
-        reach_ns = self._end_ns + bool((self._end_ns + clock.MOSCOW) % clock.DAY)
-        for file, pair, found in self._log.activity(self._start_ns, min(reach_ns, self._until_ns + 1)):
-            first_orders[pair] = min(first_orders.get(pair, NEVER), found.first_add_ns)
-            tick = tick_of(pair[0])
-            if tick is None and not self._is_rated:
-                hint = "; the session's contents would name it" if pair[0].startswith("#") else ""
-                example = f"{pair[0]} ({place(file.table.name, found.first_line)}){hint}"
-                self._notes.add("unknown_symbol", example, found.events)
-            elif tick and found.price_gcd % tick:
+        reach_ns = self._end_ns + (self._end_ns != clock.midnight(clock.date_of(self._end_ns)))
+        for file, pair, active in self._log.activity(self._start_ns, min(reach_ns, self._until_ns + 1)):
+            self._first_orders[pair] = min(self._first_orders.get(pair, NEVER), active.first_add_ns)
+            symbol, tick = pair[0], self.tick(pair[0])
+            if tick is None and self._setup.programme.has_contracts:
+                if symbol.startswith("#"):
+                    symbol = _("{symbol}, which the session's contents would name", symbol=symbol)
+                yield Finding(
+                    "unknown_symbol", symbol, active.events, file=file.table.name, line=active.first_line
+                )
+            elif tick and active.price_gcd % tick:
                 from kvant.feeds.log.merge import off_tick_error
 
                 raise off_tick_error(file.runs, pair, tick, store)
-        return first_orders
 
-    def _check_accounts(self) -> None:
-        typed = self._desk.choice.accounts
-        named = typed or [a for group in self._desk.folder.config.groups.values() for a in group.accounts]
-        known = (
-            {(account or UNNAMED * self._is_rated).upper() for _, (_, account), _ in self._log.activity()}
-            if named
-            else set()
+    def _unknown_accounts(self) -> Iterator[Finding]:
+        typed = self._setup.choice.accounts
+        named = typed or [a for group in self._setup.folder.config.groups.values() for a in group.accounts]
+        unnamed = "" if self._setup.programme.has_contracts else UNNAMED
+        logged = (
+            {(pair[1] or unnamed).upper() for _file, pair, _one in self._log.activity()} if named else set()
         )
-        for account in named:
-            if account.upper() not in known and typed:
+        for account in (account for account in named if account.upper() not in logged):
+            if typed:
+                others = listed(sorted(logged - {""})[:20])
                 raise InputError(
-                    f"account {shown(account)} is not in the log, which has "
-                    f"{listed(sorted(known - {''})[:20])}"
+                    _(
+                        "account {name} is not in the log, which has {others}",
+                        name=shown(account),
+                        others=others,
+                    )
                 )
-            if account.upper() not in known:
-                self._notes.add("unknown_account", f"{account} ({config.NAME})")
-
-    def _placed_orders(self, group: Group) -> list[int]:
-        before_ns = min(self._end_ns, self._until_ns + 1)
-        keys = {
-            self.key(s)
-            for (s, account), first in self._first_orders.items()
-            if first < before_ns and group.has(account)
-        }
-        placed = [self._contracts[key] for key in keys & self._contracts.keys()]
-        terms = self._desk.programme.terms_of(self._desk.instruments)
-        return sorted({k for k, one in terms if any(map(one.covers, placed))})
+            yield Finding("unknown_account", account, file=config.NAME)

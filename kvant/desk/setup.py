@@ -1,12 +1,15 @@
 """What every question starts from: a folder, a programme with its settings, and what was asked for."""
 
-from collections.abc import Iterable, Mapping
+import copy
+import re
+from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from kvant.common.errors import InputError, listed, shown
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding
+from kvant.common.words import _, joined, known
 from kvant.desk.documents import SettingValue
 from kvant.engine.obligations.windows import calendar_of, contracts_of
 from kvant.engine.programme.file import Programme, ProgrammeFile, shipped, shipped_ids
@@ -18,21 +21,25 @@ from kvant.feeds.folder import Folder
 
 @frozen(kw_only=True)
 class Choice:
-    """What was typed. It goes before ``kvant.toml``."""
+    """What was typed. It goes before ``kvant.toml``. An instrument is its k, or an asset."""
 
-    instruments: tuple[int, ...] = ()
+    instruments: tuple[int | str, ...] = ()
+    #: Narrows what is shown, and changes no figure.
+    shown: tuple[int | str, ...] = ()
     accounts: tuple[str, ...] = ()
     settings: Mapping[str, str] = field(factory=dict)
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, str]:
-    found = {}
+    settings = {}
     for assignment in assignments:
         name, equals, value = assignment.partition("=")
         if not equals or not value.strip():
-            raise InputError(f"a setting is written name=value, not {shown(assignment)}")
-        found[name.strip()] = value.strip()
-    return found
+            raise InputError(
+                _("a setting is written name=value, not {typed}", typed=shown(assignment)), code="bad_setting"
+            )
+        settings[name.strip()] = value.strip()
+    return settings
 
 
 def choose_programme(name: str | None, root: Path, stored: Config) -> ProgrammeFile:
@@ -40,8 +47,10 @@ def choose_programme(name: str | None, root: Path, stored: Config) -> ProgrammeF
         return config.find_programme(name)
     if stored.programme is None:
         raise InputError(
-            f"name a programme with --programme or in {config.NAME}: a file, or one of "
-            f"{listed(shipped_ids())}"
+            _(
+                "name a programme with --programme or in kvant.toml: a file, or one of {ids}",
+                ids=listed(shipped_ids()),
+            )
         )
     return config.find_programme(stored.programme, root)
 
@@ -67,32 +76,91 @@ def resolve(file: ProgrammeFile, settings: Config, typed: Mapping[str, str]) -> 
         raise
 
 
-class Desk:
+class Setup:
+    """``findings`` are those of the folder itself, and every answer carries them."""
+
     def __init__(
-        self, folder: Folder, file: ProgrammeFile, choice: Choice, notes: Notes | None = None
+        self, folder: Folder, file: ProgrammeFile, choice: Choice, findings: Iterable[Finding] = ()
     ) -> None:
         self.folder, self.choice = folder, choice
-        #: Of the folder itself. Every answer adds its own to a copy.
-        self.notes = Notes(*([notes] if notes else []))
         self.is_configured = is_configured(file, folder.root, folder.config)
         stored = folder.config if self.is_configured else Config()
-        if not self.is_configured and (folder.config.settings or folder.config.instruments):
-            self.notes.add("config_not_applied", str(folder.config.programme))
         self.programme = resolve(file, stored, choice.settings)
-        self.asked: tuple[int, ...] = choice.instruments or stored.instruments
+        self.asked = agreed(self.programme, choice.instruments) or tuple(stored.instruments)
         self.instruments = self.programme.instruments(self.asked)
-        self.notes.merge(folder.findings())
         self.market = folder.market()
         self.calendar = calendar_of(self.programme, self.market)
+        self.findings = (*findings, *folder.findings())
+        if not self.is_configured and (folder.config.settings or folder.config.instruments):
+            self.findings += (Finding("config_not_applied", str(folder.config.programme)),)
+
+    def changed(self, **changes: object) -> "Setup":
+        """A copy with some attributes replaced."""
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
+
+    def with_settings(self, settings: Mapping[str, str]) -> "Setup":
+        choice = evolve(self.choice, settings={**self.choice.settings, **settings})
+        return Setup(self.folder, self.programme.file, choice, self.findings)
 
     def require_contracts(self) -> None:
-        assets = sorted({one.asset for _, one in self.programme.terms_of(self.instruments) if one.asset})
+        assets = sorted({one.asset for _k, one in self.programme.terms_of(self.instruments) if one.asset})
         if assets and not self.market.listing.contracts:
-            raise self.folder.lacks(f"contracts of {listed(assets)}, which kvant fetch downloads")
+            raise self.folder.lacks(
+                _("contracts of {assets}, which kvant fetch downloads", assets=listed(assets))
+            )
 
     def listed_instruments(self) -> list[int]:
         terms = self.programme.terms_of(self.instruments)
         return sorted({k for k, one in terms if contracts_of(one, self.market)})
+
+    def awaiting_settings(self, assets: Container[str]) -> list[int]:
+        """The instruments that lack a setting, if they were asked for, or else are of these assets."""
+        left_out = self.programme.left_out.items()
+        return [k for k, asset in left_out if (k in self.asked if self.asked else asset.upper() in assets)]
+
+
+def instruments_named(programme: Programme, name: int | str) -> list[int]:
+    """By k, or all of an asset."""
+    if re.fullmatch(r"[-+]?[0-9]{1,18}", str(name).strip()):
+        programme.instruments([int(name)])
+        return [int(name)]
+    assets = {k: one.asset or "" for k, one in programme.terms_of(programme.instruments())} | dict(
+        programme.left_out
+    )
+    named = sorted(k for k, asset in assets.items() if asset and asset.upper() == str(name).strip().upper())
+    if not named:
+        every = listed([*sorted(assets), *sorted(set(filter(None, assets.values())))])
+        raise InputError(
+            _("{id} has no instrument {k}; it has {all}", id=programme.id, k=shown(name), all=every)
+        )
+    return named
+
+
+def agreed(programme: Programme, names: Iterable[int | str]) -> tuple[int, ...]:
+    """The instruments of an agreement. They set the divisor, so an asset must stand for exactly one."""
+    instruments: list[int] = []
+    for name in names:
+        if len(named := instruments_named(programme, name)) > 1:
+            titles = names_of(programme)
+            each = listed(_("k={k} ({name})", k=k, name=titles[str(k)]) for k in named)
+            cause = _(
+                "{asset} has several instruments, and the divisor depends on which are yours: {each}. "
+                "Name each by its k, or use --show to narrow only what is shown",
+                asset=name,
+                each=each,
+            )
+            raise InputError(cause, subject="instrument")
+        instruments += named
+    return tuple(instruments)
+
+
+def names_of(programme: Programme) -> dict[str, str]:
+    named = {k: one.title for k, one in programme.terms_of(programme.instruments())} | dict(
+        programme.left_out
+    )
+    return {str(k): name for k, name in sorted(named.items())}
 
 
 def setting_values(programme: Programme) -> list[SettingValue]:
@@ -110,5 +178,5 @@ def setting_values(programme: Programme) -> list[SettingValue]:
 
 
 def edition_name(edition: Edition) -> str:
-    names = [edition.edition, f"from {edition.effective}" if edition.effective else ""]
-    return ", ".join(filter(None, names)) or "undated"
+    names = [known(edition.edition), _("from {date}", date=edition.effective) if edition.effective else ""]
+    return joined(", ", filter(None, names)) or _("undated")

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, TypeVar
 from attrs import evolve, frozen
 
 from kvant.common.errors import InputError
-from kvant.common.findings import Notes
-from kvant.desk.documents import Status
+from kvant.common.findings import Finding
+from kvant.common.words import _
+from kvant.desk.arguments import When
+from kvant.desk.core import Core
+from kvant.desk.documents.status import Status
 from kvant.desk.jobs.follow import Follower
 from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.setup import Choice, Desk, choose_programme
+from kvant.desk.setup import Choice, Setup, choose_programme
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.containers.sources import Stamp
 from kvant.feeds.folder import Folder
@@ -23,7 +26,7 @@ from kvant.feeds.log.index import Log
 from kvant.feeds.tables import Table
 
 if TYPE_CHECKING:
-    from kvant.desk.questions.status import Tracker
+    from kvant.desk.tracker import Tracker
 
 T = TypeVar("T")
 _MOST_TRACKERS = 8
@@ -40,21 +43,19 @@ class Snapshot:
     logs: list[Table]
     problem: InputError | None = None
 
-    def notes(self) -> Notes:
-        notes = Notes()
-        if self.problem:
-            notes.add("stale_data", str(self.problem))
-        return notes
-
-    def desk(self, file: ProgrammeFile, choice: Choice) -> Desk:
-        return Desk(self.folder, file, choice, self.notes())
+    @property
+    def findings(self) -> list[Finding]:
+        return [Finding("stale_data", str(self.problem))] if self.problem else []
 
     @property
     def market_version(self) -> tuple[object, ...]:
         """Equal for two snapshots that give the same spreads, whatever their logs."""
-        notes = self.notes()
-        notes.merge(self.folder.findings())
-        return self.folder.market(), self.programme and self.programme.text, notes.summed()
+        return (
+            self.folder.market(),
+            self.programme and self.programme.text,
+            self.findings,
+            self.folder.findings(),
+        )
 
 
 class Watch:
@@ -71,7 +72,6 @@ class Watch:
         self._follower = Follower(runner)
         self._trackers: dict[object, Tracker] = {}
         self._good_logs: dict[str, Log] = {}
-        self._most_events = 0
         #: Why the newest logs could not be used, the last time that they were tried.
         self.log_problem: InputError | None = None
 
@@ -89,7 +89,9 @@ class Watch:
     def current(self) -> Snapshot:
         """As of the last look."""
         if self._good is None:
-            raise (self.problem or InputError("has not been read yet", str(self.root))).with_traceback(None)
+            raise (self.problem or InputError(_("has not been read yet"), str(self.root))).with_traceback(
+                None
+            )
         return self._good
 
     def refresh(self) -> Snapshot:
@@ -98,37 +100,37 @@ class Watch:
                 self._read()
         return self.current()
 
-    def status(self, snapshot: Snapshot, desk: Desk, at: int, *, timeline: bool = False) -> Status:
-        from kvant.desk.questions.status import Tracker
+    def core(
+        self, snapshot: Snapshot, programme: ProgrammeFile | None, choice: Choice, dashes: str = ""
+    ) -> Core:
+        return _WatchedCore(self, snapshot, programme or snapshot.programme, choice, dashes)
 
-        def answer(log: Log, desk: Desk) -> Status:
+    def status(self, snapshot: Snapshot, setup: Setup, at: int, *, timeline: bool = False) -> Status:
+        from kvant.desk.questions.status import status
+        from kvant.desk.tracker import Tracker
+
+        def answer(used: Setup, log: Log) -> Status:
             key = (
-                desk.programme.id,
-                desk.choice.instruments,
-                desk.choice.accounts,
-                *desk.programme.chosen.items(),
+                used.programme.id,
+                used.choice.instruments,
+                used.choice.accounts,
+                *used.programme.chosen.items(),
             )
             tracker = self._trackers.pop(key, None) or Tracker(self.runner, self._silence_seconds)
             self._trackers = dict([*self._trackers.items(), (key, tracker)][-_MOST_TRACKERS:])
-            events = sum(run.events for file in log.files for run in file.runs)
-            self._most_events = max(self._most_events, events)
-            if events < self._most_events:
-                desk.notes.add(
-                    "log_shrank", f"{self._most_events - events:,} events; keep rotated logs in the folder"
-                )
             # The last good log has another history than the newest, though the follower counts no change.
-            generation = 2 * self._follower.generation + ("stale_data" in desk.notes)
-            return tracker.status(desk, log, at, generation=generation, timeline=timeline)
+            generation = 2 * self._follower.generation + (used is not setup)
+            return status(tracker.so_far(used, log, at, generation), tracker.silence_ns, timeline=timeline)
 
         with self._status_lock:
             return self._with_good_log(
-                "followed", snapshot, desk, lambda: self._follower.refresh(snapshot.logs), answer
+                "followed", snapshot, setup, lambda: self._follower.refresh(snapshot.logs), answer
             )
 
-    def with_log(self, snapshot: Snapshot, desk: Desk, answer: Callable[[Log, Desk], T]) -> T:
+    def with_log(self, snapshot: Snapshot, setup: Setup, answer: Callable[[Setup, Log], T]) -> T:
         """For a statement the logs are checked in full, not merely followed."""
         return self._with_good_log(
-            "whole", snapshot, desk, lambda: read_log(snapshot.logs, self.runner, patient=True), answer
+            "whole", snapshot, setup, lambda: read_log(snapshot.logs, self.runner, patient=True), answer
         )
 
     def read_ahead(self, snapshot: Snapshot) -> None:
@@ -143,13 +145,13 @@ class Watch:
         self,
         use: str,
         snapshot: Snapshot,
-        desk: Desk,
+        setup: Setup,
         read: Callable[[], Log],
-        answer: Callable[[Log, Desk], T],
+        answer: Callable[[Setup, Log], T],
     ) -> T:
         try:
             log = read()
-            found = answer(log, desk)
+            result = answer(setup, log)
         except InputError as error:
             if error.file not in {table.name for table in snapshot.logs}:
                 raise
@@ -157,10 +159,9 @@ class Watch:
             good = self._good_logs.get(use) or next(iter(self._good_logs.values()), None)
             if good is None:
                 raise
-            desk.notes.add("stale_data", str(error))
-            return answer(good, desk)
+            return answer(setup.changed(findings=(*setup.findings, Finding("stale_data", str(error)))), good)
         self._good_logs[use], self.log_problem = log, None
-        return found
+        return result
 
     def _programme_changed(self) -> bool:
         return (
@@ -172,7 +173,7 @@ class Watch:
         logs = self._good.logs if self._good else []
         try:
             earlier, self._newest = self._newest or (self._good.folder if self._good else None), None
-            folder = self._newest = Folder(self.root, patient=True, earlier=earlier)
+            folder = self._newest = Folder(self.root, patient=True, earlier=earlier, store=self.runner.cache)
             logs = folder.logs()
             programme = self._read_programme(folder)
             folder.market()
@@ -200,3 +201,21 @@ class Watch:
         except InputError:
             return
         folder.trades((), expect_contracts=True)
+
+
+class _WatchedCore(Core):
+    def __init__(
+        self, watch: Watch, snapshot: Snapshot, programme: ProgrammeFile | None, choice: Choice, dashes: str
+    ) -> None:
+        super().__init__(
+            snapshot.folder, programme, choice, watch.runner, dashes=dashes, findings=snapshot.findings
+        )
+        self._watch, self._snapshot = watch, snapshot
+
+    def status(self, at: When | None = None, *, timeline: bool = False) -> Status:
+        return self._shown(
+            self._watch.status(self._snapshot, self.setup, self._parse.moment_or_now(at), timeline=timeline)
+        )
+
+    def _with_log(self, answer: Callable[[Setup, Log], T], *, patient: bool = False) -> T:
+        return self._watch.with_log(self._snapshot, self.setup, answer)

@@ -6,7 +6,6 @@ from decimal import Decimal
 
 import pytest
 
-from kvant.common.clock import parse_when
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.setup import Choice
@@ -88,8 +87,7 @@ class Following:
         self.watch = Watch(root, None, Runner(Cache.open()), 60)
 
     def status(self, at=AT):
-        snapshot = self.watch.refresh()
-        return self.watch.status(snapshot, snapshot.desk(snapshot.programme, Choice()), parse_when(at))
+        return self.watch.core(self.watch.refresh(), None, Choice()).status(at)
 
 
 def test_a_growing_log_is_not_read_again_and_a_half_line_waits(paper, monkeypatch):

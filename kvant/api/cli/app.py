@@ -14,9 +14,9 @@ import typer
 from kvant import __version__
 
 if TYPE_CHECKING:
+    from kvant.desk.core import Core
     from kvant.desk.jobs.runner import Runner
-    from kvant.desk.setup import Choice, Desk
-    from kvant.feeds.log.index import Log
+    from kvant.desk.setup import Choice
 
 app = typer.Typer(
     help="Spread limits, time in quote and settlement for Moscow Exchange's market-maker programmes. "
@@ -110,18 +110,19 @@ def choice_of(
     )
 
 
-def open_desk(root: Path, programme: str | None, choice: "Choice") -> "Desk":
-    from kvant.desk.setup import Desk, choose_programme
+def open_core(root: Path, programme: str | None, choice: "Choice", runner: "Runner | None" = None) -> "Core":
+    """A quick command has no runner of its own, and does without a cache that it cannot use."""
+    from kvant.common.errors import InputError
+    from kvant.desk.core import Core
+    from kvant.desk.jobs.cache import Cache
+    from kvant.desk.jobs.runner import Runner
     from kvant.feeds.folder import Folder
 
-    folder = Folder(root)
-    return Desk(folder, choose_programme(programme, root, folder.config), choice)
-
-
-def open_log(desk: "Desk", runner: "Runner", *, patient: bool = False) -> "Log":
-    from kvant.desk.jobs.reading import read_log
-
-    return read_log(desk.folder.logs(), runner, patient=patient)
+    try:
+        runner = runner or Runner(Cache.open())
+    except InputError:
+        runner = Runner(Cache.temporary())
+    return Core(Folder(root, store=runner.cache), programme, choice, runner, dashes="--")
 
 
 def prepare_for_long_work() -> None:

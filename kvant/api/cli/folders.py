@@ -21,8 +21,7 @@ from kvant.api.cli.app import (
     Silence,
     app,
     choice_of,
-    open_desk,
-    open_log,
+    open_core,
     prepare_for_long_work,
     running,
 )
@@ -47,9 +46,6 @@ def demo(
     from kvant.api.cli import views
     from kvant.api.statements import forms
     from kvant.desk.demo.folder import current_month, write_demo
-    from kvant.desk.month import Month
-    from kvant.desk.questions.rank import rank
-    from kvant.desk.questions.settle import settle
     from kvant.feeds.config import find_programme
 
     choice = choice_of(None, None, settings)
@@ -57,21 +53,19 @@ def demo(
     first = argument("--month", clock.parse_month, month) if month else current_month(terms)
     check_ns = write_demo(root, terms, first)
     with running() as runner:
-        desk = open_desk(root, None, choice)
-        whole = Month(desk, first, open_log(desk, runner), runner)
-        doc = rank(whole) if terms.is_rated else settle(whole)
+        core, is_rated = open_core(root, None, choice, runner), not terms.has_contracts
+        doc = core.rank(first) if is_rated else core.settle(first)
     where, moment = shlex.quote(str(root)), clock.moment_text(check_ns)[:16]
     advice = [
         f"That was synthetic data, written to {where}: every price and order in it is made up. Try:",
         f"  kvant spreads {where}",
         f"  kvant check {where} {shlex.quote(str(root / 'quotes.csv'))} --at {moment}",
         f"  kvant status {where} --at {clock.moment_text(check_ns + 45 * clock.MINUTE)[:16]}",
-        f"  kvant {'rank' if terms.is_rated else 'settle'} {where} --month {first:%Y-%m} --output "
-        "statement.xlsx",
+        f"  kvant {'rank' if is_rated else 'settle'} {where} --month {first:%Y-%m} --output statement.xlsx",
         f"  kvant serve {where}    # then open http://127.0.0.1:8000",
     ]
     rows = ({"section": sheet.title, **row} for sheet in forms.sheets(doc) for row in sheet.rows)
-    emit(doc, form, views.ranking if terms.is_rated else views.statement, rows)
+    emit(doc, form, views.ranking if is_rated else views.statement, rows)
     for line in ["", *advice]:
         put_text(line + "\n") if form is Format.TABLE else say(line)
 
@@ -130,19 +124,11 @@ def inspect(
 ) -> None:
     """What each file was taken for, the dates it covers, and what a programme and month still need."""
     from kvant.api.cli import views
-    from kvant.desk.questions import inspect as answer
-    from kvant.desk.setup import choose_programme
-    from kvant.feeds.folder import Folder
 
-    first = argument("--month", clock.parse_month, month) if month else None
-    folder = Folder(root)
-    file = (
-        choose_programme(programme, root, folder.config)
-        if programme or folder.config.programme or month
-        else None
-    )
     with running(jobs, cache, no_cache) as runner:
-        doc = answer.inspect(folder, runner, file, choice_of(instruments, accounts, settings), first)
+        doc = open_core(root, programme, choice_of(instruments, accounts, settings), runner).inspect(
+            month or None
+        )
     emit(doc, form, views.inspection, doc["files"])
     for error in doc["errors"]:
         say(f"error: {error}")

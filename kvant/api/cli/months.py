@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -25,19 +25,12 @@ from kvant.api.cli.app import (
     Until,
     app,
     choice_of,
-    open_desk,
-    open_log,
+    open_core,
     running,
 )
 from kvant.api.cli.output import emit, put, put_text, warn
 from kvant.api.statements.sheets import Sheet, as_text
-from kvant.common import clock
-from kvant.common.errors import InputError, argument
-
-if TYPE_CHECKING:
-    from kvant.desk.jobs.runner import Runner
-    from kvant.desk.month import Month
-    from kvant.desk.setup import Desk
+from kvant.common.errors import InputError
 
 StatementAs = Annotated[
     StatementFormat | None,
@@ -81,12 +74,11 @@ def settle(
 ) -> None:
     """The month's statement."""
     from kvant.api.cli import views
-    from kvant.desk.questions import settle as answer
 
     form = _form(form, output)
-    desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     with running(jobs, cache, no_cache, scheduler, root) as runner:
-        doc = answer.settle(_month(desk, month, until, runner), checksums=checksums or form in _EXPORTS)
+        core = open_core(root, programme, choice_of(instruments, accounts, settings), runner)
+        doc = core.settle(month, until or None, checksums=checksums or form in _EXPORTS)
     _deliver(doc, form, output, partial(views.statement, every_window=windows))
 
 
@@ -109,12 +101,11 @@ def rank(
 ) -> None:
     """The repo rating: places, rebates and prizes."""
     from kvant.api.cli import views
-    from kvant.desk.questions import rank as answer
 
     form = _form(form, output)
-    desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     with running(jobs, cache, no_cache, scheduler, root) as runner:
-        doc = answer.rank(_month(desk, month, until, runner), checksums=checksums or form in _EXPORTS)
+        core = open_core(root, programme, choice_of(instruments, accounts, settings), runner)
+        doc = core.rank(month, until or None, checksums=checksums or form in _EXPORTS)
     _deliver(doc, form, output, views.ranking)
 
 
@@ -141,12 +132,10 @@ def whatif(
 ) -> None:
     """The change in pay, had the same quotes been tighter or larger."""
     from kvant.api.cli import views
-    from kvant.desk.questions.what_if import what_if
-    from kvant.engine.replay.plan import WhatIf
 
-    desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     with running(jobs, cache, no_cache, scheduler, root) as runner:
-        doc = what_if(_month(desk, month, until, runner), WhatIf(tighter, larger))
+        core = open_core(root, programme, choice_of(instruments, accounts, settings), runner)
+        doc = core.whatif(month, until or None, tighter=tighter, larger=larger)
     emit(doc, form, views.what_if, doc["rows"])
 
 
@@ -164,21 +153,12 @@ def reconcile(
 ) -> None:
     """Hold our limits, sizes and shares of time against the exchange's opt_MM_info or fut_MM_info."""
     from kvant.api.cli import views
-    from kvant.desk.documents import Difference
-    from kvant.desk.questions import reconcile as answer
+    from kvant.desk.documents.month import Difference
 
-    desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     with running(jobs, cache, no_cache) as runner:
-        doc = answer.reconcile(desk, open_log(desk, runner), runner)
+        core = open_core(root, programme, choice_of(instruments, accounts, settings), runner)
+        doc = core.reconcile()
     emit(doc, form, views.reconciliation, doc["differences"], list(Difference.__annotations__))
-
-
-def _month(desk: "Desk", month: str, until: str | None, runner: "Runner") -> "Month":
-    from kvant.desk.month import open_month
-
-    first = argument("--month", clock.parse_month, month)
-    until_ns = argument("--until", clock.parse_when, until) if until else None
-    return open_month(desk, first, open_log(desk, runner), runner, until_ns)
 
 
 def _form(form: StatementFormat | None, output: Path | None) -> StatementFormat:

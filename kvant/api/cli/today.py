@@ -23,8 +23,7 @@ from kvant.api.cli.app import (
     Silence,
     app,
     choice_of,
-    open_desk,
-    open_log,
+    open_core,
     running,
 )
 from kvant.api.cli.output import emit, put, put_text, say, warning_lines
@@ -34,7 +33,7 @@ from kvant.common.errors import InputError, argument
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from kvant.desk.documents import Status
+    from kvant.desk.documents.status import Status
 
 _POLL_SECONDS = 0.1
 _FOLLOWED_ROWS = 12
@@ -53,12 +52,9 @@ def spreads(
 ) -> None:
     """What must be quoted: today by default, or the next day that has something due."""
     from kvant.api.cli import views
-    from kvant.desk.documents import SpreadRow
-    from kvant.desk.questions import spreads as answer
+    from kvant.desk.documents.quoting import SpreadRow
 
-    moment, date = answer.moment_or_date(at, day, "--")
-    desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
-    doc = answer.spreads(desk, at=moment, day=date)
+    doc = open_core(root, programme, choice_of(instruments, accounts, settings)).spreads(at, day)
     emit(doc, form, views.spreads, doc["rows"], list(SpreadRow.__annotations__))
 
 
@@ -71,13 +67,9 @@ def chain(
 ) -> None:
     """Every listed option of an asset with IV, vega and CS at the start of a date."""
     from kvant.api.cli import views
-    from kvant.common.findings import Notes
-    from kvant.desk.documents import ChainRow
-    from kvant.desk.questions import chain as answer
-    from kvant.feeds.folder import Folder
+    from kvant.desk.documents.quoting import ChainRow
 
-    date = argument("--date", clock.parse_date, day) if day else clock.date_of(clock.now())
-    doc = answer.chain(Folder(root), asset, date, Notes())
+    doc = open_core(root, None, choice_of(None, None, None)).chain(asset, day or None)
     emit(doc, form, views.chain, doc["rows"], list(ChainRow.__annotations__))
 
 
@@ -99,22 +91,20 @@ def check(
 ) -> None:
     """Whether a set of orders meets each slot; if not, why, and the smallest fix. Exits 1 if one fails."""
     from kvant.api.cli import views
-    from kvant.desk.questions import check as answer
     from kvant.feeds import capacity, tables
     from kvant.feeds.containers.sources import Source
 
-    moment = argument("--at", clock.parse_when, at) if at else clock.now()
-    desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
+    core = open_core(root, programme, choice_of(instruments, accounts, settings))
     if str(quotes) == "-":
         data = sys.stdin.buffer.read(capacity.DOCUMENT_BYTES + 1)
         if len(data) > capacity.DOCUMENT_BYTES:
             raise InputError(
                 f"is larger than the limit of {capacity.DOCUMENT_BYTES >> 20} MiB", "standard input"
             )
-        orders = tables.read_quotes_in(data, "standard input", desk.folder.config)
+        orders = tables.read_quotes_in(data, "standard input", core.folder.config)
     else:
-        orders = tables.read_quotes(Source.of(quotes), desk.folder.config)
-    doc = answer.check(desk, orders, str(quotes), moment)
+        orders = tables.read_quotes(Source.of(quotes), core.folder.config)
+    doc = core.check(orders, str(quotes), at or None)
     emit(doc, form, views.check, doc["rows"])
     raise typer.Exit(0 if doc["ok"] else 1)
 
@@ -176,20 +166,14 @@ def status(
 ) -> None:
     """Where the running quanta and the month stand: now by default. The weakest comes first."""
     from kvant.api.cli import views
-    from kvant.desk.setup import choose_programme
     from kvant.desk.watch import Watch
 
-    moment = argument("--at", clock.parse_when, at) if at else None
     choice = choice_of(instruments, accounts, settings)
     if follow and form is Format.CSV:
         raise InputError("--follow writes a table or JSON, not CSV")
 
     def now() -> "Status":
-        snapshot = watch.refresh()
-        desk = snapshot.desk(
-            snapshot.programme or choose_programme(None, root, snapshot.folder.config), choice
-        )
-        return watch.status(snapshot, desk, moment or clock.now())
+        return watch.core(watch.refresh(), None, choice, "--").status(at or None)
 
     with running(jobs, cache, no_cache) as runner:
         watch = Watch(root, programme, runner, silence)
@@ -197,7 +181,7 @@ def status(
     if not follow:
         emit(doc, form, views.status, doc["rows"])
         return
-    _follow(doc, now, watch.has_changed, as_json=form is Format.JSON, is_frozen=moment is not None)
+    _follow(doc, now, watch.has_changed, as_json=form is Format.JSON, is_frozen=bool(at))
 
 
 def _follow(
@@ -266,8 +250,7 @@ def explain(
     from kvant.api.cli import views
     from kvant.desk.questions import explain as answer
 
-    focus = answer.focus_of(at, day, "--", quantum=quantum, rank=rank, symbol=symbol, most_gaps=gaps)
-    desk = open_desk(root, programme, choice_of(instruments, accounts, settings))
     with running(jobs, cache, no_cache) as runner:
-        doc = answer.explain(desk, open_log(desk, runner, patient=True), runner, focus)
+        core = open_core(root, programme, choice_of(instruments, accounts, settings), runner)
+        doc = core.explain(at, day, quantum=quantum, rank=rank, symbol=symbol, gaps=gaps)
     emit(doc, form, views.explanation, answer.flat_rows(doc))

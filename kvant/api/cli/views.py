@@ -7,7 +7,12 @@ from typing import Any
 
 from kvant.api.statements.sheets import Row, Sheet
 from kvant.common.findings import Note
-from kvant.desk import documents as d
+from kvant.desk.documents import Basis, WindowKey
+from kvant.desk.documents.explanation import Explanation
+from kvant.desk.documents.folder import Fetched, Inspection, ProgrammeDetail, ProgrammeDiff, Programmes
+from kvant.desk.documents.month import MissRow, Ranking, Reconciliation, Statement, WhatIfResult
+from kvant.desk.documents.quoting import Chain, Check, SpreadRow, Spreads
+from kvant.desk.documents.status import Presence, Status
 
 
 def roubles(amount: str | None) -> str | None:
@@ -27,11 +32,11 @@ def _moment(moment: str) -> str:
     return f"{moment[:10]} {moment[11:19]}"
 
 
-def _window(row: d.WindowKey) -> dict[str, Any]:
+def _window(row: WindowKey) -> dict[str, Any]:
     return {"k": row["instrument"], "q": row["quantum"], "rank": row["rank"]}
 
 
-def _slot(row: d.SpreadRow) -> dict[str, Any]:
+def _slot(row: SpreadRow) -> dict[str, Any]:
     offset = row["offset"]
     place = (
         ""
@@ -62,7 +67,7 @@ def _why_empty(warnings: list[Note]) -> str:
     return "nothing is due" if certain else "the data does not show what is due"
 
 
-def spreads(doc: d.Spreads) -> Iterator[Sheet]:
+def spreads(doc: Spreads) -> Iterator[Sheet]:
     when = f"at {_moment(doc['at'])}" if doc["at"] else f"on {doc['date']}"
     what = "due" if doc["rows"] else _why_empty(doc["warnings"])
     yield Sheet(f"{doc['programme']}: {what} {when}, Moscow time")
@@ -83,7 +88,7 @@ def spreads(doc: d.Spreads) -> Iterator[Sheet]:
         yield _used(f"Instrument {k}, quantum {q}", rows, "limit")
 
 
-def chain(doc: d.Chain) -> Iterator[Sheet]:
+def chain(doc: Chain) -> Iterator[Sheet]:
     yield Sheet(f"Options on {doc['asset']} at the start of {doc['date']}")
     for (expiry, series, future, centre), rows in groupby(
         doc["rows"], lambda r: (r["expiry"], r["series"], r["underlying"], r["central_strike"])
@@ -100,7 +105,7 @@ def chain(doc: d.Chain) -> Iterator[Sheet]:
         )
 
 
-def check(doc: d.Check) -> Iterator[Sheet]:
+def check(doc: Check) -> Iterator[Sheet]:
     rows = [
         _window(row)
         | _slot(row)
@@ -123,7 +128,7 @@ def check(doc: d.Check) -> Iterator[Sheet]:
     )
 
 
-def presence(doc: d.Presence) -> Iterator[Sheet]:
+def presence(doc: Presence) -> Iterator[Sheet]:
     spent = {"quoted": doc["quoted"], **doc["unquoted"], "length": doc["length"]}
     rows = [
         {
@@ -137,7 +142,7 @@ def presence(doc: d.Presence) -> Iterator[Sheet]:
     yield Sheet(doc["symbol"], rows)
 
 
-def _basis(doc: d.Basis) -> Iterator[Sheet]:
+def _basis(doc: Basis) -> Iterator[Sheet]:
     until = f", until {_moment(doc['until'])}" if doc["until"] else ""
     yield Sheet(
         f"{doc['programme']}, {doc['month']}{until} (edition: {'; '.join(doc['editions']) or 'none'})"
@@ -148,7 +153,7 @@ def _basis(doc: d.Basis) -> Iterator[Sheet]:
     )
 
 
-def _misses(row: d.MissRow) -> dict[str, Any]:
+def _misses(row: MissRow) -> dict[str, Any]:
     return {
         "k": row["instrument"],
         "q": row["quantum"],
@@ -159,7 +164,7 @@ def _misses(row: d.MissRow) -> dict[str, Any]:
     }
 
 
-def statement(doc: d.Statement, *, every_window: bool = False) -> Iterator[Sheet]:
+def statement(doc: Statement, *, every_window: bool = False) -> Iterator[Sheet]:
     yield from _basis(doc)
     for group in doc["groups"]:
         weak = [w for w in group["windows"] if every_window or not w["met"]]
@@ -215,7 +220,7 @@ def statement(doc: d.Statement, *, every_window: bool = False) -> Iterator[Sheet
             yield Sheet(f"With fixed_pay={other['fixed_pay']} it would be {other['total']} RUB")
 
 
-def ranking(doc: d.Ranking) -> Iterator[Sheet]:
+def ranking(doc: Ranking) -> Iterator[Sheet]:
     yield from _basis(doc)
     for symbol in doc["symbols"]:
         rows = [
@@ -234,7 +239,7 @@ def ranking(doc: d.Ranking) -> Iterator[Sheet]:
         yield Sheet(symbol["symbol"], rows)
 
 
-def status(doc: d.Status, *, most_rows: int | None = None) -> Iterator[Sheet]:
+def status(doc: Status, *, most_rows: int | None = None) -> Iterator[Sheet]:
     last = _moment(doc["last_event"]) if doc["last_event"] else "none"
     yield Sheet(
         f"{doc['programme']} at {_moment(doc['at'])}; last event: {last}"
@@ -284,7 +289,7 @@ def status(doc: d.Status, *, most_rows: int | None = None) -> Iterator[Sheet]:
         )
 
 
-def explanation(doc: d.Explanation) -> Iterator[Sheet]:
+def explanation(doc: Explanation) -> Iterator[Sheet]:
     if not doc["limits"] and not doc["windows"]:
         yield Sheet("Nothing to explain")
     for limit in doc["limits"]:
@@ -322,7 +327,7 @@ def explanation(doc: d.Explanation) -> Iterator[Sheet]:
         )
 
 
-def what_if(doc: d.WhatIfResult) -> Iterator[Sheet]:
+def what_if(doc: WhatIfResult) -> Iterator[Sheet]:
     yield from _basis(doc)
     yield _used(
         f"With quotes {doc['tighter']} tick(s) tighter and {doc['larger']} lot(s) larger, and the same "
@@ -334,7 +339,7 @@ def what_if(doc: d.WhatIfResult) -> Iterator[Sheet]:
     )
 
 
-def reconciliation(doc: d.Reconciliation) -> Iterator[Sheet]:
+def reconciliation(doc: Reconciliation) -> Iterator[Sheet]:
     yield Sheet(
         f"{doc['programme']}: {len(doc['differences'])} difference(s) in {doc['compared']} row(s) of "
         "the exchange"
@@ -362,16 +367,16 @@ def reconciliation(doc: d.Reconciliation) -> Iterator[Sheet]:
         )
 
 
-def inspection(doc: d.Inspection) -> Iterator[Sheet]:
+def inspection(doc: Inspection) -> Iterator[Sheet]:
     yield _used("Files", doc["files"]) if doc["files"] else Sheet("The folder has no data files")
     yield from (Sheet(f"Missing: {what}") for what in doc["missing"])
 
 
-def fetched(doc: d.Fetched) -> Iterator[Sheet]:
+def fetched(doc: Fetched) -> Iterator[Sheet]:
     yield Sheet(f"Wrote {len(doc['files'])} file(s)", doc["files"])
 
 
-def programmes(doc: d.Programmes) -> Iterator[Sheet]:
+def programmes(doc: Programmes) -> Iterator[Sheet]:
     rows = [
         {
             "id": p["id"],
@@ -384,7 +389,7 @@ def programmes(doc: d.Programmes) -> Iterator[Sheet]:
     yield Sheet("Programmes", rows)
 
 
-def programme(doc: d.ProgrammeDetail) -> Iterator[Sheet]:
+def programme(doc: ProgrammeDetail) -> Iterator[Sheet]:
     yield Sheet(f"{doc['id']}: {doc['title']}" + (f" ({doc['source']})" if doc["source"] else ""))
     yield _used(
         "Settings", [{**one, "choices": ", ".join(one["choices"]) or None} for one in doc["settings"]]
@@ -399,5 +404,5 @@ def programme(doc: d.ProgrammeDetail) -> Iterator[Sheet]:
         )
 
 
-def programme_diff(doc: d.ProgrammeDiff) -> Iterator[Sheet]:
+def programme_diff(doc: ProgrammeDiff) -> Iterator[Sheet]:
     yield Sheet(f"{len(doc['differences'])} difference(s)", doc["differences"])

@@ -17,9 +17,8 @@ from typing_extensions import TypedDict
 from kvant import __version__
 from kvant.api.http import metrics, routes
 from kvant.api.http.guard import PROBLEM_JSON, Guard, Problem, problem
-from kvant.api.http.service import NotFound, Service
+from kvant.api.http.service import Service
 from kvant.common.errors import InputError
-from kvant.desk.questions.chain import UnknownAsset
 
 _PAGE = {
     "index.html": "text/html",
@@ -104,7 +103,7 @@ def _add_page(app: FastAPI) -> None:
 def _add_problems(app: FastAPI) -> None:
     async def answer(request: Request, error: Exception) -> Response:
         if isinstance(error, InputError):
-            return problem(404 if isinstance(error, NotFound | UnknownAsset) else 422, error)
+            return problem(404 if error.code == "not_found" else 422, error)
         if isinstance(error, RequestValidationError):
             first = error.errors()[0]
             return problem(422, f"{'.'.join(map(str, first['loc'][1:2]))}: {first['msg']}")

@@ -7,7 +7,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from kvant.api.http.service import Service
 from kvant.common.errors import InputError
-from kvant.desk.documents import Status, WindowKey
+from kvant.desk.documents import WindowKey
+from kvant.desk.documents.status import Status
 
 _WINDOW = ("programme", "group", "instrument", "quantum", "rank", "symbol")
 _SLOT = (*_WINDOW, "kind", "offset")
@@ -49,7 +50,9 @@ class _Scrape:
             is_sound = snapshot.problem is None
             for name in service.in_folder(snapshot):
                 try:
-                    self._add_status(service.watch.status(snapshot, service.desk(snapshot, name), self._at))
+                    self._add_status(
+                        service.watch.status(snapshot, service.core(snapshot, name).setup, self._at)
+                    )
                     self._add("kvant_status_ok", 1, name)
                 except InputError:
                     self._add("kvant_status_ok", 0, name)

@@ -3,12 +3,11 @@
 from typing import Any
 
 from kvant.common.errors import InputError
+from kvant.desk.quotes import quotes_of
 from kvant.feeds import tables
 from kvant.feeds.config import Config
 from kvant.feeds.containers import replies
-from kvant.feeds.containers.delimited import frame_of
 from kvant.feeds.containers.text import decode
-from kvant.feeds.formats import own
 from kvant.feeds.parts.own import Quote
 
 _NAME = "the request"
@@ -60,11 +59,6 @@ def read_body(body: bytes, config: Config) -> tuple[list[Quote], str | None]:
     at, records = None, document
     if isinstance(document, dict):
         at, records = document.get("at"), document.get("quotes", document.get("orders"))
-    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-        raise InputError("quotes: must be a list of objects with symbol, side, price and quantity", _NAME)
     if not isinstance(at, str | None):
         raise InputError("at: must be a time, such as 2026-04-06T10:00", _NAME)
-    columns = own.QUOTES_TABLE.required.split()
-    rows = [[record.get(column) for column in columns] for record in records]
-    frame = frame_of(rows, range(1, len(rows) + 1), {column: n for n, column in enumerate(columns)}, _NAME)
-    return list(own.read_quotes(frame)) if rows else [], at
+    return quotes_of(records, _NAME), at

@@ -19,7 +19,7 @@ from kvant.common import clock
 from kvant.common.errors import InputError, shown
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.questions.fetch import fetch
-from kvant.desk.setup import choose_programme
+from kvant.desk.setup import agreed, choose_programme
 from kvant.feeds.config import read_config
 
 _LOOK_EVERY_SECONDS = 0.5
@@ -85,7 +85,7 @@ def _check_start(service: Service) -> None:
     stored = read_config(options.root)
     if options.programme or stored.programme or options.fetch_every_minutes:
         file = choose_programme(options.programme, options.root, stored)
-        file.resolve(options.choice.settings).instruments(options.choice.instruments)
+        agreed(file.resolve(options.choice.settings), options.choice.instruments)
     elif unknown := options.choice.settings.keys() - {
         n for f in service.programmes(None).values() for n in f.settings
     }:

@@ -9,8 +9,9 @@ from attrs import field, frozen
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
+from kvant.desk.core import Core
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.setup import Choice, Desk, parse_settings
+from kvant.desk.setup import Choice, parse_settings
 from kvant.desk.watch import Snapshot, Watch
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 
@@ -30,10 +31,6 @@ class Options:
     silence_seconds: int = 60
     fetch_every_minutes: float | None = None
     base_url: str | None = None
-
-
-class NotFound(InputError):
-    pass
 
 
 class Service:
@@ -80,17 +77,19 @@ class Service:
     def programme(self, snapshot: Snapshot | None, name: str) -> ProgrammeFile:
         found = self.programmes(snapshot)
         if name not in found:
-            raise NotFound(f"unknown programme {shown(name)}; the programmes are {listed(found)}")
+            raise InputError(
+                f"unknown programme {shown(name)}; the programmes are {listed(found)}", code="not_found"
+            )
         return found[name]
 
-    def desk(
+    def core(
         self,
         snapshot: Snapshot,
         name: str,
         instruments: Sequence[int] = (),
         accounts: Sequence[str] = (),
         settings: Sequence[str] = (),
-    ) -> Desk:
+    ) -> Core:
         file = self.programme(snapshot, name)
         base = self.options.choice if snapshot.programme in (None, file) else Choice()
         known = {n: v for n, v in base.settings.items() if snapshot.programme or n in file.settings}
@@ -99,7 +98,7 @@ class Service:
             accounts=tuple(accounts) or base.accounts,
             settings=known | parse_settings(settings),
         )
-        return snapshot.desk(file, choice)
+        return self.watch.core(snapshot, file, choice)
 
     def in_folder(self, snapshot: Snapshot) -> list[str]:
         """The configured programme; with none, those whose products the folder has."""
@@ -107,8 +106,10 @@ class Service:
             return [snapshot.programme.id]
         found = []
         for name, file in self.programmes(snapshot).items():
-            desk = snapshot.desk(file, Choice())
-            is_repo = bool(desk.market.volumes) or (bool(snapshot.logs) and not desk.market.listing.contracts)
-            if is_repo if desk.programme.is_rated else desk.listed_instruments():
+            setup = self.watch.core(snapshot, file, Choice()).setup
+            is_repo = bool(setup.market.volumes) or (
+                bool(snapshot.logs) and not setup.market.listing.contracts
+            )
+            if setup.listed_instruments() if setup.programme.has_contracts else is_repo:
                 found.append(name)
         return found

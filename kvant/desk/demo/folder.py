@@ -9,13 +9,13 @@ from typing import Any
 
 from kvant.common import clock, files
 from kvant.common.errors import InputError
-from kvant.common.findings import Notes
 from kvant.common.units import SCALE, units_text
+from kvant.common.words import _
 from kvant.desk.demo.market import Tables, market_tables
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.spans import Obligations, Problem, obligations
-from kvant.engine.obligations.windows import listed_only, month_schedule
+from kvant.engine.obligations.windows import month_schedule
 from kvant.engine.programme.file import Programme, shipped_ids
 from kvant.feeds import config
 from kvant.feeds.folder import Folder
@@ -32,31 +32,26 @@ _FIRST_ORDER = 2_030_000_000_000_000_001
 
 def write_demo(root: Path, programme: Programme, month: date) -> int:
     """Returns the moment at which its ``quotes.csv`` can be checked."""
-    label = root / "README.md"
+    is_repo, label = not programme.has_contracts, root / "README.md"
     is_ours = label.is_file() and label.read_bytes() == _LABEL.encode()
     if root.exists() and not is_ours and (not root.is_dir() or any(root.iterdir())):
-        raise InputError("exists and is not a demo folder, so it is left alone; name another", str(root))
-    tables = (
-        {}
-        if programme.is_rated
-        else market_tables(programme, month, clock.month_end(month) + timedelta(days=12))
-    )
+        raise InputError(_("exists and is not a demo folder, so it is left alone; name another"), str(root))
+    tables = {} if is_repo else market_tables(programme, month, clock.month_end(month) + timedelta(days=12))
     with tempfile.TemporaryDirectory() as scratch:
         _write_tables(Path(scratch), tables)
         market = Folder(Path(scratch)).market()
-    desk = _Desk(market, random.Random(f"{programme.id} {month}"))
-    windows = listed_only(
-        month_schedule(programme, market, month, programme.instruments(), [_REPO_SYMBOL]), market, Notes()
-    )
+    desk = _SyntheticDesk(market, random.Random(f"{programme.id} {month}"))
+    scheduled = month_schedule(programme, market, month, programme.instruments(), [_REPO_SYMBOL])
+    windows = [window for window in scheduled if window.expiry]
     for window in windows:
-        for account in _MAKERS if programme.is_rated else ("DEMO001",):
+        for account in _MAKERS if is_repo else ("DEMO001",):
             desk.quote(obligations(window, market), account)
     check_ns = min(
         (w.start_ns for w in windows if w.end_ns > clock.now()),
         default=min((w.start_ns for w in windows), default=0),
     )
     tables |= desk.tables(check_ns)
-    if programme.is_rated:
+    if is_repo:
         tables["volumes"] = [
             "date,symbol,volume",
             *(f"{w.date},{_REPO_SYMBOL},{40 * w.quantum.size[0]}" for w in windows),
@@ -77,7 +72,7 @@ def write_demo(root: Path, programme: Programme, month: date) -> int:
 
 
 def current_month(programme: Programme) -> date:
-    return Calendar(by_date=programme.is_rated).trading_day(clock.now()).replace(day=1)
+    return Calendar(by_date=not programme.has_contracts).trading_day(clock.now()).replace(day=1)
 
 
 def _write_tables(root: Path, tables: Tables) -> None:
@@ -85,7 +80,7 @@ def _write_tables(root: Path, tables: Tables) -> None:
         files.write(root / f"{name}.csv", "\n".join([*lines, ""]).encode(), durable=False)
 
 
-class _Desk:
+class _SyntheticDesk:
     def __init__(self, market: Market, chance: random.Random) -> None:
         self._market, self._chance, self._next_order = market, chance, _FIRST_ORDER
         self._orders: list[tuple[int, str]] = []
@@ -164,7 +159,7 @@ class _Desk:
         ]
         quotes = [
             f"{symbol},{side},{price},{lots if n else 1}"
-            for n, (*_, symbol, side, price, lots) in enumerate(resting)
+            for n, (*_when, symbol, side, price, lots) in enumerate(resting)
         ]
         return {
             "orders": [

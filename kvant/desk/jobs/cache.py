@@ -22,6 +22,7 @@ from attrs import frozen
 import kvant
 from kvant.common import files
 from kvant.common.errors import InputError
+from kvant.common.words import _
 from kvant.feeds.store import digest
 
 BUDGET_BYTES = 32 * 2**30
@@ -51,7 +52,11 @@ class Cache:
             tempfile.TemporaryFile(dir=path).close()
         except OSError as error:
             if chosen:
-                raise InputError(f"cannot be used for the cache: {error.strerror}", str(chosen)) from None
+                raise InputError(
+                    _("cannot be used for the cache: {cause}", cause=error.strerror),
+                    str(chosen),
+                    code="input_output",
+                ) from None
             return cls.temporary()
         return cls(path)
 
@@ -67,7 +72,7 @@ class Cache:
     def get(self, key: str) -> Any:
         """None if there is no sound entry."""
         with suppress(OSError):
-            checksum, _, body = (self.folder / f"{key}.json").read_bytes().partition(b"\n")
+            checksum, _newline, body = (self.folder / f"{key}.json").read_bytes().partition(b"\n")
             if checksum == digest(key, body).encode():
                 return json.loads(body)
         return None
@@ -96,7 +101,7 @@ class Cache:
                             (path.suffix != ".json", -(status := path.stat()).st_mtime, status.st_size, path)
                         )
         kept = 0
-        for _, newness, size, path in sorted(entries):
+        for _is_run, newness, size, path in sorted(entries):
             days = (time.time() + newness) / 86400
             if kept + size > budget_bytes or days > (1 if path.suffix == ".part" else KEEP_DAYS):
                 with suppress(OSError):

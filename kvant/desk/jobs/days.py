@@ -1,21 +1,33 @@
 """A trading day's replay as a task: the same on one core, on many, and on a cluster's worker."""
 
-from collections.abc import Sequence
+from base64 import b64decode, b64encode
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import frozen
+from numpy.typing import NDArray
 
-from kvant.common.errors import place
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.desk.jobs.cache import Cache
-from kvant.engine.replay.events import FAULTS, NO_ORIGIN, TALLY_WIDTH, Cause
+from kvant.engine.replay.events import (
+    FAULT_COUNT,
+    FAULTS,
+    GAP_CAUSE,
+    GAP_DETAIL,
+    GAP_END_NS,
+    GAP_START_NS,
+    GAP_TALLY,
+    NO_ORIGIN,
+    TALLY_WIDTH,
+    TRADE,
+    Cause,
+)
 from kvant.feeds.log.index import Pair, Run
 
 if TYPE_CHECKING:  # They load numba and pyarrow, which a day that is remembered does not need.
     from kvant.engine.replay.books import Books, Replay
-    from kvant.feeds.log.merge import Merge
 
 
 @frozen
@@ -31,16 +43,19 @@ class Gap:
     line: int | None
 
 
+#: A fill in the log. ``origin`` is as in ``Events``.
+_FILL_COLUMNS = ("time_ns", "book", "order_id", "quantity", "origin")
+FILL = np.dtype([(name, "i8") for name in _FILL_COLUMNS])
+
+
 @frozen
 class DayResult:
-    """``faults`` are (code, count, example)."""
+    """``faults`` come with their book, and ``resting`` says which books had orders left at the end."""
 
     tallies: Ints
-    faults: list[tuple[str, int, str]]
-
-    def note(self, notes: Notes) -> None:
-        for code, count, example in self.faults:
-            notes.add(code, example, count)
+    faults: list[tuple[int, Finding]]
+    resting: list[bool]
+    fills: NDArray[np.void]
 
 
 @frozen(kw_only=True, eq=False)
@@ -77,51 +92,51 @@ class DayJob:
             return None
         return DayResult(
             np.array(stored["tallies"], dtype=np.int64).reshape(-1, TALLY_WIDTH),
-            [tuple(fault) for fault in stored["faults"]],
+            [(book, Finding.restored(finding)) for book, finding in stored["faults"]],
+            stored["resting"],
+            np.frombuffer(b64decode(stored["fills"]), dtype=FILL),
         )
 
     def __call__(self) -> DayResult:
-        replay, merge = self.replayed()
-        result = DayResult(replay.tallies, faults_of(replay, merge, self.books))
-        self.cache.put(self.key(), {"tallies": result.tallies.tolist(), "faults": result.faults})
+        result, _replay = self.replayed()
+        stored = {
+            "tallies": result.tallies.tolist(),
+            "faults": [(book, finding.stored()) for book, finding in result.faults],
+            "resting": result.resting,
+            "fills": b64encode(result.fills.tobytes()).decode(),
+        }
+        self.cache.put(self.key(), stored)
         return result
+
+    def place(self, origin: int) -> tuple[str | None, int | None]:
+        """The file and line of an event."""
+        from kvant.feeds.log.merge import Merge
+
+        return (
+            (None, None) if origin == NO_ORIGIN else Merge(self.runs, self.routes, self.cache).place(origin)
+        )
 
     def gaps(self, most: int) -> tuple[list[Gap], int]:
         """The ``most`` longest gaps in time order, and how many there are."""
-        replay, merge = self.replayed(trace=True)
-        rows = replay.gaps()
+        rows = self.replayed(trace=True)[1].gaps()
         if not len(rows):
             return [], 0
-        tally, start, end, cause, detail, origin = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
+        rows = rows[np.lexsort((rows[:, GAP_START_NS], rows[:, GAP_TALLY]))]
         # The replay also cuts a gap where a limit changes, or where the state flickers within one moment.
-        goes_on = (
-            (tally[1:] == tally[:-1])
-            & (start[1:] == end[:-1])
-            & (cause[1:] == cause[:-1])
-            & (detail[1:] == detail[:-1])
-        )
-        first, last = np.append(True, ~goes_on), np.append(~goes_on, True)
-        joined = np.column_stack(
-            [tally[first], start[first], end[last], cause[first], detail[first], origin[first]]
-        )
-        longest = joined[np.argsort(joined[:, 1] - joined[:, 2], kind="stable")[:most]]
-        return [
-            Gap(
-                tally,
-                start,
-                end,
-                Cause(cause),
-                detail,
-                *((None, None) if origin == NO_ORIGIN else merge.place(origin)),
-            )
-            for tally, start, end, cause, detail, origin in sorted(
-                longest.tolist(), key=lambda gap: (gap[1], gap[0])
-            )
-        ], len(joined)
+        state = rows[:, [GAP_TALLY, GAP_CAUSE, GAP_DETAIL]]
+        goes_on = (state[1:] == state[:-1]).all(axis=1) & (rows[1:, GAP_START_NS] == rows[:-1, GAP_END_NS])
+        whole = rows[np.append(True, ~goes_on)]
+        whole[:, GAP_END_NS] = rows[np.append(~goes_on, True), GAP_END_NS]
+        longest = whole[np.argsort(whole[:, GAP_START_NS] - whole[:, GAP_END_NS], kind="stable")[:most]]
+        gaps = [
+            Gap(tally, start, end, Cause(cause), detail, *self.place(origin))
+            for tally, start, end, cause, detail, origin in longest.tolist()
+        ]
+        return sorted(gaps, key=lambda gap: (gap.start_ns, gap.tally)), len(whole)
 
     def replayed(
         self, books: "Books | None" = None, until_ns: int | None = None, *, trace: bool = False
-    ) -> tuple["Replay", "Merge"]:
+    ) -> tuple[DayResult, "Replay"]:
         """``books`` go on from an earlier part of the day. Time is tallied to ``until_ns``, or the end."""
         from kvant.engine.replay.books import Books, Replay
         from kvant.feeds.log.merge import Merge
@@ -135,18 +150,22 @@ class DayJob:
             weigh=self.weigh,
         )
         merge = Merge(self.runs, self.routes, self.cache, swapped=self.swapped)
+        fills = [np.zeros((0, len(_FILL_COLUMNS)), dtype=np.int64)]
         for events, session in (
             merge.batches(self.start_ns, self.end_ns) if self.start_ns < self.end_ns else ()
         ):
             replay.feed(events, session)
+            traded = np.flatnonzero(events.action == TRADE)
+            traded = traded[events.book[traded] >= 0]
+            fills.append(np.column_stack([getattr(events, name)[traded] for name in _FILL_COLUMNS]))
         replay.advance(self.end_ns if until_ns is None else until_ns)
-        return replay, merge
+        faults = [(self.routes[pair][0], finding) for pair, finding in merge.doubts if pair in self.routes]
+        resting = [any(sides) for sides in replay.books.lots().tolist()]
+        filled = np.concatenate(fills).view(FILL).ravel()
+        return DayResult(replay.tallies, [*self._faults(replay), *faults], resting, filled), replay
 
-
-def faults_of(replay: "Replay", merge: "Merge", books: Sequence[str]) -> list[tuple[str, int, str]]:
-    return [
-        (code, count, name + ("" if origin == NO_ORIGIN else f" ({place(*merge.place(origin))})"))
-        for name, faults in zip(books, replay.faults.tolist(), strict=True)
-        for code, (count, origin, _, _) in zip(FAULTS, faults, strict=True)
-        if count
-    ]
+    def _faults(self, replay: "Replay") -> Iterator[tuple[int, Finding]]:
+        for book, kind in np.argwhere(replay.faults[:, :, FAULT_COUNT]).tolist():
+            count, origin, first_ns, last_ns = replay.faults[book, kind].tolist()
+            (file, line), span = self.place(origin), (first_ns, max(last_ns, first_ns + 1))
+            yield book, Finding(FAULTS[kind], self.books[book], count, file=file, line=line, span=span)

@@ -6,9 +6,10 @@ import numpy as np
 from attrs import evolve, frozen
 
 from kvant.common.clock import SECOND
+from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.desk.jobs.cache import Cache
-from kvant.desk.jobs.days import DayJob, DayResult, faults_of
+from kvant.desk.jobs.days import FILL, DayJob, DayResult
 from kvant.engine.replay.books import Books, Replay
 from kvant.engine.replay.events import END_NS, START_NS, Cause
 from kvant.feeds.log.index import Run
@@ -17,6 +18,7 @@ from kvant.feeds.store import digest
 
 #: The kept state stays this far behind the last event, so that files may lag each other a little.
 _LAG_NS = 10 * SECOND
+_NOTHING = DayResult(np.zeros((1, 1), dtype=np.int64), [], [], np.zeros(0, dtype=FILL))
 
 
 @frozen
@@ -37,13 +39,13 @@ class LiveDay:
         self._past = ""
         self._reached_ns = 0
         self._books = Books()
-        self._result = DayResult(np.zeros((0, 0), dtype=np.int64), [])
+        self._result = _NOTHING
 
     def at(self, job: DayJob, moment: int, generation: int) -> Standing:
         """Events of the moment itself have been applied. ``job`` must number books as earlier ones did."""
         if moment < self._reached_ns or self._past != _past(job, self._reached_ns, generation):
             self._reached_ns, self._books = job.start_ns, Books(job.start_ns)
-            self._result = DayResult(np.zeros((1, 1), dtype=np.int64), [])
+            self._result = _NOTHING
         self._past = ""
         last_ns = max((run.last_ns for run in job.runs), default=job.start_ns)
         settled_ns = max(self._reached_ns, min(last_ns, moment) - _LAG_NS)
@@ -72,9 +74,9 @@ def _step(
     part = evolve(
         job, start_ns=start_ns, end_ns=end_ns, obligations=_clipped(job.obligations, start_ns, end_ns)
     )
-    replay, merge = part.replayed(books, until_ns)
-    return DayResult(
-        before.tallies + replay.tallies, _summed([*before.faults, *faults_of(replay, merge, job.books)])
+    step, replay = part.replayed(books, until_ns)
+    return evolve(
+        step, tallies=before.tallies + step.tallies, faults=_summed([*before.faults, *step.faults])
     ), replay
 
 
@@ -101,9 +103,12 @@ def _past(job: DayJob, moment: int, generation: int) -> str:
     )
 
 
-def _summed(faults: Sequence[tuple[str, int, str]]) -> list[tuple[str, int, str]]:
-    found: dict[str, tuple[str, int, str]] = {}
-    for code, count, example in faults:
-        _, before, first = found.get(code, (code, 0, example))
-        found[code] = code, before + count, first
-    return list(found.values())
+def _summed(faults: Sequence[tuple[int, Finding]]) -> list[tuple[int, Finding]]:
+    """One finding for each book and kind, from the first case to the last."""
+    summed: dict[tuple[int, str], Finding] = {}
+    for book, fault in faults:
+        if first := summed.get((book, fault.code)):
+            span = first.span and fault.span and (first.span[0], fault.span[1])
+            fault = evolve(first, count=first.count + fault.count, span=span)
+        summed[book, fault.code] = fault
+    return [(book, fault) for (book, _code), fault in summed.items()]

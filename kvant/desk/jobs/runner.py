@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from attrs import frozen
 
 from kvant.common.errors import InputError
+from kvant.common.words import _
 from kvant.desk.jobs.cache import Cache, code_version
 
 T = TypeVar("T")
@@ -55,7 +56,7 @@ class Runner:
             pool = ThreadPoolExecutor(self.jobs)
             try:
                 futures = [pool.submit(task) for task in tasks][::-1]
-                yield (futures.pop().result for _ in tasks)
+                yield (futures.pop().result for _task in tasks)
             finally:
                 pool.shutdown(cancel_futures=True)
 
@@ -66,23 +67,30 @@ def cluster(address: str, timeout: float = 20) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: install Kvant with its extra, [cluster]") from None
+        raise InputError(_("--scheduler needs Dask: install Kvant with its extra, [cluster]")) from None
     try:
         client = Client(address, timeout=timeout, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+        raise InputError(
+            _("cannot reach the Dask scheduler at {address}: {cause}", address=address, cause=error),
+            code="network",
+        ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=timeout)
         except TimeoutError:
-            raise InputError(f"the Dask scheduler at {address} has no workers") from None
+            raise InputError(
+                _("the Dask scheduler at {address} has no workers", address=address), code="network"
+            ) from None
         yield client
 
 
 def _on_worker(task: Callable[[], T], version: str) -> T | InputError:
     """Bad input is an answer, not a failure for the worker to log with its traceback."""
     if version != code_version():
-        return InputError("a Dask worker runs another version of Kvant; install the same one everywhere")
+        return InputError(
+            _("a Dask worker runs another version of Kvant; install the same one everywhere"), code="network"
+        )
     try:
         return task()
     except InputError as error:
@@ -93,7 +101,9 @@ def _from_worker(future: Any) -> Any:
     try:
         result = future.result()
     except Exception as error:  # Whatever a lost cluster or a worker without Kvant raises.
-        raise InputError(f"the Dask cluster failed a task: {type(error).__name__}: {error}") from None
+        raise InputError(
+            _("the Dask cluster failed a task: {cause}", cause=repr(error)), code="network"
+        ) from None
     if isinstance(result, InputError):
         raise result
     return result

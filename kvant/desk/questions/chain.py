@@ -1,14 +1,15 @@
 """Every listed option of an asset, with IV, vega and the central strike at the start of a date."""
 
+from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding, summed
 from kvant.common.units import units_text
-from kvant.desk.documents import Chain, ChainRow
+from kvant.desk.documents.quoting import Chain, ChainRow
 from kvant.desk.questions.spreads import price_text
 from kvant.engine.market.published import Market
 from kvant.engine.market.smile import Smile
@@ -17,34 +18,30 @@ from kvant.feeds.folder import Folder
 from kvant.strikes.contracts import Expiry
 
 
-class UnknownAsset(InputError):
-    pass
-
-
-def chain(folder: Folder, asset: str, day: date, notes: Notes) -> Chain:
-    notes.merge(folder.findings())
+def chain(folder: Folder, asset: str, day: date, findings: Iterable[Finding] = ()) -> Chain:
     market = folder.market()
     options = [c for c in market.listing.of_asset(asset) if c.kind != "future"]
     if not options:
         assets = {c.asset for c in market.listing.contracts.values() if c.kind != "future"}
-        raise UnknownAsset(
-            f"no option on {shown(asset)} is listed; the assets with options are {listed(sorted(assets))}"
+        raise InputError(
+            f"no option on {shown(asset)} is listed; the assets with options are {listed(sorted(assets))}",
+            code="not_found",
         )
-    notes.merge(market.calendar.assumed(day, day))
+    notes = [*findings, *folder.findings(), *market.calendar.assumed(day, day)]
     alive = [
         series for series in market.listing.expiries(options[0].asset, options=True) if series.date >= day
     ]
     if not alive:
-        notes.add("nothing_due", f"every listed option on {asset} expired before {day}")
+        notes.append(Finding("nothing_due", f"every listed option on {asset} expired before {day}"))
     rows = [row for series in alive for row in _rows(market, series, day, notes)]
-    return {"asset": asset, "date": str(day), "rows": rows, "warnings": notes.summed()}
+    return {"asset": asset, "date": str(day), "rows": rows, "warnings": summed(notes)}
 
 
-def _rows(market: Market, series: Expiry, day: date, notes: Notes) -> list[ChainRow]:
+def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> list[ChainRow]:
     moment = clock.midnight(day)
     smile = Smile(market, series, np.array([moment]))
     greeks = smile.greeks(np.arange(len(series.strikes))[None, :])
-    notes.merge(
+    notes.extend(
         stale_prices(
             np.append(greeks.record[0], smile.forward_record),
             market.prices,
@@ -63,7 +60,7 @@ def _rows(market: Market, series: Expiry, day: date, notes: Notes) -> list[Chain
         elif greeks.missing[0, position]:
             problem = no_iv_text(contract.symbol)
         if problem:
-            notes.add("missing_price", problem)
+            notes.append(Finding("missing_price", f"{contract.symbol}: {problem}"))
         rows.append(
             {
                 "symbol": contract.symbol,

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from kvant.common import clock
-from kvant.common.errors import place
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding, summed
 from kvant.common.units import BLANK, units_text
-from kvant.desk.documents import Check, CheckRow, OrderChange
-from kvant.desk.questions.spreads import due_at, spread_row
-from kvant.desk.setup import Desk
+from kvant.desk.documents.quoting import Check, CheckRow, OrderChange
+from kvant.desk.due import due_at
+from kvant.desk.questions.spreads import spread_row
+from kvant.desk.setup import Setup, names_of
 from kvant.engine.obligations.check import Change, judge
 from kvant.engine.obligations.spans import Obligations, Problem
 from kvant.engine.replay.events import Cause, count
@@ -20,39 +20,36 @@ from kvant.feeds.parts.own import Quote
 _SIDES = ("buy", "sell")
 
 
-def check(desk: Desk, quotes: Sequence[Quote], file: str, at: int) -> Check:
-    notes, listing = Notes(desk.notes), desk.market.listing
+def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> Check:
+    findings, listing = list(setup.findings), setup.market.listing
     by_key: dict[str, list[Quote]] = defaultdict(list)
     for quote in quotes:
         by_key[listing.key(quote.symbol)].append(quote)
         if (contract := listing.find(quote.symbol)) and quote.price % (contract.tick_units or 1):
             raise off_tick(quote.price, contract.symbol, contract.tick_units or 1, file, quote.line)
-        if contract is None and not desk.programme.is_rated:
-            notes.add("unknown_symbol", f"{quote.symbol} ({place(file, quote.line)})")
+        if contract is None and setup.programme.has_contracts:
+            findings.append(Finding("unknown_symbol", quote.symbol, file=file, line=quote.line))
     repo_symbols = sorted(found[0].symbol for key, found in by_key.items() if key not in listing.contracts)
-    rows = [
-        _row(desk, due, row, by_key, file, at)
-        for due in due_at(desk, at, repo_symbols, notes)
-        for row in due.at(at)
-    ]
-    for row in rows:
-        if row["cause"] == Cause.CROSSED.code:
-            notes.add("crossed_book", str(row["symbol"]))
+    dues, of_dues = due_at(setup, at, repo_symbols)
+    rows = [_row(setup, due, row, by_key, file, at) for due in dues for row in due.at(at)]
+    crossed = (str(row["symbol"]) for row in rows if row["cause"] == Cause.CROSSED.code)
+    findings += [*of_dues, *(Finding("crossed_book", symbol) for symbol in crossed)]
     # With a quantum running but no contract to hold the quotes against, there is no ground for a yes.
-    ok = all(row["ok"] for row in rows) and (bool(rows) or "nothing_due" in notes)
+    ok = all(row["ok"] for row in rows) and (bool(rows) or any(one.code == "nothing_due" for one in findings))
     return {
-        "programme": desk.programme.id,
+        "programme": setup.programme.id,
         "at": clock.moment_text(at),
         "ok": ok,
         "rows": rows,
-        "warnings": notes.summed(),
+        "names": names_of(setup.programme),
+        "warnings": summed(findings),
     }
 
 
 def _row(
-    desk: Desk, due: Obligations, row: Any, quotes: dict[str, list[Quote]], file: str, at: int
+    setup: Setup, due: Obligations, row: Any, quotes: dict[str, list[Quote]], file: str, at: int
 ) -> CheckRow:
-    terms, contract = spread_row(due, row, desk.market), due.contract(row)
+    terms, contract = spread_row(due, row, setup.market), due.contract(row)
     if contract is None or row["problem"] != Problem.NONE:
         cause = Problem(row["problem"]).cause
         return {
@@ -70,7 +67,7 @@ def _row(
     for quote in own:
         if quote.price % tick:
             raise off_tick(quote.price, contract.symbol, tick, file, quote.line)
-    prices = desk.market.prices
+    prices = setup.market.prices
     fair = int(prices.price[prices.at(prices.ids([contract.key]), at)[0]])
     verdict = judge(
         ((quote.side ^ swapped, quote.price // tick, quote.quantity) for quote in own),

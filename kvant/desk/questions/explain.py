@@ -2,27 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
 
 from attrs import evolve, frozen
 
 from kvant.common import clock
-from kvant.common.findings import Notes
-from kvant.desk.documents import ExplainedLimit, ExplainedWindow, Explanation, GapRow
+from kvant.common.findings import Finding, summed
+from kvant.common.words import _
+from kvant.desk.agreement import choice_notes
+from kvant.desk.basis import month_findings
+from kvant.desk.checks.examine import examine
+from kvant.desk.checks.fills import check_fills
+from kvant.desk.documents.explanation import ExplainedLimit, ExplainedWindow, Explanation, GapRow
+from kvant.desk.due import windows_on, work_out
 from kvant.desk.jobs.days import Gap
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month import Month, present_of
-from kvant.desk.questions.rank import rate_days
-from kvant.desk.questions.spreads import moment_or_date, spread_row, windows_on, work_out
-from kvant.desk.questions.steps import limit_steps, rated_steps, window_steps
-from kvant.desk.setup import Desk
+from kvant.desk.questions.limit_steps import limit_steps
+from kvant.desk.questions.spreads import spread_row
+from kvant.desk.questions.steps import step_of
+from kvant.desk.setup import Setup, names_of
 from kvant.engine.obligations.spans import Obligations, Problem, Rows
 from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.plan import BookNumbers, Duty
+from kvant.engine.rewards.doubts import Doubts
 from kvant.engine.rewards.scores import Score
 from kvant.feeds.log.index import Log
-
-MOST_GAPS = 1000
 
 
 @frozen(kw_only=True)
@@ -34,17 +38,11 @@ class Focus:
     quantum: int | None = None
     rank: int | None = None
     symbol: str | None = None
-    most_gaps: int = MOST_GAPS
+    most_gaps: int
 
     def takes(self, window: Window) -> bool:
         holds = window.date == self.day and (self.at is None or window.start_ns <= self.at < window.end_ns)
         return holds and self.quantum in (None, window.q) and self.rank in (None, window.rank)
-
-
-def focus_of(at: str | None, day: str | None, prefix: str = "", **narrower: Any) -> Focus:
-    """Today by default."""
-    moment, on = moment_or_date(at, day, prefix)
-    return Focus(day=on or clock.date_of(moment or clock.now()), at=moment, **narrower)
 
 
 def flat_rows(doc: Explanation) -> Iterator[dict[str, object]]:
@@ -60,41 +58,45 @@ def flat_rows(doc: Explanation) -> Iterator[dict[str, object]]:
         yield from ({"section": "gap", **about, **gap} for gap in window["gaps"])
 
 
-def explain(desk: Desk, log: Log, runner: Runner, focus: Focus) -> Explanation:
+def explain(setup: Setup, log: Log, runner: Runner, focus: Focus) -> Explanation:
     """Without a log, only the limits."""
-    notes, key = Notes(), focus.symbol and desk.market.listing.key(focus.symbol)
-    logged = {symbol for _, (symbol, _), _ in log.activity()} if desk.programme.is_rated else set()
-    repo_symbols = sorted(symbol for symbol in logged if not desk.market.listing.find(symbol))
-    windows = list(filter(focus.takes, windows_on(desk, focus.day, repo_symbols)))
+    listing, key = setup.market.listing, focus.symbol and setup.market.listing.key(focus.symbol)
+    logged = () if setup.programme.has_contracts else {pair[0] for _file, pair, _one in log.activity()}
+    repo_symbols = sorted(symbol for symbol in logged if not listing.find(symbol))
+    windows = list(filter(focus.takes, windows_on(setup, focus.day, repo_symbols)))
+    dues, findings = work_out(setup, windows)
     limits: list[ExplainedLimit] = [
-        {**spread_row(due, row, desk.market), "steps": list(limit_steps(due, row, desk.market))}
-        for due in work_out(desk, windows, notes)
+        {**spread_row(due, row, setup.market), "steps": list(limit_steps(due, row, setup.market))}
+        for due in dues
         for row in _of_contract(due, due.rows if focus.at is None else due.at(focus.at), key)
     ]
     if not limits:
-        notes.add("nothing_due", f"that fits what was asked, on {focus.day}")
-    notes.merge(desk.calendar.assumed(focus.day, focus.day))
+        findings.append(Finding("nothing_due", _("that fits what was asked, on {date}", date=focus.day)))
     explained = []
-    until_ns = present_of(log)
     for first in sorted({window.trading_day.replace(day=1) for window in windows}) if log.files else ():
-        month = Month(desk, first, log, runner, until_ns, everything_if_idle=True)
+        month = Month(setup, first, log, runner, present_of(log), everything_if_idle=True)
+        groups = [group for group in month.groups if month.is_asked(group.name)]
         duties = [
             duty
-            for group in month.asked_groups
+            for group in groups
             for duty in month.duties(group, filter(focus.takes, month.windows(group)[0]))
-            if len(_of_contract(duty.due, duty.due.rows, key))
         ]
+        duties = [duty for duty in duties if len(_of_contract(duty.due, duty.due.rows, key))]
+        tallies, days = month.replay(duties, month.until_ns)
+        doubts = Doubts(examine(month, duties, days, check_fills(month, days)))
         explained += [
-            _window(month, duty, score, focus, key)
-            for duty, score in zip(duties, month.scores(duties), strict=True)
+            _window(month, duty, month.score(duty, own, month.until_ns), focus, doubts)
+            for duty, own in zip(duties, tallies, strict=True)
         ]
-        notes.fill_from(month.notes)
-    notes.fill_from(desk.notes)
+        of_month = [*doubts.findings, *month_findings(month, groups)]
+        of_month += (note for group in groups for note in choice_notes(month, group, None))
+        findings += [one for one in of_month if one.concerns(*setup.calendar.span(windows[0].trading_day))]
     return {
-        "programme": desk.programme.id,
+        "programme": setup.programme.id,
         "limits": limits,
         "windows": explained,
-        "warnings": notes.summed(),
+        "names": names_of(setup.programme),
+        "warnings": summed([*findings, *setup.calendar.assumed(focus.day, focus.day), *setup.findings]),
     }
 
 
@@ -102,17 +104,12 @@ def _of_contract(due: Obligations, rows: Rows, key: str | None) -> Rows:
     if not key:
         return rows
     position = next((n for n, contract in enumerate(due.expiry.contracts) if contract.key == key), -2)
-    found: Rows = rows[rows["contract"] == position]
-    return found
+    own: Rows = rows[rows["contract"] == position]
+    return own
 
 
-def _window(month: Month, duty: Duty, score: Score, focus: Focus, key: str | None) -> ExplainedWindow:
-    window = score.window
-    if month.is_rated:
-        ((day,),) = rate_days(month, duty.group, [score]).values()
-        steps = list(rated_steps(day))
-    else:
-        steps = list(window_steps(score))
+def _window(month: Month, duty: Duty, score: Score, focus: Focus, doubts: Doubts) -> ExplainedWindow:
+    window, key = score.window, focus.symbol and month.setup.market.listing.key(focus.symbol)
     due = evolve(duty.due, rows=_of_contract(duty.due, duty.due.rows, key))
     gaps, count = _gaps(month, evolve(duty, due=due), focus.most_gaps)
     return {
@@ -121,13 +118,14 @@ def _window(month: Month, duty: Duty, score: Score, focus: Focus, key: str | Non
         "instrument": window.k,
         "quantum": window.q,
         "rank": window.rank,
-        "steps": steps,
+        "steps": list(map(step_of, score.grade.terms)),
         "slots": [
             {"slot": str(slot), "due": clock.seconds(due_ns), "quoted": clock.seconds(quoted_ns)}
             for slot, due_ns, quoted_ns in zip(window.slots, score.due_ns, score.quoted_ns, strict=True)
         ],
         "gap_count": count,
         "gaps": [_gap_row(due, gap) for gap in gaps],
+        "doubts": sorted(doubts.codes(duty.group, duty.due)),
     }
 
 
@@ -136,8 +134,8 @@ def _gaps(month: Month, duty: Duty, most: int) -> tuple[Sequence[Gap], int]:
     gaps = list(_gaps_in_market_data(duty.due, month.until_ns))
     count = len(gaps)
     for start, end in month.spans([duty], min(month.until_ns, duty.due.window.end_ns)):
-        found, number = month.job([duty], start, end, BookNumbers())[1].gaps(most)
-        gaps, count = gaps + found, count + number
+        of_day, number = month.job([duty], start, end, BookNumbers())[1].gaps(most)
+        gaps, count = gaps + of_day, count + number
     longest = sorted(gaps, key=lambda gap: gap.start_ns - gap.end_ns)[:most]
     return sorted(longest, key=lambda gap: (gap.start_ns, gap.tally)), count
 

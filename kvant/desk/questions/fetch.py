@@ -5,10 +5,10 @@ from datetime import date
 from pathlib import Path
 
 from kvant.common import clock
-from kvant.common.findings import Notes
-from kvant.desk.documents import Fetched
+from kvant.common.findings import summed
+from kvant.desk.documents.folder import Fetched
 from kvant.desk.jobs.runner import Progress
-from kvant.desk.setup import Choice, choose_programme, is_configured, resolve
+from kvant.desk.setup import Choice, agreed, choose_programme, is_configured, resolve
 from kvant.engine.market.calendar import Calendar
 from kvant.feeds import config
 from kvant.feeds.folder import Folder
@@ -28,7 +28,7 @@ def fetch(
     progress: Progress | None = None,
 ) -> Fetched:
     """The folder need not exist yet."""
-    stored, notes = config.read_config(root), Notes()
+    stored = config.read_config(root)
     file = choose_programme(name, root, stored)
     own = stored if is_configured(file, root, stored) else config.Config()
     programme = resolve(file, own, choice.settings)
@@ -40,6 +40,10 @@ def fetch(
     calendar = Folder(root, patient=True).market().calendar if root.is_dir() else Calendar()
     with closing(iss):
         fetcher = Fetcher(root, iss, calendar, clock.now(), progress)
-        saved = fetcher.run(programme, programme.instruments(choice.instruments or own.instruments), month)
-    notes.merge(fetcher.findings)
-    return {"files": [{"file": one.name, "rows": one.rows} for one in saved], "warnings": notes.summed()}
+        saved = fetcher.run(
+            programme, programme.instruments(agreed(programme, choice.instruments) or own.instruments), month
+        )
+    return {
+        "files": [{"file": one.name, "rows": one.rows} for one in saved],
+        "warnings": summed(fetcher.findings),
+    }

@@ -5,14 +5,15 @@ from datetime import date
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed
-from kvant.common.findings import Finding, Notes
-from kvant.desk.documents import FileRow, Inspection
+from kvant.common.findings import Finding, summed
+from kvant.common.words import _
+from kvant.desk.documents.folder import FileRow, Inspection
 from kvant.desk.jobs.reading import read_files
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month import Month
-from kvant.desk.setup import Choice, Desk
+from kvant.desk.setup import Choice, Setup
 from kvant.engine.obligations.spans import obligations
-from kvant.engine.obligations.windows import listed_only, month_schedule
+from kvant.engine.obligations.windows import month_schedule, unlisted
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.folder import File, Folder
 from kvant.feeds.formats.option_calc import Board
@@ -34,29 +35,30 @@ def inspect(
     logs: list[LogFile] = []
     for file in folder.files:
         rows += [
-            _row(stranger.name, None, remark=f"not recognised: {stranger.why}") for stranger in file.strangers
+            _row(stranger.name, None, remark=_("not recognised: {why}", why=stranger.why))
+            for stranger in file.strangers
         ]
         if file.error:
             errors.append(str(file.error))
-            rows.append(_row(file.source.name, None, remark=f"refused: {file.error.cause}"))
+            rows.append(_row(file.source.name, None, remark=_("refused: {cause}", cause=file.error.cause)))
         for table in file.tables:
             try:
                 rows.append(_read(file, table, runner, logs))
             except InputError as error:
                 errors.append(str(error))
-                rows.append(_row(table.name, table.layout.name, remark=f"refused: {error}"))
-    notes, missing = Notes(), []
+                rows.append(_row(table.name, table.layout.name, remark=_("refused: {cause}", cause=error)))
+    findings, missing = [], []
     try:
         if not errors:
             log = Log(logs)
-            _check_together(folder, log, runner, notes)
+            findings = _check_together(folder, log, runner)
             if programme:
-                desk = Desk(folder, programme, choice)
-                first = month or desk.calendar.trading_day(log.last_ns or clock.now()).replace(day=1)
-                missing = list(_missing(desk, first, log, runner))
+                setup = Setup(folder, programme, choice)
+                first = month or setup.calendar.trading_day(log.last_ns or clock.now()).replace(day=1)
+                missing = list(_missing(setup, first, log, runner))
     except InputError as error:
         errors.append(str(error))
-    return {"files": rows, "errors": errors, "missing": missing, "warnings": notes.summed()}
+    return {"files": rows, "errors": errors, "missing": missing, "warnings": summed(findings)}
 
 
 def _row(
@@ -81,7 +83,7 @@ def _read(file: File, table: Table, runner: Runner, logs: list[LogFile]) -> File
     if table.layout.holds == ORDERS:
         logs += read_files([table], runner)
         runs = logs[-1].runs
-        remark = "trades only: no book can be built from it" if logs[-1].is_trades_only else None
+        remark = _("trades only: no book can be built from it") if logs[-1].is_trades_only else None
         return _row(
             table.name,
             table.layout.name,
@@ -119,44 +121,40 @@ def _extent(part: object) -> tuple[int, list[date]]:
     return int(not isinstance(part, Finding | PriceRows | TradeRows)), []
 
 
-def _check_together(folder: Folder, log: Log, runner: Runner, notes: Notes) -> None:
+def _check_together(folder: Folder, log: Log, runner: Runner) -> list[Finding]:
     """What shows only when the files are put together."""
-    notes.merge(folder.findings())
     listing = folder.market().listing
-    notes.merge(folder.trades(log.fills, expect_contracts=bool(listing.contracts)).findings)
-    notes.merge(log.findings)
-    for file, pair, found in log.activity():
+    trades = folder.trades(log.fills, expect_contracts=bool(listing.contracts))
+    for file, pair, active in log.activity():
         tick = (contract := listing.find(pair[0])) and contract.tick_units
-        if tick and found.price_gcd % tick:
+        if tick and active.price_gcd % tick:
             raise off_tick_error(file.runs, pair, tick, runner.cache)
+    return [*folder.findings(), *trades.findings, *log.findings]
 
 
-def _missing(desk: Desk, first: date, log: Log, runner: Runner) -> Iterator[str]:
-    notes, instruments = Notes(), desk.instruments
-    days = desk.calendar.regular_dates(
-        first, min(clock.month_end(first), clock.date_of(max(clock.now(), log.last_ns)))
-    )
-    unlisted = not desk.programme.is_rated and not desk.market.listing.contracts
-    if not log.files or unlisted:
-        yield from ["contracts"] * unlisted + ["an order log"] * (not log.files)
-        notes.merge(desk.calendar.assumed(first, first))
-    else:
-        month = Month(desk, first, log, runner, everything_if_idle=True)
+def _missing(setup: Setup, first: date, log: Log, runner: Runner) -> Iterator[str]:
+    programme, market, instruments = setup.programme, setup.market, setup.instruments
+    last = min(clock.month_end(first), clock.date_of(max(clock.now(), log.last_ns)))
+    days, findings = setup.calendar.regular_dates(first, last), setup.calendar.assumed(first, last)
+    no_contracts = programme.has_contracts and not market.listing.contracts
+    yield from [_("contracts")] * no_contracts + [_("an order log")] * (not log.files)
+    if log.files and not no_contracts:
+        month = Month(setup, first, log, runner, everything_if_idle=True)
         instruments = sorted({k for group in month.groups for k in group.instruments})
-        notes.merge(month.notes)
-        if silent := [day for day in days if not log.runs(*desk.calendar.span(day))]:
-            yield f"the order log of {listed(silent)}"
+        findings += month.roster.findings(month.groups, month.trades)
+        if silent := [day for day in days if not log.runs(*clock.day_span(day))]:
+            yield _("the order log of {dates}", dates=listed(silent))
+        board = (rating := programme.editions[-1].rating) and rating.board
         for symbol in sorted({symbol for group in month.groups for symbol in group.symbols}):
-            if lacking := [day for day in days if not desk.market.volume(symbol.upper(), day, None)]:
-                yield f"the market's volume in {symbol} on {listed(lacking)}"
-    if not desk.folder.tables(TRADES) and not log.fills:
-        yield "trades, with their fees"
-    windows = month_schedule(desk.programme, desk.market, first, instruments)
-    for window in listed_only((w for w in windows if days and w.trading_day <= days[-1]), desk.market, notes):
-        notes.merge(obligations(window, desk.market).findings)
-    notes.merge(desk.programme.assumptions(instruments, pay=True))
-    yield from (
-        note["message"]
-        for note in notes.summed()
-        if note["code"] not in desk.notes and note["code"] != "inferred_instruments"
-    )
+            if lacking := [day for day in days if not market.volume(symbol.upper(), day, board or None)]:
+                yield _("the market's volume in {symbol} on {dates}", symbol=symbol, dates=listed(lacking))
+    if not setup.folder.tables(TRADES) and not log.fills:
+        yield _("trades, with their fees")
+    windows = [
+        w for w in month_schedule(programme, market, first, instruments) if days and w.trading_day <= days[-1]
+    ]
+    findings += unlisted(windows, market)
+    findings += (one for window in windows if window.expiry for one in obligations(window, market).findings)
+    awaiting = setup.awaiting_settings(set(map(str.upper, market.listing.assets())))
+    findings += programme.assumptions([*instruments, *awaiting], pay=True)
+    yield from (note["message"] for note in summed(findings))

@@ -8,14 +8,16 @@ import numpy as np
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding, summed
 from kvant.common.units import LARGEST, SCALE
-from kvant.desk.documents import Presence
+from kvant.common.words import _
+from kvant.desk.documents.status import Presence
 from kvant.desk.jobs.days import DayJob
 from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.replay.events import TALLY_WIDTH, Cause
+from kvant.engine.replay.plan import obligation
 from kvant.feeds.config import read_config
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.sources import Source
@@ -32,7 +34,7 @@ def parse_spread(text: str) -> int:
     """In units, rounded down, which changes no comparison with a price."""
     value = cells.number(text, None)
     if not 0 <= value < LARGEST:
-        raise ValueError(f"must be from 0 to {LARGEST:,}")
+        raise ValueError(_("must be from 0 to {most:,}", most=LARGEST))
     return int(Fraction(value) * SCALE)
 
 
@@ -50,69 +52,81 @@ def presence(
 ) -> Presence:
     """With no tick known, prices are compared in units. ``path`` is a log, or a folder of them."""
     if not 0 < end_ns - start_ns <= _LONGEST_DAYS * clock.DAY:
-        raise InputError("--to must be after --from, by at most ten years")
-    notes = Notes()
-    tables, listing, calendar = _open(path, notes)
+        raise InputError(_("--to must be after --from, by at most ten years"))
+    tables, listing, calendar, findings = _open(path)
     log = read_log(tables, runner)
-    log.require_orders(InputError("has no order log", str(path)))
-    notes.merge(log.findings)
-    pairs = {pair for _, pair, _ in log.activity()}
-    if path.is_file() and any(name.startswith("#") for name, _ in pairs) and not symbol.startswith("#"):
+    log.require_orders(InputError(_("has no order log"), str(path), code="missing_data"))
+    findings += [
+        one for one in log.findings if one.concerns(calendar.span(calendar.trading_day(start_ns))[0], end_ns)
+    ]
+    pairs = {pair for _file, pair, _one in log.activity()}
+    if (
+        path.is_file()
+        and any(name.startswith("#") for name, _account in pairs)
+        and not symbol.startswith("#")
+    ):
         listing = Folder(path.parent).market().listing  # Only the session's contents name an isin_id.
     wanted = set(map(str.upper, accounts))
-    if absent := wanted - {account.upper() for _, account in pairs}:
-        raise InputError(f"account {shown(min(absent))} is not in the log", str(path))
+    if absent := wanted - {account.upper() for _symbol, account in pairs}:
+        raise InputError(_("account {name} is not in the log", name=shown(min(absent))), str(path))
     own = [pair for pair in pairs if listing.key(pair[0]) == listing.key(symbol)]
     if not own:
-        notes.add(
-            "unknown_symbol",
-            f"{symbol} is not in the log, which has {listed(sorted({s for s, _ in pairs})[:10])}",
+        others = listed(sorted({name for name, _account in pairs})[:10])
+        findings.append(
+            Finding(
+                "unknown_symbol",
+                _("{symbol} is not in the log, which has {others}", symbol=symbol, others=others),
+            )
         )
     calendar = calendar.emptied_at_midnight(midnight or all(table.layout == STOCK_LOG for table in tables))
     if not calendar.by_date:
-        notes.merge(calendar.assumed(clock.date_of(start_ns), clock.date_of(end_ns - 1)))
+        findings += calendar.assumed(clock.date_of(start_ns), clock.date_of(end_ns - 1))
     jobs = []
     for day in calendar.trading_days(start_ns, end_ns):
         first, last = calendar.span(day)
-        row = [0, max(first, start_ns), min(last, end_ns), size, spread_units, 0, 0, 0]
+        stop_ns = min(last, end_ns)
+        row = obligation(0, max(first, start_ns), stop_ns, size=size, limit_ticks=spread_units)
         jobs.append(
             DayJob(
-                runs=log.runs(first, row[2]),
+                runs=log.runs(first, stop_ns),
                 routes={pair: (0, 1) for pair in own if not wanted or pair[1].upper() in wanted},
                 books=[symbol],
                 obligations=np.array([row]),
                 tally_count=1,
                 start_ns=first,
-                end_ns=row[2],
+                end_ns=stop_ns,
                 cache=runner.cache,
             )
         )
         if not log.runs(first, last):
-            notes.add("no_log", str(day))
+            findings.append(Finding("no_log", str(day), span=clock.day_span(day)))
     tally = np.zeros(TALLY_WIDTH, dtype=np.int64)
-    for result in runner.map("Replaying trading days", jobs):
-        result.note(notes)
+    for result in runner.map(_("Replaying trading days"), jobs):
+        findings += [fault for _book, fault in result.faults]
         tally += result.tallies[0]
     return {
         "symbol": symbol,
         "quoted": clock.seconds(tally[Cause.QUOTED]),
         "length": clock.seconds(end_ns - start_ns),
         "unquoted": {c.code: clock.seconds(tally[c]) for c in Cause if tally[c] and c is not Cause.QUOTED},
-        "warnings": notes.summed(),
+        "warnings": summed(findings),
     }
 
 
-def _open(path: Path, notes: Notes) -> tuple[list[Table], Listing, Calendar]:
+def _open(path: Path) -> tuple[list[Table], Listing, Calendar, list[Finding]]:
     if path.is_dir():
         folder = Folder(path)
-        notes.merge(folder.findings())
         market = folder.market()
-        return folder.logs(), market.listing, market.calendar
+        return folder.logs(), market.listing, market.calendar, folder.findings()
     file = File(Source.of(path), read_config(path.parent))
     if file.error:
         raise file.error
     tables = [table for table in file.tables if table.layout.holds == ORDERS]
     if not tables:
-        why = f"it is a table of {file.tables[0].layout.name}" if file.tables else file.strangers[0].why
-        raise InputError(f"is not an order log: {why}", str(path))
-    return tables, Listing([]), Calendar()
+        why = (
+            _("it is a table of {name}", name=file.tables[0].layout.name)
+            if file.tables
+            else file.strangers[0].why
+        )
+        raise InputError(_("is not an order log: {why}", why=why), str(path))
+    return tables, Listing([]), Calendar(), []

@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from datetime import date
 
 from kvant.common.errors import InputError
-from kvant.common.findings import Notes
-from kvant.desk.documents import Figure, ProgrammeDetail, ProgrammeDiff, ProgrammeRow, Programmes
+from kvant.common.findings import summed
+from kvant.common.words import _, known
+from kvant.desk.documents.folder import Figure, ProgrammeDetail, ProgrammeDiff, ProgrammeRow, Programmes
 from kvant.desk.setup import edition_name, setting_values
 from kvant.engine.programme.file import Programme, ProgrammeFile, figures
+from kvant.engine.rewards.kinds import REWARDS
 
 
 def programmes(files: Iterable[ProgrammeFile]) -> Programmes:
@@ -16,8 +18,7 @@ def programmes(files: Iterable[ProgrammeFile]) -> Programmes:
 
 def show(programme: Programme) -> ProgrammeDetail:
     """Of a later edition, only the figures that it changes."""
-    file, notes = programme.file, Notes()
-    notes.merge(programme.assumptions([*programme.instruments(), *programme.left_out], pay=True))
+    file = programme.file
     rows: list[Figure] = []
     before: dict[str, tuple[str, str]] = {}
     for edition, tree in zip(programme.editions, file.trees, strict=True):
@@ -43,17 +44,17 @@ def show(programme: Programme) -> ProgrammeDetail:
         before = now
     return {
         **_summary(programme),
-        "source": file.source,
+        "source": known(file.source),
         "settings": [
             {
                 **one,
                 "choices": list(file.settings[one["name"]].choices),
-                "about": file.settings[one["name"]].about,
+                "about": known(file.settings[one["name"]].about),
             }
             for one in setting_values(programme)
         ],
         "figures": rows,
-        "warnings": notes.summed(),
+        "warnings": summed(programme.assumptions([*programme.instruments(), *programme.left_out], pay=True)),
     }
 
 
@@ -75,7 +76,7 @@ def _flat(file: ProgrammeFile, day: date | None) -> dict[str, str]:
     programme = file.resolve()
     edition = programme.edition_on(day or date.max)
     if edition is None:
-        raise InputError(f"{file.id} is not in effect on {day}")
+        raise InputError(_("{id} is not in effect on {date}", id=file.id, date=day))
     tree = file.trees[programme.editions.index(edition)]
     settings = {f"settings.{name}": setting.default or "(unset)" for name, setting in file.settings.items()}
     return {"id": file.id} | settings | {key: value for key, value, _ in figures(tree)}
@@ -84,8 +85,8 @@ def _flat(file: ProgrammeFile, day: date | None) -> dict[str, str]:
 def _summary(programme: Programme) -> ProgrammeRow:
     return {
         "id": programme.id,
-        "title": programme.file.title,
-        "rated": programme.is_rated,
+        "title": known(programme.file.title),
+        "rated": REWARDS[programme.reward].makers_compete,
         "instruments": sorted({*programme.instruments(), *programme.left_out}),
         "editions": list(map(edition_name, programme.editions)),
     }

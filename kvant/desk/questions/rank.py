@@ -1,121 +1,98 @@
 """The repo rating."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from fractions import Fraction
+from typing import cast
 
 from kvant.common import clock
-from kvant.common.errors import InputError
 from kvant.common.units import NO_MONEY, kopecks
-from kvant.desk.documents import MakerRow, MakerShortfall, Ranking, RatedDay, SymbolRanking
-from kvant.desk.month import Month
-from kvant.desk.questions.settle import money, score_month
-from kvant.engine.programme.terms import Rating
-from kvant.engine.replay.plan import WhatIf
-from kvant.engine.rewards import rating
-from kvant.engine.rewards.rating import Day, Maker
-from kvant.engine.rewards.scores import Score
+from kvant.desk.bounds import Bounds, bounds
+from kvant.desk.documents.month import MakerRow, MakerShortfall, Provisional, Ranking, RatedDay, SymbolRanking
+from kvant.desk.questions.settle import money
+from kvant.desk.scoring import Scored
+from kvant.engine.rewards.rated_day import Day
+from kvant.engine.rewards.rating import Maker, makers_by_symbol, ranked
 
 
-def rank(month: Month, *, checksums: bool = False) -> Ranking:
-    if not month.is_rated:
-        raise InputError(
-            f"{month.desk.programme.id} is settled, not rated: use kvant settle, or settlements over HTTP"
-        )
-    symbols: list[SymbolRanking] = [
-        {
-            "symbol": symbol,
-            "makers": [_maker(maker, terms) for maker in makers if month.is_asked(maker.account)],
-        }
-        for symbol, (makers, terms) in rate_month(month).items()
-    ]
-    return {**month.basis(checksums=checksums), "symbols": symbols}
+def rank(scored: Scored) -> Ranking:
+    ranges = {one.low.group: one for one in bounds(scored.month, scored.agreed, scored.doubts)}
+    low = makers_by_symbol([one.low for one in ranges.values()])
+    high = makers_by_symbol([one.high for one in ranges.values()])
+    symbols: list[SymbolRanking] = []
+    for symbol, makers in makers_by_symbol(scored.agreed).items():
+        rows = [
+            _maker(maker, makers, low[symbol], high[symbol], ranges[maker.account])
+            for maker in ranked(makers)
+            if scored.month.is_asked(maker.account)
+        ]
+        symbols.append({"symbol": symbol, "makers": rows})
+    return cast(Ranking, {**scored.basis(), "symbols": symbols})
 
 
-def rate_days(month: Month, maker: str, scores: Iterable[Score]) -> dict[str, list[Day]]:
-    """One maker's days, by symbol."""
-    account = min(next(group.accounts for group in month.groups if group.name == maker) or [""])
-    days = defaultdict(list)
-    for score in scores:
-        days[score.due.expiry.contracts[0].symbol].append(
-            rating.rate_day(score, account, month.trades, month.desk.market)
-        )
-    return days
-
-
-def rate_month(
-    month: Month, what_if: Mapping[str, WhatIf] | None = None
-) -> dict[str, tuple[list[Maker], Rating]]:
-    days: dict[str, dict[str, list[Day]]] = defaultdict(dict)
-    dates = set()
-    for scored in score_month(month, what_if):
-        dates |= {window.date for window in [*scored.pending, *(score.window for score in scored.scores)]}
-        for symbol, own in rate_days(month, scored.group.name, scored.scores).items():
-            days[symbol][scored.group.name] = own
-    found = {}
-    for symbol, makers in sorted(days.items()):
-        terms = rating.terms_of(next(iter(makers.values()))[-1].score.window)
-        found[symbol] = rating.rank(makers, terms, len(dates)), terms
-        _note_doubts(month, symbol, makers)
-    return found
-
-
-def _note_doubts(month: Month, symbol: str, makers: Mapping[str, list[Day]]) -> None:
-    if len(makers) == 1:
-        month.notes.add(
-            "own_log_only",
-            f"{symbol} has only {min(makers)}, so its rating is given but not its place or prize",
-        )
-    for same_day in zip(*makers.values(), strict=True):
-        day, whole = same_day[0].date, same_day[0].market_lots
-        if any(one.kv is None for one in same_day):
-            in_roubles = whole is None and month.desk.market.volume(
-                symbol.upper(), day, rating.terms_of(same_day[0].score.window).board
-            )
-            hint = "its volume is in roubles, so set lot_value" if in_roubles else "add it to a volumes table"
-            month.notes.add("missing_volume", f"{symbol} on {day}; {hint}")
-        elif whole is not None and sum(one.passive_lots for one in same_day) > whole:
-            month.notes.add("wrong_volume", f"{symbol} on {day}")
-
-
-def ratio(value: Fraction | None) -> float | None:
-    return None if value is None else float(value)
-
-
-def _maker(maker: Maker, terms: Rating) -> MakerRow:
+def provisional(account: str, makers: Sequence[Maker]) -> Provisional | None:
+    maker = next(maker for maker in ranked(makers, provisional=True) if maker.account == account)
+    if maker.is_final:
+        return None
     return {
-        "account": maker.account,
-        "fulfilled": maker.fulfilled,
-        "days_met": sum(day.met for day in maker.days),
-        "days_needed": maker.days_needed,
-        "rating": ratio(maker.rating),
+        "rating": _ratio(maker.rating),
         "place": maker.place,
         "rebate": str(maker.rebate),
         "prize": money(maker.prize),
-        "shortfall": _shortfall(maker, terms),
-        "days": list(map(_day, maker.days)),
     }
 
 
-def _shortfall(maker: Maker, terms: Rating) -> MakerShortfall | None:
-    if terms.prizes is None or maker.prize is None:
+def _placed(account: str, own: Sequence[Maker], others: Sequence[Maker]) -> Maker:
+    """The maker as ``own`` has it, among the rest as ``others`` has them."""
+    makers = [one if one.account == account else other for one, other in zip(own, others, strict=True)]
+    return next(maker for maker in ranked(makers) if maker.account == account)
+
+
+def _maker(
+    maker: Maker, makers: Sequence[Maker], low: Sequence[Maker], high: Sequence[Maker], within: Bounds
+) -> MakerRow:
+    worst, best = _placed(maker.account, low, high), _placed(maker.account, high, low)
+    return {
+        "account": maker.account,
+        "fulfilled": maker.fulfilled,
+        "days_met": maker.days_met,
+        "days_needed": maker.days_needed,
+        "rating": _ratio(maker.rating),
+        "place": maker.place,
+        "rebate": str(maker.rebate),
+        "prize": money(maker.prize),
+        "shortfall": _shortfall(maker),
+        "days": [_day(day, within.codes[day.score]) for day in maker.days],
+        "provisional": provisional(maker.account, makers),
+        "place_best": best.place,
+        "place_worst": worst.place,
+        "total_low": str(min(worst.pay, maker.pay)),
+        "total_high": None if within.lacks_fees else str(max(best.pay, maker.pay)),
+    }
+
+
+def _shortfall(maker: Maker) -> MakerShortfall | None:
+    if maker.terms.prizes is None or maker.prize is None:
         return None
-    best = rating.rebate_of(maker.days) + kopecks(Fraction(max(terms.prizes, default=0)))
-    lost = best - maker.rebate - maker.prize
-    unfulfilled, lower = (NO_MONEY, lost) if maker.fulfilled else (lost, NO_MONEY)
+    best = maker.fees_back + kopecks(Fraction(max(maker.terms.prizes, default=0)))
+    unfulfilled, lower = (NO_MONEY, best - maker.pay) if maker.fulfilled else (best - maker.pay, NO_MONEY)
     return {"best": str(best), "not_fulfilled": str(unfulfilled), "lower_place": str(lower)}
 
 
-def _day(day: Day) -> RatedDay:
+def _day(day: Day, doubts: list[str]) -> RatedDay:
     return {
-        "date": str(day.date),
+        "date": str(day.score.window.date),
         "quoted": clock.seconds(day.score.quoted_ns[0]),
-        "effective_spread": ratio(day.effective_spread),
-        "passive_volume": day.passive_lots,
-        "traded_volume": day.traded_lots,
-        "kv": ratio(day.kv),
+        "effective_spread": _ratio(day.effective_spread),
+        "passive_volume": day.score.trading.passive_lots,
+        "traded_volume": day.score.trading.traded_lots,
+        "kv": _ratio(day.kv),
         "kt": float(day.kt),
         "ks": float(day.ks),
-        "rating": ratio(day.rating),
-        "met": day.met,
+        "rating": _ratio(day.rating),
+        "met": day.grade.met,
+        "doubts": doubts,
     }
+
+
+def _ratio(value: Fraction | None) -> float | None:
+    return None if value is None else float(value)

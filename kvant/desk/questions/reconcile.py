@@ -3,20 +3,22 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from itertools import product
 
 import numpy as np
 from attrs import evolve
 
 from kvant.common import clock
-from kvant.common.errors import InputError, place
-from kvant.common.findings import Notes
+from kvant.common.errors import InputError
+from kvant.common.findings import Finding, summed
 from kvant.common.units import half_up, plain, units_text
-from kvant.desk.documents import Difference, Fit, Reconciliation
+from kvant.common.words import _
+from kvant.desk.checks.examine import examine
+from kvant.desk.documents.month import Difference, Fit, Reconciliation
+from kvant.desk.due import windows_on
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month import Month
-from kvant.desk.questions.spreads import windows_on
-from kvant.desk.setup import Desk
+from kvant.desk.questions.readings import combinations_of
+from kvant.desk.setup import Setup
 from kvant.engine.obligations.spans import Obligations, Problem, Rows, obligations
 from kvant.engine.replay.events import Cause
 from kvant.engine.replay.plan import Duty
@@ -27,33 +29,27 @@ from kvant.feeds.parts.own import Verdict
 #: The export gives a percentage to two places, and a limit to five.
 _PERCENT_SLACK = Fraction(1, 100)
 _LIMIT_SLACK_UNITS = 10**4
-_MOST_COMBINATIONS = 256
 
 
-def reconcile(desk: Desk, log: Log, runner: Runner) -> Reconciliation:
-    notes = Notes(desk.notes)
-    verdicts = _latest(desk, notes)
+def reconcile(setup: Setup, log: Log, runner: Runner) -> Reconciliation:
+    verdicts, findings = _latest(setup)
     if not log.files:
-        notes.add("no_log", "the folder has no order log, so shares of time are not compared")
-    differences = _differences(desk, verdicts, log, runner, notes)
-    readings = {
-        n: s.choices for n, s in desk.programme.file.settings.items() if s.choices and s.affects == "quoting"
-    }
-    fits: list[Fit] = []
-    for values in list(product(*readings.values()))[:_MOST_COMBINATIONS]:
-        settings = dict(zip(readings, values, strict=True))
-        trial = Desk(
-            desk.folder,
-            desk.programme.file,
-            evolve(desk.choice, settings={**desk.choice.settings, **settings}),
+        findings.append(
+            Finding("no_log", _("the folder has no order log, so shares of time are not compared"))
         )
-        fits.append(
-            {"settings": settings, "differences": len(_differences(trial, verdicts, log, runner, Notes()))}
-        )
+    differences, of_windows = _differences(setup, verdicts, log, runner)
+    fits: list[Fit] = [
+        {
+            "settings": settings,
+            "differences": len(_differences(setup.with_settings(settings), verdicts, log, runner)[0]),
+        }
+        for settings in combinations_of(setup.programme.file, "quoting")
+    ]
+    readings = {name: setup.programme.file.readings[name] for name in fits[0]["settings"]}
     fits.sort(key=lambda fit: fit["differences"])
     tied = [fit["settings"] for fit in fits if fit["differences"] == fits[0]["differences"]]
     return {
-        "programme": desk.programme.id,
+        "programme": setup.programme.id,
         "compared": len(verdicts),
         "differences": differences,
         "best": {
@@ -61,23 +57,27 @@ def reconcile(desk: Desk, log: Log, runner: Runner) -> Reconciliation:
             for name, choices in readings.items()
         },
         "fits": fits,
-        "warnings": notes.summed(),
+        "warnings": summed([*setup.findings, *findings, *of_windows]),
     }
 
 
-def _latest(desk: Desk, notes: Notes) -> list[Verdict]:
+def _latest(setup: Setup) -> tuple[list[Verdict], list[Finding]]:
     """The stream revises a row as time passes; the last revision of each counts."""
-    found = [part for part in desk.folder.parts(VERDICTS) if isinstance(part, Verdict)]
-    if not found:
-        raise InputError("has no export of opt_MM_info or fut_MM_info", str(desk.folder.root))
-    terms, asked = desk.programme.terms_of(desk.instruments), set(map(str.upper, desk.choice.accounts))
-    latest = {}
-    for verdict in sorted(found, key=lambda verdict: verdict.revision):
-        contract = desk.market.listing.find(verdict.symbol)
+    exported = [part for part in setup.folder.parts(VERDICTS) if isinstance(part, Verdict)]
+    if not exported:
+        raise InputError(
+            _("has no export of opt_MM_info or fut_MM_info; --paid reconciles with a sum instead"),
+            str(setup.folder.root),
+            code="missing_data",
+        )
+    terms, asked = setup.programme.terms_of(setup.instruments), set(map(str.upper, setup.choice.accounts))
+    latest, unknown = {}, []
+    for verdict in sorted(exported, key=lambda verdict: verdict.revision):
+        contract = setup.market.listing.find(verdict.symbol)
         if contract is None:
-            notes.add("unknown_symbol", f"{verdict.symbol} ({place(verdict.file, verdict.line)})")
+            unknown.append(Finding("unknown_symbol", verdict.symbol, file=verdict.file, line=verdict.line))
         elif (not asked or verdict.account.upper() in asked) and any(
-            one.covers(contract) for _, one in terms
+            one.covers(contract) for _k, one in terms
         ):
             latest[
                 verdict.agreement,
@@ -89,23 +89,27 @@ def _latest(desk: Desk, notes: Notes) -> list[Verdict]:
             ] = evolve(verdict, symbol=contract.symbol)
     if not latest:
         raise InputError(
-            f"no row is about a listed contract of {desk.programme.id}; an isin_id needs the session's "
-            "contents",
-            found[0].file,
+            _(
+                "no row is about a listed contract of {id}; an isin_id needs the session's contents",
+                id=setup.programme.id,
+            ),
+            exported[0].file,
         )
-    return sorted(latest.values(), key=lambda verdict: (verdict.start_ns, verdict.file, verdict.line))
+    return sorted(
+        latest.values(), key=lambda verdict: (verdict.start_ns, verdict.file, verdict.line)
+    ), unknown
 
 
 def _differences(
-    desk: Desk, verdicts: Sequence[Verdict], log: Log, runner: Runner, notes: Notes
-) -> list[Difference]:
+    setup: Setup, verdicts: Sequence[Verdict], log: Log, runner: Runner
+) -> tuple[list[Difference], list[Finding]]:
     days = sorted({clock.date_of(verdict.start_ns) for verdict in verdicts})
-    dues = {day: [obligations(w, desk.market) for w in windows_on(desk, day, ()) if w.expiry] for day in days}
+    dues = {
+        day: [obligations(w, setup.market) for w in windows_on(setup, day, ()) if w.expiry] for day in days
+    }
     matched = [_match(verdict, dues[clock.date_of(verdict.start_ns)]) for verdict in verdicts]
-    for due in {id(match[0]): match[0] for match in matched if match}.values():
-        notes.merge(due.findings)
-    shares = _shares(desk, verdicts, matched, log, runner, notes) if log.files else {}
-    return [
+    shares, findings = _shares(setup, verdicts, matched, log, runner) if log.files else ({}, [])
+    differences: list[Difference] = [
         {
             "symbol": verdict.symbol,
             "account": verdict.account,
@@ -121,6 +125,7 @@ def _differences(
         for n, verdict in enumerate(verdicts)
         for figure, ours, theirs in _compare(verdict, matched[n], shares.get(n, []))
     ]
+    return differences, [*(one for match in matched if match for one in match[0].findings), *findings]
 
 
 def _match(verdict: Verdict, dues: Sequence[Obligations]) -> tuple[Obligations, Rows, Rows] | None:
@@ -144,17 +149,17 @@ def _match(verdict: Verdict, dues: Sequence[Obligations]) -> tuple[Obligations, 
 
 
 def _shares(
-    desk: Desk,
+    setup: Setup,
     verdicts: Sequence[Verdict],
     matched: Sequence[tuple[Obligations, Rows, Rows] | None],
     log: Log,
     runner: Runner,
-    notes: Notes,
-) -> dict[int, list[Fraction]]:
+) -> tuple[dict[int, list[Fraction]], list[Finding]]:
     """For each row, the percentage of its period that the contract was quoted, and that its slot was."""
     shares: dict[int, list[Fraction]] = {}
+    findings: list[Finding] = []
     for first in sorted({match[0].window.trading_day.replace(day=1) for match in matched if match}):
-        month = Month(desk, first, log, runner, everything_if_idle=True)
+        month = Month(setup, first, log, runner, everything_if_idle=True)
         duties, owners = [], []
         for n, (verdict, match) in enumerate(zip(verdicts, matched, strict=True)):
             group = next((g for g in month.groups if not verdict.account or g.has(verdict.account)), None)
@@ -166,11 +171,12 @@ def _shares(
             ):
                 duties += [Duty(group.name, evolve(match[0], rows=rows)) for rows in match[1:]]
                 owners += [n, n]
-        month.note_gaps_in_data(duties, notes)
-        for n, tallies in zip(owners, month.tallies(duties, clock.NEVER, notes), strict=True):
+        of_duties, days = month.replay(duties, clock.NEVER)
+        findings += (doubt.finding for doubt in examine(month, duties, days, ()))
+        for n, tallies in zip(owners, of_duties, strict=True):
             length = verdicts[n].end_ns - verdicts[n].start_ns
             shares.setdefault(n, []).append(Fraction(100 * int(tallies[:, :, Cause.QUOTED].sum()), length))
-    return shares
+    return shares, findings
 
 
 def _compare(
@@ -180,7 +186,7 @@ def _compare(
     if match is None:
         yield "due", "no", "yes"
         return
-    due, rows, _ = match
+    due, rows, _of_slot = match
     limits = rows["limit"][rows["problem"] == Problem.NONE].tolist()
     if verdict.limit is not None and not any(
         abs(limit - verdict.limit) < _LIMIT_SLACK_UNITS for limit in limits

@@ -1,101 +1,57 @@
 """What must be quoted."""
 
-from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
 from kvant.common import clock
-from kvant.common.errors import InputError, argument
-from kvant.common.findings import Notes
+from kvant.common.findings import Finding, summed
 from kvant.common.units import BLANK, plain, units_text
-from kvant.desk.documents import SpreadRow, Spreads
-from kvant.desk.setup import Desk
+from kvant.common.words import _
+from kvant.desk.documents.quoting import SpreadRow, Spreads
+from kvant.desk.due import LOOK_AHEAD_DAYS, due_at, windows_on, work_out
+from kvant.desk.setup import Setup, names_of
 from kvant.engine.market.published import Market
-from kvant.engine.obligations.spans import Obligations, Problem, obligations, prices_for
-from kvant.engine.obligations.windows import Window, contracts_of, listed_only, schedule
-
-#: How far to look for a day on which something is due: past the New Year's holidays.
-_LOOK_AHEAD_DAYS = 21
+from kvant.engine.obligations.spans import Obligations, Problem, prices_for
+from kvant.engine.obligations.windows import Window, contracts_of
 
 
-def spreads(desk: Desk, *, at: int | None = None, day: date | None = None) -> Spreads:
+def spreads(setup: Setup, *, at: int | None = None, day: date | None = None) -> Spreads:
     """At a moment, or else on a date: today by default, and the next one with something due if need be."""
-    notes = Notes(desk.notes)
     if at is None:
-        day, windows = _next_due(desk, day or clock.date_of(clock.now()), notes)
-        dues = work_out(desk, windows, notes)
+        day, windows, of_day = _next_due(setup, day or clock.date_of(clock.now()))
+        dues, findings = work_out(setup, windows)
     else:
-        day, dues = clock.date_of(at), due_at(desk, at, (), notes)
+        day, of_day, (dues, findings) = clock.date_of(at), [], due_at(setup, at)
     rows = [
-        spread_row(due, row, desk.market) for due in dues for row in (due.rows if at is None else due.at(at))
+        spread_row(due, row, setup.market) for due in dues for row in (due.rows if at is None else due.at(at))
     ]
     return {
-        "programme": desk.programme.id,
+        "programme": setup.programme.id,
         "date": str(day),
         "at": None if at is None else clock.moment_text(at),
         "rows": rows,
-        "warnings": notes.summed(),
+        "names": names_of(setup.programme),
+        "warnings": summed([*setup.findings, *of_day, *findings]),
     }
 
 
-def moment_or_date(at: str | None, day: str | None, prefix: str = "") -> tuple[int | None, date | None]:
-    """``prefix`` goes before the names in an error, as the dashes of an option do."""
-    if at is not None and day is not None:
-        raise InputError(f"give {prefix}at or {prefix}date, not both")
-    moment = None if at is None else argument(f"{prefix}at", clock.parse_when, at)
-    return moment, None if day is None else argument(f"{prefix}date", clock.parse_date, day)
-
-
-def windows_on(desk: Desk, day: date, repo_symbols: Sequence[str]) -> list[Window]:
-    """In repo, a folder that names no symbol still has terms to show."""
-    symbols = repo_symbols or sorted({volume.symbol for volume in desk.market.volumes.values()}) or [""]
-    return schedule(desk.programme, desk.market, [day], desk.instruments, symbols)
-
-
-def due_at(desk: Desk, at: int, repo_symbols: Sequence[str], notes: Notes) -> list[Obligations]:
-    day = clock.date_of(at)
-    windows = [w for w in windows_on(desk, day, repo_symbols) if w.start_ns <= at < w.end_ns]
-    if not windows:
-        later = (
-            w
-            for d in clock.dates(day, day + _LOOK_AHEAD_DAYS * clock.ONE_DAY)
-            for w in sorted(windows_on(desk, d, repo_symbols), key=lambda w: w.start_ns)
-        )
-        coming = next(
-            (
-                f"; the next quantum starts at {clock.moment_text(w.start_ns)}"
-                for w in later
-                if w.start_ns > at and w.expiry
-            ),
-            "",
-        )
-        notes.add("nothing_due", f"at {clock.moment_text(at)}{coming}")
-    notes.merge(desk.calendar.assumed(day, day))
-    return work_out(desk, windows, notes)
-
-
-def work_out(desk: Desk, windows: Sequence[Window], notes: Notes) -> list[Obligations]:
-    desk.require_contracts()
-    notes.merge(desk.programme.assumptions({window.k for window in windows if window.expiry}, pay=False))
-    dues = [obligations(window, desk.market) for window in listed_only(windows, desk.market, notes)]
-    for due in dues:
-        notes.merge(due.findings)
-    return dues
-
-
-def _next_due(desk: Desk, asked: date, notes: Notes) -> tuple[date, list[Window]]:
-    first = windows_on(desk, asked, ())
-    for day in clock.dates(asked, asked + _LOOK_AHEAD_DAYS * clock.ONE_DAY):
-        windows = first if day == asked else windows_on(desk, day, ())
-        if any(window.expiry or contracts_of(window.instrument, desk.market) for window in windows):
-            if day != asked:
-                notes.add("nothing_due", f"on {asked}; showing the next day that has something, {day}")
-            notes.merge(desk.calendar.assumed(asked, day))
-            return day, windows
-    if not first:
-        notes.add("nothing_due", f"on {asked}, and the data shows nothing for {_LOOK_AHEAD_DAYS} days after")
-    notes.merge(desk.calendar.assumed(asked, asked))
-    return asked, first
+def _next_due(setup: Setup, asked: date) -> tuple[date, list[Window], list[Finding]]:
+    for day in clock.dates(asked, asked + LOOK_AHEAD_DAYS * clock.ONE_DAY):
+        windows = windows_on(setup, day)
+        if any(window.expiry or contracts_of(window.instrument, setup.market) for window in windows):
+            why = _("on {asked}; showing the next day that has something, {date}", asked=asked, date=day)
+            return (
+                day,
+                windows,
+                [*setup.calendar.assumed(asked, day), *[Finding("nothing_due", why)] * (day != asked)],
+            )
+    windows = windows_on(setup, asked)
+    why = _("on {asked}, and the data shows nothing for three weeks after", asked=asked)
+    return (
+        asked,
+        windows,
+        [*setup.calendar.assumed(asked, asked), *[Finding("nothing_due", why)] * (not windows)],
+    )
 
 
 def price_text(units: int) -> str | None:

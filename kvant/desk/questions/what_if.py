@@ -1,46 +1,38 @@
 """The same log, settled as if the quotes had been tighter or larger."""
 
-from collections.abc import Mapping
-from decimal import Decimal
-
 from kvant.common.errors import InputError
-from kvant.common.findings import Notes
 from kvant.common.units import NO_MONEY
-from kvant.desk.documents import WhatIfResult, WhatIfRow
+from kvant.common.words import _
+from kvant.desk.documents.month import WhatIfResult, WhatIfRow
 from kvant.desk.month import Month
-from kvant.desk.questions.rank import rate_month
-from kvant.desk.questions.settle import score_month
+from kvant.desk.scoring import score_month
 from kvant.engine.replay.plan import WhatIf
-
-#: By group, instrument and repo symbol: the pay, and the misses.
-Outcome = dict[tuple[str, int, str | None], tuple[Decimal, int]]
 
 
 def what_if(month: Month, change: WhatIf) -> WhatIfResult:
     """The trades stay as they were, though tighter or larger quotes would have drawn others."""
-    changed = [group.name for group in month.asked_groups]
-    if month.is_rated and len(changed) > 1 and not month.desk.choice.accounts:
-        raise InputError("makers compete, so say whose quotes change: --account CODE")
-    before = _outcome(month, {})
-    notes, month.notes = month.notes, Notes()  # The second pass would count each doubt again.
-    after = _outcome(month, dict.fromkeys(changed, change))
-    month.notes = notes
+    changed = [group.name for group in month.groups if month.is_asked(group.name)]
+    if month.reward.makers_compete and len(changed) > 1 and not month.setup.choice.accounts:
+        raise InputError(_("makers compete, so say whose quotes change: --account CODE"), subject="account")
+    actual, supposed = score_month(month), score_month(month, dict.fromkeys(changed, change))
+    before = [one for one in month.reward.outcomes(actual.agreed) if one.group in changed]
+    after = {one[:3]: one for one in month.reward.outcomes(supposed.agreed) if one.group in changed}
     rows: list[WhatIfRow] = [
         {
-            "group": key[0],
-            "instrument": key[1],
-            "symbol": key[2],
-            "misses": misses,
-            "misses_if": after[key][1],
-            "total": str(pay),
-            "total_if": str(after[key][0]),
-            "change": str(after[key][0] - pay),
+            "group": one.group,
+            "instrument": one.k,
+            "symbol": one.symbol,
+            "misses": one.misses,
+            "misses_if": after[one[:3]].misses,
+            "total": str(one.pay),
+            "total_if": str(after[one[:3]].pay),
+            "change": str(after[one[:3]].pay - one.pay),
         }
-        for key, (pay, misses) in before.items()
+        for one in before
     ]
-    old, new = (sum((pay for pay, _ in outcome.values()), NO_MONEY) for outcome in (before, after))
+    old, new = (sum((one.pay for one in outcomes), NO_MONEY) for outcomes in (before, after.values()))
     return {
-        **month.basis(checksums=False),
+        **actual.basis(),
         "tighter": change.tighter,
         "larger": change.larger,
         "total": str(old),
@@ -48,22 +40,3 @@ def what_if(month: Month, change: WhatIf) -> WhatIfResult:
         "change": str(new - old),
         "rows": rows,
     }
-
-
-def _outcome(month: Month, changes: Mapping[str, WhatIf]) -> Outcome:
-    found: Outcome = {}
-    if month.is_rated:
-        for symbol, (makers, _) in rate_month(month, changes).items():
-            for maker in (maker for maker in makers if month.is_asked(maker.account)):
-                pay = maker.rebate + (maker.prize or NO_MONEY)
-                found[maker.account, maker.days[0].score.window.k, symbol] = (
-                    pay,
-                    sum(not day.met for day in maker.days),
-                )
-        return found
-    for scored in score_month(month, changes):
-        ledger = scored.ledger
-        for k, one in ledger.pay().items():
-            misses = sum(len(count.dates) for key, count in ledger.misses().items() if key[0] == k)
-            found[scored.group.name, k, None] = one.total, misses
-    return found

@@ -4,20 +4,23 @@ import datetime
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 from attrs import frozen
 
 from kvant.common.clock import ONE_DAY, date_of, dates, midnight
-from kvant.common.findings import Finding, Notes
-from kvant.common.units import Ints, percent, to_units
+from kvant.common.errors import listed
+from kvant.common.findings import Finding
+from kvant.common.units import Ints, to_units
+from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
 from kvant.engine.programme.file import Programme
 from kvant.engine.programme.terms import Edition, Instrument, Quantum
 from kvant.strikes.contracts import Contract, Expiry, ranked
+
+KIND_WORDS = {"call": _("call"), "put": _("put"), "future": _("future"), "repo": _("repo")}
 
 
 @frozen
@@ -28,7 +31,11 @@ class Slot:
     offset: Decimal | None = None
 
     def __str__(self) -> str:
-        return self.kind if self.offset is None else f"{self.kind} CS{self.offset:+f}".removesuffix("+0")
+        if self.offset is None:
+            return KIND_WORDS[self.kind]
+        return _(
+            "{kind} CS{offset}", kind=KIND_WORDS[self.kind], offset=f"{self.offset:+f}".removesuffix("+0")
+        )
 
     @property
     def offset_units(self) -> int:
@@ -53,15 +60,15 @@ class Window:
     expiry: Expiry | None
 
     def __str__(self) -> str:
-        return f"k={self.k}, q={self.q}, rank {self.rank} on {self.date}"
+        return _("k={k}, q={q}, rank {rank} on {date}", k=self.k, q=self.q, rank=self.rank, date=self.date)
 
     @property
     def length_ns(self) -> int:
         return self.end_ns - self.start_ns
 
-    def edges(self, parts: int) -> Ints:
+    def edges(self, bins: int) -> Ints:
         """The moments that cut it into equal parts, with its start and end."""
-        return self.start_ns + self.length_ns * np.arange(parts + 1) // parts
+        return self.start_ns + self.length_ns * np.arange(bins + 1) // bins
 
     @cached_property
     def slots(self) -> list[Slot]:
@@ -69,19 +76,9 @@ class Window:
             return [Slot(kind, rung.offset) for kind, rung in self.instrument.ladder()]
         return [Slot("future" if self.instrument.asset else "repo")]
 
-    @cached_property
-    def slot_minimum(self) -> Fraction:
-        """The share of its time for which each slot must be quoted."""
-        terms = self.quantum
-        if terms.required_time is not None:
-            return Fraction(terms.required_time, self.length_ns)
-        return percent(
-            (terms.minimum if terms.strike_minimum is None else terms.strike_minimum) or Decimal(0)
-        )
-
 
 def calendar_of(programme: Programme, market: Market) -> Calendar:
-    return market.calendar.emptied_at_midnight(programme.is_rated)
+    return market.calendar.emptied_at_midnight(not programme.has_contracts)
 
 
 def contracts_of(instrument: Instrument, market: Market) -> list[Expiry]:
@@ -150,15 +147,9 @@ def unlisted(windows: Iterable[Window], market: Market) -> Iterator[Finding]:
         if window.expiry is None and contracts_of(window.instrument, market):
             yield Finding("missing_expiry", str(window), span=(window.start_ns, window.end_ns))
         elif window.expiry is None:
-            absent[window.k] = f"k={window.k} ({window.instrument.name or window.instrument.asset})"
+            absent[window.k] = _("k={k} ({name})", k=window.k, name=window.instrument.title)
     if absent:
-        yield Finding("no_contracts", ", ".join(absent.values()), len(absent))
-
-
-def listed_only(windows: Iterable[Window], market: Market, notes: Notes) -> list[Window]:
-    windows = list(windows)
-    notes.merge(unlisted(windows, market))
-    return [window for window in windows if window.expiry]
+        yield Finding("no_contracts", listed(absent.values()), len(absent))
 
 
 def _repo_ranks(instrument: Instrument, symbols: Sequence[str]) -> Iterator[tuple[int, Expiry | None]]:

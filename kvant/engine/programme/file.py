@@ -11,6 +11,7 @@ from attrs import field, frozen
 
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding
+from kvant.common.words import _
 from kvant.engine.programme.structure import as_text, check_format, line_of, parse_toml, structure
 from kvant.engine.programme.terms import BadKey, Edition, Instrument, Setting
 
@@ -40,16 +41,24 @@ class Programme:
     file: "ProgrammeFile"
     chosen: Mapping[str, str]
     editions: tuple[Edition, ...]
-    #: Instruments that cannot be worked out until a setting is given.
-    left_out: frozenset[int]
+    #: Instruments that cannot be worked out until a setting is given, with their assets.
+    left_out: Mapping[int, str]
 
     @property
     def id(self) -> str:
         return self.file.id
 
     @property
-    def is_rated(self) -> bool:
-        return self.editions[0].rating is not None
+    def reward(self) -> str:
+        """The kind of reward that decides how its month is put together."""
+        instruments = (one for edition in self.editions for one in edition.instruments.values())
+        kinds = (quantum.reward for one in instruments for quantum in one.quanta.values())
+        return next(kinds, "rating" if self.editions[0].rating else "futures")
+
+    @property
+    def has_contracts(self) -> bool:
+        """In repo there are none: its symbols are those of the log, and each date stands alone."""
+        return self.editions[0].rating is None
 
     def edition_on(self, trading_day: date) -> Edition | None:
         in_force = [e for e in self.editions if e.effective is None or e.effective <= trading_day]
@@ -61,10 +70,11 @@ class Programme:
     def instruments(self, asked: Iterable[int] = ()) -> list[int]:
         """The instruments asked for, or all, less those left out."""
         known = {int(k) for edition in self.editions for k in edition.instruments}
+        every = sorted({*known, *self.left_out})
         for k in asked:
-            if k not in known | self.left_out:
+            if k not in every:
                 raise InputError(
-                    f"{self.id} has no instrument {k}; it has {listed(sorted(known | self.left_out))}"
+                    _("{id} has no instrument {k}; it has {all}", id=self.id, k=k, all=listed(every))
                 )
         return sorted(known & set(asked or known))
 
@@ -77,7 +87,8 @@ class Programme:
         missing: dict[str, list[str]] = {}
         assumed = []
         for name, setting in self.file.settings.items():
-            concerns = setting.instrument is None or setting.instrument in instruments
+            k = setting.instrument or self.file.only_user(name)
+            concerns = k is None or k in instruments
             if name in self.chosen or not concerns or (setting.affects == "pay" and not pay):
                 continue
             if setting.default is None and setting.unset:
@@ -111,7 +122,19 @@ class ProgrammeFile:
             self.trees = [_with_shared_quanta(tree) for tree in self._written]
         except BadKey as fault:
             raise self._error(fault.key, str(fault)) from None
+        self._uses: set[tuple[str, str]] = set()
         self._default = self._resolve({})
+
+    @property
+    def readings(self) -> dict[str, tuple[str, ...]]:
+        """The points that the text does not settle, each with its choices."""
+        return {name: setting.choices for name, setting in self.settings.items() if setting.choices}
+
+    def only_user(self, setting: str) -> int | None:
+        """The one instrument whose terms use a setting, if nothing else does."""
+        homes = {tuple(key.split(".")[:2]) for key, name in self._uses if name == setting}
+        home, k = (*min(homes), "")[:2] if len(homes) == 1 else ("", "")
+        return int(k) if home == "instruments" else None
 
     def resolve(self, chosen: Mapping[str, str] | None = None) -> Programme:
         if not chosen:
@@ -137,7 +160,7 @@ class ProgrammeFile:
     def _resolve(self, chosen: dict[str, str]) -> Programme:
         values = {name: chosen.get(name, setting.default) for name, setting in self.settings.items()}
         editions: list[Edition] = []
-        left_out: set[int] = set()
+        left_out: dict[int, str] = {}
         listed_so_far: set[int] = set()
         for number, tree in enumerate(self.trees):
             used: dict[str, str] = {}
@@ -146,13 +169,14 @@ class ProgrammeFile:
                 unset = [key.split(".") for key, name in used.items() if values[name] is None]
                 left_out |= _leave_out(filled, unset)
                 edition = structure(filled, Edition)
-                listed_so_far |= set(edition.instruments) | left_out
+                listed_so_far |= {*edition.instruments, *left_out}
                 _check_edition(edition, editions, listed_so_far)
                 self._check_unset(used, values)
             except BadKey as fault:
                 raise self._blame(fault, number, used, chosen) from None
             editions.append(edition)
-        return Programme(file=self, chosen=chosen, editions=tuple(editions), left_out=frozenset(left_out))
+            self._uses = self._uses | used.items()
+        return Programme(file=self, chosen=chosen, editions=tuple(editions), left_out=left_out)
 
     def _check_unset(self, used: Mapping[str, str], values: Mapping[str, str | None]) -> None:
         for key, name in used.items():
@@ -272,13 +296,15 @@ def _fill(value: Any, values: Mapping[str, str | None], key: str, used: dict[str
     return value
 
 
-def _leave_out(tree: Tree, unset: list[list[str]]) -> set[int]:
+def _leave_out(tree: Tree, unset: list[list[str]]) -> dict[int, str]:
+    assets = {}
     needy = {path[1] for path in unset if path[0] == "instruments" and path[2:3] and path[2] not in _OPTIONAL}
     for k in needy:
         if not (k.isascii() and k.isdigit() and len(k) < 9 and isinstance(tree["instruments"], dict)):
             raise BadKey(f"instruments.{k}", "must be a table with a number, such as [instruments.1]")
-        del tree["instruments"][k]
-    return set(map(int, needy))
+        table = tree["instruments"].pop(k)
+        assets[int(k)] = str(table.get("asset", "")) if isinstance(table, dict) else ""
+    return assets
 
 
 def _check_edition(edition: Edition, earlier: list[Edition], instruments: set[int]) -> None:

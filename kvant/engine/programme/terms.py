@@ -7,6 +7,7 @@ from typing import Literal, NewType
 from attrs import field, frozen
 
 from kvant.common.errors import listed
+from kvant.common.words import known
 from kvant.strikes.contracts import Contract
 
 Count = NewType("Count", int)
@@ -58,6 +59,13 @@ class Quantum:
         for key in ("minimum", "full", "allowed_misses"):
             _require(getattr(self, key) is not None, key, "is missing")
         _require((self.minimum or 0) <= (self.full or 0), "full", "is below the minimum")
+
+    @property
+    def reward(self) -> str:
+        """Its kind of reward. Format 1 has no key for that, and says it by the figures that it gives."""
+        if self.required_time is not None:
+            return "rating"
+        return "futures" if self.strike_minimum is None else "options"
 
 
 @frozen(kw_only=True)
@@ -162,6 +170,10 @@ class Instrument:
     @property
     def is_option(self) -> bool:
         return bool(self.calls or self.puts)
+
+    @property
+    def title(self) -> str:
+        return known(self.name) or self.asset or ""
 
     def covers(self, contract: Contract) -> bool:
         """Whether a contract is of this product, due or not."""

@@ -28,6 +28,13 @@ class Duty:
     what_if: WhatIf = field(factory=WhatIf)
 
 
+def obligation(
+    book: int, start_ns: int, end_ns: int, *, size: int, limit_ticks: int, tally: int = 0
+) -> tuple[int, ...]:
+    """One row for the replay, with no "what if"."""
+    return book, start_ns, end_ns, size, limit_ticks, tally, 0, 0
+
+
 class BookNumbers(dict[tuple[str, str], int]):
     """Gives each (group, contract key) the next number."""
 
@@ -37,13 +44,13 @@ class BookNumbers(dict[tuple[str, str], int]):
 
 
 class Plan:
-    """The part of some duties that lies in a span. Each slot has a tally, or ``parts`` of equal length."""
+    """The part of some duties that lies in a span. Each slot has a tally, or ``bins`` of equal length."""
 
     def __init__(
-        self, duties: Sequence[Duty], start_ns: int, end_ns: int, books: BookNumbers, parts: int = 1
+        self, duties: Sequence[Duty], start_ns: int, end_ns: int, books: BookNumbers, bins: int = 1
     ) -> None:
-        self.parts = parts
-        sizes = [len(duty.due.window.slots) * parts for duty in duties]
+        self.bins = bins
+        sizes = [len(duty.due.window.slots) * bins for duty in duties]
         self.first_tally: list[int] = [0, *np.cumsum(sizes, dtype=np.int64).tolist()]
         self.tally_count = self.first_tally[-1]
         blocks = [np.zeros((0, events.OBLIGATION_WIDTH), dtype=np.int64)]
@@ -54,9 +61,9 @@ class Plan:
         self.obligations: Ints = rows[np.lexsort((rows[:, events.START_NS], rows[:, events.BOOK]))]
 
     def split(self, tallies: Ints) -> list[Ints]:
-        """For each duty, its tallies by slot and part."""
+        """For each duty, its tallies by slot and bin."""
         return [
-            tallies[first:stop].reshape(-1, self.parts, events.TALLY_WIDTH)
+            tallies[first:stop].reshape(-1, self.bins, events.TALLY_WIDTH)
             for first, stop in pairwise(self.first_tally)
         ]
 
@@ -65,22 +72,22 @@ class Plan:
         spans = spans[spans["problem"] == Problem.NONE]
         start, end = np.maximum(spans["start_ns"], start_ns), np.minimum(spans["end_ns"], end_ns)
         spans, start, end = spans[start < end], start[start < end], end[start < end]
-        edges = window.edges(self.parts)
+        edges = window.edges(self.bins)
         first = np.searchsorted(edges, start, side="right") - 1
         pieces = np.searchsorted(edges, end, side="left") - first
         span = np.repeat(np.arange(len(spans)), pieces)
-        part = first[span] + np.arange(len(span)) - (np.cumsum(pieces) - pieces)[span]
+        cell = first[span] + np.arange(len(span)) - (np.cumsum(pieces) - pieces)[span]
         book = np.zeros(len(contracts), dtype=np.int64)
         for n in sorted(set(spans["contract"].tolist())):
             book[n] = books[duty.group, contracts[n].key]
         rows = np.empty((len(span), events.OBLIGATION_WIDTH), dtype=np.int64)
         rows[:, events.BOOK] = book[spans["contract"]][span]
-        rows[:, events.START_NS] = np.maximum(start[span], edges[part])
-        rows[:, events.END_NS] = np.minimum(end[span], edges[part + 1])
+        rows[:, events.START_NS] = np.maximum(start[span], edges[cell])
+        rows[:, events.END_NS] = np.minimum(end[span], edges[cell + 1])
         rows[:, events.SIZE] = spans["size"][span]
         rows[:, events.LIMIT_TICKS] = (
             spans["limit"] // np.maximum(duty.due.expiry.ticks[spans["contract"]], 1)
         )[span]
-        rows[:, events.TALLY] = first_tally + spans["slot"][span] * self.parts + part
+        rows[:, events.TALLY] = first_tally + spans["slot"][span] * self.bins + cell
         rows[:, events.TIGHTER], rows[:, events.LARGER] = duty.what_if.tighter, duty.what_if.larger
         return rows

@@ -1,59 +1,34 @@
-"""A window's score: Tmm, Topt, Tmst, I and L, all exact."""
+"""A window's quoted time and trading, all exact. What they earn is for its kind of reward to say."""
 
-from collections.abc import Sequence
-from decimal import Decimal
+from collections.abc import Collection, Iterator, Mapping
 from fractions import Fraction
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, field, frozen
 
 from kvant.common.clock import NEVER
-from kvant.common.units import Ints, percent
+from kvant.common.units import Ints
+from kvant.common.words import _
+from kvant.engine.formulas import Term
 from kvant.engine.obligations.spans import Obligations, Problem, Rows
 from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.events import Cause
+from kvant.engine.rewards.ledger import Grade, Ledger
+
+if TYPE_CHECKING:
+    from kvant.engine.rewards.reward import Reward
 
 
 @frozen
-class Grade:
-    """All that pay needs to know of a window. ``fee`` is the active fee in roubles."""
+class Trading:
+    """What a window's trades bring: the fees that count, in roubles, and in repo the day's lots."""
 
-    window: Window
-    i: Fraction
-    gate: int
-    met: bool
-    fee: Fraction
-
-    @classmethod
-    def perfect(cls, window: Window, fee: Fraction = Fraction(0)) -> "Grade":
-        return cls(window, Fraction(1), 1, True, fee)
-
-    @classmethod
-    def missed(cls, window: Window, fee: Fraction = Fraction(0)) -> "Grade":
-        return cls(window, Fraction(-1), int(window.quantum.strike_minimum is None), False, fee)
-
-    @cached_property
-    def rebate_base(self) -> Fraction:
-        return self.fee * (self.i + 1) * self.gate
-
-    @cached_property
-    def fixed_term(self) -> Fraction | None:
-        """None where S1 and S2 are not known."""
-        position = self.window.instrument.fixed_clause(self.window.q)
-        if position is None:
-            return None
-        clause = self.window.instrument.fixed[position]
-        s1, s2 = Fraction(clause.s1 or 0), Fraction(clause.s2 or 0)
-        if self.window.quantum.strike_minimum is None:
-            return max(Fraction(0), self.i * (s2 - s1) + s1)
-        return (max(Fraction(0), self.i) * (s2 - s1) + s1) * self.gate
-
-
-def indicator(share: Fraction, *, minimum: Fraction, full: Fraction) -> Fraction:
-    if share >= full:
-        return Fraction(1)
-    return ((share - minimum) / (full - minimum)) ** 5 if share >= minimum else Fraction(-1)
+    fee: Fraction = Fraction(0)
+    passive_lots: int = 0
+    traded_lots: int = 0
+    market_lots: Fraction | None = None
 
 
 @frozen(eq=False)
@@ -62,16 +37,23 @@ class Score:
 
     due: Obligations
     tallies: Ints
-    fee: Fraction
+    trading: Trading
+    reward: "Reward"
     until_ns: int = NEVER
+    #: Of a running window, the slots that are not quoted at ``until_ns``.
+    failing: frozenset[int] = frozenset()
 
     @property
     def window(self) -> Window:
         return self.due.window
 
+    @property
+    def is_over(self) -> bool:
+        return self.window.end_ns <= self.until_ns
+
     @cached_property
     def due_ns(self) -> list[int]:
-        return self._by_slot(self.due.rows, 0, NEVER)
+        return self.by_slot(self.due.rows, 0, NEVER)
 
     @cached_property
     def quoted_ns(self) -> list[int]:
@@ -81,26 +63,23 @@ class Score:
     @cached_property
     def left_ns(self) -> list[int]:
         """Each slot's due time that is still to come."""
-        return self._by_slot(self.due.rows, self.until_ns, NEVER)
-
-    @cached_property
-    def least_share(self) -> Fraction:
-        return self._least_share(self.quoted_ns)
+        return self.by_slot(self.due.rows, self.until_ns, NEVER)
 
     @cached_property
     def grade(self) -> Grade:
-        return self._grade(self.quoted_ns)
+        return self.reward.grade(self)
 
-    @cached_property
-    def best(self) -> Grade:
-        """The grade if every listed slot is quoted from now on."""
+    def slack_ns(self, slot: int, share: Fraction) -> Fraction:
+        """How much longer the slot may stay unquoted and still reach a share; negative means lost."""
+        return self.quoted_ns[slot] + self.left_ns[slot] - share * self.due_ns[slot]
+
+    def finished(self, unquoted: Collection[int] = ()) -> "Score":
+        """The window at its end, if every listed slot but these is quoted from now on."""
         listed = self.due.rows[self.due.rows["problem"] != Problem.UNLISTED]
-        ahead = self._by_slot(listed, self.until_ns, NEVER)
-        return self._grade([quoted + left for quoted, left in zip(self.quoted_ns, ahead, strict=True)])
-
-    def slack_ns(self, slot: int) -> Fraction:
-        """How much longer the slot may stay unquoted; negative means lost."""
-        return self.quoted_ns[slot] + self.left_ns[slot] - self.window.slot_minimum * self.due_ns[slot]
+        ahead = self.by_slot(listed[~np.isin(listed["slot"], list(unquoted))], self.until_ns, NEVER)
+        tallies = self.tallies.copy()
+        tallies[:, Cause.QUOTED] += ahead
+        return evolve(self, tallies=tallies, until_ns=NEVER)
 
     def unquoted_ns(self) -> dict[Cause, int]:
         """Time so far by cause, summed over slots."""
@@ -108,27 +87,40 @@ class Score:
         rows = self.due.rows[self.due.rows["problem"] != Problem.NONE]
         if len(rows):
             unlisted = rows["problem"] == Problem.UNLISTED
-            spent[Cause.UNLISTED] = sum(self._by_slot(rows[unlisted], 0, self.until_ns))
-            spent[Cause.NO_LIMIT] = sum(self._by_slot(rows[~unlisted], 0, self.until_ns))
+            spent[Cause.UNLISTED] = sum(self.by_slot(rows[unlisted], 0, self.until_ns))
+            spent[Cause.NO_LIMIT] = sum(self.by_slot(rows[~unlisted], 0, self.until_ns))
         return {cause: time for cause, time in spent.items() if time and cause is not Cause.QUOTED}
 
-    def _by_slot(self, rows: Rows, start_ns: int, end_ns: int) -> list[int]:
+    def unquoted_terms(self) -> Iterator[Term[int]]:
+        for cause, time in self.unquoted_ns().items():
+            yield Term(
+                cause.code, time, _("seconds not quoted: {cause}", cause=cause.describe()), unit="duration"
+            )
+
+    def by_slot(self, rows: Rows, start_ns: int, end_ns: int) -> list[int]:
+        """The length of some spans between two moments, for each slot."""
         lengths = np.maximum(np.minimum(rows["end_ns"], end_ns) - np.maximum(rows["start_ns"], start_ns), 0)
         total = np.zeros(len(self.window.slots), dtype=np.int64)
         np.add.at(total, rows["slot"], lengths)
-        found: list[int] = total.tolist()
-        return found
+        by_slot: list[int] = total.tolist()
+        return by_slot
 
-    def _least_share(self, quoted_ns: Sequence[int]) -> Fraction:
-        shares = (Fraction(quoted, due) for quoted, due in zip(quoted_ns, self.due_ns, strict=True) if due)
-        return min(shares, default=Fraction(0))
 
-    def _grade(self, quoted_ns: Sequence[int]) -> Grade:
-        terms = self.window.quantum
-        share = Fraction(sum(quoted_ns), sum(self.due_ns) or 1)
-        minimum, full = percent(terms.minimum or Decimal(0)), percent(terms.full or Decimal(0))
-        i = indicator(share, minimum=minimum, full=full)
-        if terms.strike_minimum is None:
-            return Grade(self.window, i, 1, share >= self.window.slot_minimum, self.fee)
-        met = self._least_share(quoted_ns) >= self.window.slot_minimum
-        return Grade(self.window, i, int(met), met, self.fee)
+@frozen(eq=False)
+class Scorecard:
+    """A group's month: the windows that are scored, and those that are ``pending`` and earn nothing yet."""
+
+    group: str
+    scores: list[Score]
+    pending: list[Window] = field(factory=list)
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger((score.grade for score in self.scores), self.pending)
+
+    def only(self, instruments: Collection[int]) -> "Scorecard":
+        scores = [score for score in self.scores if score.window.k in instruments]
+        return Scorecard(self.group, scores, [window for window in self.pending if window.k in instruments])
+
+    def replacing(self, changed: Mapping[Score, Score]) -> "Scorecard":
+        return evolve(self, scores=[changed.get(score, score) for score in self.scores])

@@ -4,10 +4,12 @@ from collections.abc import Collection, Sequence
 from fractions import Fraction
 
 import numpy as np
+from attrs import evolve
 from numpy.typing import NDArray
 
+from kvant.common import clock
 from kvant.common.findings import Finding
-from kvant.common.units import SCALE
+from kvant.common.units import SCALE, Flags
 from kvant.engine.obligations.spans import Obligations
 
 PASSIVE, ACTIVE, UNKNOWN_SIDE = 0, 1, -1
@@ -25,6 +27,8 @@ Rows = NDArray[np.void]
 
 
 class Trades:
+    """With a ``lean`` of -1 every doubtful trade goes against the desk, and with 1 for it."""
+
     def __init__(
         self,
         rows: Rows,
@@ -32,36 +36,48 @@ class Trades:
         accounts: Sequence[str],
         files: Sequence[str],
         findings: Sequence[Finding],
+        lean: int = 0,
     ) -> None:
-        """Negotiated trades count nowhere: they only show that a day's fees were supplied."""
-        rows = rows[np.argsort(rows["time_ns"], kind="stable")]
-        self._all_times = rows["time_ns"].copy()
-        self._rows = rows[~rows["negotiated"] & (rows["certainty"] != TAKEN_FOR_REPEAT)]
-        self._times = self._rows["time_ns"].copy()
-        self.keys, self.accounts, self.files, self.findings = keys, accounts, files, findings
+        in_order = (rows["time_ns"][1:] >= rows["time_ns"][:-1]).all()
+        self.rows = rows if in_order else rows[np.argsort(rows["time_ns"], kind="stable")]
+        self.keys, self.accounts, self.files, self.findings, self._lean = (
+            keys,
+            accounts,
+            files,
+            findings,
+            lean,
+        )
+        self._times = self.rows["time_ns"].copy()
         self._key_numbers = {key: n for n, key in enumerate(keys)}
 
-    def any_between(self, start_ns: int, end_ns: int) -> bool:
-        first, stop = np.searchsorted(self._all_times, [start_ns, end_ns])
-        return bool(first < stop)
+    def leaning(self, lean: int, *, without_copies: bool = False) -> "Trades":
+        rows = self.rows[~copies(self.rows)] if without_copies else self.rows
+        return Trades(rows, self.keys, self.accounts, self.files, self.findings, lean)
 
-    def between(
-        self, start_ns: int, end_ns: int, accounts: Collection[str] | None, key: str | None = None
-    ) -> Rows:
+    def every(self, start_ns: int, end_ns: int, accounts: Collection[str] | None) -> Rows:
+        """The trades of a span, with the negotiated ones and those taken for repeats."""
         first, stop = np.searchsorted(self._times, [start_ns, end_ns])
-        rows = self._rows[first:stop]
-        if accounts is not None:
-            rows = rows[
-                np.array([account in accounts for account in self.accounts], dtype=bool)[rows["account"]]
-            ]
-        result: Rows = rows if key is None else rows[rows["symbol"] == self._key_numbers.get(key, -1)]
-        return result
+        rows = self.rows[first:stop]
+        if accounts is None:
+            return rows
+        own: Rows = rows[np.array([one in accounts for one in self.accounts], dtype=bool)[rows["account"]]]
+        return own
 
-    def active_fee(self, due: Obligations, accounts: Collection[str] | None, until_ns: int) -> Fraction:
-        """The fees of active trades on a contract that filled one of the window's slots at that moment."""
+    def between(self, start_ns: int, end_ns: int, accounts: Collection[str] | None) -> Rows:
+        """The trades of a span that count. Negotiated ones count nowhere."""
+        rows = self.every(start_ns, end_ns, accounts)
+        counts = ~rows["negotiated"] & (rows["certainty"] <= PERHAPS_REPEAT + self._lean)
+        kept: Rows = rows[counts]
+        return kept
+
+    def on_slots(self, due: Obligations, accounts: Collection[str] | None, until_ns: int) -> Rows:
         rows = self.between(due.window.start_ns, min(due.window.end_ns, until_ns), accounts)
-        rows = rows[rows["role"] == ACTIVE]
-        counted = np.zeros(len(rows), dtype=bool)
+        kept: Rows = rows[self.fill_slots(rows, due)]
+        return kept
+
+    def fill_slots(self, rows: Rows, due: Obligations) -> Flags:
+        """Whether each trade is on a contract that filled one of a window's slots at that moment."""
+        fills = np.zeros(len(rows), dtype=bool)
         for contract in set(due.rows["contract"].tolist()) - {-1} if len(rows) else ():
             mine = np.flatnonzero(
                 rows["symbol"] == self._key_numbers.get(due.expiry.contracts[contract].key, -1)
@@ -72,9 +88,31 @@ class Trades:
                     np.searchsorted(np.sort(spans[edge]), rows["time_ns"][mine], side="right")
                     for edge in ("start_ns", "end_ns")
                 )
-                counted[mine] = begun > ended
-        return fees(rows[counted])
+                fills[mine] = begun > ended
+        return fills
+
+    def has_role(self, rows: Rows, role: int) -> Flags:
+        has: Flags = (rows["role"] == role) | ((rows["role"] == UNKNOWN_SIDE) & (self._lean > 0))
+        return has
 
 
 def fees(rows: Rows) -> Fraction:
     return Fraction(sum(rows["fee"].tolist()), SCALE)
+
+
+def copies(rows: Rows) -> Flags:
+    """The trades without a number that equal an earlier one."""
+    is_copy = np.ones(len(rows), dtype=bool)
+    is_copy[np.unique(rows[["time_ns", "order_id", "price", "quantity", "fee"]], return_index=True)[1]] = (
+        False
+    )
+    unnumbered: Flags = is_copy & (rows["trade_id"] == 0)
+    return unnumbered
+
+
+def all_day(due: Obligations) -> Obligations:
+    """Every contract of the series, for the whole date."""
+    start_ns, end_ns = clock.day_span(due.window.date)
+    rows = np.zeros(len(due.expiry.contracts), dtype=due.rows.dtype)
+    rows["start_ns"], rows["end_ns"], rows["contract"] = start_ns, end_ns, np.arange(len(rows))
+    return evolve(due, window=evolve(due.window, start_ns=start_ns, end_ns=end_ns), rows=rows)

@@ -2,21 +2,34 @@
 
 import copy
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from itertools import groupby, pairwise
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from kvant.common.units import NO_MONEY, kopecks
+from kvant.engine.formulas import Term
 from kvant.engine.obligations.windows import Window
 from kvant.engine.programme.terms import Cap, Edition
-from kvant.engine.rewards.scores import Grade
 
 #: (k, q, rank), with no rank where misses are counted by date.
 CounterKey = tuple[int, int, int | None]
+
+
+@frozen
+class Grade:
+    """What a window earns, unless its month is voided. A figure that does not apply or is unknown is None."""
+
+    window: Window
+    met: bool
+    fee: Fraction
+    terms: Sequence[Term[object]] = ()
+    i: Fraction | None = None
+    gate: int = 1
+    rebate_base: Fraction = Fraction(0)
+    fixed_term: Fraction | None = None
 
 
 @frozen
@@ -37,6 +50,16 @@ class FixedShare:
     windows: int
     divisor: int
 
+    @property
+    def pay(self) -> Fraction:
+        return self.terms / self.windows / self.divisor
+
+
+@frozen
+class _Pool:
+    name: object
+    divisor: int = field(eq=False)
+
 
 @frozen
 class InstrumentPay:
@@ -46,14 +69,14 @@ class InstrumentPay:
     rebate: Decimal | None
     fixed: Decimal | None
     shares: tuple[FixedShare, ...]
-    total: Decimal
+    total: Decimal = NO_MONEY
 
     @property
     def uncapped(self) -> Decimal:
         return (self.rebate or NO_MONEY) + (self.fixed or NO_MONEY)
 
 
-NO_PAY = InstrumentPay(NO_MONEY, NO_MONEY, NO_MONEY, (), NO_MONEY)
+NO_PAY = InstrumentPay(NO_MONEY, NO_MONEY, NO_MONEY, ())
 
 
 @frozen
@@ -97,6 +120,12 @@ class Ledger:
         changed.earn(new)
         return changed
 
+    def only(self, instruments: Collection[int]) -> "Ledger":
+        """The same month under an agreement of fewer instruments."""
+        fewer = copy.copy(self)
+        fewer._cells = {key: cell for key, cell in self._cells.items() if cell.window.k in instruments}
+        return fewer
+
     def counter_of(self, window: Window) -> CounterKey:
         rules = self._latest().misses
         return window.k, window.q, window.rank if rules and rules.count == "window" else None
@@ -111,58 +140,70 @@ class Ledger:
 
     def voided(self) -> set[tuple[int, int]]:
         """The (k, q) that earn nothing."""
-        found = set()
+        void = set()
         for (k, q, _), count in self.misses().items():
             if count.breached and (rules := self._latest().misses):
                 together = next((group for group in rules.joint if k in group), (k,))
-                found |= {
+                void |= {
                     key[:2]
                     for key in self._cells
                     if key[0] in together and (rules.voids == "instrument" or key[1] == q)
                 }
-        return found
+        return void
 
     def other_fixed_pay(self) -> str:
         """The reading of fixed pay that is not in force."""
-        return "pooled" if self._cells and self._latest().pay.fixed_pay != "pooled" else "per_instrument"
+        return "per_instrument" if self._is_pooled(None) else "pooled"
 
     def pay(self, *, voiding: bool = True, fixed_pay: str | None = None) -> dict[int, InstrumentPay]:
         if not self._cells:
             return {}
-        rules = self._latest().pay
-        void = self.voided() if voiding else set()
-        pooled = (fixed_pay or rules.fixed_pay) == "pooled"
+        void, pooled = self.voided() if voiding else set(), self._is_pooled(fixed_pay)
         base: dict[int, Fraction] = defaultdict(Fraction)
         rebate: dict[int, Fraction] = defaultdict(Fraction)
-        terms: dict[int, dict[tuple[object, int], Fraction]] = defaultdict(lambda: defaultdict(Fraction))
-        windows: Counter[object] = Counter()
+        terms: dict[int, dict[tuple[_Pool, int], Fraction]] = defaultdict(lambda: defaultdict(Fraction))
         for cell in self._cells.values():
-            w = cell.window
-            counts = (w.k, w.q) not in void
-            base[w.k] += cell.base * counts
-            if (rate := w.edition.rebate_rate(w.instrument)) is not None:
-                rebate[w.k] += cell.base * counts * Fraction(rate)
-            if (clause := w.instrument.fixed_clause(w.q)) is not None:
-                homes = (
-                    (n, pool.divisor) for n, pool in enumerate(w.edition.pay.pools) if w.k in pool.instruments
-                )
-                number, divisor = next(homes, (0, 1))
-                pool = number if pooled else (w.k, clause)
-                windows[pool] += cell.count
-                terms[w.k][pool, divisor] += cell.terms * counts
-        found = {}
+            window = cell.window
+            counts = (window.k, window.q) not in void
+            base[window.k] += cell.base * counts
+            if (earned := rebate_of(cell.base, window)) is not None:
+                rebate[window.k] += earned * counts
+            if pool := _pool_of(window, pooled):
+                terms[window.k][pool, pool.divisor] += cell.terms * counts
+        windows, pay = self._pool_sizes(pooled), {}
         for k in sorted(base):
-            shares = tuple(FixedShare(total, windows[pool], z) for (pool, z), total in terms[k].items())
-            fixed = sum((share.terms / share.windows / share.divisor for share in shares), Fraction(0))
-            one = InstrumentPay(
-                kopecks(base[k]),
-                kopecks(rebate[k]) if k in rebate else None,
-                kopecks(fixed) if shares else None,
-                shares,
-                NO_MONEY,
-            )
-            found[k] = evolve(one, total=one.uncapped)
-        return _capped(found, rules.cap) if rules.cap else found
+            shares = tuple(FixedShare(summed, windows[pool], z) for (pool, z), summed in terms[k].items())
+            fixed = kopecks(sum((share.pay for share in shares), Fraction(0))) if shares else None
+            one = InstrumentPay(kopecks(base[k]), kopecks(rebate[k]) if k in rebate else None, fixed, shares)
+            pay[k] = evolve(one, total=one.uncapped)
+        cap = self._latest().pay.cap
+        return _capped(pay, cap) if cap else pay
+
+    def by_window(self, grades: Iterable[Grade]) -> list[Decimal]:
+        """Each window's pay before the cap. Running sums are rounded, so an instrument's windows add up."""
+        void, pooled = self.voided(), self._is_pooled(None)
+        windows, amounts = self._pool_sizes(pooled), []
+        sums: dict[tuple[int, int], Fraction] = defaultdict(Fraction)
+        for grade in grades:
+            window, amount = grade.window, NO_MONEY
+            pool = _pool_of(window, pooled)
+            fixed = pool and FixedShare(grade.fixed_term or Fraction(0), windows[pool], pool.divisor).pay
+            for n, earned in enumerate((rebate_of(grade.rebate_base, window), fixed)):
+                if earned and (window.k, window.q) not in void:
+                    amount -= kopecks(sums[window.k, n])
+                    sums[window.k, n] += earned
+                    amount += kopecks(sums[window.k, n])
+            amounts.append(amount)
+        return amounts
+
+    def _is_pooled(self, reading: str | None) -> bool:
+        return not self._cells or (reading or self._latest().pay.fixed_pay) == "pooled"
+
+    def _pool_sizes(self, pooled: bool) -> Counter[_Pool | None]:
+        sizes: Counter[_Pool | None] = Counter()
+        for cell in self._cells.values():
+            sizes[_pool_of(cell.window, pooled)] += cell.count
+        return sizes
 
     def _count(self, window: Window) -> None:
         cell = self._cells.get(key := (window.k, window.q, window.rank, window.edition)) or _Cell(window)
@@ -174,6 +215,21 @@ class Ledger:
     def _latest(self) -> Edition:
         """What holds for a month as a whole comes from the last edition that has a window in it."""
         return max({key[3] for key in self._cells}, key=lambda edition: edition.effective or date.min)
+
+
+def rebate_of(base: Fraction, window: Window) -> Fraction | None:
+    """The rebate is its rate times the base, by the clause of ``pay``. None where the text lacks the rate."""
+    rate = window.edition.rebate_rate(window.instrument)
+    return None if rate is None else base * Fraction(rate)
+
+
+def _pool_of(window: Window, pooled: bool) -> _Pool | None:
+    """The windows over which a fixed term is divided. None where S1 and S2 are unknown."""
+    if (clause := window.instrument.fixed_clause(window.q)) is None:
+        return None
+    pools = enumerate(window.edition.pay.pools)
+    number, divisor = next(((n, pool.divisor) for n, pool in pools if window.k in pool.instruments), (0, 1))
+    return _Pool(number if pooled else (window.k, clause), divisor)
 
 
 def total(pay: dict[int, InstrumentPay]) -> Decimal:
@@ -190,45 +246,3 @@ def _capped(pay: dict[int, InstrumentPay], cap: Cap) -> dict[int, InstrumentPay]
         bound = {k: kopecks(Fraction(bound[k]) * Fraction(most) / Fraction(whole)) for k in others}
         bound[last] = most - sum(bound.values())
     return pay | {k: evolve(pay[k], total=amount) for k, amount in bound.items()}
-
-
-def pay_by_day(grades: list[Grade], pending: list[Window]) -> dict[date, Decimal]:
-    """What each trading day adds to the rounded, capped pay of the days before it; so they add up."""
-    void = Ledger(grades, pending).voided()
-    ledger = Ledger((), [*(grade.window for grade in grades), *pending])
-    found, before = {}, NO_MONEY
-    for day, own in groupby(sorted(grades, key=_trading_day), _trading_day):
-        for grade in own:
-            if (grade.window.k, grade.window.q) not in void:
-                ledger.earn(grade)
-        found[day] = total(ledger.pay(voiding=False)) - before
-        before += found[day]
-    return found
-
-
-def _trading_day(grade: Grade) -> date:
-    return grade.window.trading_day
-
-
-def shortfall(grades: list[Grade], pending: list[Window]) -> dict[int, dict[str, Decimal]]:
-    """Each instrument's best possible pay, and the distance from it by cause.
-
-    The causes are taken away in turn, each from the rounded and capped pay that the one before left,
-    so the parts add up to the kopeck. The fees are the actual ones throughout.
-    """
-    perfect = [Grade.perfect(grade.window, grade.fee) for grade in grades]
-    actual = Ledger(grades, pending)
-    stages = {
-        "best": Ledger([*perfect, *map(Grade.perfect, pending)]).pay(),
-        "not_yet_due": Ledger(perfect, pending).pay(),
-        "below_full": Ledger(
-            [g if g.met else p for g, p in zip(grades, perfect, strict=True)], pending
-        ).pay(),
-        "missed": actual.pay(voiding=False),
-        "voided": actual.pay(),
-    }
-    return {
-        k: {"best": best.total}
-        | {name: stages[before][k].total - stages[name][k].total for before, name in pairwise(stages)}
-        for k, best in stages["best"].items()
-    }

@@ -1,0 +1,74 @@
+"""What a folder and a programme hold."""
+
+from typing import NotRequired
+
+from typing_extensions import TypedDict
+
+from kvant.desk.documents import Date, Result, SettingValue
+
+
+class FileRow(TypedDict):
+    file: str
+    taken_for: str | None
+    rows: int | None
+    first: Date | None
+    last: Date | None
+    remark: str | None
+
+
+class Inspection(Result):
+    files: list[FileRow]
+    errors: list[str]
+    missing: list[str]
+
+
+class FetchedFile(TypedDict):
+    file: str
+    rows: int
+
+
+class Fetched(Result):
+    files: list[FetchedFile]
+
+
+class ProgrammeRow(TypedDict):
+    id: str
+    title: str
+    rated: bool
+    instruments: list[int]
+    editions: list[str]
+
+
+class Programmes(Result):
+    programmes: list[ProgrammeRow]
+    #: Over HTTP: those that the folder has data for, the configured one first.
+    in_folder: NotRequired[list[str]]
+
+
+class Figure(TypedDict):
+    edition: str
+    key: str
+    value: str | None
+    setting: str | None
+    clause: str
+
+
+class SettingRow(SettingValue):
+    choices: list[str]
+    about: str
+
+
+class ProgrammeDetail(Result, ProgrammeRow):
+    source: str
+    settings: list[SettingRow]
+    figures: list[Figure]
+
+
+class ChangedFigure(TypedDict):
+    key: str
+    old: str | None
+    new: str | None
+
+
+class ProgrammeDiff(Result):
+    differences: list[ChangedFigure]

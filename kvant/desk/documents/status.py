@@ -1,0 +1,96 @@
+"""Quoted time so far."""
+
+from typing import NotRequired
+
+from typing_extensions import TypedDict
+
+from kvant.desk.documents import (
+    Moment,
+    Money,
+    Named,
+    Result,
+    WindowKey,
+)
+from kvant.desk.documents.month import (
+    MissRow,
+    Provisional,
+)
+from kvant.desk.documents.quoting import SpreadRow
+
+
+class Presence(Result):
+    symbol: str
+    quoted: float
+    length: float
+    unquoted: dict[str, float]
+
+
+class StatusRow(SpreadRow):
+    group: str
+    quoted: float
+    slack: float
+    quoted_now: bool
+    cause: str | None
+    reason: str | None
+    #: The same against the share that earns full pay.
+    slack_to_full: float
+
+
+class RunningWindow(WindowKey):
+    group: str
+    symbol: str | None
+    start: Moment
+    end: Moment
+    slack: float
+    best_i: float | None
+    can_be_met: bool
+    #: How much longer all its slots may be out together before it earns less than full pay.
+    slack_to_full: float
+    slots: int
+    failing: int
+    #: What the window has taken from the month's best pay, and will if its failing slots stay so.
+    lost: Money | None
+    at_risk: Money | None
+    doubts: list[str]
+
+
+class AllowanceRow(MissRow):
+    next_miss_cost: Money | None
+
+
+class MonthStanding(TypedDict):
+    group: str
+    symbol: str | None
+    pay_so_far: Money
+    best_within_reach: Money
+    misses: list[AllowanceRow]
+    provisional: Provisional | None
+
+
+class TimelineSlot(TypedDict):
+    """For each equal part of the window so far: its main cause of a gap, and the share not quoted."""
+
+    label: str
+    causes: list[str]
+    unquoted: list[float]
+
+
+class Timeline(WindowKey):
+    group: str
+    start: Moment
+    end: Moment
+    parts: int
+    slots: list[TimelineSlot]
+
+
+class Status(Named):
+    programme: str
+    at: Moment
+    month: str
+    last_event: Moment | None
+    silent_for: float | None
+    last_due: Moment | None
+    rows: list[StatusRow]
+    windows: list[RunningWindow]
+    groups: list[MonthStanding]
+    timeline: NotRequired[list[Timeline]]
