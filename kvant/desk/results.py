@@ -1,0 +1,174 @@
+"""What the library's questions return: the command's document, with its tables as DataFrames."""
+
+import datetime
+import json
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from kvant.common.findings import Note
+from kvant.common.units import NO_MONEY
+from kvant.desk import frames
+from kvant.desk.documents import SettingValue, explanation, folder, month, quoting, status, to_json
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+T = TypeVar("T")
+
+
+class _Field(Generic[T]):
+    """A figure of the document, typed by its mark."""
+
+    def __init__(self, mark: str = "") -> None:
+        self._mark = mark
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: "Result", owner: type) -> T:
+        value: T = self if result is None else frames.typed(result._document[self._name], self._mark)
+        return value
+
+
+class _Table:
+    """The rows at a path of the document. ``keys`` are the columns that a row takes from those above it."""
+
+    def __init__(self, shape: type, path: str, *keys: str, without: str = "") -> None:
+        self._shape, self._path, self._keys, self._without = shape, path.split("."), keys, without.split()
+
+    def __get__(self, result: "Result", owner: type) -> "DataFrame":
+        if result is None:
+            return self
+        rows = list(self._rows(result._document, self._path, {}))
+        keys = {key: int if key in ("instrument", "quantum", "rank") else str for key in self._keys}
+        return frames.table(rows, self._shape, keys, self._without)
+
+    def _rows(
+        self, above: Mapping[str, Any], path: list[str], keys: dict[str, Any]
+    ) -> Iterator[dict[str, Any]]:
+        for row in above.get(path[0], ()):
+            own = keys | {key: row[key] for key in self._keys if key in row}
+            yield from self._rows(row, path[1:], own) if path[1:] else [own | row]
+
+
+class Result:
+    """Each table is made anew when it is read, so changing one changes nothing else."""
+
+    warnings = _Table(Note, "warnings")
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        self._document: dict[str, Any] = json.loads(to_json(document))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of the command of the same name."""
+        document: dict[str, Any] = json.loads(to_json(self._document))
+        return document
+
+    @property
+    def has_doubts(self) -> bool:
+        """Whether ``--strict`` would stop at it."""
+        return any(note["level"] == "doubt" for note in self._document["warnings"])
+
+    def __repr__(self) -> str:
+        tables = (name for name in dir(type(self)) if isinstance(getattr(type(self), name), _Table))
+        return f"<kvant.{type(self).__name__} with {', '.join(tables)}>"
+
+
+class Spreads(Result):
+    date = _Field[datetime.date]("date")
+    rows = _Table(quoting.SpreadRow, "rows")
+
+
+class Chain(Result):
+    rows = _Table(quoting.ChainRow, "rows")
+
+
+class Check(Result):
+    ok = _Field[bool]()
+    rows = _Table(quoting.CheckRow, "rows")
+
+
+class Status(Result):
+    at = _Field[datetime.datetime]("moment")
+    rows = _Table(status.StatusRow, "rows")
+    windows = _Table(status.RunningWindow, "windows")
+    groups = _Table(status.MonthStanding, "groups", without="misses")
+    misses = _Table(status.AllowanceRow, "groups.misses", "group", "symbol")
+
+
+class Explanation(Result):
+    limits = _Table(explanation.ExplainedLimit, "limits")
+    windows = _Table(explanation.ExplainedWindow, "windows", without="gaps")
+    gaps = _Table(explanation.GapRow, "windows.gaps", "group", "instrument", "quantum", "rank")
+
+
+class _Monthly(Result):
+    settings = _Table(SettingValue, "settings")
+    readings = _Table(month.Reading, "readings")
+    trades = _Table(month.TradeRow, "trades")
+
+
+class Statement(_Monthly):
+    """The totals are over all groups."""
+
+    groups = _Table(month.GroupStatement, "groups", without="instruments misses days windows")
+    instruments = _Table(month.InstrumentRow, "groups.instruments", "group")
+    windows = _Table(month.WindowRow, "groups.windows", "group")
+    misses = _Table(month.MissRow, "groups.misses", "group")
+    days = _Table(month.DayPay, "groups.days", "group")
+
+    @property
+    def total(self) -> Decimal:
+        return self._sum("total")
+
+    @property
+    def total_low(self) -> Decimal:
+        return self._sum("total_low")
+
+    @property
+    def total_high(self) -> Decimal | None:
+        """None where the log has fills whose fees are missing."""
+        return (
+            self._sum("total_high")
+            if all(group["total_high"] for group in self._document["groups"])
+            else None
+        )
+
+    def _sum(self, name: str) -> Decimal:
+        return sum((Decimal(group[name]) for group in self._document["groups"]), NO_MONEY)
+
+
+class Ranking(_Monthly):
+    symbols = _Table(month.SymbolRanking, "symbols", without="makers")
+    makers = _Table(month.MakerRow, "symbols.makers", "symbol", without="days")
+    days = _Table(month.RatedDay, "symbols.makers.days", "symbol", "account")
+
+
+class WhatIf(Result):
+    total = _Field[Decimal]("money")
+    total_if = _Field[Decimal]("money")
+    change = _Field[Decimal]("money")
+    rows = _Table(month.WhatIfRow, "rows")
+
+
+class Plan(Result):
+    total = _Field[Decimal]("money")
+    due = _Table(month.PlannedQuantum, "due")
+    instruments = _Table(month.PlannedInstrument, "instruments")
+
+
+class Inspection(Result):
+    errors = _Field[list[str]]()
+    missing = _Field[list[str]]()
+    files = _Table(folder.FileRow, "files")
+
+
+class Reconciliation(Result):
+    """With a paid sum there are no ``differences``, and the fits have instruments and totals."""
+
+    differences = _Table(month.Difference, "differences")
+
+    @property
+    def fits(self) -> "DataFrame":
+        return frames.table(self._document["fits"], month.PaidFit if "paid" in self._document else month.Fit)
