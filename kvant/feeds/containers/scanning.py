@@ -148,7 +148,10 @@ def run(loop: Loop, data: bytes | bytearray, width: int) -> Scanned | None:
         filled, lines = loop(np.frombuffer(padded, dtype=np.uint8), out, table, texts, counts)
         if filled != FULL:
             break
-        rows, room = (rows, 4 * room) if counts[-1] + 1 == room else (padded.count(b"\n"), room)
+        if counts[-1] + 1 == room:
+            room *= 4
+        else:
+            rows = max(padded.count(b"\n"), 2 * rows)  # A line of FIX may hold several messages.
     del padded[size:]
     if filled < 0:
         return None

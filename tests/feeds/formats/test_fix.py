@@ -1,0 +1,200 @@
+"""Execution reports, through the command line. A sell order rests throughout, so the bid decides."""
+
+import random
+import shutil
+
+import pytest
+
+from tests.feeds.formats.fix_target import message, report, stamp
+from tests.helpers import ROOT, ask, refusal, warnings, write
+
+ICEBERG, ACTIVE, PASSIVE = 0x800000000000, 0x20000000000, 0x40000000000
+SETTLE = ("--programme", "foreign-futures", "--instrument", 1, "--month", "2026-11", "--until", "2026-11-03")
+ASK = report(0, 99, -1, {54: 2, 44: "700.2", 38: 300, 151: 300})
+
+
+def new(order, seconds, lots, fields=()):
+    return report(0, order, seconds, {17: f"N{order}", 44: "699.8", 38: lots, 151: lots, **dict(fields)})
+
+
+def fill(order, seconds, lots, left, fields=(), *more):
+    own = {17: f"F{order}-{left}", 44: 0, 31: "699.8", 32: lots, 151: left}
+    return report("F", order, seconds, own | dict(fields), *more)
+
+
+def replace(order, seconds, left, fields):
+    return report(5, order, seconds, {17: f"R{order}", 44: "699.9", 38: 300, 151: left, **fields})
+
+
+@pytest.fixture(params=[1 << 20, 0], ids=["plain", "scanner"])
+def root(request, tmp_path, monkeypatch):
+    monkeypatch.setattr("kvant.feeds.containers.delimited.SCAN_FROM_BYTES", request.param)
+    monkeypatch.setenv("KVANT_CACHE", str(tmp_path / "cache"))
+    source = ROOT / "fixtures" / "faults" / "fix-iceberg"
+    return shutil.copytree(source, tmp_path / "desk", ignore=shutil.ignore_patterns("*.log"))
+
+
+def presence(root, lines, size=10):
+    (root / "fix.log").write_bytes(b"".join([ASK, *lines]))
+    span = ("--from", "2026-11-02T10:00:00", "--to", "2026-11-02T10:01:40")
+    return "presence", root, "--symbol", "SFZ6", *span, "--size", size, "--spread", 1
+
+
+def quoted(root, *lines, size=10):
+    """Seconds of the first hundred, and the warnings' codes."""
+    answer = ask(*presence(root, lines, size))
+    return answer["quoted"], *warnings(answer)
+
+
+def active_fee(root, *lines):
+    presence(root, lines)
+    answer = ask("settle", root, *SETTLE)
+    return sum(
+        float(one["fee_active"]) for one in answer["groups"][0]["windows"]
+    ), "assumed_side" in warnings(answer)
+
+
+def test_what_is_left_corrects_the_book_after_a_lost_fill(root):
+    assert quoted(root, new(1, 0, 40), fill(1, 30, 5, 0)) == (30, "overfilled_order")
+
+
+def test_the_zeros_of_trades_only_mode_are_not_what_is_left(root):
+    assert quoted(root, new(1, 0, 40), fill(1, 30, 5, 0, {38: 0})) == (100,)
+
+
+@pytest.mark.parametrize("flag", [{}, {43: "Y"}, {97: "Y"}])
+def test_a_report_counts_once_however_often_it_comes(root, flag):
+    def day(fields):
+        return [
+            new(1, 0, 15, fields),
+            fill(1, 0, 5, None, {137: 7, **fields}),
+            report(4, 1, 60, {17: 3, **fields}),
+        ]
+
+    lines = [*day({}), *day(flag), *day(flag)]
+    assert (quoted(root, *lines), active_fee(root, *lines)) == ((60,), (7, True))
+
+
+def test_an_exec_id_that_a_restarted_gate_uses_again_is_another_report(root):
+    fills = [fill(1, seconds, 5, None, {17: 1, 137: 7, 851: 2}) for seconds in (10, 20)]
+    assert (quoted(root, new(1, 0, 15), *fills), active_fee(root, new(1, 0, 15), *fills)) == (
+        (20,),
+        (14, False),
+    )
+
+
+def test_a_damaged_report_gives_way_to_its_sound_copy(root):
+    damaged = new(1, 0, 10).replace(b"44=699.8", b"44=690.8")
+    assert quoted(root, damaged, new(1, 0, 10, {43: "Y"})) == (100, "bad_checksum")
+
+
+def test_the_fees_of_a_group_add_up(root):
+    fees = [(136, 2), (137, "1.25"), (139, 4), (137, "0.5"), (139, 7)]
+    assert active_fee(root, new(1, 0, 10), fill(1, 5, 1, 9, {20008: ACTIVE}, *fees)) == (1.75, False)
+
+
+def test_a_flag_outweighs_the_moment_of_arrival(root):
+    fills = [fill(1, 0, 1, 9, {137: 1, 20008: PASSIVE}), fill(1, 5, 1, 8, {137: 2, 20008: ACTIVE})]
+    assert active_fee(root, new(1, 0, 10), *fills) == (2, False)
+
+
+def test_an_order_that_never_rests_may_say_so_on_any_of_its_reports(root):
+    only_the_fill = [new(1, 0, 10), fill(1, 0, 10, 0, {20008: 2})]
+    only_the_add = [new(2, 0, 10, {59: 3}), report(4, 2, 1), new(3, 0, 10, {40: 1, 44: None})]
+    assert quoted(root, *only_the_fill, *only_the_add) == (0,)
+
+
+def test_the_decimal_mark_of_tables_does_not_apply(root):
+    write(root / "kvant.toml", 'decimal = ","')
+    assert quoted(root, new(1, 0, 10, {44: "699.800"})) == (100,)
+
+
+def test_a_log_with_many_prices_and_no_fill(root):
+    assert quoted(root, *(new(100 + n, 0, 1, {44: f"{700 - n / 100:.2f}"}) for n in range(1, 200))) == (100,)
+
+
+def test_an_iceberg_shows_a_part_at_a_time_and_keeps_its_size_when_moved(root):
+    lines = [
+        new(1, 0, 35, {1138: 10}),
+        fill(1, 10, 4, 31),  # 6 show.
+        fill(1, 20, 6, 25),  # A new 10.
+        fill(1, 30, 13, 12),  # 7.
+        replace(2, 50, 12, {9945: "DC:F:1"}),  # 10.
+        fill(2, 90, 10, 2),  # The last 2.
+    ]
+    assert [quoted(root, *lines, size=size) for size in (2, 7, 10, 11)] == [(100,), (80,), (60,), (0,)]
+
+
+def test_a_part_of_random_size_begins_with_its_id(root):
+    fills = [fill(1, 10, 12, 88, {278: 1}), fill(1, 20, 1, 87, {278: 2})]
+    assert quoted(root, new(1, 0, 100, {1138: 10, 20036: 3, 278: 1}), *fills, size=9) == (90,)
+
+
+def test_an_iceberg_placed_in_another_block_is_a_doubt_and_never_counts_whole(root, monkeypatch):
+    monkeypatch.setattr("kvant.feeds.containers.text.BLOCK_BYTES", 100)
+    lines = [
+        new(1, 0, 300, {1138: 10}),
+        fill(1, 10, 4, 296, {278: 1}),
+        replace(2, 20, 296, {9945: 1, 20008: ICEBERG}),
+    ]
+    assert quoted(root, *lines) == (10, "unknown_order")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_iceberg_agrees_with_its_parts_as_orders_of_their_own(root, seed):
+    chance, left, shown, part = random.Random(seed), 95, 10, 1
+    lines, rows = (
+        [new(1, 0, left, {1138: 10})],
+        ["00:00,SFZ6,buy,1,add,699.8,10", "00:00,SFZ6,sell,99,add,700.2,300"],
+    )
+    for second in range(1, 60):
+        if lots := min(shown, chance.randint(0, 6)):
+            left, shown = left - lots, shown - lots
+            lines.append(fill(1, second, lots, left))
+            rows.append(f"00:{second:02d},SFZ6,buy,{part},trade,699.8,{lots}")
+        if left and not shown:
+            part, shown = part + 1, min(10, left)
+            rows.append(f"00:{second:02d},SFZ6,buy,{part},add,699.8,{shown}")
+    from_fix, command = quoted(root, *lines, size=6), presence(root, [], 6)
+    write(
+        root / "fix.log",
+        "time,symbol,side,order_id,action,price,quantity",
+        *(f"2026-11-02 10:{r}" for r in rows),
+    )
+    assert from_fix == (ask(*command)["quoted"],)
+
+
+def test_the_trading_gate_names_a_replaced_order_by_the_clients_id(root):
+    moves = [replace(2, 10, 10, {11: "B", 41: "A"}), replace(3, 40, 5, {11: "C", 41: "B"})]
+    assert quoted(root, new(1, 0, 10, {11: "A"}), *moves) == (40,)
+    pending = report("E", 1, 10, {11: "B", 41: "A", 60: None})
+    assert quoted(root, new(1, 0, 10), pending, replace(2, 10, 0, {11: "B", 41: "A"})) == (10,)
+    assert "line 3: this replace of the trading gate" in refusal(*presence(root, [new(1, 0, 10), moves[0]]))
+
+
+def test_the_stock_gate_has_its_microseconds_apart_and_its_boards_are_never_merged(root):
+    placed = new(1, 0, 10, {60: stamp(0)[:17], 9412: 250000, 336: "GCRP"})
+    assert quoted(root, placed, new(2, 0, 1, {55: "SFH7", 336: "GCOW"})) == (99.75,)
+    (root / "week.log").write_bytes(new(2, 5, 10, {336: "GCOW"}))
+    error = refusal(*presence(root, [placed]))
+    assert (
+        "week.log, line 1: the symbol is on board 'GCOW' here (tag 336), and on board 'GCRP' in fix.log"
+        in error
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (message({}), "the execution report has no tag 150"),
+        (new(1, 0, 10, {60: None}), "the execution report has no tag 60"),
+        (new(1, 0, 10, {44: None}), "the execution report has no tag 44"),
+        (new(1, 0, 10, {44: "x"}), "44 (Price): 'x' is not a number"),
+        (new(1, 0, 0), "38 (OrderQty): 0 is not above zero"),
+        (fill(1, 0, 1, 0, {137: -1}), "137 (MiscFeeAmt): '-1' is negative"),
+        (report("H", 1, 0), "150='H' corrects or cancels a trade"),
+    ],
+    ids=range(7),
+)
+def test_a_report_that_cannot_be_used_is_refused(root, line, cause):
+    assert f"fix.log, line 2: {cause}" in refusal(*presence(root, [line]))
