@@ -66,7 +66,7 @@ class Ledger:
         origins = (repr((table.source, table.name, table.layout.terms, table.decimal)) for table in tables)
         self.terms = digest(repr(vars(calendar)), *origins)
         newest = max((table.source for table in tables), key=lambda source: source.stamp.changed_ns)
-        shared = {"source": newest, "form": "reply", "frame": None}
+        shared = {"source": newest, "form": "reply"}
         sheet = _LazySheet(tables, calendar, read)
         self._joined: dict[tuple[str, int], Table] = {}
         for position, table in enumerate(tables):

@@ -54,12 +54,21 @@ class Bilingual(Layout):
     #: Columns that are read only under a Russian heading, and only where the table is known to be this one.
     russian_only: str = ""
 
+    def missing(self, header: Sequence[str]) -> list[str]:
+        bound = self.bind(header)
+        return [name for name in self.required.split() if name not in bound]
+
+    def gists(self) -> set[str]:
+        return super().gists().union(*(_HEADINGS.get(name, ()) for name in self._names()))
+
+    def _names(self) -> set[str]:
+        return set(f"{self.required} {self.optional} {'' if self.is_own else self.russian_only}".split())
+
     def bind(self, header: Sequence[str]) -> dict[str, int]:
         english = super().bind(header)
         if all(map(str.isascii, header)):
             return english
-        required = self.required.split()
-        names = {*required, *self.optional.split(), *("" if self.is_own else self.russian_only).split()}
+        required, names = self.required.split(), self._names()
         gists, bound = list(map(cells.gist, header)), dict(english)
         for name in (name for name in _HEADINGS if name in names - english.keys()):
             positions = (gists.index(heading) for heading in _HEADINGS[name] if heading in gists)
