@@ -1,7 +1,6 @@
 """The FastAPI application: the routes, the page, health, metrics, and errors as problems."""
 
 from functools import cache
-from importlib.resources import files
 from typing import Any, Literal
 
 import anyio
@@ -18,14 +17,9 @@ from kvant import __version__
 from kvant.api.http import metrics, routes
 from kvant.api.http.guard import PROBLEM_JSON, Guard, Problem, problem
 from kvant.api.http.service import Service
+from kvant.api.page import assets
 from kvant.common.errors import InputError
 
-_PAGE = {
-    "index.html": "text/html",
-    "app.js": "text/javascript",
-    "words.js": "text/javascript",
-    "style.css": "text/css",
-}
 _PAGE_POLICY = (
     "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
@@ -86,18 +80,14 @@ def _add_operations(app: FastAPI, service: Service) -> None:
 
 
 def _add_page(app: FastAPI) -> None:
-    def serve(name: str) -> None:
-        content = files("kvant.api").joinpath("page", name).read_bytes()
-
+    def serve(name: str, content: bytes, media_type: str) -> None:
         async def page() -> Response:
-            return Response(
-                content, media_type=_PAGE[name], headers={"Content-Security-Policy": _PAGE_POLICY}
-            )
+            return Response(content, media_type=media_type, headers={"Content-Security-Policy": _PAGE_POLICY})
 
         app.get("/" if name == "index.html" else f"/page/{name}", include_in_schema=False)(page)
 
-    for name in _PAGE:
-        serve(name)
+    for name, asset in assets().items():
+        serve(name, *asset)
 
 
 def _add_problems(app: FastAPI) -> None:

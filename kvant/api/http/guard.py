@@ -13,12 +13,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from typing_extensions import TypedDict
 
 from kvant.api.http.service import Service
+from kvant.api.page import assets
 from kvant.common.errors import InputError
 from kvant.feeds import capacity
 
 PROBLEM_JSON = "application/problem+json"
 #: They hold none of the desk's data.
-_OPEN_PATHS = ("/", "/healthz", "/page/app.js", "/page/words.js", "/page/style.css")
+_OPEN_PATHS = ("/", "/healthz", *(f"/page/{name}" for name in assets()))
 _HEADERS = [
     (b"x-content-type-options", b"nosniff"),
     (b"cache-control", b"no-store"),
