@@ -7,7 +7,7 @@ from kvant.common.units import Codes, Ints
 from kvant.common.words import _
 from kvant.engine.replay.events import ADD, AMEND, CANCEL, TRADE
 from kvant.feeds.assembly.lives import Lives, keyed
-from kvant.feeds.formats.states import RESTING, WITHDRAWN, Rows
+from kvant.feeds.formats.states import LONGEST_LIFE, RESTING, WITHDRAWN, Rows
 
 #: ``order`` is a position among the orders.
 EVENT = np.dtype([("time_ns", "i8"), ("quantity", "i8"), ("order", "i4"), ("action", "i1")])
@@ -59,6 +59,7 @@ def _trades(orders: Rows, fills: Rows, lives: Lives) -> Rows:
     placed, withdrawn = (orders[name][fills["order"]] for name in ("time_ns", "withdrawn_ns"))
     second = fills["time_ns"] // SECOND
     within = (placed // SECOND <= second) & (second <= withdrawn // SECOND)
+    within &= fills["time_ns"] - placed <= LONGEST_LIFE
     times = np.clip(fills["time_ns"], placed, withdrawn)
     timed = _events(fills["order"], times, TRADE, fills["quantity"])[within]
     traded = _sums(timed["order"], timed["quantity"], len(orders))

@@ -73,13 +73,9 @@ class Lives:
     def matched(self, fills: Rows, orders: Rows) -> Rows:
         """Each trade once, with its order and its true date."""
         numbered = np.flatnonzero(fills["trade_id"])
-        keys = [
-            self._recency(fills, fills["time_ns"]),
-            ~fills["coarse"],
-            fills["trade_id"],
-            fills["order_id"],
-        ]
-        numbered = numbered[np.lexsort([key[numbered] for key in keys])]
+        lateness = [self._recency(fills, fills["time_ns"]), ~fills["coarse"]]
+        keys = [key[numbered] for key in (*lateness, fills["trade_id"], fills["order_id"])]
+        numbered = numbered[np.lexsort(keys)]
         superseded = numbered[~last_of_each(fills["trade_id"][numbered], fills["order_id"][numbered])]
         fills = np.delete(fills, superseded)
         # A number may be used again, so a fill is of the latest order that had it by then.
@@ -153,9 +149,8 @@ class Lives:
         """The first such time of an order's trading day, on a date when the desk traded; or NEVER."""
         same_date, end_ns = midnights(placed_ns) + time_of_day, self.day_ends(placed_ns)
         dates = np.append(np.unique(midnights(orders["time_ns"])), NEVER)
-        later = (
-            np.minimum(dates[np.searchsorted(dates, placed_ns, "right")], midnights(end_ns - 1)) + time_of_day
-        )
+        next_date = dates[np.searchsorted(dates, placed_ns, "right")]
+        later = np.minimum(next_date, midnights(end_ns - 1)) + time_of_day
         later[(later < placed_ns) | (later >= end_ns)] = NEVER
         return np.where(same_date // SECOND >= placed_ns // SECOND, same_date, later)
 
@@ -187,9 +182,8 @@ class Lives:
         by_calendar = np.isin(rows["table"], rows["table"][is_weekend(stated)])
         placed = np.where(has_order, placed, stated)
         at = np.flatnonzero(~by_calendar & is_weekend(placed) & (rows["time_ns"] < self.day_ends(placed)))
-        soonest = np.minimum(
-            self._soonest(placed[at], stated[at] - midnights(stated[at]), orders), stated[at]
-        )
+        time_of_day = stated[at] - midnights(stated[at])
+        soonest = np.minimum(self._soonest(placed[at], time_of_day, orders), stated[at])
         either = (soonest < stated[at]) & (stated[at] <= orders["withdrawn_ns"][rows["order"][at]])
         either &= soonest // SECOND != placed[at] // SECOND
         example = _(

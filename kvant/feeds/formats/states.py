@@ -28,6 +28,8 @@ STATES, FILLS = "order states", "fills"
 RESTING, FILLED, WITHDRAWN, REJECTED = range(4)
 #: Where a row's date is from. Only the first is sure to be the calendar date of its time.
 OWN_DATE, TRADING_DAY, NAME_OF_FILE = range(3)
+#: A mistyped year must not keep an order in the book of every day until then.
+LONGEST_LIFE = 366 * clock.DAY
 
 STATE_WORDS = {
     word: state
@@ -52,10 +54,8 @@ _ROLES = (
 #: ``withdrawn_ns`` is BLANK, a moment or a time of day. ``filled`` is -1 where the row does not say, and
 #: ``visible`` is 0 unless the order is an iceberg. ``coarse`` times have whole seconds.
 ORDER = np.dtype(
-    [
-        (name, "i8")
-        for name in ("time_ns", "withdrawn_ns", "order_id", "price", "quantity", "filled", "visible")
-    ]
+    [(name, "i8") for name in ("time_ns", "withdrawn_ns", "order_id", "price")]
+    + [(name, "i8") for name in ("quantity", "filled", "visible")]
     + [(name, "i4") for name in ("symbol", "account", "table", "line")]
     + [("side", "i1"), ("state", "i1"), ("dating", "i1"), ("coarse", "?")]
 )
@@ -98,16 +98,11 @@ def read_states(frame: Frame, timing: Timing = USUAL) -> Iterator[OrderStates]:
         return
     rows = np.zeros(len(frame), ORDER)
     rows["time_ns"], rows["dating"], rows["coarse"] = _dated(frame, timing)
-    rows["withdrawn_ns"] = _with_microseconds(
-        frame, "withdrawn_us", timing.times(frame, "withdrawn", "withdrawn_date")
-    )
-    early = ~lacks_date(rows["withdrawn_ns"]) & (rows["withdrawn_ns"] != BLANK) & (rows["dating"] == OWN_DATE)
-    early &= rows["withdrawn_ns"] // clock.SECOND < rows["time_ns"] // clock.SECOND
-    frame.refuse_where(early, "withdrawn", _("is before the order was placed"))
+    rows["state"], rows["withdrawn_ns"] = states_of(frame), _withdrawals(frame, timing, rows)
     rows["order_id"], rows["line"] = frame.order_numbers("order_id"), frame.lines
     rows["side"], rows["price"] = frame.words("side", SIDES).array(), frame.units("price", 0).array()
     rows["quantity"], rows["visible"] = traded_lots(frame, "quantity"), frame.wholes("visible", 0)
-    rows["state"], rows["filled"] = states_of(frame), filled_lots(frame, rows["quantity"])
+    rows["filled"] = filled_lots(frame, rows["quantity"])
     symbol, account = symbols_of(frame), frame.text("account", "")
     rows["symbol"], rows["account"] = symbol.codes, account.codes
     yield OrderStates(rows, symbol.values, account.values)
@@ -178,26 +173,38 @@ def _dated(frame: Frame, timing: Timing) -> tuple[Ints, int, bool]:
         elif day := date_in_name(frame.file):
             dating, midnight = NAME_OF_FILE, np.array(clock.midnight(day))
         else:
-            cause = _(
-                "has no dates: add the column Дата, or put the date in the file's name, as in 2026-04-30"
-            )
+            cause = _("has no dates: add the column Дата, or put a date such as 2026-04-30 in its name")
             raise InputError(cause, frame.file, code="missing_data")
         times = np.where(undated, times + midnight, times)
     coarse = "time_us" not in frame and not (times % clock.SECOND).any()
     return _with_microseconds(frame, "time_us", times), dating, coarse
 
 
+def _withdrawals(frame: Frame, timing: Timing, rows: Rows) -> Ints:
+    """An export may write midnight for no time, and leave out a date that is the order's own."""
+    times = timing.times(frame, "withdrawn", "withdrawn_date", may_lack_date=True)
+    if isinstance(frame.columns["withdrawn"], Coded):
+        is_zero = frame.parse("withdrawn", lambda text: not text.strip("0:."), False).array(bool)
+        times = np.where(is_zero & (states_of(frame) != WITHDRAWN), BLANK, times)
+    times = _with_microseconds(frame, "withdrawn_us", times)
+    life_ns = np.where(lacks_date(times) | (times == BLANK), 0, times - rows["time_ns"])
+    is_early = (life_ns <= -clock.SECOND) & (rows["dating"] == OWN_DATE)
+    frame.refuse_where(is_early, "withdrawn", _("is before the order was placed"))
+    frame.refuse_where(life_ns > LONGEST_LIFE, "withdrawn", _("is over a year after the order was placed"))
+    return times
+
+
 def _with_microseconds(frame: Frame, name: str, times: Ints) -> Ints:
-    microseconds = frame.identifiers(name, 0)
+    is_text = isinstance(frame.columns.get(name), Coded)  # Only text can have marks between thousands.
+    microseconds = frame.wholes(name, 0) if is_text else frame.identifiers(name, 0)
     frame.refuse_where(microseconds >= 10**6, name, _("is not the microseconds of a second"))
     return np.where((times != BLANK) & (times % clock.SECOND == 0), times + 1000 * microseconds, times)
 
 
 def _fees(frame: Frame) -> Ints:
     """Exchange plus clearing. QUIK's total, which may be all that is given, has a technical fee too."""
-    exchange, clearing, total = (
-        fee_units(frame, name, BLANK) for name in ("exchange_fee", "clearing_fee", "fee")
-    )
+    exchange, clearing = fee_units(frame, "exchange_fee", BLANK), fee_units(frame, "clearing_fee", BLANK)
+    total = fee_units(frame, "fee", BLANK)
     parts = np.maximum(exchange, 0) + np.maximum(clearing, 0)
     net = np.maximum(np.maximum(total, 0) - fee_units(frame, "technical_fee", 0), parts)
     has_both = (exchange != BLANK) & (clearing != BLANK) & (parts > 0)

@@ -41,7 +41,7 @@ class Timing:
         frame.refuse_where(lacks_date(times), "time", _("has no date, and there is no column of dates"))
         return times
 
-    def times(self, frame: Frame, name: str, date_name: str) -> Ints:
+    def times(self, frame: Frame, name: str, date_name: str, *, may_lack_date: bool = False) -> Ints:
         """Moments; times of day where neither column has a date; and BLANK for an empty cell or a 0."""
         column = frame.columns.get(name)
         if isinstance(column, Typed) and column.is_moment:
@@ -60,7 +60,10 @@ class Timing:
             times = frame.parse(name, lambda text: clock.parse_clock(text, self.zone_ns), BLANK).array()
         else:
             return frame.moments(name, BLANK, self.zone_ns)
-        if date_name in frame and (apart := lacks_date(times)).any():
+        apart = lacks_date(times) & (date_name in frame)
+        if may_lack_date:
+            apart &= frame.parse(date_name, bool, False).array(bool)
+        if apart.any():
             times[apart] += frame.where(apart).midnights(date_name)
         return times
 
@@ -91,7 +94,7 @@ class Timing:
 
         if date_name in frame and not _fits(next(filter(None, column.values), ""), pattern):
             pairs = zip(frame.raw(date_name).rows(), column.rows(), strict=True)
-            texts = [time and f"{day} {time}" for day, time in pairs]
+            texts = [time and f"{day} {time}".lstrip() for day, time in pairs]
             frame = evolve(frame, columns={name: Coded(np.arange(len(frame)), texts)})
         return frame.parse(name, parsed, BLANK).array()
 

@@ -122,10 +122,7 @@ def test_following_sees_each_new_export_and_outlasts_a_broken_one(month):
     path, watch = month / "trades.csv", Watch(month, None, Runner(Cache.open()), 60)
 
     def status():
-        snapshot = watch.refresh()
-        document = watch.status(
-            snapshot, snapshot.desk(snapshot.programme, Choice()), parse_when("2026-11-02 13:00")
-        )
+        document = watch.core(watch.refresh(), None, Choice()).status("2026-11-02 13:00")
         return document["rows"][0]["quoted"], "stale_data" in warnings(document)
 
     assert status() == (9000.25, False)
@@ -159,6 +156,35 @@ def test_an_order_that_its_trades_contradict_or_whose_end_is_unknown(desk, old, 
     edit(desk / "orders.csv", old, new)
     assert [doubt[:3] for doubt in doubts(desk)] == [(code, "orders.csv", 3)]
     assert presence(desk)["quoted"] == quoted
+
+
+def test_midnight_may_stand_for_no_time_and_a_date_of_withdrawal_may_be_empty(desk):
+    write(desk / "orders.csv", f"{ORDERS};Дата снятия", BID.replace(";;", ";0:00:00;") + ";", f"{ASK};")
+    assert (presence(desk, 6)["quoted"], doubts(desk)) == (1800, [])
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "message"),
+    [
+        ("Дата снятия", "31.03.2026", "is before the order was placed"),
+        ("Дата снятия", "01.04.2062", "is over a year after"),
+        ("Снята (мкс)", "250.000", "is ambiguous"),
+        ("Снята (мкс)", "1000000", "is not the microseconds"),
+        ("Исполнено", "11", "is more than the order's quantity"),
+    ],
+)
+def test_a_row_that_cannot_be_right_is_refused(desk, heading, cell, message):
+    write(desk / "orders.csv", f"{ORDERS};{heading}", f"{ASK};{cell}")
+    assert re.search(f"orders.csv, line 2: .*{message}", refused(desk))
+
+
+@pytest.mark.parametrize("name", ["orders.csv", "trades.csv"])
+def test_only_one_of_the_tables_may_have_microseconds(month, name):
+    lines = (month / name).read_text("cp1251").splitlines()
+    write(month / name, *without("Время (мкс)", *without("Выставлена (мкс)", *lines)))
+    document = ask("settle", month, *MONTH, "--until", "2026-11-03T00:00")
+    assert document["groups"][0]["instruments"][0]["rebate"] == "12.00"
+    assert [note["code"] for note in document["warnings"] if note["level"] == "doubt"] == []
 
 
 def test_trades_may_be_newer_than_the_orders(desk):
