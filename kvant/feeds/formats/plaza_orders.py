@@ -97,7 +97,6 @@ def _events(frame: Frame, action: Bytes, quantity: str) -> OrderRows:
 _ORDER = "public_order_id|id_ord price dir"
 _OPERATION = "public_amount|xamount|amount public_action|action"
 _EXTRAS = f"replact sess_id xstatus|status client_code {_REST}|xamount_rest|amount_rest {MULTILEG}"
-_LOG_EXTRAS = f"{_EXTRAS} id_deal replid replrev"
 #: Only a snapshot says how and when an order began.
 _BEGINNING = "|".join(
     f"{part}init_{what}"
@@ -107,7 +106,7 @@ _BEGINNING = "|".join(
 _layout = partial(
     Layout, holds=ORDERS, moments="moment", integers="public_order_id moment_ns id_deal replid replrev"
 )
-_log = partial(_layout, read=read_log, review=review_deletions)
+_LOG, _REPORT = _("Plaza II orders_log"), _("clearing order report (fordlog, oordlog)")
 LAYOUTS = (
     *(
         _layout(
@@ -118,17 +117,19 @@ LAYOUTS = (
         )
         for moment in ("moment_ns", "moment")
     ),
-    _log(
-        name=_("Plaza II orders_log"),
-        required=f"{_ORDER} {_OPERATION} isin_id moment_ns",
-        optional=f"{_LOG_EXTRAS} isin",
-    ),
-    _log(
-        name=_("clearing order report (fordlog, oordlog)"),
-        required=f"{_ORDER} {_OPERATION} isin moment",
-        optional=f"{_LOG_EXTRAS} moment_ns",
-    ),
-    _log(
-        name=_("Plaza II orders_log"), required=f"{_ORDER} {_OPERATION} isin_id moment", optional=_LOG_EXTRAS
+    *(
+        _layout(
+            name=name,
+            required=f"{_ORDER} {_OPERATION} {columns}",
+            optional=f"{_EXTRAS} isin id_deal replid replrev",
+            read=read_log,
+            review=review_deletions,
+        )
+        for name, columns in (
+            (_LOG, "isin_id moment_ns"),
+            (_REPORT, "isin moment_ns"),
+            (_REPORT, "isin moment"),
+            (_LOG, "isin_id moment"),
+        )
     ),
 )
