@@ -2,9 +2,11 @@
 
 import gc
 import os
+import re
 import sys
 
 from kvant.common.errors import InputError
+from kvant.common.words import _, joined, known
 
 __all__ = ["main"]
 
@@ -16,13 +18,16 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()  # A quick command is over before it would matter; see prepare_for_long_work.
     from kvant.api.cli import folders, months, programmes, today  # noqa: F401 - they add their commands
-    from kvant.api.cli.app import app
-    from kvant.api.cli.output import say
+    from kvant.api.cli.app import run
+    from kvant.api.cli.output import complain, voice
 
+    # Help and errors of usage come before the options are parsed.
+    typed = re.findall(r"\0--lang[=\0]([^\0]*)", "\0".join(sys.argv))
+    voice.language = "ru" if typed and typed[-1].lower() == "ru" else "en"
     try:
-        app(prog_name="kvant")
+        run(sys.argv[1:])
     except InputError as error:
-        say(f"error: {error}")
+        complain(error)
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
@@ -30,12 +35,13 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(PIPE_CLOSED)
     except OSError as error:
-        say(f"error: {error.filename or 'input or output'}: {error.strerror or error}")
+        complain(joined(": ", [error.filename or _("input or output"), known(error.strerror or str(error))]))
         sys.exit(BAD_INPUT)
     except Exception as error:
         if os.environ.get("KVANT_DEBUG"):
             raise
-        say(f"error: a fault in Kvant itself ({type(error).__name__}: {error}); KVANT_DEBUG=1 shows where")
+        fault = f"{type(error).__name__}: {error}"
+        complain(_("a fault in Kvant itself ({fault}); KVANT_DEBUG=1 shows where", fault=fault))
         sys.exit(INTERNAL_ERROR)
     finally:
         gc.enable()

@@ -1,86 +1,108 @@
-"""The application, and the options that several commands share."""
+"""The application: commands are registered here, and given their shared options."""
 
-import gc
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from enum import StrEnum
+import inspect
+import re
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from kvant import __version__
+from kvant.api.cli.call import Call, option
+from kvant.api.cli.output import voice
+from kvant.common.errors import InputError
+from kvant.common.words import _, known
 
-if TYPE_CHECKING:
-    from kvant.desk.core import Core
-    from kvant.desk.jobs.runner import Runner
-    from kvant.desk.setup import Choice
-
-app = typer.Typer(
-    help="Spread limits, time in quote and settlement for Moscow Exchange's market-maker programmes. "
-    "Times are Moscow time unless they carry an offset.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
-)
+Command = Callable[..., None]
+_COMMANDS: dict[str, tuple[Command, str, str]] = {}
 
 
-class Format(StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
+def command(name: str, about: str, shared: str = "") -> Callable[[Command], Command]:
+    """The function takes a ``Call`` with the ``shared`` options, then its own. A name may be two words."""
+
+    def register(function: Command) -> Command:
+        _COMMANDS[name] = function, about, shared
+        return function
+
+    return register
 
 
-class StatementFormat(StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
-    XLSX = "xlsx"
-    HTML = "html"
+def run(words: list[str]) -> None:
+    """Only the command that is asked for is built, since building them all takes a while."""
+    asked = [name for name in _COMMANDS if name.split()[:1] == words[:1]]
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    )
+    purpose = _(
+        "Spread limits, time in quote and settlement for Moscow Exchange's market-maker programmes. "
+        "Times are Moscow time unless they carry an offset."
+    )
+    app.callback(help=purpose)(_before)
+    groups = {"": app}
+    for name in asked or _COMMANDS:
+        function, about, shared = _COMMANDS[name]
+        parent, _space, last = name.rpartition(" ")
+        if any(other.startswith(f"{name} ") for other in _COMMANDS):
+            groups[name] = typer.Typer(rich_markup_mode=None)
+            groups[name].callback(help=about, invoke_without_command=True)(_with_shared(function, shared))
+            app.add_typer(groups[name], name=name)
+        else:
+            groups[parent].command(last, help=about)(_with_shared(function, shared))
+    built = typer.main.get_command(app)
+    _translate_help(built)
+    built(words, prog_name="kvant")
 
 
-Dir = Annotated[Path, typer.Argument(metavar="DIR", help="The data folder.")]
-ProgrammeName = Annotated[
-    str | None, typer.Option("--programme", "-p", metavar="P", help="An id, or the path of a programme file.")
-]
-Instruments = Annotated[
-    list[int] | None, typer.Option("--instrument", "-k", metavar="K", help="Only this instrument; repeats.")
-]
-Accounts = Annotated[
-    list[str] | None, typer.Option("--account", metavar="CODE", help="Only this account; repeats.")
-]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A reading or a figure; repeats.")
-]
-As = Annotated[Format, typer.Option("--format", "-f", case_sensitive=False, help="How to write the result.")]
-At = Annotated[str | None, typer.Option("--at", metavar="TIME", help="A moment, such as 2026-04-06T10:00.")]
-On = Annotated[str | None, typer.Option("--date", metavar="DATE", help="A date, such as 2026-04-06.")]
-MonthText = Annotated[str, typer.Option("--month", metavar="YYYY-MM", help="The month.")]
-AnyMonth = Annotated[str | None, typer.Option("--month", metavar="YYYY-MM", help="The month.")]
-Until = Annotated[
-    str | None, typer.Option(metavar="TIME", help="Count only the windows that are over by then.")
-]
-Jobs = Annotated[
-    int | None,
-    typer.Option(
-        "--jobs", "-j", min=1, max=256, metavar="N", help="Local cores to use; all, up to 8, by default."
-    ),
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler, whose workers see DIR too.")
-]
-CacheDir = Annotated[
-    Path | None,
-    typer.Option("--cache", metavar="DIR", help="Keep the cache here; $KVANT_CACHE does the same."),
-]
-NoCache = Annotated[bool, typer.Option("--no-cache", help="Keep nothing after this run.")]
-Silence = Annotated[
-    int, typer.Option(min=1, metavar="SECONDS", help="Say that the log is silent after this long.")
-]
+def _with_shared(function: Command, shared: str) -> Command:
+    """The function as Typer wants it: with one parameter for each option."""
+    own = list(inspect.signature(function).parameters.values())[1:]
+    common = [
+        one for one in inspect.signature(Call).parameters.values() if one.name in f"{shared} lang".split()
+    ]
+    first = [one.replace(default=one.empty) for one in common if one.name == "root"]
+    every = [*first, *own, *(one for one in common if one.name != "root")]
+    required = {one.name for one in every if one.default is one.empty}
+
+    def start(typed: typer.Context, **values: Any) -> None:
+        # Typer 0.16 lets a missing argument through when it runs on a later Click.
+        for parameter in typed.command.params:
+            if parameter.name in required and values[parameter.name] is None:
+                name = parameter.opts[0] if parameter.opts[0][0] == "-" else parameter.metavar
+                typed.fail(voice.said(_("{name} is missing", name=name)))
+        if getattr(typed, "invoked_subcommand", None):
+            return
+        call = Call(**{one.name: values.pop(one.name) for one in common})
+        if call.lang is None and (root := call.root if first else values.get("root")):
+            voice.language = "ru" if _speaks_russian(root) else "en"
+        function(call, **values)
+
+    every.insert(0, inspect.signature(start).parameters["typed"])
+    start.__signature__ = inspect.Signature([one.replace(kind=one.KEYWORD_ONLY) for one in every])  # type: ignore[attr-defined]
+    start.__annotations__ = {one.name: one.annotation for one in every}
+    return start
+
+
+def _speaks_russian(root: Path) -> bool:
+    """An error in kvant.toml is said in its language too."""
+    from kvant.feeds.config import NAME, read_config
+
+    with suppress(InputError, OSError):
+        return read_config(root).lang == "ru"
+    with suppress(OSError), (root / NAME).open("rb") as file:
+        return bool(re.search(rb"""(?m)^\s*lang\s*=\s*["']ru["']""", file.read(2**16)))
+    return False
+
+
+def _translate_help(built: Any) -> None:
+    for part in (built, *built.params):
+        part.help = voice.said(known(part.help or ""))
+    for inner in getattr(built, "commands", {}).values():
+        _translate_help(inner)
 
 
 def _show_version(asked: bool) -> None:
@@ -89,79 +111,9 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _before(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool, option("--version", None, _("Show the version."), callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
     pass
-
-
-def choice_of(
-    instruments: list[int] | None, accounts: list[str] | None, settings: list[str] | None
-) -> "Choice":
-    from kvant.desk.setup import Choice, parse_settings
-
-    return Choice(
-        instruments=tuple(instruments or ()),
-        accounts=tuple(accounts or ()),
-        settings=parse_settings(settings or ()),
-    )
-
-
-def open_core(root: Path, programme: str | None, choice: "Choice", runner: "Runner | None" = None) -> "Core":
-    """A quick command has no runner of its own, and does without a cache that it cannot use."""
-    from kvant.common.errors import InputError
-    from kvant.desk.core import Core
-    from kvant.desk.jobs.cache import Cache
-    from kvant.desk.jobs.runner import Runner
-    from kvant.feeds.folder import Folder
-
-    try:
-        runner = runner or Runner(Cache.open())
-    except InputError:
-        runner = Runner(Cache.temporary())
-    return Core(Folder(root, store=runner.cache), programme, choice, runner, dashes="--")
-
-
-def prepare_for_long_work() -> None:
-    """These settings are of the whole process, so the command line makes them and the library does not.
-
-    glibc would give each block's buffers back to the system, and faulting them in again costs as much
-    as parsing the block.
-    """
-    import ctypes
-
-    gc.enable()
-    trim_threshold, top_pad, mmap_threshold = -1, -2, -3
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, megabytes in ((trim_threshold, 128), (top_pad, 64), (mmap_threshold, 32)):
-            mallopt(option, megabytes * 2**20)
-
-
-@contextmanager
-def running(
-    jobs: int | None = None,
-    cache: Path | None = None,
-    no_cache: bool = False,
-    scheduler: str | None = None,
-    shared: Path | None = None,
-) -> Iterator["Runner"]:
-    """On a cluster the cache must be where the workers see it: by default in the ``shared`` data folder."""
-    from kvant.api.cli.output import progress
-    from kvant.common.errors import InputError
-    from kvant.desk.jobs.cache import Cache
-    from kvant.desk.jobs.runner import Runner, cluster, default_jobs
-
-    if scheduler and no_cache:
-        raise InputError(
-            "--scheduler needs a cache that the workers share, so it does not go with --no-cache"
-        )
-    prepare_for_long_work()
-    with ExitStack() as stack:
-        client = stack.enter_context(cluster(scheduler)) if scheduler else None
-        if scheduler and shared and not cache and not os.environ.get("KVANT_CACHE"):
-            cache = shared / ".kvant-cache"
-        store = Cache.temporary() if no_cache else Cache.open(cache)
-        yield Runner(store, jobs or default_jobs(), stack.enter_context(progress()), client)

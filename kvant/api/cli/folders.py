@@ -6,189 +6,150 @@ from typing import Annotated
 
 import typer
 
-from kvant.api.cli.app import (
-    Accounts,
+from kvant.api.cli.app import command
+from kvant.api.cli.call import (
+    FOLDER,
+    LONG,
+    PROGRAMME,
+    RESULT,
     AnyMonth,
-    As,
-    CacheDir,
-    Dir,
+    Call,
     Format,
-    Instruments,
-    Jobs,
-    NoCache,
-    ProgrammeName,
-    Settings,
     Silence,
-    app,
-    choice_of,
-    open_core,
+    option,
+    positional,
     prepare_for_long_work,
-    running,
 )
-from kvant.api.cli.output import emit, progress, put_text, say
+from kvant.api.cli.output import complain, progress, put_line, say
 from kvant.common import clock
 from kvant.common.errors import InputError, argument
+from kvant.common.words import _
 
+_TIMEOUT = _("How long to wait for a reply; 30 by default.")
+_RETRIES = _("How often to try a request again; 3 by default.")
+_TOKEN = _("The bearer token that requests must carry. Prefer $KVANT_TOKEN.")
+_EVERY = _("Fetch from ISS at the start, and then this often.")
+_MARKS = _("Let POST /v1/marks append prices to the folder.")
 BaseUrl = Annotated[
-    str | None, typer.Option(envvar="KVANT_ISS_URL", metavar="URL", help="The base address of ISS.")
+    str | None, option("--base-url", "URL", _("The base address of ISS."), envvar="KVANT_ISS_URL")
 ]
 
 
-@app.command()
+@command(
+    "demo",
+    _("Write a synthetic month that covers today, settle it, and say how to serve it."),
+    f"settings {RESULT}",
+)
 def demo(
-    root: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path("kvant-demo"),
-    programme: ProgrammeName = "commodity-options",
+    call: Call,
+    root: Annotated[Path, positional("[DIR]", _("Where to write it."))] = Path("kvant-demo"),
+    programme: Annotated[str, option("--programme -p", "P", PROGRAMME)] = "commodity-options",
     month: AnyMonth = None,
-    settings: Settings = None,
-    form: As = Format.TABLE,
 ) -> None:
-    """Write a synthetic month that covers today, settle it, and say how to serve it."""
     from kvant.api.cli import views
     from kvant.api.statements import forms
     from kvant.desk.demo.folder import current_month, write_demo
     from kvant.feeds.config import find_programme
 
-    choice = choice_of(None, None, settings)
-    terms = find_programme(programme or "").resolve(choice.settings)
+    terms = find_programme(programme).resolve(call.choice.settings)
     first = argument("--month", clock.parse_month, month) if month else current_month(terms)
-    check_ns = write_demo(root, terms, first)
-    with running() as runner:
-        core, is_rated = open_core(root, None, choice, runner), not terms.has_contracts
-        doc = core.rank(first) if is_rated else core.settle(first)
+    check_ns, is_rated, call.root = write_demo(root, terms, first), not terms.has_contracts, root
+    doc = call.ask(lambda core: core.rank(first) if is_rated else core.settle(first))
     where, moment = shlex.quote(str(root)), clock.moment_text(check_ns)[:16]
     advice = [
-        f"That was synthetic data, written to {where}: every price and order in it is made up. Try:",
+        _(
+            "That was synthetic data, written to {where}: every price and order in it is made up. Try:",
+            where=where,
+        ),
         f"  kvant spreads {where}",
         f"  kvant check {where} {shlex.quote(str(root / 'quotes.csv'))} --at {moment}",
         f"  kvant status {where} --at {clock.moment_text(check_ns + 45 * clock.MINUTE)[:16]}",
         f"  kvant {'rank' if is_rated else 'settle'} {where} --month {first:%Y-%m} --output statement.xlsx",
-        f"  kvant serve {where}    # then open http://127.0.0.1:8000",
+        _("  kvant serve {where}    # then open http://127.0.0.1:8000", where=where),
     ]
     rows = ({"section": sheet.title, **row} for sheet in forms.sheets(doc) for row in sheet.rows)
-    emit(doc, form, views.ranking if is_rated else views.statement, rows)
+    call.give(doc, views.ranking(doc) if is_rated else views.statement(doc), rows)  # type: ignore[arg-type]
     for line in ["", *advice]:
-        put_text(line + "\n") if form is Format.TABLE else say(line)
+        put_line(line) if call.form is Format.TABLE else say(line)
+    raise typer.Exit(call.status_of(doc))
 
 
-@app.command()
+@command(
+    "fetch",
+    _("Fill a folder from the exchange's ISS: today's listing, and with --month its settlements."),
+    f"root programme instruments settings {RESULT}",
+)
 def fetch(
-    root: Dir,
-    programme: ProgrammeName = None,
+    call: Call,
     month: AnyMonth = None,
-    instruments: Instruments = None,
-    settings: Settings = None,
     base_url: BaseUrl = None,
-    timeout: Annotated[
-        float | None,
-        typer.Option(
-            min=0.01, max=3600, metavar="SECONDS", help="How long to wait for a reply; 30 by default."
-        ),
-    ] = None,
-    retries: Annotated[
-        int | None,
-        typer.Option(min=0, max=20, metavar="N", help="How often to try a request again; 3 by default."),
-    ] = None,
-    form: As = Format.TABLE,
+    timeout: Annotated[float | None, option("--timeout", "SECONDS", _TIMEOUT, min=0.01, max=3600)] = None,
+    retries: Annotated[int | None, option("--retries", "N", _RETRIES, min=0, max=20)] = None,
 ) -> None:
-    """Fill a folder from the exchange's ISS: today's listing, and with --month its settlements."""
     from kvant.api.cli import views
-    from kvant.desk.questions import fetch as answer
+    from kvant.desk.questions.fetch import fetch as fill
 
     first = argument("--month", clock.parse_month, month) if month else None
     with progress() as report:
-        doc = answer.fetch(
-            root,
-            programme,
-            choice_of(instruments, None, settings),
-            first,
-            base_url=base_url,
-            timeout=timeout,
-            retries=retries,
-            progress=report,
-        )
-    emit(doc, form, views.fetched, doc["files"], ["file", "rows"])
+        asked = call.root, call.programme, call.choice, first
+        doc = fill(*asked, base_url=base_url, timeout=timeout, retries=retries, progress=report)
+    call.answer(doc, views.fetched(doc), doc["files"], ["file", "rows"])
 
 
-@app.command()
-def inspect(
-    root: Dir,
-    programme: ProgrammeName = None,
-    month: AnyMonth = None,
-    instruments: Instruments = None,
-    accounts: Accounts = None,
-    settings: Settings = None,
-    form: As = Format.TABLE,
-    jobs: Jobs = None,
-    cache: CacheDir = None,
-    no_cache: NoCache = False,
-) -> None:
-    """What each file was taken for, the dates it covers, and what a programme and month still need."""
+@command(
+    "inspect",
+    _("What each file was taken for, the dates it covers, and what a programme and month still need."),
+    f"{FOLDER} {RESULT} {LONG}",
+)
+def inspect(call: Call, month: AnyMonth = None) -> None:
     from kvant.api.cli import views
 
-    with running(jobs, cache, no_cache) as runner:
-        doc = open_core(root, programme, choice_of(instruments, accounts, settings), runner).inspect(
-            month or None
-        )
-    emit(doc, form, views.inspection, doc["files"])
-    for error in doc["errors"]:
-        say(f"error: {error}")
-    raise typer.Exit(2 if doc["errors"] else 0)
+    doc = call.ask(lambda core: core.inspect(month or None))
+    call.give(doc, views.inspection(doc), doc["files"])
+    for error in dict.fromkeys(doc["errors"]):
+        complain(error)
+    raise typer.Exit(2 if doc["errors"] else call.status_of(doc))
 
 
-@app.command()
+@command("serve", _("The same over HTTP, with a page."), f"{FOLDER} jobs cache")
 def serve(
-    root: Dir,
-    programme: ProgrammeName = None,
-    host: Annotated[str, typer.Option(help="Beyond loopback, a token is required.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
-    token: Annotated[
-        str | None,
-        typer.Option(
-            envvar="KVANT_TOKEN", help="The bearer token that requests must carry. Prefer $KVANT_TOKEN."
-        ),
-    ] = None,
+    call: Call,
+    host: Annotated[str, option("--host", "HOST", _("Beyond loopback, a token is required."))] = "127.0.0.1",
+    port: Annotated[int, option("--port", "N", _("0 takes any free port."), min=0, max=65535)] = 8000,
+    token: Annotated[str | None, option("--token", "TOKEN", _TOKEN, envvar="KVANT_TOKEN")] = None,
     fetch_every: Annotated[
-        float | None,
-        typer.Option(
-            min=0.001, max=10**6, metavar="MINUTES", help="Fetch from ISS at the start, and then this often."
-        ),
+        float | None, option("--fetch-every", "MINUTES", _EVERY, min=0.001, max=10**6)
     ] = None,
     base_url: BaseUrl = None,
     silence: Silence = 60,
-    instruments: Instruments = None,
-    accounts: Accounts = None,
-    settings: Settings = None,
-    jobs: Jobs = None,
-    cache: CacheDir = None,
+    accept_marks: Annotated[bool, option("--accept-marks", None, _MARKS)] = False,
 ) -> None:
-    """The same over HTTP, with a page."""
     from kvant.api.http.server import run
     from kvant.api.http.service import Options
     from kvant.desk.jobs.cache import Cache
     from kvant.desk.jobs.runner import Runner, default_jobs
 
-    if not root.is_dir() and not fetch_every:
-        raise InputError("there is no such folder", str(root))
+    if not call.root.is_dir() and not fetch_every:
+        raise InputError(_("there is no such folder"), str(call.root), code="not_found")
     options = Options(
-        root=root,
-        programme=programme,
-        choice=choice_of(instruments, accounts, settings),
+        root=call.root,
+        programme=call.programme,
+        choice=call.choice,
         token=token or None,
         silence_seconds=silence,
         fetch_every_minutes=fetch_every,
         base_url=base_url,
     )
     prepare_for_long_work()
-    run(options, Runner(Cache.open(cache), jobs or default_jobs()), host, port)
+    run(options, Runner(Cache.open(call.cache), call.jobs or default_jobs()), host, port)
 
 
-@app.command("cache")
-def cache_command(
-    clear: Annotated[bool, typer.Option("--clear", help="Delete all that it holds.")] = False,
-    cache: CacheDir = None,
+@command("cache", _("Where the cache is and how large. It is always safe to delete."), "cache")
+def cache(
+    call: Call, clear: Annotated[bool, option("--clear", None, _("Delete all that it holds."))] = False
 ) -> None:
-    """Where the cache is and how large. It is always safe to delete."""
     from kvant.desk.jobs.cache import Cache
 
-    store = Cache.open(cache)
-    put_text(f"{store.folder}: {(store.prune(0) if clear else store.prune()) / 2**20:,.1f} MiB\n")
+    store = Cache.open(call.cache)
+    size = store.prune(0) if clear else store.prune()
+    put_line(_("{folder}: {size:,.1f} MiB", folder=store.folder, size=size / 2**20))

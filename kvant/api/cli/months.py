@@ -2,188 +2,183 @@
 
 import sys
 from collections.abc import Callable, Iterable
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import typer
 
-from kvant.api.cli.app import (
-    Accounts,
-    As,
-    CacheDir,
-    Dir,
-    Format,
-    Instruments,
-    Jobs,
-    MonthText,
-    NoCache,
-    ProgrammeName,
-    Scheduler,
-    Settings,
-    StatementFormat,
-    Until,
-    app,
-    choice_of,
-    open_core,
-    running,
-)
-from kvant.api.cli.output import emit, put, put_text, warn
+from kvant.api.cli.app import command
+from kvant.api.cli.call import FOLDER, LONG, QUESTION, RESULT, AnyMonth, Call, Month, option, positional
+from kvant.api.cli.output import put, put_text, say, voice, warn
 from kvant.api.statements.sheets import Sheet, as_text
-from kvant.common.errors import InputError
-
-StatementAs = Annotated[
-    StatementFormat | None,
-    typer.Option(
-        "--format",
-        "-f",
-        case_sensitive=False,
-        help="By default a table, or what the ending of --output says.",
-    ),
-]
-Output = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", metavar="FILE", help="Write to this file, whole or not at all."),
-]
-Checksums = Annotated[
-    bool,
-    typer.Option("--checksums", help="Add the inputs' SHA-256 to JSON; CSV, xlsx and HTML always have them."),
-]
-_EXPORTS = (StatementFormat.CSV, StatementFormat.XLSX, StatementFormat.HTML)
+from kvant.common.errors import InputError, listed, shown
+from kvant.common.words import _
 
 
-@app.command()
+class Form(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    XLSX = "xlsx"
+    HTML = "html"
+
+
+_ENDINGS = {f".{form}": form for form in Form} | {".txt": Form.TABLE, ".htm": Form.HTML}
+_STATEMENT = f"{FOLDER} shown strict scheduler {LONG}"
+_CHECKSUMS = _("Add the inputs' SHA-256 to JSON; CSV, xlsx and HTML always have them.")
+_WINDOWS = _("In the table, list every window, not only those not met or in doubt.")
+_PAID = _("What the exchange paid for --month: find the readings and instruments that give it.")
+_FEES = _("The month's fees on active trades, on each instrument.")
+As = Annotated[
+    Form | None, option("--format -f", None, _("By default a table, or what the ending of --output says."))
+]
+Output = Annotated[Path | None, option("--output -o", "FILE", _("Write to this file, whole or not at all."))]
+Checksums = Annotated[bool, option("--checksums", None, _CHECKSUMS)]
+Readings = Annotated[bool, option("--readings", None, _("Add the pay under each reading of the text."))]
+Until = Annotated[str | None, option("--until", "TIME", _("Count only the windows that are over by then."))]
+
+
+@command("settle", _("The month's statement."), _STATEMENT)
 def settle(
-    root: Dir,
-    month: MonthText,
-    programme: ProgrammeName = None,
+    call: Call,
+    month: Month,
     until: Until = None,
-    instruments: Instruments = None,
-    accounts: Accounts = None,
-    settings: Settings = None,
-    form: StatementAs = None,
+    form: As = None,
     output: Output = None,
     checksums: Checksums = False,
-    windows: Annotated[
-        bool, typer.Option("--windows", help="In the table, list every window, not only those not met.")
-    ] = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    cache: CacheDir = None,
-    no_cache: NoCache = False,
+    readings: Readings = False,
+    windows: Annotated[bool, option("--windows", None, _WINDOWS)] = False,
 ) -> None:
-    """The month's statement."""
     from kvant.api.cli import views
 
     form = _form(form, output)
-    with running(jobs, cache, no_cache, scheduler, root) as runner:
-        core = open_core(root, programme, choice_of(instruments, accounts, settings), runner)
-        doc = core.settle(month, until or None, checksums=checksums or form in _EXPORTS)
-    _deliver(doc, form, output, partial(views.statement, every_window=windows))
+    doc = call.ask(lambda core: core.settle(month, until or None, **_extras(form, checksums, readings)))
+    _deliver(call, doc, form, output, partial(views.statement, every_window=windows))
 
 
-@app.command()
+@command("rank", _("The repo rating: places, rebates and prizes."), _STATEMENT)
 def rank(
-    root: Dir,
-    month: MonthText,
-    programme: ProgrammeName = None,
+    call: Call,
+    month: Month,
     until: Until = None,
-    instruments: Instruments = None,
-    accounts: Accounts = None,
-    settings: Settings = None,
-    form: StatementAs = None,
+    form: As = None,
     output: Output = None,
     checksums: Checksums = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    cache: CacheDir = None,
-    no_cache: NoCache = False,
+    readings: Readings = False,
 ) -> None:
-    """The repo rating: places, rebates and prizes."""
     from kvant.api.cli import views
 
     form = _form(form, output)
-    with running(jobs, cache, no_cache, scheduler, root) as runner:
-        core = open_core(root, programme, choice_of(instruments, accounts, settings), runner)
-        doc = core.rank(month, until or None, checksums=checksums or form in _EXPORTS)
-    _deliver(doc, form, output, views.ranking)
+    doc = call.ask(lambda core: core.rank(month, until or None, **_extras(form, checksums, readings)))
+    _deliver(call, doc, form, output, views.ranking)
 
 
-@app.command()
+@command(
+    "whatif",
+    _("The change in pay, had the same quotes been tighter or larger."),
+    f"{QUESTION} scheduler {LONG}",
+)
 def whatif(
-    root: Dir,
-    month: MonthText,
-    programme: ProgrammeName = None,
+    call: Call,
+    month: Month,
     tighter: Annotated[
-        int, typer.Option(min=0, max=10**6, metavar="N", help="Every spread N ticks narrower.")
+        int, option("--tighter", "N", _("Every spread N ticks narrower."), min=0, max=10**6)
     ] = 0,
     larger: Annotated[
-        int, typer.Option(min=0, max=10**9, metavar="M", help="M more lots at each side's best price.")
+        int, option("--larger", "M", _("M more lots at each side's best price."), min=0, max=10**9)
     ] = 0,
     until: Until = None,
-    instruments: Instruments = None,
-    accounts: Accounts = None,
-    settings: Settings = None,
-    form: As = Format.TABLE,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    cache: CacheDir = None,
-    no_cache: NoCache = False,
 ) -> None:
-    """The change in pay, had the same quotes been tighter or larger."""
     from kvant.api.cli import views
 
-    with running(jobs, cache, no_cache, scheduler, root) as runner:
-        core = open_core(root, programme, choice_of(instruments, accounts, settings), runner)
-        doc = core.whatif(month, until or None, tighter=tighter, larger=larger)
-    emit(doc, form, views.what_if, doc["rows"])
+    doc = call.ask(lambda core: core.whatif(month, until or None, tighter=tighter, larger=larger))
+    call.answer(doc, views.what_if(doc), doc["rows"])
 
 
-@app.command()
+@command(
+    "reconcile",
+    _("Hold our figures against the exchange's opt_MM_info or fut_MM_info, or against what it paid."),
+    f"{FOLDER} {RESULT} {LONG}",
+)
 def reconcile(
-    root: Dir,
-    programme: ProgrammeName = None,
-    instruments: Instruments = None,
-    accounts: Accounts = None,
-    settings: Settings = None,
-    form: As = Format.TABLE,
-    jobs: Jobs = None,
-    cache: CacheDir = None,
-    no_cache: NoCache = False,
+    call: Call, month: AnyMonth = None, paid: Annotated[str | None, option("--paid", "AMOUNT", _PAID)] = None
 ) -> None:
-    """Hold our limits, sizes and shares of time against the exchange's opt_MM_info or fut_MM_info."""
     from kvant.api.cli import views
     from kvant.desk.documents.month import Difference
 
-    with running(jobs, cache, no_cache) as runner:
-        core = open_core(root, programme, choice_of(instruments, accounts, settings), runner)
-        doc = core.reconcile()
-    emit(doc, form, views.reconciliation, doc["differences"], list(Difference.__annotations__))
+    if (month is None) != (paid is None):
+        raise InputError(_("--month and --paid go together"), subject="paid" if month else "month")
+    if paid is None:
+        doc = call.ask(lambda core: core.reconcile())
+        call.answer(doc, views.reconciliation(doc), doc["differences"], list(Difference.__annotations__))
+    else:
+        fitted = call.ask(lambda core: core.reconcile_paid(month, paid))
+        call.answer(
+            fitted,
+            [Sheet("Fits", fitted["fits"]), *map(Sheet, fitted["config"].splitlines())],
+            fitted["fits"],
+        )
 
 
-def _form(form: StatementFormat | None, output: Path | None) -> StatementFormat:
-    ending = output.suffix[1:].lower() if output else ""
-    form = form or next((known for known in StatementFormat if known == ending), StatementFormat.TABLE)
-    if form is StatementFormat.XLSX and output is None and sys.stdout.isatty():
-        raise InputError("xlsx is not for a terminal: add --output FILE")
-    return form
+@command(
+    "plan",
+    _("Before joining: what must be quoted, and what a share of time would pay."),
+    f"programme instruments shown settings {RESULT}",
+)
+def plan(
+    call: Call,
+    month: Month,
+    share: Annotated[str, option("--share", "PERCENT", _("The share of time quoted, on every slot."))],
+    root: Annotated[
+        Path | None, positional("[DIR]", _("A data folder; without it, every rank is listed."))
+    ] = None,
+    fees: Annotated[str, option("--fees", "ROUBLES", _FEES)] = "0",
+) -> None:
+    with TemporaryDirectory() as empty:
+        call.root = root or Path(empty)
+        doc = call.core().plan(month, share, fees)
+    call.answer(doc, [Sheet("Due", doc["due"]), Sheet(f"Total: {doc['total']} RUB")], doc["instruments"])
+
+
+def _form(form: Form | None, output: Path | None) -> Form:
+    ending = output.suffix.lower() if output else ""
+    if not form and ending and ending not in _ENDINGS:
+        message = _(
+            "warning: {ending} is not a known ending, so the file will hold plain text; "
+            "use --format, or one of {all}",
+            ending=shown(ending),
+            all=listed([".xlsx", ".html", ".csv", ".json", ".txt"]),
+        )
+        say(message)
+    if form is Form.XLSX and output is None and sys.stdout.isatty():
+        raise InputError(_("xlsx is not for a terminal: add --output FILE"))
+    return form or _ENDINGS.get(ending, Form.TABLE)
+
+
+def _extras(form: Form, checksums: bool, readings: bool) -> dict[str, bool]:
+    is_export = form not in (Form.TABLE, Form.JSON)
+    return {"checksums": checksums or is_export, "readings": readings}
 
 
 def _deliver(
-    doc: Any, form: StatementFormat, output: Path | None, view: Callable[[Any], Iterable[Sheet]]
+    call: Call, doc: Any, form: Form, output: Path | None, view: Callable[[Any], Iterable[Sheet]]
 ) -> None:
     from kvant.api.statements.forms import WRITERS
     from kvant.common import files
     from kvant.desk.documents import to_json
 
-    if form is StatementFormat.TABLE and output is None:
+    if form is Form.TABLE and output is None:
         put_text(as_text(view(doc)))
     else:
-        writers: dict[str, Callable[[Any], bytes]] = {
+        writers: dict[str, Callable[..., bytes]] = {
             **WRITERS,
-            "json": partial(to_json, indent=1),
-            "table": lambda doc: as_text(view(doc)).encode(),
+            "json": lambda doc, lang: to_json(voice.said(doc), indent=1),
+            "table": lambda doc, lang: as_text(view(doc)).encode(),
         }
-        data = writers[form](doc)
+        data = writers[form](doc, voice.language)
         files.write(output, data) if output else put(data)
     warn(doc)
+    raise typer.Exit(call.status_of(doc))

@@ -3,18 +3,33 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
-from kvant.api.statements.sheets import Row, Sheet, as_csv, as_text, printable
+from kvant.api.statements.sheets import printable
+from kvant.common.language import Language, translated
+from kvant.common.words import _
 
+T = TypeVar("T")
 _QUIET_SECONDS = 2.0
 _LINE_EVERY_SECONDS = 5.0
 
 
+class _Voice:
+    """The language of this run."""
+
+    language: Language = "en"
+
+    def said(self, value: T) -> T:
+        return translated(value, self.language)
+
+
+voice = _Voice()
+
+
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    print(printable(voice.said(message)), file=sys.stderr, flush=True)
 
 
 def put(data: bytes) -> None:
@@ -28,32 +43,23 @@ def put_text(text: str) -> None:
     put((text if encoding.lower().startswith("utf") else text.replace("─", "-")).encode(encoding, "replace"))
 
 
+def put_line(message: str) -> None:
+    put_text(printable(voice.said(message)) + "\n")
+
+
+def complain(error: object) -> None:
+    say(_("error: {error}", error=error))
+
+
 def warning_lines(doc: Any) -> list[str]:
-    return [f"warning [{note['code']}]: {note['message']}" for note in doc["warnings"]]
+    """The doubts first."""
+    notes = sorted(doc["warnings"], key=lambda note: note["level"])
+    return [_("warning [{code}]: {message}", code=one["code"], message=one["message"]) for one in notes]
 
 
 def warn(doc: Any) -> None:
     for line in warning_lines(doc):
         say(line)
-
-
-def emit(
-    doc: Any,
-    form: str,
-    view: Callable[[Any], Iterable[Sheet]],
-    rows: Iterable[Row],
-    columns: Sequence[str] = (),
-) -> None:
-    """``rows`` are what CSV holds, under ``columns`` if there are none."""
-    from kvant.desk.documents import to_json
-
-    if form == "json":
-        put(to_json(doc, indent=1))
-    elif form == "csv":
-        put(as_csv(rows, columns).encode())
-    else:
-        put_text(as_text(view(doc)))
-    warn(doc)
 
 
 @contextmanager
@@ -71,10 +77,11 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 
         columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
         with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task("Working", total=None)
+            task = bar.add_task(voice.said(_("Working")), total=None)
             while not finished.wait(0.1):
                 for label, done, total in state[:]:
-                    bar.update(task, description=label, completed=done, total=total if total > 1 else None)
+                    parts = total if total > 1 else None
+                    bar.update(task, description=voice.said(label), completed=done, total=parts)
 
     def watch() -> None:
         if finished.wait(_QUIET_SECONDS):
@@ -83,7 +90,8 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             draw()
         while not finished.is_set():
             for label, done, total in state[:]:
-                say(f"{label}: {done} of {total} parts done after {time.monotonic() - started:.0f} s")
+                state_now = {"label": label, "done": done, "total": total, "s": time.monotonic() - started}
+                say(_("{label}: {done} of {total} parts done after {s:.0f} s", **state_now))
             finished.wait(_LINE_EVERY_SECONDS)
 
     watcher = threading.Thread(target=watch, daemon=True)

@@ -9,6 +9,7 @@ from typing import Any
 
 from kvant import __version__
 from kvant.api.statements.sheets import Row, Sheet, as_csv, cell_text, flat, is_number, printable
+from kvant.common.language import Language, translated
 
 #: Decimal strings that a spreadsheet should be able to add up. Any other text stays text.
 _MONEY = {
@@ -56,24 +57,26 @@ def sheets(doc: Any) -> list[Sheet]:
     return [Sheet(sheet.title, list(map(flat, sheet.rows))) for sheet in found]
 
 
-def to_csv(doc: Any) -> bytes:
+def to_csv(doc: Any, lang: Language = "en") -> bytes:
     """One table, whose first column says which section a row is of."""
-    return as_csv({"section": sheet.title, **row} for sheet in sheets(doc) for row in sheet.rows).encode()
+    return as_csv(
+        {"section": sheet.title, **row} for sheet in sheets(translated(doc, lang)) for row in sheet.rows
+    ).encode()
 
 
-def to_html(doc: Any) -> bytes:
+def to_html(doc: Any, lang: Language = "en") -> bytes:
     from jinja2 import Environment
 
     template = files(__package__).joinpath("statement.html").read_text("utf-8")
     page = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(template)
     ordered = sorted(
-        sheets(doc),
+        sheets(translated(doc, lang)),
         key=lambda sheet: {"statement": 0, "warnings": 1, "windows": 3, "days": 3}.get(sheet.title, 2),
     )
     return page.render(doc=doc, sheets=ordered, text=cell_text, is_number=is_number).encode()
 
 
-def to_xlsx(doc: Any) -> bytes:
+def to_xlsx(doc: Any, lang: Language = "en") -> bytes:
     from openpyxl import Workbook
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -81,7 +84,7 @@ def to_xlsx(doc: Any) -> bytes:
 
     book = Workbook()
     book.remove(book.worksheets[0])
-    for sheet in sheets(doc):
+    for sheet in sheets(translated(doc, lang)):
         page = book.create_sheet(sheet.title.capitalize())
         page.freeze_panes = "A2"
         for column, name in enumerate(sheet.header, 1):
