@@ -1,9 +1,10 @@
 """A compiled reader for large, regular blocks of FIX messages, which also verifies their checksums.
 
-It takes whole messages, from tag 8 to tag 10. At anything unusual, such as a data field or a repeated tag, it
-declines, and the block goes to its twin in ``messages``, which also words the errors.
+It takes whole messages, from tag 8 to tag 10. At anything unusual, such as a data field, it declines,
+and the block goes to its twin in ``messages``, which also words the errors.
 """
 
+import re
 from collections.abc import Mapping
 from functools import partial
 
@@ -12,7 +13,7 @@ import numpy as np
 from kvant.common.clock import SECOND
 from kvant.common.jit import compiled, inlined, lowest_bit, matches_at, word_at
 from kvant.common.units import BLANK, Codes, Ints
-from kvant.feeds.containers import messages, scanning
+from kvant.feeds.containers import cells, messages, scanning
 from kvant.feeds.containers.frame import Coded, Column, Frame, Typed
 from kvant.feeds.containers.messages import FINGERPRINT, MOMENT, PREFIXED, REPEATING, Tag
 from kvant.feeds.containers.scanning import COLON, DECLINED, FULL, HIGH_BITS, LF, ONES, digits, up_to_eight
@@ -66,7 +67,10 @@ def _checked(data: Codes, start: int, end: int, excess: int, fields: int, separa
 def _scan(
     roles: Codes, kinds: Ints, seen: Ints, data: Codes, out: Ints, table: Codes, texts: Ints, counts: Ints
 ) -> tuple[int, int]:
-    """A column is filled with blanks when its tag is first ``seen``. Code 0 is kept for a blank text."""
+    """``seen`` has where each tag was met in the last message that had it.
+
+    A column is filled with blanks when its tag is first met, and code 0 is kept for a blank text.
+    """
     at = row = line = 0
     minute_head = minute_neck = minute = -1
     seen[:] = 0
@@ -87,7 +91,7 @@ def _scan(
         if row == out.shape[1]:
             return FULL, line
         ends, ends_from = 0, at - 64  # A bit for each end of a field among the next 64 bytes.
-        fields = separators = filled = 0
+        fields = separators = 0
         while True:
             tag, start = _tag(data, at)
             role = roles[tag] if 0 <= tag < _TAGS and at > first else _UNWANTED
@@ -98,16 +102,20 @@ def _scan(
                 ends = matches_at(data, ends_from, separator, LF, LF)
             end = ends_from + lowest_bit(ends)
             ends &= ends - 1
-            if data[end] == LF or role < _UNWANTED or (role >= 0 and filled >> role & 1):
+            if data[end] == LF or role < _UNWANTED:
                 return DECLINED, line
-            at, fields, separators = end + 1, fields + (tag >= 0), separators + 1
+            field, at, fields, separators = at, end + 1, fields + (tag >= 0), separators + 1
             if role == _UNWANTED:
                 continue
-            kind, filled = kinds[role], filled | 1 << role
+            kind = kinds[role]
             if not seen[role]:
-                seen[role] = 1
                 out[role, :] = 0 if kind <= REPEATING else BLANK
+            if seen[role] <= first:
+                seen[role] = field
+            elif kind != REPEATING:
+                continue
             if kind <= REPEATING:
+                start = seen[role] - 1 if kind == REPEATING else start
                 value = scanning.code_of(data, start, end, role, table, texts, counts)
                 value += value != FULL
             elif kind != MOMENT:
@@ -140,7 +148,13 @@ def scan(data: bytes | bytearray, tags: Mapping[int, Tag], file: str) -> Frame |
         return None
     columns: dict[str, Column] = {messages.CHECKSUM: Typed(scanned.values[-1])}
     for n in np.flatnonzero(seen).tolist():
-        (column, kind), values = list(tags.values())[n], scanned.values[n]
-        is_text = kind <= REPEATING
-        columns[column] = Coded(values, ["", *scanned.texts[n]]) if is_text else Typed(values, kind == MOMENT)
+        (number, (column, kind)), values, texts = list(tags.items())[n], scanned.values[n], scanned.texts[n]
+        texts = [_repeats(text, number) for text in texts] if kind == REPEATING else texts
+        columns[column] = Coded(values, ["", *texts]) if kind <= REPEATING else Typed(values, kind == MOMENT)
     return Frame(file=file, lines=scanned.lines, columns=columns)
+
+
+def _repeats(fields: str, tag: int) -> str:
+    """A repeating tag's values, given its fields and those between them, each after a separator."""
+    separator = re.escape(fields[0])
+    return cells.clean("\x01".join(re.findall(f"{separator}0{{0,4}}{tag}=([^{separator}]*)", fields)))

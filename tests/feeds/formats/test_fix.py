@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from tests.feeds.formats.fix_target import message, report, stamp
-from tests.helpers import ROOT, ask, refusal, warnings, write
+from tests.helpers import ROOT, ask, refusal, warnings, write, write_rows
 
 ICEBERG, ACTIVE, PASSIVE = 0x800000000000, 0x20000000000, 0x40000000000
 SETTLE = ("--programme", "foreign-futures", "--instrument", 1, "--month", "2026-11", "--until", "2026-11-03")
@@ -48,6 +48,11 @@ def quoted(root, *lines, size=10):
 
 def active_fee(root, *lines):
     presence(root, lines)
+    return settled_fee(root)
+
+
+def settled_fee(root):
+    """The active fees, and whether a side was inferred."""
     answer = ask("settle", root, *SETTLE)
     return sum(
         float(one["fee_active"]) for one in answer["groups"][0]["windows"]
@@ -104,6 +109,12 @@ def test_an_order_that_never_rests_may_say_so_on_any_of_its_reports(root):
     assert quoted(root, *only_the_fill, *only_the_add) == (0,)
 
 
+@pytest.mark.parametrize("terms", [{20008: 2}, {1138: 1}])
+def test_an_order_is_not_mistaken_for_another_with_its_number(root, terms):
+    others = [new(1, -86400, 20, terms), new(1, 1, 20, terms | {55: "SFH7"})]
+    assert quoted(root, *others, new(1, 0, 20), fill(1, 5, 5, 15)) == (100,)
+
+
 def test_the_decimal_mark_of_tables_does_not_apply(root):
     write(root / "kvant.toml", 'decimal = ","')
     assert quoted(root, new(1, 0, 10, {44: "699.800"})) == (100,)
@@ -140,28 +151,44 @@ def test_an_iceberg_placed_in_another_block_is_a_doubt_and_never_counts_whole(ro
     assert quoted(root, *lines) == (10, "unknown_order")
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_an_iceberg_agrees_with_its_parts_as_orders_of_their_own(root, seed):
+def iceberg_day(seed):
+    """A buy of 95 that shows 10, as FIX and as Plaza II, where each part has a number of its own."""
     chance, left, shown, part = random.Random(seed), 95, 10, 1
-    lines, rows = (
-        [new(1, 0, left, {1138: 10})],
-        ["00:00,SFZ6,buy,1,add,699.8,10", "00:00,SFZ6,sell,99,add,700.2,300"],
-    )
-    for second in range(1, 60):
-        if lots := min(shown, chance.randint(0, 6)):
-            left, shown = left - lots, shown - lots
-            lines.append(fill(1, second, lots, left))
-            rows.append(f"00:{second:02d},SFZ6,buy,{part},trade,699.8,{lots}")
+    lines, orders, deals = [new(1, 0, left, {1138: 10})], [], []
+
+    def at(second):
+        return {"isin_id": 555, "moment": f"2026-11-02 10:00:{second:02d}", "price": "699.8"}
+
+    def order(second, number, action, lots, rest):
+        amounts = {"public_amount": lots, "public_amount_rest": rest, "dir": 1, "client_code": "A1"}
+        return at(second) | {"public_order_id": number, "public_action": action} | amounts
+
+    orders += [order(0, 99, 1, 300, 300) | {"dir": 2, "price": "700.2"}, order(0, part, 1, 10, 10)]
+    for second in range(60):
+        if lots := min(shown, chance.randint(second == 0, 6)):
+            left, shown, flag = left - lots, shown - lots, PASSIVE if second else ACTIVE
+            lines.append(fill(1, second, lots, left, {527: second + 1, 137: lots, 20008: flag | ICEBERG}))
+            orders.append(order(second, part, 2, lots, shown))
+            # The later parts have higher numbers than the orders that take them.
+            numbers = {"id_deal": second + 1, "public_order_id_buy": part, "public_order_id_sell": 50}
+            sides = {"code_buy": "A1", "code_sell": "", "xstatus_buy": flag, "fee_buy": lots}
+            deals.append(at(second) | {"xamount": lots} | numbers | sides)
         if left and not shown:
-            part, shown = part + 1, min(10, left)
-            rows.append(f"00:{second:02d},SFZ6,buy,{part},add,699.8,{shown}")
-    from_fix, command = quoted(root, *lines, size=6), presence(root, [], 6)
-    write(
-        root / "fix.log",
-        "time,symbol,side,order_id,action,price,quantity",
-        *(f"2026-11-02 10:{r}" for r in rows),
-    )
-    assert from_fix == (ask(*command)["quoted"],)
+            part, shown = 100 + second, min(10, left)
+            orders.append(order(second, part, 1, shown, shown))
+    return lines, orders, deals
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_an_iceberg_gives_what_it_gives_from_plaza(root, seed):
+    lines, orders, deals = iceberg_day(seed)
+    command = presence(root, lines, size=6)
+    from_fix = ask(*command)["quoted"], settled_fee(root)[0]
+    (root / "fix.log").unlink()
+    write_rows(root / "orders_log.csv", orders)
+    write_rows(root / "user_deal.csv", deals)
+    assert from_fix == (ask(*command)["quoted"], settled_fee(root)[0])
+    assert 0 < from_fix[0] < 100 and from_fix[1] == deals[0]["fee_buy"]
 
 
 def test_the_trading_gate_names_a_replaced_order_by_the_clients_id(root):

@@ -28,10 +28,15 @@ FIELDS = {
     137: TEXTS,
     99999: TEXTS,
 }
+MESSAGES = st.builds(
+    lambda fields, repeats: message(fields, *repeats)[:-1],
+    st.fixed_dictionaries({}, optional=FIELDS),
+    st.lists(st.tuples(st.sampled_from([55, 137, 139]), TEXTS), max_size=3),
+)
 LINES = st.builds(
     lambda before, bodies, separator, after: before + b"".join(bodies).replace(b"\x01", separator) + after,
     st.sampled_from([b"", b"20261102-07:00:00.1 : ", b"level=info ("]),
-    st.lists(st.fixed_dictionaries({}, optional=FIELDS).map(lambda one: message(one)[:-1]), max_size=2),
+    st.lists(MESSAGES, max_size=2),
     st.sampled_from([b"\x01", b"|"]),
     st.sampled_from([b"\n", b"\r\n", b")\n"]),
 )

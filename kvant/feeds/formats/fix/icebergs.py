@@ -54,6 +54,13 @@ class _Iceberg:
         return min(left, self.part - (self.began - left) % self.part)
 
 
+def order_keys(reports: OrderRows, order_id: Ints) -> Ints:
+    """A number names one order only within its symbol and date."""
+    day = (reports.time_ns + clock.MOSCOW) // clock.DAY
+    keys: Ints = order_id + (day << 32 | reports.symbol.codes) * 0x2545F4914F6CDD1D
+    return keys
+
+
 def visible(
     frame: Frame, reports: OrderRows, replaced: Ints, status: Ints
 ) -> tuple[OrderRows, Refills, list[Finding]]:
@@ -66,20 +73,22 @@ def visible(
     varies, part_id = frame.wholes(tags.DISPLAY_VARIANCE, 0) > 0, tags.lenient(frame, tags.PART_ID)
     lots, left, whole = reports.quantity.copy(), reports.left.copy(), frame.wholes(tags.ORDER_QTY, 0)
     rows = np.flatnonzero(marked | (replaced >= 0) | (reports.action == TRADE))
+    key = order_keys(reports, reports.order_id)
+    earlier_key = np.where(replaced >= 0, order_keys(reports, replaced), key)
     icebergs: dict[int, _Iceberg] = {}
     unknown = []
     for n in rows[np.argsort(reports.time_ns[rows], kind="stable")].tolist():
-        order_id, price_code, is_add = reports.order_id[n], reports.price.codes[n], reports.action[n] == ADD
-        iceberg = icebergs.get(replaced[n] if replaced[n] >= 0 else order_id)
+        price_code, is_add = reports.price.codes[n], reports.action[n] == ADD
+        iceberg = icebergs.get(earlier_key[n])
         if part[n] and (is_add or (iceberg is None and whole[n])):
-            iceberg = icebergs[order_id] = _Iceberg(part[n], varies[n], price_code, whole[n], whole[n])
+            iceberg = icebergs[key[n]] = _Iceberg(part[n], varies[n], price_code, whole[n], whole[n])
         if iceberg is None:
             if marked[n] and (lots[n] if is_add else left[n] > 0):
                 # All that is sure of such an order is that it shows a lot.
                 lots[n], left[n] = 1 if is_add else lots[n], -1
                 unknown.append(n)
         elif is_add:
-            icebergs[order_id] = evolve(iceberg, price_code=price_code, began=lots[n], left=lots[n])
+            icebergs[key[n]] = evolve(iceberg, price_code=price_code, began=lots[n], left=lots[n])
             lots[n] = min(lots[n], iceberg.part)
         else:
             left[n], is_refilled = iceberg.traded(lots[n], left[n], part_id[n])

@@ -57,8 +57,7 @@ def read(messages: Frame, is_event: Flags, damaged: Flags) -> Iterator[object]:
     frame = messages.where(is_event)
     reports, status, resent = _reports(frame), _status(frame), _are_resent(frame)
     replaced = _replaced_orders(messages, is_event, frame, reports.order_id)
-    # The trading gate flags only the fills of an order that never rests.
-    passing = np.isin(reports.order_id, reports.order_id[status & NEVER_RESTS != 0])
+    passing = _never_rest(reports, status)
     visible, refills, doubts = icebergs.visible(frame, reports, replaced, status)
     events, report_of = _events(visible, replaced, refills)
     yield from doubts
@@ -139,6 +138,15 @@ def _status(frame: Frame) -> Ints:
     is_immediate = is_any(frame, tags.TIME_IN_FORCE, "3", "4") | is_any(frame, tags.ORD_TYPE, "1")
     status[is_immediate & (status == 0)] = IMMEDIATE
     return status
+
+
+def _never_rest(reports: OrderRows, status: Ints) -> Flags:
+    """The trading gate flags only the fills of such an order, so one report speaks for all of its own."""
+    flagged: Flags = status & NEVER_RESTS != 0
+    if not flagged.any():
+        return flagged
+    key = icebergs.order_keys(reports, reports.order_id)
+    return np.isin(key, key[flagged])
 
 
 def _replaced_orders(messages: Frame, is_event: Flags, frame: Frame, order_id: Ints) -> Ints:

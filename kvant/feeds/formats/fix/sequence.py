@@ -109,29 +109,31 @@ class _Walk:
 
     def __init__(self, stretches: Sequence[Stretch]) -> None:
         self.stretches = _timed(stretches)
-        self.resets_ns: list[int] = []
+        self.resets_ns = [one.first_ns for one in self.stretches if one.kind == Kind.LOGON and one.first == 1]
         self.holes: list[_Hole] = []
         has_others = any(one.has_others for one in stretches)
-        resumed = {(one.first, _day(one.first_ns)) for one in self.stretches}
-        top: Stretch | None = None
-        for one in self.stretches:
-            is_new_day = top is not None and _day(one.first_ns) != _day(top.last_ns)
-            is_lower = top is not None and one.kind != Kind.RESENT and one.first <= top.last
-            # A low number is a repeat if it is old, or if the count goes on from where it was.
-            is_fresh = top is not None and one.first_ns > top.last_ns
-            is_repeat = top is not None and (top.last + 1, _day(one.first_ns)) in resumed
-            if one.kind == Kind.RESET:
-                restarts = top is not None and one.last < top.last
-            else:
-                restarts = is_lower and (one.kind == Kind.LOGON or (is_fresh and not is_repeat))
-            if restarts or (one.kind == Kind.LOGON and one.first == 1):
+        starts = {(one.first, _day(one.first_ns)) for one in self.stretches}
+        top = self.stretches[0]
+        for one in self.stretches[1:]:
+            day = _day(one.first_ns)
+            is_new_day = day != _day(top.last_ns)
+            if restarts := _restarts(one, top, is_resumed=(top.last + 1, day) in starts):
                 self.resets_ns.append(one.first_ns)
-            if top and one.first > top.last + 1 and one.kind != Kind.RESET and (has_others or not is_new_day):
+            # Reports alone begin each day at whatever number the heartbeats have reached.
+            if one.first > top.last + 1 and one.kind != Kind.RESET and (has_others or not is_new_day):
                 self.holes.append(_Hole(top, one))
-            if top is None or restarts or is_new_day or one.last > top.last:
+            if restarts or is_new_day or one.last > top.last:
                 top = one
         if not has_others:
             self.holes = _less_heartbeats(self.holes, max(one.silence_ns for one in stretches))
+
+
+def _restarts(one: Stretch, top: Stretch, *, is_resumed: bool) -> bool:
+    """A low number begins a new count, unless it is old or the count later goes on from its top."""
+    if one.kind == Kind.RESET:
+        return one.last < top.last
+    is_fresh = one.kind == Kind.SENT and one.first_ns > top.last_ns and not is_resumed
+    return one.first <= top.last and (one.kind == Kind.LOGON or is_fresh)
 
 
 def _timed(stretches: Sequence[Stretch]) -> list[Stretch]:
