@@ -1,5 +1,6 @@
 """What the fuzzer drives. Each target takes bytes, and may refuse them only with an InputError."""
 
+import gzip
 import json
 import shutil
 from contextlib import suppress
@@ -48,6 +49,11 @@ def files(data, root):
         old.unlink()
     for n, piece in enumerate(data.split(b"\f")[:4]):
         (root / f"{n}-20260401").write_bytes(piece)
+    _read_folder(root)
+
+
+def one_file(data, root):
+    (root / "file").write_bytes(data)
     _read_folder(root)
 
 
@@ -105,6 +111,7 @@ def seeds(name):
     """Sound inputs to start from."""
     from tests import exports, iss_server
     from tests.feeds import test_formats
+    from tests.feeds.test_saved_forms import seven_zipped, zip_of
 
     def folder_after(change):
         root = Path(shutil.copytree(PAPER, Path(mkdtemp(), "paper")))
@@ -179,7 +186,14 @@ def seeds(name):
             series + b"\f" + board,
             calendar,
             volumes,
+            *(path.read_bytes() for path in sorted((ROOT / "fixtures" / "faults").glob("iss-*/*.json"))),
+            b"SECID;LAST;BID;OFFER;UPDATETIME;SYSTIME\nBRM6;70;1;2;10:35:14;2026-04-01 10:50:14\n",
+            b"marked,secid,running_price\n2026-04-01T10:05:00+03:00,BRM6,70.2\n",
         ]
+    if name == "archives":
+        table = b"date;symbol;price\n;;RUB\n1 Apr 2026;BRM6;25.207\nTotal;;25.207\n"
+        members = {"a.csv": table, "b.gz": gzip.compress(table), "c.jpg": b"x"}
+        return [zip_of(members), seven_zipped(members), zip_of({"z": zip_of(members)}), table]
     if name == "toml":
         edition = b"\n[[editions]]\neffective = 2026-04-01\ninstruments.1.b = 1\n"
         paper = folder_after(exports.mapped)
@@ -208,6 +222,7 @@ def seeds(name):
             "1/4/2026 1:05 PM",
             "1 234,56",
             "1,234.5",
+            "1 апр. 2026 г. 10:00",
             "2.03E+18",
             "0x4",
             "NG-11.23M271123PA2.35",
@@ -222,5 +237,6 @@ TARGETS = {
     "tables": files,
     "fix": files,
     "replies": files,
+    "archives": one_file,
     "toml": toml,
 }

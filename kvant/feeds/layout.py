@@ -62,7 +62,7 @@ class Layout:
         return set().union(*_spellings(f"{self.required} {self.optional} {self.beside}").values())
 
     def takes(self, file: str) -> bool:
-        return fnmatch(file, self.files) or fnmatch(file.rpartition("/")[2], self.files)
+        return self.files == "*" or fnmatch(file, self.files) or fnmatch(file.rpartition("/")[2], self.files)
 
 
 @lru_cache(maxsize=1024)

@@ -29,9 +29,10 @@ def build_listing(
     origins: dict[str, Origin] = {}
     for part in parts:
         for contract, line in zip(part.contracts, part.lines, strict=True):
-            key = aliases.get(contract.key, contract.key)
+            key = aliases.get(own := contract.key, own)
             if key not in contracts:
-                contracts[key], origins[key] = _copy(contract, key), (part, line)
+                contracts[key] = _copy(contract, contract.symbol if own == key else key)
+                origins[key] = part, line
             elif contracts[key] != contract:
                 _merge(contracts[key], contract, origins[key], (part, line), aliases)
     for key, contract in contracts.items():
@@ -49,10 +50,10 @@ def build_listing(
     return listing, [*findings, *missing_pages(parts)]
 
 
-def _copy(contract: Contract, key: str) -> Contract:
+def _copy(contract: Contract, symbol: str) -> Contract:
     """The parts are kept for the next reading of the folder, so they are never changed."""
     return Contract(
-        contract.symbol if contract.key == key else key,
+        symbol,
         contract.asset,
         contract.kind,
         contract.expiry,

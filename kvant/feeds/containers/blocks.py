@@ -36,7 +36,7 @@ class Block:
         if rows:
             width = len(self.header or rows[0])
             self._check_width(width)
-            self._add(rows, {position: itemgetter(position) for position in range(width)}, lines)
+            self._add(rows, dict(enumerate(map(itemgetter, range(width)))), lines)
 
     def add_records(
         self, records: Sequence[Mapping[str, object]], lines: Sequence[int] | None = None

@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from kvant.common.errors import listed, shown
 from kvant.common.units import to_units
@@ -23,6 +24,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", re.ASCII),
 }
 _INVISIBLE = "\0 \t\r\n\u00a0\u202f\ufeff\u200b"
+_CLEAN = re.compile(r"(?:\w[ -~]*+(?<! )(?:\n(?=\w)|\Z))++", re.ASCII)
 _TWO_WAYS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _TOTAL = re.compile(r"((grand |sub-? ?)?totals?|sum|(общий )?итог[ои]?|всего|сумма)([ :(].*)?", re.IGNORECASE)
 #: Decimal marks, and what a column is when its values show both.
@@ -42,6 +44,14 @@ def clean(cell: object) -> str:
     if text[:1] in ("=", "'"):
         text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
     return "" if len(text) < 5 and text.lower() in _BLANKS else text
+
+
+def all_clean(values: Sequence[Any]) -> list[str]:
+    """Codes and times, of which a column has many, need no cleaning, and that is seen for all at once."""
+    with suppress(TypeError):
+        if len(values) > 100 and min(map(len, values)) > 4 and _CLEAN.fullmatch("\n".join(values)):
+            return list(values)
+    return list(map(clean, values))
 
 
 def heading(cell: object) -> str:

@@ -69,7 +69,7 @@ def distinct_cells(raw: Sequence[object]) -> Coded[object]:
 
 
 def cleaned(column: Coded[object]) -> Coded[str]:
-    return Coded(column.codes, list(map(cells.clean, column.values)))
+    return Coded(column.codes, cells.all_clean(column.values))
 
 
 def coded(raw: Sequence[object]) -> Coded[str]:

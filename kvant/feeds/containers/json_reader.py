@@ -15,6 +15,7 @@ from kvant.feeds.containers import cells
 from kvant.feeds.containers.blocks import BATCH_ROWS, Block
 
 DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_SCAN = DECODER.scan_once  # type: ignore[attr-defined]
 #: One row must fit in half of this, and a batch in all of it.
 _WINDOW = 4 * capacity.MIB
 _MOST_MEMBERS = 100_000
@@ -155,7 +156,7 @@ class _Reader:
         """Those that a comma follows within the window. What stops this loop is looked at closely."""
         self._peek()
         rows: list[Any] = []
-        window, at, scan, after = self._window, self._at, DECODER.raw_decode, _AFTER_ITEM.match
+        window, at, scan, after = self._window, self._at, _SCAN, _AFTER_ITEM.match
         try:
             for _row in range(BATCH_ROWS):
                 row, end = scan(window, at)
@@ -163,7 +164,7 @@ class _Reader:
                     break
                 rows.append(row)
                 at = comma.end()
-        except (ValueError, RecursionError):
+        except (StopIteration, ValueError, RecursionError):
             pass
         self._at = at
         return rows
