@@ -27,6 +27,7 @@ class Role(NamedTuple):
 class Activity:
     def __init__(self, month: Month, duties: Sequence[Duty]) -> None:
         self.pairs: dict[Role, set[Pair]] = defaultdict(set)
+        self.keys: dict[Role, set[str]] = defaultdict(set)
         self.writers: dict[Role, set[LogFile]] = defaultdict(set)
         #: With the heartbeats of the files that write it.
         self.of_role: dict[Role, ByDate] = defaultdict(lambda: defaultdict(int))
@@ -47,6 +48,7 @@ class Activity:
                     self.of_role[role][day] |= active.minutes
                     self.of_file[file][day] |= active.minutes
         for role, files in self.writers.items():
+            self.keys[role] = {month.roster.key(symbol) for symbol, _account in self.pairs[role]}
             for file in files:
                 for period, beats in file.heartbeats.items():
                     self.of_role[role][clock.date_of(period)] |= beats

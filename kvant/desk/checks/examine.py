@@ -33,14 +33,22 @@ def examine(
     """``of_fills`` come from ``check_fills``, whose result a caller may keep while the days stand."""
     activity = activity or Activity(month, duties)
     of_books = list(_of_books(month, days))
-    of_log = [*(_since_last_event(month, doubt, activity) for doubt in of_fills), *_of_feeds(month)]
+    of_feeds = list(_of_feeds(month))
     losses = [
-        doubt for doubt in [*of_log, *of_books] if doubt.finding.code in _LOSSES and doubt.sway & Sway.TIME
+        one
+        for one in [*of_fills, *of_feeds, *of_books]
+        if one.finding.code in _LOSSES and one.sway & Sway.TIME
     ]
     gaps = list(
-        check_silences(month, duties, activity, days, [d for d in losses if not is_vouched(month, d)])
+        check_silences(month, duties, activity, days, [one for one in losses if not is_vouched(month, one)])
     )
-    of_log += [*check_dates(month, duties, activity), *gaps, *(_since_gap(doubt, gaps) for doubt in of_books)]
+    of_log = [
+        *check_dates(month, duties, activity),
+        *gaps,
+        *of_feeds,
+        *(_since_last_event(month, doubt, activity, gaps) for doubt in of_fills),
+        *(_since_gap(doubt, gaps) for doubt in of_books),
+    ]
     return [
         *(doubt for doubt in of_log if not (doubt.sway & Sway.TIME and is_vouched(month, doubt))),
         *check_zones(month, (duty.due.window for duty in duties), activity),
@@ -65,38 +73,35 @@ def _of_books(month: Month, days: Sequence[ReplayedDay]) -> Iterator[Doubt]:
                 yield Doubt(finding, group, frozenset([key]), *reach)
 
 
+def _gaps_in(doubt: Doubt, gaps: Sequence[Doubt]) -> list[Doubt]:
+    """Those that touch its book."""
+    return [
+        gap for gap in gaps if gap.group == doubt.group and doubt.keys and doubt.keys <= (gap.keys or set())
+    ]
+
+
 def _since_gap(doubt: Doubt, gaps: Sequence[Doubt]) -> Doubt:
     """A book's fault that follows a gap in the log is that gap's doing, and spares the time before it."""
     first_ns = (doubt.finding.span or (0,))[0]
-    starts = (
-        gap.start_ns
-        for gap in gaps
-        if doubt.start_ns <= gap.start_ns <= first_ns
-        and gap.group == doubt.group
-        and (doubt.keys or set()) <= (gap.keys or set())
-    )
+    starts = (gap.start_ns for gap in _gaps_in(doubt, gaps) if doubt.start_ns <= gap.start_ns <= first_ns)
     return evolve(doubt, start_ns=min(starts, default=doubt.start_ns))
 
 
-def _since_last_event(month: Month, doubt: Doubt, activity: Activity) -> Doubt:
+def _since_last_event(month: Month, doubt: Doubt, activity: Activity, gaps: Sequence[Doubt]) -> Doubt:
     """A fill is missing. If the log has nothing in that minute, all the group's books are in doubt."""
-    if not doubt.sway & Sway.TIME:
+    span, own_gaps = doubt.finding.span, _gaps_in(doubt, gaps)
+    if not span or not doubt.sway & Sway.TIME:
         return doubt
-    day, minutes = clock.date_of(doubt.start_ns), 0
-    roles = [role for role in activity.of_role if role.group == doubt.group]
-    own = [
-        role
-        for role in roles
-        if any(month.roster.key(pair[0]) in (doubt.keys or ()) for pair in activity.pairs[role])
-    ]
-    for role in roles:
+    if all(any(gap.start_ns <= edge <= gap.end_ns for gap in own_gaps) for edge in span):
+        return evolve(doubt, end_ns=span[1], sway=Sway.MORE_TIME)
+    day, minutes, start_ns = clock.date_of(span[0]), 0, span[0]
+    for role in (role for role in activity.of_role if role.group == doubt.group):
         minutes |= activity.of_role[role][day]
-    start_ns = min(
-        (last_before(activity.of_role[role][day], day, doubt.start_ns) for role in own),
-        default=clock.midnight(day),
-    )
-    is_alive = minutes & minutes_of(day, doubt.start_ns - clock.MINUTE + 1, doubt.start_ns + clock.MINUTE)
-    return evolve(doubt, start_ns=start_ns, keys=doubt.keys if is_alive else None)
+        if activity.keys[role] & (doubt.keys or set()):
+            start_ns = min(start_ns, last_before(activity.of_role[role][day], day, span[0]))
+    if minutes & minutes_of(day, span[0] - clock.MINUTE + 1, span[0] + clock.MINUTE):
+        return evolve(doubt, start_ns=start_ns if start_ns < span[0] else clock.midnight(day))
+    return evolve(doubt, start_ns=min(start_ns, last_before(minutes, day, span[0])), keys=None)
 
 
 def _of_feeds(month: Month) -> Iterator[Doubt]:

@@ -68,6 +68,8 @@ class _Comparison:
         )
         of_fill, of_trade = order[: len(fills)], order[len(fills) :]
         is_passive = (trades["role"] == PASSIVE) & ~trades["negotiated"]
+        if self._is_doubled():
+            is_passive &= ~copies(trades)
         logged, traded = (
             _sums(of_fill, fills["quantity"], len(first)),
             _sums(of_trade, trades["quantity"], len(first)),
@@ -96,6 +98,12 @@ class _Comparison:
             finding = self._of_trades("suspect_time_zone", example, trades[both])
             yield Doubt(finding, self._group.name, None, self._job.start_ns, self._job.end_ns, Sway.FEES)
 
+    def _is_doubled(self) -> bool:
+        """Where every trade has a copy, the export is at fault, and the log is not."""
+        times = self._trades["time_ns"]
+        may_be = 2 * np.count_nonzero(times[1:] == times[:-1]) >= len(times) > 2
+        return bool(may_be and 2 * copies(self._trades).sum() >= len(times))
+
     def _log_lacks(self, contract: int, trades: Rows, lots: int) -> Doubt:
         """The book is in doubt from that trade on; ``examine`` says how long before it."""
         key = self._keys[contract]
@@ -109,6 +117,7 @@ class _Comparison:
         return Doubt(finding, self._group.name, frozenset([key]), start_ns, self._job.end_ns, Sway.TIME)
 
     def _trades_lack(self, contract: int, fills: Rows, lots: int) -> Doubt:
+        """Equal fills may be a doubled log instead. Then no fee is missing, but the book is wrong."""
         key, month = self._keys[contract], self._month
         example = ngettext(
             "the trades lack {n:,} lot that the log shows as filled in {symbol}",
@@ -119,13 +128,20 @@ class _Comparison:
         (file, line), span = self._job.place(int(fills["origin"][0])), _span(fills)
         code = "fills_differ" if len(month.trades.rows) else "missing_fees"
         finding = Finding(code, self._group.about(example), file=file, line=line, span=span)
+        _once, counts = np.unique(fills[["time_ns", "order_id", "quantity"]], return_counts=True)
+        if counts.min() > 1:
+            return Doubt(
+                finding, self._group.name, frozenset([key]), span[0], self._job.end_ns, Sway.TIME, lots
+            )
         reach = (self._job.start_ns, self._job.end_ns) if month.setup.calendar.by_date else span
         return Doubt(finding, self._group.name, frozenset([key]), *reach, Sway.UNKNOWN_FEES, lots)
 
     def _copied(self, trades: Rows) -> Iterator[Doubt]:
         """Where the log has fewer fills than there are equal trades, the whole export may be doubled."""
         if len(twice := trades[copies(trades)]):
-            finding = self._of_trades("repeated_rows", _("equal trades, which the log has only once"), twice)
+            finding = self._of_trades(
+                "fills_differ", _("the trades have equal rows that the log has only once"), twice
+            )
             yield Doubt(
                 finding, self._group.name, None, self._month.start_ns, self._month.end_ns, Sway.COPIES
             )

@@ -22,11 +22,11 @@ from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import Doubt, Sway
 from kvant.feeds.log.index import LogFile
 
-#: A silence is unusual from the longest of these: so many minutes, so many times the step that nine in ten
-#: of the writer's steps stay within, and so many times the longest silence of its typical window.
+#: A silence is unusual from the longest of these: so many minutes; so many times the step that 19 in 20 of
+#: the writer's steps stay within; and so many times its like in the writer's typical window.
 LEAST_MINUTES, TIMES_USUAL_STEP, TIMES_USUAL_LONGEST = 10, 6, 3
-#: Fewer active minutes than this show no habit.
-_HABIT_MINUTES = 10
+#: A writer has no habit to go by if it is active for fewer minutes than this, or takes longer steps.
+_HABIT_MINUTES, _LONGEST_STEP = 10, 30
 
 
 class Silence(NamedTuple):
@@ -34,6 +34,7 @@ class Silence(NamedTuple):
     date: date
     start_ns: int
     end_ns: int
+    is_whole_window: bool
     #: Whether the role is active in most windows of the quantum.
     is_regular: bool
 
@@ -50,22 +51,27 @@ def check_silences(
     silences = [one for one in _unusual(month, duties, activity) if (one.role.group, one.date) in logged]
     probes = [Probe(activity.pairs[one.role], one.start_ns, one.start_ns + 1) for one in silences]
     proved = {(doubt.group, calendar.trading_day(doubt.start_ns)) for doubt in losses}
+    proved |= {
+        (one.role.group, calendar.trading_day(one.start_ns))
+        for one in silences
+        if _was_traded(month, one, activity)
+    }
     left = {
-        (day.job.start_ns, book)
+        (day.job.start_ns, day.books[n])
         for day in days
-        for book, rests in zip(day.books, day.result.resting, strict=True)
+        for n, rests in enumerate(day.result.resting)
         if rests
     }
     for silence, tally in zip(silences, month.probe(probes, lambda pair: pair), strict=True):
         role, trading_day = silence.role, calendar.trading_day(silence.start_ns)
-        keys = frozenset(month.roster.key(symbol) for symbol, _account in activity.pairs[role])
+        keys, sway = frozenset(activity.keys[role]), Sway.MORE_TIME
         (day_start, day_end), end_ns = calendar.span(trading_day), silence.end_ns + clock.MINUTE
         if tally[Cause.NO_ORDERS] < tally.sum():
-            why = _("its orders rest all that time")
+            why, sway = _("its orders rest all that time"), Sway.TIME
             # An order that is never ended may have lost its cancel, and then spoils the rest of the day.
             end_ns = day_end if any((day_start, (role.group, key)) in left for key in keys) else end_ns
         elif (role.group, trading_day) in proved:
-            why = _("other rows of that day are missing")
+            why = _("other data shows that rows of that day are missing")
         elif silence.is_regular and _is_absent(role, silence.date, activity):
             why = _("its writer has no event on that date")
         elif not month.log.runs(0, silence.end_ns):
@@ -73,7 +79,7 @@ def check_silences(
         else:
             continue
         start_ns = last_before(activity.of_role[role][silence.date], silence.date, silence.start_ns)
-        yield Doubt(_finding(silence, why, activity), role.group, keys, start_ns, end_ns, Sway.TIME)
+        yield Doubt(_finding(silence, why, activity), role.group, keys, start_ns, end_ns, sway)
 
 
 def silent_writers(month: Month, activity: Activity, least_ns: int) -> Iterator[Finding]:
@@ -122,21 +128,40 @@ def _unusual_in(month: Month, role: Role, activity: Activity, windows: Iterable[
     longest = {day: max(map(len, digits.split("1"))) for day, digits in alive.items()}
     if len(alive) == len(spelt) and max(longest.values()) < LEAST_MINUTES:
         return
-    steps = sorted(len(gap) + 1 for digits in alive.values() for gap in digits.split("1")[1:-1]) or [
-        clock.DAY
-    ]
+    steps = sorted(len(gap) + 1 for digits in alive.values() for gap in digits.split("1")[1:-1])
+    if not steps or (step := steps[len(steps) * 19 // 20]) > _LONGEST_STEP:
+        return
+    usual = max(LEAST_MINUTES, TIMES_USUAL_STEP * step)
+    at_the_end = {day: len(digits) - len(digits.rstrip("0")) for day, digits in alive.items()}
     for day, (first, digits) in spelt.items():
-        typical = median_low([length for other, length in longest.items() if other != day] or [0])
-        least = max(
-            LEAST_MINUTES, TIMES_USUAL_STEP * steps[len(steps) * 9 // 10], TIMES_USUAL_LONGEST * typical
-        )
         vouched = f"{vouched_minutes(month, role, day) >> first:0{len(digits)}b}"[::-1]
-        for run in re.finditer("0+", "".join(map(max, digits, vouched))):
-            if len(run[0]) >= least:
+        for run in re.finditer(f"0{{{usual},}}", "".join(map(max, digits, vouched))):
+            habit = at_the_end if run.end() == len(digits) else longest
+            if len(run[0]) >= TIMES_USUAL_LONGEST * median_low(
+                [n for other, n in habit.items() if other != day] or [0]
+            ):
                 start_ns, end_ns = (
                     clock.midnight(day) + (first + edge) * clock.MINUTE for edge in run.span()
                 )
-                yield Silence(role, day, start_ns, end_ns, 2 * len(alive) > len(spelt))
+                yield Silence(
+                    role, day, start_ns, end_ns, len(run[0]) == len(digits), 2 * len(alive) > len(spelt)
+                )
+
+
+def _was_traded(month: Month, silence: Silence, activity: Activity) -> bool:
+    """An active trade proves no loss by itself. It does in a window, or a morning, that has no log at all."""
+    earlier = activity.of_account[silence.role.account][silence.date] & minutes_of(
+        silence.date, 0, silence.end_ns
+    )
+    if earlier and not silence.is_whole_window:
+        return False
+    trades = month.trades.between(silence.start_ns, silence.end_ns, month.group(silence.role.group).accounts)
+    keys, owners = activity.keys[silence.role], ("", silence.role.account)
+    return any(
+        month.trades.keys[symbol] in keys
+        and (month.trades.accounts[owner] in owners or not silence.role.account)
+        for symbol, owner in trades[["symbol", "account"]].tolist()
+    )
 
 
 def _logged_dates(month: Month, activity: Activity) -> set[tuple[str, date]]:

@@ -15,7 +15,7 @@ from kvant.desk.demo.market import Tables, market_tables
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.spans import Obligations, Problem, obligations
-from kvant.engine.obligations.windows import month_schedule
+from kvant.engine.obligations.windows import calendar_of, month_schedule
 from kvant.engine.programme.file import Programme, shipped_ids
 from kvant.feeds import config
 from kvant.feeds.folder import Folder
@@ -40,7 +40,7 @@ def write_demo(root: Path, programme: Programme, month: date) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         _write_tables(Path(scratch), tables)
         market = Folder(Path(scratch)).market()
-    desk = _SyntheticDesk(market, random.Random(f"{programme.id} {month}"))
+    desk = _SyntheticDesk(market, calendar_of(programme, market), random.Random(f"{programme.id} {month}"))
     scheduled = month_schedule(programme, market, month, programme.instruments(), [_REPO_SYMBOL])
     windows = [window for window in scheduled if window.expiry]
     for window in windows:
@@ -81,7 +81,8 @@ def _write_tables(root: Path, tables: Tables) -> None:
 
 
 class _SyntheticDesk:
-    def __init__(self, market: Market, chance: random.Random) -> None:
+    def __init__(self, market: Market, calendar: Calendar, chance: random.Random) -> None:
+        self._calendar = calendar
         self._market, self._chance, self._next_order = market, chance, _FIRST_ORDER
         self._orders: list[tuple[int, str]] = []
         self._trades: list[tuple[int, str]] = []
@@ -113,9 +114,11 @@ class _SyntheticDesk:
                 if length
                 else [(start, end, "")]
             )
+            day_end = self._calendar.span(window.trading_day)[1]  # The exchange empties the book then.
             for first, last, state in stretches:
-                if first < last:
-                    self._rest(due, row, account, first, last, state)
+                for since, until in ((first, min(last, day_end)), (max(first, day_end), last)):
+                    if since < until:
+                        self._rest(due, row, account, since, until, state)
 
     def _rest(self, due: Obligations, row: Any, account: str, start: int, end: int, fault: str) -> None:
         contract, prices, chance = due.expiry.contracts[row["contract"]], self._market.prices, self._chance
