@@ -1,0 +1,124 @@
+"""A window's grade, and where a month stands. The values are worked out on paper from the texts."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import pytest
+from attrs import evolve
+
+from kvant.common.clock import HOUR
+from kvant.engine.rewards.reward import Stake
+from kvant.engine.rewards.scores import Scorecard
+from tests.engine.rewards.scoring import score, windows
+
+BRENT = windows("commodity-options", [1])
+#: Its minimum is 75%, its full mark 85%, and S1 / S2 are 50,000 / 100,000.
+SPYF = [window for window in windows("foreign-futures", [1]) if window.q == 2]
+
+
+def figures(grade):
+    return grade.i, grade.gate, grade.met, grade.rebate_base, grade.fixed_term
+
+
+@pytest.mark.parametrize(
+    ("percent", "weakest", "expected"),
+    [
+        (90, None, (1, 1, True, 128, 150_000)),
+        (80, None, (Fraction(1, 32), 1, True, 66, Fraction("77343.75"))),
+        (70, None, (0, 1, True, 64, 75_000)),
+        ("69.999", None, (-1, 0, False, 0, 0)),
+        (100, 70, (1, 1, True, 128, 150_000)),
+        (100, "69.999", (1, 0, False, 0, 0)),
+    ],
+)
+def test_an_option_window_earns_nothing_if_one_slot_is_weak(percent, weakest, expected):
+    assert figures(score(BRENT[0], percent, weakest=weakest, fee=64).grade) == expected
+
+
+@pytest.mark.parametrize(
+    ("percent", "expected"),
+    [
+        (85, (1, 1, True, 128, 100_000)),
+        (80, (Fraction(1, 32), 1, True, 66, Fraction("51562.5"))),
+        (75, (0, 1, True, 64, 50_000)),
+        ("74.999", (-1, 1, False, 0, 0)),
+    ],
+)
+def test_a_futures_window(percent, expected):
+    assert figures(score(SPYF[0], percent, fee=64).grade) == expected
+
+
+def test_the_two_texts_differ_where_i_is_negative():
+    """With S1 = 80 and S2 = 100, a miss pays 60 in futures; options pay S1 if each slot meets a lower bar."""
+    (window,) = windows("foreign-futures", [8], k8__s1="80", k8__s2="100")[:1]
+    assert score(window, 0).grade.fixed_term == 60
+    lenient = evolve(BRENT[0], quantum=evolve(BRENT[0].quantum, strike_minimum=Decimal(50)))
+    assert figures(score(lenient, 60, fee=64).grade) == (-1, 1, True, 0, 75_000)
+
+
+def test_unknown_fixed_pay_is_none():
+    assert score(windows("foreign-futures", [8])[0]).grade.fixed_term is None
+
+
+def test_a_grade_carries_its_terms_with_their_clauses():
+    window = BRENT[0]
+    terms = score(window, 100, weakest=75, fee=64).grade.terms
+    pay, quantum = window.edition.pay.clause, window.quantum.clause
+    assert [(term.name, term.value, term.unit, term.clause) for term in terms] == [
+        ("Ts", 9 * HOUR, "duration", quantum),
+        ("Topt", 14 * 9 * HOUR, "duration", pay),
+        ("Tmm", Fraction("13.75") * 9 * HOUR, "duration", pay),
+        ("no_bid", Fraction("2.25") * HOUR, "duration", ""),
+        ("p", Fraction(55, 56), "", pay),
+        ("I", 1, "", pay),
+        ("Tmst", Fraction("6.75") * HOUR, "duration", pay),
+        ("L", 1, "", pay),
+        ("met", True, "", window.edition.misses.clause),
+        ("active fee", 64, "fee", pay),
+        ("rebate base", 128, "money", pay),
+        ("fixed term", 150_000, "money", window.instrument.fixed[0].clause),
+    ]
+    assert "put CS-6" in terms[6].how
+
+
+def outlook(missed, running=None):
+    """SPYF's second quantum alone: 22 windows, of which the first ten are over. Eight misses are allowed."""
+    scores = [score(window, 0 if n < missed else 100) for n, window in enumerate(SPYF[:10])]
+    card = Scorecard("all", scores + [running] * bool(running), SPYF[10 + bool(running) :])
+    (only,) = scores[0].reward.outlooks(card)
+    return only, only.allowances[1, 2, 1]
+
+
+def test_the_next_miss_costs_one_window_until_it_costs_the_month():
+    standing, allowance = outlook(missed=7)
+    assert (standing.pay_so_far, standing.best) == (Decimal("13636.36"), Decimal("68181.82"))
+    assert (allowance.next_miss_cost, allowance.voided) == (Decimal("4545.46"), False)
+    assert outlook(missed=8)[1].next_miss_cost == Decimal("63636.36")
+    standing, allowance = outlook(missed=9)
+    assert (standing.pay_so_far, standing.best, allowance.next_miss_cost, allowance.voided) == (0, 0, 0, True)
+
+
+@pytest.mark.parametrize(
+    ("quoted", "failing", "stake"),
+    # Half-way through. At 30% it can still reach 80%, a term of 51,562.50 in place of 100,000, over 22.
+    [
+        (50, (), (0, 0)),
+        (50, (0,), (0, "4545.45")),
+        (30, (), ("2201.70", 0)),
+        (30, (0,), ("2201.70", "2343.75")),
+    ],
+)
+def test_what_a_running_window_has_lost_and_risks(quoted, failing, stake):
+    window = SPYF[10]
+    running = evolve(
+        score(window, quoted, until=window.start_ns + window.length_ns // 2), failing=frozenset(failing)
+    )
+    assert outlook(0, running)[0].stakes == {window: Stake(*map(Decimal, stake))}
+    assert (
+        running.slack_ns(0, running.reward.slot_minimum(window))
+        == Fraction(quoted - 25, 100) * window.length_ns
+    )
+    assert (
+        running.slack_ns(0, running.reward.full_share(window))
+        == Fraction(quoted - 35, 100) * window.length_ns
+    )
