@@ -1,25 +1,25 @@
 """The month up to a moment, kept between questions so that only what has changed is done again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from attrs import evolve, frozen
 
 from kvant.common import clock
 from kvant.common.findings import Finding
-from kvant.common.units import Ints
+from kvant.common.units import BLANK, Ints
 from kvant.desk.agreement import narrowed
 from kvant.desk.checks.activity import Activity
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
 from kvant.desk.checks.silences import silent_writers
 from kvant.desk.due import windows_on
-from kvant.desk.jobs.live import LiveDay
+from kvant.desk.jobs.live import LiveDay, Standing
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month import Month, ReplayedDay
 from kvant.desk.setup import Setup
 from kvant.engine.obligations.spans import Obligations
 from kvant.engine.obligations.windows import unlisted
-from kvant.engine.replay.events import Cause
+from kvant.engine.replay.events import BUY, SELL, Cause
 from kvant.engine.replay.plan import BookNumbers, Duty
 from kvant.engine.rewards.doubts import Doubt, Doubts
 from kvant.engine.rewards.scores import Score, Scorecard
@@ -38,6 +38,8 @@ class Today:
     score: Score
     bins: Ints
     states: dict[int, tuple[Cause, int]]
+    #: By slot, the desk's own bid and ask at the slot's size, in units.
+    quotes: dict[int, tuple[int, ...]]
 
 
 @frozen
@@ -149,9 +151,14 @@ class Tracker:
                 for slot in duty.due.at(at)["slot"].tolist()
                 if states.get(slot, (None,))[0] is not Cause.QUOTED
             )
-            today.append(
-                Today(
-                    duty.group, evolve(month.score(duty, bins, at), failing=frozenset(failing)), bins, states
-                )
-            )
+            score = evolve(month.score(duty, bins, at), failing=frozenset(failing))
+            today.append(Today(duty.group, score, bins, states, dict(self._quotes(duty, at, standing))))
         return today, ReplayedDay(job, list(self._books), standing.result)
+
+    def _quotes(self, duty: Duty, at: int, standing: Standing) -> Iterator[tuple[int, tuple[int, ...]]]:
+        expiry = duty.due.expiry
+        for slot, n, size in duty.due.at(at)[["slot", "contract", "size"]].tolist():
+            if n >= 0 and (book := self._books.get((duty.group, expiry.contracts[n].key))) is not None:
+                prices = (standing.price_ticks(book, side, size) for side in (BUY, SELL))
+                tick = int(expiry.ticks[n]) or 1
+                yield slot, tuple(BLANK if ticks is None else ticks * tick for ticks in prices)

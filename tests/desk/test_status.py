@@ -50,6 +50,16 @@ def test_each_slot_the_weakest_first(paper):
     assert (found["silent_for"], "log_silent" in warnings(found)) == (300, True)
 
 
+def test_each_slot_shows_the_desks_own_prices_at_its_size(paper):
+    # The first call's bid needs both its levels to reach 10 lots; a fill has left the put's ask with 9.
+    assert {row["symbol"]: (row["bid"], row["ask"]) for row in ask("status", paper, "--at", AT)["rows"]} == {
+        "BR70BE6A": ("3.4", "3.73"),
+        "BR71BE6A": ("3", "3.34"),
+        "BR70BQ6A": ("3.4", None),
+        "BR69BQ6A": ("2.9", "3.2"),
+    }
+
+
 def test_the_month_ahead_and_the_cost_of_one_more_miss(paper):
     # On the 2nd at 09:00: 21 perfect windows add 21 * 150,000 / 22 = 143,181.818..., and each is worth
     # 6818.18.

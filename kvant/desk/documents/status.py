@@ -4,17 +4,8 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
-from kvant.desk.documents import (
-    Moment,
-    Money,
-    Named,
-    Result,
-    WindowKey,
-)
-from kvant.desk.documents.month import (
-    MissRow,
-    Provisional,
-)
+from kvant.desk.documents import Moment, Money, Named, Price, Result, WindowKey
+from kvant.desk.documents.month import MissRow, Provisional
 from kvant.desk.documents.quoting import SpreadRow
 
 
@@ -34,6 +25,9 @@ class StatusRow(SpreadRow):
     reason: str | None
     #: The same against the share that earns full pay.
     slack_to_full: float
+    #: The desk's own prices at which its orders add up to ``min_size``.
+    bid: Price | None
+    ask: Price | None
 
 
 class RunningWindow(WindowKey):

@@ -10,8 +10,9 @@ from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.days import FILL, DayJob, DayResult
+from kvant.engine.replay import kernel
 from kvant.engine.replay.books import Books, Replay
-from kvant.engine.replay.events import END_NS, START_NS, Cause
+from kvant.engine.replay.events import END_NS, SELL, START_NS, Cause
 from kvant.feeds.log.index import Run
 from kvant.feeds.log.merge import open_run
 from kvant.feeds.store import digest
@@ -27,6 +28,15 @@ class Standing:
 
     result: DayResult
     running: dict[int, tuple[Cause, int]]
+    books: Books
+
+    def price_ticks(self, book: int, side: int, size: int) -> int | None:
+        """The price at which a side's orders add up to a size, if they do."""
+        offset, count = self.books.sides[2 * book + side, [kernel.OFFSET, kernel.COUNT]].tolist()
+        for key, lots in self.books.levels[offset : offset + count][::-1].tolist():
+            if (size := size - lots) <= 0:
+                return int(-key if side == SELL else key)
+        return None
 
 
 class LiveDay:
@@ -52,9 +62,8 @@ class LiveDay:
         self._result, _ = _step(job, self._books, self._result, self._reached_ns, settled_ns, settled_ns)
         self._reached_ns, self._past = settled_ns, _past(job, settled_ns, generation)
         result, replay = _step(job, self._books.copy(), self._result, settled_ns, moment + 1, moment)
-        return Standing(
-            result, {tally: (Cause(cause), detail) for tally, (cause, detail, _) in replay.running().items()}
-        )
+        running = {tally: (Cause(cause), detail) for tally, (cause, detail, _) in replay.running().items()}
+        return Standing(result, running, replay.books)
 
 
 def last_event_ns(runs: Sequence[Run], moment: int, cache: Cache) -> int | None:

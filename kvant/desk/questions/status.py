@@ -7,6 +7,7 @@ import numpy as np
 
 from kvant.common import clock
 from kvant.common.findings import Finding, summed
+from kvant.common.units import BLANK
 from kvant.common.words import _
 from kvant.desk.agreement import choice_notes, outside
 from kvant.desk.basis import month_findings
@@ -23,7 +24,7 @@ from kvant.desk.due import nothing_due, windows_on
 from kvant.desk.jobs.live import last_event_ns
 from kvant.desk.questions.rank import provisional
 from kvant.desk.questions.settle import miss_row, money
-from kvant.desk.questions.spreads import spread_row
+from kvant.desk.questions.spreads import price_text, spread_row
 from kvant.desk.setup import Setup, names_of
 from kvant.desk.tracker import BINS, SoFar, Today
 from kvant.engine.obligations.spans import Problem, obligations
@@ -99,7 +100,7 @@ def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
     for row in detailed.at(at):
         slot, terms = int(row["slot"]), spread_row(detailed, row, setup.market)
         cause, detail = one.states.get(slot, (Problem(row["problem"]).cause, 0))
-        quoted_now = cause is Cause.QUOTED
+        quoted_now, (bid, ask) = cause is Cause.QUOTED, one.quotes.get(slot, (BLANK, BLANK))
         yield {
             **terms,
             "group": one.group,
@@ -109,6 +110,8 @@ def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
             "cause": None if quoted_now else cause.code,
             "reason": None if quoted_now else terms["problem"] or cause.describe(detail),
             "slack_to_full": float(score.slack_ns(slot, full) / clock.SECOND),
+            "bid": price_text(bid),
+            "ask": price_text(ask),
         }
 
 
