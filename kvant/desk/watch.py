@@ -3,20 +3,27 @@
 import threading
 import time
 from collections.abc import Callable
+from datetime import date
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from attrs import evolve, frozen
 
+from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
+from kvant.common.language import Language
 from kvant.common.words import _
 from kvant.desk.arguments import When
 from kvant.desk.core import Core
+from kvant.desk.documents.quoting import Spreads
 from kvant.desk.documents.status import Status
+from kvant.desk.due import windows_on
 from kvant.desk.jobs.follow import Follower
 from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
+from kvant.desk.questions.spreads import spreads
 from kvant.desk.setup import Choice, Setup, choose_programme
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.containers.sources import Stamp
@@ -47,7 +54,7 @@ class Snapshot:
     def findings(self) -> list[Finding]:
         return [Finding("stale_data", str(self.problem))] if self.problem else []
 
-    @property
+    @cached_property
     def market_version(self) -> tuple[object, ...]:
         """Equal for two snapshots that give the same spreads, whatever their logs."""
         return (
@@ -74,6 +81,12 @@ class Watch:
         self._good_logs: dict[str, Log] = {}
         #: Why the newest logs could not be used, the last time that they were tried.
         self.log_problem: InputError | None = None
+        #: That of the last ``kvant.toml`` that could be read.
+        self.language: Language = "en"
+
+    @property
+    def log_generation(self) -> int:
+        return self._follower.generation
 
     def has_changed(self) -> bool:
         started = time.monotonic()
@@ -102,8 +115,8 @@ class Watch:
 
     def core(
         self, snapshot: Snapshot, programme: ProgrammeFile | None, choice: Choice, dashes: str = ""
-    ) -> Core:
-        return _WatchedCore(self, snapshot, programme or snapshot.programme, choice, dashes)
+    ) -> "WatchedCore":
+        return WatchedCore(self, snapshot, programme or snapshot.programme, choice, dashes)
 
     def status(self, snapshot: Snapshot, setup: Setup, at: int, *, timeline: bool = False) -> Status:
         from kvant.desk.questions.status import status
@@ -174,7 +187,7 @@ class Watch:
         try:
             earlier, self._newest = self._newest or (self._good.folder if self._good else None), None
             folder = self._newest = Folder(self.root, patient=True, earlier=earlier, store=self.runner.cache)
-            logs = folder.logs()
+            logs, self.language = folder.logs(), folder.config.lang
             programme = self._read_programme(folder)
             folder.market()
             if self._good:  # At the start, a broken table of trades should not stand in the way of spreads.
@@ -203,7 +216,7 @@ class Watch:
         folder.trades((), expect_contracts=True)
 
 
-class _WatchedCore(Core):
+class WatchedCore(Core):
     def __init__(
         self, watch: Watch, snapshot: Snapshot, programme: ProgrammeFile | None, choice: Choice, dashes: str
     ) -> None:
@@ -213,9 +226,29 @@ class _WatchedCore(Core):
         self._watch, self._snapshot = watch, snapshot
 
     def status(self, at: When | None = None, *, timeline: bool = False) -> Status:
-        return self._shown(
-            self._watch.status(self._snapshot, self.setup, self._parse.moment_or_now(at), timeline=timeline)
-        )
+        return self._shown(self.whole_status(self._parse.moment_or_now(at), timeline=timeline))
+
+    def whole_status(self, at: int | None, *, timeline: bool) -> Status:
+        """With every instrument, so that callers who show different ones can share it."""
+        moment = clock.now() if at is None else at
+        return self._watch.status(self._snapshot, self.setup, moment, timeline=timeline)
+
+    def part_of(self, whole: Status, *, timeline: bool) -> Status:
+        wanted = {name: value for name, value in whole.items() if timeline or name != "timeline"}
+        return self._shown(cast(Status, wanted))
+
+    def ladder(self, at: int | None, day: date | None) -> Spreads:
+        """With neither, what is due now; and while nothing is, what is due next."""
+        if at is None and day is None:
+            today = clock.date_of(now := clock.now())
+            windows = [window for window in windows_on(self.setup, today) if window.expiry]
+            if all(now < window.start_ns for window in windows):
+                day = today
+            elif starts := [window.start_ns for window in windows if now < window.end_ns]:
+                at = max(now, min(starts))
+            else:
+                day = today + clock.ONE_DAY
+        return self._shown(spreads(self.setup, at=at, day=day))
 
     def _with_log(self, answer: Callable[[Setup, Log], T], *, patient: bool = False) -> T:
         return self._watch.with_log(self._snapshot, self.setup, answer)

@@ -11,7 +11,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from starlette.testclient import TestClient
 
-from kvant.api.http.app import create_app
+from kvant.api.http.app import App
 from kvant.api.http.metrics import GAUGES
 from kvant.api.http.service import Options, Service
 from kvant.desk.jobs.cache import Cache
@@ -185,7 +185,7 @@ def test_a_folder_that_is_broken_from_the_start_gives_problems_until_it_is_mende
 def test_a_settlement_that_is_held_up_holds_up_nothing_else(paper, monkeypatch):
     started, released, replay = threading.Event(), threading.Event(), DayJob.__call__
     monkeypatch.setattr(DayJob, "__call__", lambda job: started.set() or (released.wait(60) and replay(job)))
-    app = create_app(Service(Options(root=paper), Runner(Cache.temporary())))
+    app = App(Service(Options(root=paper), Runner(Cache.temporary())))
     with TestClient(app, base_url="http://localhost") as client:
         totals = []
         settling = threading.Thread(
@@ -240,6 +240,8 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_the_schema(client, 
         f"{client.base_url}/openapi.json",
         "--checks",
         checks,
+        "--exclude-path-regex",
+        "stream$",  # It never ends.
         "--seed",
         "1",
         "--max-examples",

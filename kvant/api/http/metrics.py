@@ -1,31 +1,31 @@
 """``/metrics``, in Prometheus's text format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 
-from prometheus_client import CollectorRegistry, generate_latest
+import anyio
+from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from kvant.api.http.service import Service
+from kvant.api.http.service import Service, Subject
+from kvant.api.http.statuses import Statuses, Turn
 from kvant.common.errors import InputError
 from kvant.desk.documents import WindowKey
-from kvant.desk.documents.status import Status
+from kvant.desk.documents.status import AllowanceRow, Status
 
 _WINDOW = ("programme", "group", "instrument", "quantum", "rank", "symbol")
 _SLOT = (*_WINDOW, "kind", "offset")
 _MONTH = ("programme", "group", "symbol")
 GAUGES = {
-    "kvant_slot_slack_seconds": (
-        "How much longer a running slot may stay unquoted; negative means lost.",
-        _SLOT,
-    ),
+    "kvant_slot_slack_seconds": ("How much longer a slot may stay unquoted; negative means lost.", _SLOT),
+    "kvant_slot_slack_to_full_seconds": ("The same against the share that earns full pay.", _SLOT),
     "kvant_slot_quoted": ("1 if the slot is quoted now.", _SLOT),
     "kvant_window_slack_seconds": ("The slack of a running window's weakest slot.", _WINDOW),
+    "kvant_window_slack_to_full_seconds": ("How long all its slots may be out, and pay in full.", _WINDOW),
     "kvant_window_best_indicator": ("The best I that a running window can still reach.", _WINDOW),
+    "kvant_window_lost_roubles": ("What a running window has taken from the month's best pay.", _WINDOW),
+    "kvant_window_at_risk_roubles": ("What it will take if its failing slots stay so.", _WINDOW),
     "kvant_misses_left": ("Misses left before the month is voided; negative once it is.", _WINDOW),
-    "kvant_next_miss_cost_roubles": (
-        "What one more miss would take from the best pay within reach.",
-        _WINDOW,
-    ),
+    "kvant_next_miss_cost_roubles": ("What one more miss would take from the best pay.", _WINDOW),
     "kvant_pay_so_far_roubles": ("Pay earned by the month's finished windows.", _MONTH),
     "kvant_pay_within_reach_roubles": ("The best pay that the month can still reach.", _MONTH),
     "kvant_log_silent_seconds": ("Time since the log's last event, while a quantum runs.", ("programme",)),
@@ -36,84 +36,81 @@ GAUGES = {
 }
 
 
-class _Scrape:
-    def __init__(self, service: Service, at: int) -> None:
-        self._service, self._at = service, at
-        self._gauges = {
-            name: GaugeMetricFamily(name, about, labels=labels) for name, (about, labels) in GAUGES.items()
-        }
+class _Gauges:
+    """What ``generate_latest`` takes for a registry."""
 
-    def collect(self) -> Iterator[Metric]:
-        service, is_sound = self._service, True
-        try:
-            snapshot = service.watch.refresh()
-            is_sound = snapshot.problem is None
-            for name in service.in_folder(snapshot):
-                try:
-                    self._add_status(
-                        service.watch.status(snapshot, service.core(snapshot, name).setup, self._at)
-                    )
-                    self._add("kvant_status_ok", 1, name)
-                except InputError:
-                    self._add("kvant_status_ok", 0, name)
-        except InputError:
-            is_sound = False
-        self._add("kvant_data_ok", is_sound and service.watch.log_problem is None)
-        self._add("kvant_fetch_ok", service.fetch_problem is None)
-        yield from self._gauges.values()
-        responses = CounterMetricFamily("kvant_http_responses", "Responses sent.", labels=["status"])
-        for status, count in sorted(service.responses.items()):
-            responses.add_metric([str(status)], count)
-        yield responses
+    def __init__(self, *others: Metric) -> None:
+        self._others, self._gauges = others, dict[str, GaugeMetricFamily]()
 
-    def _add(self, name: str, value: float | str | None, *labels: object) -> None:
+    def collect(self) -> Iterable[Metric]:
+        return [*self._gauges.values(), *self._others]
+
+    def add(self, name: str, value: float | str | None, *labels: object) -> None:
+        if name not in self._gauges:
+            about, names = GAUGES[name]
+            self._gauges[name] = GaugeMetricFamily(name, about, labels=names)
         if value is not None:
-            texts = [
-                "" if label is None else str(label).encode(errors="replace").decode() for label in labels
-            ]
+            texts = ["" if one is None else str(one).encode(errors="replace").decode() for one in labels]
             self._gauges[name].add_metric(texts, float(value))
 
-    def _add_status(self, status: Status) -> None:
-        programme = status["programme"]
 
-        def window(group: str, key: WindowKey, symbol: str | None) -> tuple[object, ...]:
-            return programme, group, key["instrument"], key["quantum"], key["rank"], symbol
-
-        for row in status["rows"]:
-            slot = (*window(row["group"], row, row["symbol"]), row["kind"], row["offset"])
-            self._add("kvant_slot_slack_seconds", row["slack"], *slot)
-            self._add("kvant_slot_quoted", row["quoted_now"], *slot)
-        for one in status["windows"]:
-            self._add("kvant_window_slack_seconds", one["slack"], *window(one["group"], one, one["symbol"]))
-            self._add("kvant_window_best_indicator", one["best_i"], *window(one["group"], one, one["symbol"]))
-        for month in status["groups"]:
-            self._add(
-                "kvant_pay_so_far_roubles", month["pay_so_far"], programme, month["group"], month["symbol"]
-            )
-            self._add(
-                "kvant_pay_within_reach_roubles",
-                month["best_within_reach"],
-                programme,
-                month["group"],
-                month["symbol"],
-            )
-            for count in month["misses"]:
-                labels = (
-                    programme,
-                    month["group"],
-                    count["instrument"],
-                    count["quantum"],
-                    count["rank"],
-                    month["symbol"],
-                )
-                self._add("kvant_misses_left", count["allowed"] - count["used"], *labels)
-                self._add("kvant_next_miss_cost_roubles", count["next_miss_cost"], *labels)
-        self._add("kvant_log_silent_seconds", status["silent_for"], programme)
-        for note in status["warnings"]:
-            self._add("kvant_warnings", note["count"], programme, note["code"])
+async def scrape(service: Service, statuses: Statuses, at: int | None) -> bytes:
+    responses = CounterMetricFamily("kvant_http_responses", "Responses sent.", labels=["status"])
+    health, turns = _Gauges(responses), list[Turn]()
+    try:
+        snapshot = await service.snapshot()
+        is_sound = snapshot.problem is None
+        for name in await anyio.to_thread.run_sync(service.in_folder, snapshot):
+            try:
+                turns.append(await statuses.of(snapshot, Subject(name), at, timeline=False))
+                health.add("kvant_status_ok", 1, name)
+            except InputError:
+                health.add("kvant_status_ok", 0, name)
+    except InputError:
+        is_sound = False
+    health.add("kvant_data_ok", is_sound and service.watch.log_problem is None)
+    health.add("kvant_fetch_ok", service.fetch_problem is None)
+    for status, count in sorted(service.responses.items()):
+        responses.add_metric([str(status)], count)
+    figures = turns[-1].rendered(tuple(turns[:-1]), lambda _last: _figures(turns)) if turns else _figures([])
+    return figures + generate_latest(health)
 
 
-def scrape(service: Service, at: int) -> bytes:
-    registry = CollectorRegistry(auto_describe=False)
-    registry.register(_Scrape(service, at))
-    return generate_latest(registry)
+def _figures(turns: Sequence[Turn]) -> bytes:
+    gauges = _Gauges()
+    for name in GAUGES:
+        if not name.endswith("_ok"):
+            gauges.add(name, None)
+    for turn in turns:
+        _add_status(gauges, turn.task.result())
+    return generate_latest(gauges)
+
+
+def _add_status(gauges: _Gauges, status: Status) -> None:
+    programme, add = status["programme"], gauges.add
+
+    def labels(group: str, key: WindowKey | AllowanceRow, symbol: str | None) -> tuple[object, ...]:
+        return programme, group, key["instrument"], key["quantum"], key["rank"], symbol
+
+    for row in status["rows"]:
+        slot = (*labels(row["group"], row, row["symbol"]), row["kind"], row["offset"])
+        add("kvant_slot_slack_seconds", row["slack"], *slot)
+        add("kvant_slot_slack_to_full_seconds", row["slack_to_full"], *slot)
+        add("kvant_slot_quoted", row["quoted_now"], *slot)
+    for one in status["windows"]:
+        window = labels(one["group"], one, one["symbol"])
+        add("kvant_window_slack_seconds", one["slack"], *window)
+        add("kvant_window_slack_to_full_seconds", one["slack_to_full"], *window)
+        add("kvant_window_best_indicator", one["best_i"], *window)
+        add("kvant_window_lost_roubles", one["lost"], *window)
+        add("kvant_window_at_risk_roubles", one["at_risk"], *window)
+    for month in status["groups"]:
+        group, symbol = month["group"], month["symbol"]
+        add("kvant_pay_so_far_roubles", month["pay_so_far"], programme, group, symbol)
+        add("kvant_pay_within_reach_roubles", month["best_within_reach"], programme, group, symbol)
+        for count in month["misses"]:
+            add("kvant_misses_left", count["allowed"] - count["used"], *labels(group, count, symbol))
+            add("kvant_next_miss_cost_roubles", count["next_miss_cost"], *labels(group, count, symbol))
+    add("kvant_log_silent_seconds", status["silent_for"], programme)
+    for note in status["warnings"]:
+        add("kvant_warnings", note["count"], programme, note["code"])

@@ -1,106 +1,60 @@
 """The routes. Each returns the document that the command of the same name writes as JSON."""
 
-import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import anyio
-from fastapi import APIRouter, Depends, Path, Query, Request, Response
+from fastapi import APIRouter, Query, Response
 
-from kvant.api.http.guard import too_large
-from kvant.api.http.quotes import CHECK_BODY, read_body
-from kvant.api.http.service import Service
+from kvant.api.http import bodies
+from kvant.api.http.asking import About, Asked, Calling, Document, On, Settings, json_reply, with_plus
+from kvant.api.http.service import Service, Subject
+from kvant.api.http.stream import EVENT_STREAM, Listening, Topic
 from kvant.api.statements.forms import MEDIA_TYPES, WRITERS
-from kvant.common import clock
 from kvant.common.errors import InputError
+from kvant.common.language import translated
 from kvant.desk.arguments import Arguments
 from kvant.desk.core import MOST_GAPS, Core
-from kvant.desk.documents import to_json
 from kvant.desk.documents.explanation import Explanation
 from kvant.desk.documents.folder import ProgrammeDetail, Programmes
-from kvant.desk.documents.month import Ranking, Statement, WhatIfResult
+from kvant.desk.documents.month import PaidReconciliation, Plan, Ranking, Statement, WhatIfResult
 from kvant.desk.documents.quoting import Chain, Check, Spreads
 from kvant.desk.documents.status import Status
 from kvant.desk.questions import programmes
 from kvant.desk.setup import Choice, parse_settings
 from kvant.desk.watch import Snapshot
-from kvant.feeds import capacity
 
 router = APIRouter(prefix="/v1")
-Id = Annotated[str, Path(description="The id of a programme.", examples=["commodity-options"])]
-At = Annotated[
-    str | None,
-    Query(description="A moment; Moscow time unless it has an offset.", examples=["2026-04-06T10:00"]),
-]
-On = Annotated[str | None, Query(alias="date", examples=["2026-04-06"])]
-MonthText = Annotated[str, Path(description="YYYY-MM.", examples=["2026-04"])]
-Settings = Annotated[list[str] | None, Query(alias="set", description="name=value; repeats.")]
 Form = Annotated[Literal["json", "csv", "xlsx", "html"], Query(alias="format")]
 _EXPORTS: dict[int | str, dict[str, Any]] = {
     200: {"content": {kind.partition(";")[0]: {} for kind in MEDIA_TYPES.values()}}
 }
 
 
-class Asked:
-    """A request about one programme, and the folder as it stood when the request came."""
-
-    def __init__(self, request: Request, snapshot: Snapshot, open_core: Callable[[], Core]) -> None:
-        self.request, self.snapshot, self.core = request, snapshot, open_core
-        self.service: Service = request.app.state.service
-
-    async def long_work(self, answer: Callable[[Core], Any], form: str = "json") -> Response:
-        """Long work waits its turn on threads of its own, so the quick routes always find one free."""
-
-        def work() -> Response:
-            doc = answer(self.core())
-            if form == "json":
-                return _json(doc)
-            name = f"kvant-{doc['programme']}-{doc['month']}.{form}"
-            headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-            return Response(WRITERS[form](doc), media_type=MEDIA_TYPES[form], headers=headers)
-
-        return await anyio.to_thread.run_sync(work, limiter=self.request.app.state.long_work)
+def moment(at: str | None) -> int | None:
+    return None if at is None else Arguments().moment("at", with_plus(at) or "")
 
 
-async def _asked(
-    request: Request,
-    id: Id,
-    instrument: Annotated[list[int] | None, Query(description="Only this instrument; repeats.")] = None,
-    account: Annotated[list[str] | None, Query(description="Only this account; repeats.")] = None,
-    settings: Settings = None,
-) -> Asked:
-    service: Service = request.app.state.service
-    snapshot = await service.snapshot()
-    return Asked(
-        request,
-        snapshot,
-        lambda: service.core(snapshot, id, instrument or (), account or (), settings or ()),
-    )
+async def _long_work(asked: Asked, answer: Callable[[Core], Document], form: str = "json") -> Response:
+    def work() -> Response:
+        document, caller = answer(asked.core()), asked.caller
+        if form == "json":
+            return caller.reply(document)
+        name = f"kvant-{document['programme']}-{document['month']}.{form}"
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        statement: Any = translated(caller.noted(document), caller.language)
+        return Response(WRITERS[form](statement), media_type=MEDIA_TYPES[form], headers=headers)
+
+    return await anyio.to_thread.run_sync(work, limiter=asked.caller.service.long_work)
 
 
-About = Annotated[Asked, Depends(_asked)]
-
-
-def _json(doc: object) -> Response:
-    return Response(to_json(doc), media_type="application/json")
-
-
-def _with_plus(moment: str | None) -> str | None:
-    """The plus of an offset arrives as a space unless the client escaped it."""
-    return moment and re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", moment)
-
-
-def moment_or_now(at: str | None) -> int:
-    return Arguments().moment_or_now(_with_plus(at))
-
-
-async def _kept(request: Request, snapshot: Snapshot, answer: Callable[[], object]) -> Response:
-    asked_ns = clock.now()
-    response = await anyio.to_thread.run_sync(lambda: _json(answer()))
-    request.app.state.service.keep(
-        snapshot, request.scope["path"], request.scope["query_string"], asked_ns, response.body
-    )
-    return response
+def _extras(form: str, *, checksums: bool, readings: bool, trades: bool) -> dict[str, bool]:
+    """A document for signing carries its evidence."""
+    return {
+        "checksums": checksums or form != "json",
+        "readings": readings,
+        "trades": trades or form in ("xlsx", "html"),
+    }
 
 
 async def _any_snapshot(service: Service) -> Snapshot | None:
@@ -111,147 +65,151 @@ async def _any_snapshot(service: Service) -> Snapshot | None:
         return None
 
 
-@router.get("/programmes", response_model=Programmes, summary="The programmes on offer")
-async def list_programmes(request: Request) -> Response:
-    service: Service = request.app.state.service
-    snapshot = await _any_snapshot(service)
+@router.get("/programmes", response_model=Programmes)
+async def list_programmes(caller: Calling) -> Response:
+    service, snapshot = caller.service, await _any_snapshot(caller.service)
 
     def answer() -> Programmes:
         in_folder = service.in_folder(snapshot) if snapshot else []
         return {**programmes.programmes(service.programmes(snapshot).values()), "in_folder": in_folder}
 
-    return _json(await anyio.to_thread.run_sync(answer))
+    return caller.reply(await anyio.to_thread.run_sync(answer))
 
 
-@router.get(
-    "/programmes/{id}",
-    response_model=ProgrammeDetail,
-    summary="A programme's settings, and each figure with its clause",
+@router.get("/programmes/{id}", response_model=ProgrammeDetail)
+async def show_programme(caller: Calling, id: str, settings: Settings = None) -> Response:
+    if snapshot := await _any_snapshot(caller.service):
+        programme = caller.service.core(snapshot, Subject(id, settings=tuple(settings or ()))).setup.programme
+    else:
+        programme = caller.service.programme(None, id).resolve(parse_settings(settings or ()))
+    return caller.reply(programmes.show(programme))
+
+
+@router.get("/programmes/{id}/spreads", response_model=Spreads)
+async def get_spreads(asked: About, at: str | None = None, day: On = None) -> Response:
+    return await asked.caller.kept(asked.snapshot, lambda: asked.core().spreads(with_plus(at), day))
+
+
+@router.post(
+    "/programmes/{id}/spreads", response_model=Spreads, openapi_extra=bodies.described(bodies.SpreadsBody)
 )
-async def show_programme(request: Request, id: Id, settings: Settings = None) -> Response:
-    service: Service = request.app.state.service
-    if snapshot := await _any_snapshot(service):
-        return _json(programmes.show(service.core(snapshot, id, settings=settings or ()).setup.programme))
-    return _json(programmes.show(service.programme(None, id).resolve(parse_settings(settings or ()))))
+async def post_spreads(asked: About, at: str | None = None, day: On = None) -> Response:
+    data = await bodies.received(asked.caller.request)
 
+    def answer() -> Response:
+        body = bodies.of_spreads(data)
+        spreads = asked.core().spreads(with_plus(at or body.at), day or body.date, body.marks)
+        return asked.caller.noting(body.findings).reply(spreads)
 
-@router.get(
-    "/programmes/{id}/spreads", response_model=Spreads, summary="What must be quoted; today by default"
-)
-async def get_spreads(asked: About, at: At = None, day: On = None) -> Response:
-    return await _kept(asked.request, asked.snapshot, lambda: asked.core().spreads(_with_plus(at), day))
+    return await anyio.to_thread.run_sync(answer)
 
 
 @router.post(
     "/programmes/{id}/check",
     response_model=Check,
-    openapi_extra=CHECK_BODY,
-    summary="Whether a set of orders meets each slot",
+    openapi_extra=bodies.described(bodies.CheckBody, or_csv=True),
 )
-async def post_check(asked: About, at: At = None) -> Response:
-    body = bytearray()
-    async for piece in asked.request.stream():
-        body += piece
-        if len(body) > capacity.REQUEST_BYTES:
-            return too_large()
+async def post_check(asked: About, at: str | None = None) -> Response:
+    data = await bodies.received(asked.caller.request)
 
-    def answer() -> Check:
-        core = asked.core()
-        quotes, stated_at = read_body(bytes(body), core.folder.config)
-        return core.check(quotes, "the request", _with_plus(at or stated_at))
-
-    return _json(await anyio.to_thread.run_sync(answer))
-
-
-@router.get(
-    "/programmes/{id}/status",
-    response_model=Status,
-    summary="Where the running quanta and the month stand; now by default",
-)
-async def get_status(asked: About, at: At = None, timeline: bool = False) -> Response:
     def answer() -> Response:
-        return _json(asked.core().status(_with_plus(at), timeline=timeline))
+        core = asked.core()
+        body = bodies.of_check(data, core.folder.config)
+        check = core.check(body.quotes, bodies.NAME, with_plus(at or body.at), body.marks)
+        return asked.caller.noting(body.findings).reply(check)
 
-    return await anyio.to_thread.run_sync(answer, limiter=asked.request.app.state.status_work)
+    return await anyio.to_thread.run_sync(answer)
+
+
+@router.get("/programmes/{id}/status", response_model=Status)
+async def get_status(asked: About, at: str | None = None, timeline: bool = False) -> Response:
+    caller, statuses = asked.caller, asked.caller.request.app.state.statuses
+    turn = await statuses.of(asked.snapshot, asked.subject, moment(at), timeline=timeline)
+
+    def render(status: Status) -> bytes:
+        return caller.encoded(asked.core().part_of(status, timeline=timeline))
+
+    return json_reply(turn.rendered(caller.request.scope["query_string"], render))
 
 
 @router.get(
-    "/programmes/{id}/explain",
-    response_model=Explanation,
-    summary="Limits, windows and gaps, figure by figure",
+    "/programmes/{id}/stream", response_class=Response, responses={200: {"content": {EVENT_STREAM: {}}}}
 )
+async def get_stream(asked: About, at: str | None = None, day: On = None, timeline: bool = False) -> Response:
+    topic = Topic(*Arguments().moment_or_date(with_plus(at), day), timeline)
+    return Listening(asked.caller.request.app.state.streams, asked, topic)
+
+
+@router.get("/programmes/{id}/explain", response_model=Explanation)
 async def get_explanation(
     asked: About,
-    at: At = None,
+    at: str | None = None,
     day: On = None,
     quantum: int | None = None,
     rank: int | None = None,
     symbol: str | None = None,
-    gaps: Annotated[
-        int, Query(ge=0, le=100_000, description="List this many of each window's longest gaps.")
-    ] = MOST_GAPS,
+    gaps: Annotated[int, Query(ge=0, le=100_000)] = MOST_GAPS,
 ) -> Response:
-    return await asked.long_work(
-        lambda core: core.explain(_with_plus(at), day, quantum=quantum, rank=rank, symbol=symbol, gaps=gaps)
-    )
+    def answer(core: Core) -> Explanation:
+        return core.explain(with_plus(at), day, quantum=quantum, rank=rank, symbol=symbol, gaps=gaps)
+
+    return await _long_work(asked, answer)
 
 
-@router.get(
-    "/programmes/{id}/settlements/{month}",
-    response_model=Statement,
-    responses=_EXPORTS,
-    summary="The month's statement",
-)
+@router.get("/programmes/{id}/settlements/{month}", response_model=Statement, responses=_EXPORTS)
 async def get_settlement(
-    asked: About, month: MonthText, until: At = None, form: Form = "json", checksums: bool = False
+    asked: About,
+    month: str,
+    until: str | None = None,
+    form: Form = "json",
+    checksums: bool = False,
+    readings: bool = False,
+    trades: bool = False,
 ) -> Response:
-    return await asked.long_work(
-        lambda core: core.settle(month, _with_plus(until), checksums=checksums or form != "json"), form
-    )
+    extras = _extras(form, checksums=checksums, readings=readings, trades=trades)
+    return await _long_work(asked, lambda core: core.settle(month, with_plus(until), **extras), form)
 
 
-@router.get(
-    "/programmes/{id}/rankings/{month}",
-    response_model=Ranking,
-    responses=_EXPORTS,
-    summary="The repo rating",
-)
+@router.get("/programmes/{id}/rankings/{month}", response_model=Ranking, responses=_EXPORTS)
 async def get_ranking(
-    asked: About, month: MonthText, until: At = None, form: Form = "json", checksums: bool = False
+    asked: About,
+    month: str,
+    until: str | None = None,
+    form: Form = "json",
+    checksums: bool = False,
+    readings: bool = False,
+    trades: bool = False,
 ) -> Response:
-    return await asked.long_work(
-        lambda core: core.rank(month, _with_plus(until), checksums=checksums or form != "json"), form
-    )
+    extras = _extras(form, checksums=checksums, readings=readings, trades=trades)
+    return await _long_work(asked, lambda core: core.rank(month, with_plus(until), **extras), form)
 
 
-@router.get(
-    "/programmes/{id}/whatif/{month}",
-    response_model=WhatIfResult,
-    summary="The change in pay, had quotes been tighter or larger",
-)
+@router.get("/programmes/{id}/whatif/{month}", response_model=WhatIfResult)
 async def get_what_if(
     asked: About,
-    month: MonthText,
-    until: At = None,
-    tighter: Annotated[int, Query(ge=0, le=10**6, description="Ticks off every spread.")] = 0,
-    larger: Annotated[int, Query(ge=0, le=10**9, description="Lots more on each side.")] = 0,
+    month: str,
+    until: str | None = None,
+    tighter: Annotated[int, Query(ge=0, le=10**6)] = 0,
+    larger: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> Response:
-    return await asked.long_work(
-        lambda core: core.whatif(month, _with_plus(until), tighter=tighter, larger=larger)
+    return await _long_work(
+        asked, lambda core: core.whatif(month, with_plus(until), tighter=tighter, larger=larger)
     )
 
 
-@router.get(
-    "/chains/{asset}",
-    response_model=Chain,
-    summary="Every listed option of an asset at the start of a date; today by default",
-)
-async def get_chain(
-    request: Request, asset: Annotated[str, Path(examples=["BR"])], day: On = None
-) -> Response:
-    snapshot = await request.app.state.service.snapshot()
-    return await _kept(
-        request,
-        snapshot,
-        lambda: request.app.state.service.watch.core(snapshot, None, Choice()).chain(asset, day),
+@router.get("/programmes/{id}/plans/{month}", response_model=Plan)
+async def get_plan(asked: About, month: str, share: str, fees: str = "0") -> Response:
+    return await asked.caller.kept(asked.snapshot, lambda: asked.core().plan(month, share, fees))
+
+
+@router.get("/programmes/{id}/reconciliations/{month}", response_model=PaidReconciliation)
+async def get_reconciliation(asked: About, month: str, paid: str) -> Response:
+    return await _long_work(asked, lambda core: core.reconcile_paid(month, paid))
+
+
+@router.get("/chains/{asset}", response_model=Chain)
+async def get_chain(caller: Calling, asset: str, day: On = None) -> Response:
+    snapshot = await caller.service.snapshot()
+    return await caller.kept(
+        snapshot, lambda: caller.service.watch.core(snapshot, None, Choice()).chain(asset, day)
     )

@@ -12,17 +12,20 @@ from logging.handlers import QueueHandler, QueueListener
 
 import uvicorn
 
-from kvant.api.http.app import create_app
+from kvant.api.http.app import App
 from kvant.api.http.guard import is_loopback
 from kvant.api.http.service import Options, Service
 from kvant.common import clock
 from kvant.common.errors import InputError, shown
+from kvant.common.words import _
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.questions.fetch import fetch
 from kvant.desk.setup import agreed, choose_programme
 from kvant.feeds.config import read_config
 
 _LOOK_EVERY_SECONDS = 0.5
+#: A client that takes nothing of what is sent to it for this long is dropped.
+_DEAD_CLIENT_SECONDS = 120
 _log = logging.getLogger("kvant")
 
 
@@ -45,10 +48,33 @@ class _Unblocking(QueueHandler):
             self.queue.put_nowait(record)
 
 
+class _Server(uvicorn.Server):
+    def __init__(self, app: App) -> None:
+        config = uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            lifespan="off",
+            timeout_graceful_shutdown=5,
+        )
+        super().__init__(config)
+        self._streams = app.streams
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Requests may finish, but neither a stream nor a client that does not read is waited for."""
+        self._streams.close()
+        for connection in list(self.server_state.connections):
+            if connection.transport.get_write_buffer_size():
+                connection.transport.abort()
+        await super().shutdown(sockets)
+
+
 def run(options: Options, runner: Runner, host: str, port: int) -> None:
     if not is_loopback(host) and not options.token:
+        where = host or _("every address")
         raise InputError(
-            f"listening on {host or 'every address'} needs a bearer token: set KVANT_TOKEN, or pass --token"
+            _("listening on {host} needs a bearer token: set KVANT_TOKEN, or pass --token", host=where)
         )
     service = Service(options, runner)
     if options.fetch_every_minutes:
@@ -59,8 +85,11 @@ def run(options: Options, runner: Runner, host: str, port: int) -> None:
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
         )
     except OSError as error:
-        raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+        cause = _("cannot listen on {host}:{port}: {reason}", host=host, port=port, reason=error.strerror)
+        raise InputError(cause, code="network") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _DEAD_CLIENT_SECONDS * 1000)
     _start_logging()
     # A settlement's Python must hand the interpreter back often, or quick requests would queue behind it.
     sys.setswitchinterval(0.0005)
@@ -68,15 +97,7 @@ def run(options: Options, runner: Runner, host: str, port: int) -> None:
     _log.info("listening", extra={"fields": {"url": f"http://{address}:{listener.getsockname()[1]}"}})
     for work in (_keep_watch, _keep_fetching):
         threading.Thread(target=work, args=(service,), daemon=True).start()
-    config = uvicorn.Config(
-        create_app(service),
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        lifespan="off",
-        timeout_graceful_shutdown=5,
-    )
-    uvicorn.Server(config).run([listener])
+    _Server(App(service)).run([listener])
 
 
 def _check_start(service: Service) -> None:
@@ -89,7 +110,8 @@ def _check_start(service: Service) -> None:
     elif unknown := options.choice.settings.keys() - {
         n for f in service.programmes(None).values() for n in f.settings
     }:
-        raise InputError(f"unknown setting {shown(min(unknown))}: no programme has it")
+        cause = _("unknown setting {name}: no programme has it", name=shown(min(unknown)))
+        raise InputError(cause, code="bad_setting")
     with suppress(InputError):
         service.watch.refresh()
 

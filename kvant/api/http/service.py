@@ -1,18 +1,24 @@
 """What the routes share: the watched folder, the programmes on offer, and the answers that are kept."""
 
+import asyncio
 import time
-from collections.abc import Sequence
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
+from typing import cast, get_args
 
 import anyio
 from attrs import field, frozen
+from starlette.datastructures import QueryParams
+from starlette.types import Scope
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
-from kvant.desk.core import Core
+from kvant.common.language import Language
+from kvant.common.words import _
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.setup import Choice, parse_settings
-from kvant.desk.watch import Snapshot, Watch
+from kvant.desk.watch import Snapshot, Watch, WatchedCore
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 
 _KEPT_BYTES = 64 * 2**20
@@ -31,6 +37,20 @@ class Options:
     silence_seconds: int = 60
     fetch_every_minutes: float | None = None
     base_url: str | None = None
+    accept_marks: bool = False
+    #: For requests that name none. It goes before that of ``kvant.toml``.
+    lang: Language | None = None
+
+
+@frozen
+class Subject:
+    """A programme's id, and what a request chose of it."""
+
+    id: str
+    instruments: tuple[str, ...] = ()
+    accounts: tuple[str, ...] = ()
+    settings: tuple[str, ...] = ()
+    shown: tuple[str, ...] = ()
 
 
 class Service:
@@ -38,9 +58,12 @@ class Service:
         self.options, self.runner = options, runner
         self.watch = Watch(options.root, options.programme, runner, options.silence_seconds)
         self.fetch_problem: str | None = None
-        self.responses: dict[int, int] = {}
+        self.responses = Counter[int]()
+        #: Long work waits its turn on a thread of its own, so the quick routes always find one free.
+        self.long_work = anyio.CapacityLimiter(1)
+        self._latest: Snapshot | None = None
+        self._changed = asyncio.Event()
         self._kept: dict[object, bytes] = {}
-        self._kept_for: tuple[Snapshot | None, object] = (None, None)
         self._kept_bytes = 0
 
     async def snapshot(self) -> Snapshot:
@@ -51,23 +74,38 @@ class Service:
         ):
             await anyio.to_thread.run_sync(watch.refresh)
         snapshot = watch.current()
-        if snapshot is not self._kept_for[0]:
-            version = snapshot.market_version
-            if version != self._kept_for[1]:
+        if snapshot is not self._latest:
+            if not self._latest or snapshot.market_version != self._latest.market_version:
                 self._kept, self._kept_bytes = {}, 0
-            self._kept_for = snapshot, version
+            self._changed.set()
+            self._latest, self._changed = snapshot, asyncio.Event()
         return snapshot
 
-    def kept(self, path: str, query: bytes) -> bytes | None:
-        """An answer that needs no log stays right until the market data or the date changes."""
-        return self._kept.get((path, query, (clock.now() + clock.MOSCOW) // clock.DAY))
+    async def changed(self, snapshot: Snapshot | None, seconds: float) -> None:
+        """Waits until somebody has seen a later snapshot, or the time is up."""
+        if snapshot is self._latest:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await self._changed.wait()
 
-    def keep(self, snapshot: Snapshot, path: str, query: bytes, asked_ns: int, body: bytes) -> None:
-        if snapshot is self._kept_for[0]:
+    def language(self, scope: Scope) -> Language:
+        asked = QueryParams(scope["query_string"]).get("lang")
+        return cast(Language, asked) if asked in get_args(Language) else self.own_language
+
+    @property
+    def own_language(self) -> Language:
+        return self.options.lang or self.watch.language
+
+    def kept(self, scope: Scope) -> bytes | None:
+        """An answer that needs no log stays right until the market data or the clock's minute changes."""
+        return self._kept.get((scope["path"], scope["query_string"], clock.now() // clock.MINUTE))
+
+    def keep(self, snapshot: Snapshot, scope: Scope, asked_ns: int, body: bytes) -> None:
+        if snapshot is self._latest:
             if self._kept_bytes > _KEPT_BYTES:
                 self._kept, self._kept_bytes = {}, 0
-            self._kept[path, query, (asked_ns + clock.MOSCOW) // clock.DAY] = body
-            self._kept_bytes += len(body) + len(query)
+            self._kept[scope["path"], scope["query_string"], asked_ns // clock.MINUTE] = body
+            self._kept_bytes += len(body) + len(scope["query_string"])
 
     def programmes(self, snapshot: Snapshot | None) -> dict[str, ProgrammeFile]:
         """The configured one first. A request chooses among these by id, and can never name a file."""
@@ -75,28 +113,23 @@ class Service:
         return own | {name: shipped(name) for name in shipped_ids() if name not in own}
 
     def programme(self, snapshot: Snapshot | None, name: str) -> ProgrammeFile:
-        found = self.programmes(snapshot)
-        if name not in found:
-            raise InputError(
-                f"unknown programme {shown(name)}; the programmes are {listed(found)}", code="not_found"
-            )
-        return found[name]
+        if snapshot and snapshot.programme and snapshot.programme.id == name:
+            return snapshot.programme
+        if name not in shipped_ids():
+            ids = listed(self.programmes(snapshot))
+            cause = _("unknown programme {name}; the programmes are {ids}", name=shown(name), ids=ids)
+            raise InputError(cause, code="not_found")
+        return shipped(name)
 
-    def core(
-        self,
-        snapshot: Snapshot,
-        name: str,
-        instruments: Sequence[int] = (),
-        accounts: Sequence[str] = (),
-        settings: Sequence[str] = (),
-    ) -> Core:
-        file = self.programme(snapshot, name)
+    def core(self, snapshot: Snapshot, subject: Subject) -> WatchedCore:
+        file = self.programme(snapshot, subject.id)
         base = self.options.choice if snapshot.programme in (None, file) else Choice()
         known = {n: v for n, v in base.settings.items() if snapshot.programme or n in file.settings}
         choice = Choice(
-            instruments=tuple(instruments) or base.instruments,
-            accounts=tuple(accounts) or base.accounts,
-            settings=known | parse_settings(settings),
+            instruments=subject.instruments or base.instruments,
+            shown=subject.shown or base.shown,
+            accounts=subject.accounts or base.accounts,
+            settings=known | parse_settings(subject.settings),
         )
         return self.watch.core(snapshot, file, choice)
 
@@ -104,12 +137,12 @@ class Service:
         """The configured programme; with none, those whose products the folder has."""
         if snapshot.programme:
             return [snapshot.programme.id]
-        found = []
+        names = []
         for name, file in self.programmes(snapshot).items():
             setup = self.watch.core(snapshot, file, Choice()).setup
             is_repo = bool(setup.market.volumes) or (
                 bool(snapshot.logs) and not setup.market.listing.contracts
             )
             if setup.listed_instruments() if setup.programme.has_contracts else is_repo:
-                found.append(name)
-        return found
+                names.append(name)
+        return names

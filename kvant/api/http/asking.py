@@ -1,0 +1,120 @@
+"""The parameters that routes share, and how a document goes back to whoever asked."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+import anyio
+from attrs import evolve, frozen
+from fastapi import Depends, Path, Query, Request, Response
+from fastapi.dependencies.models import Dependant
+
+from kvant.api.http.service import Service, Subject
+from kvant.common import clock
+from kvant.common.errors import shown
+from kvant.common.findings import Finding, summed
+from kvant.common.language import Language, translated
+from kvant.common.words import _
+from kvant.desk.documents import to_json
+from kvant.desk.watch import Snapshot, WatchedCore
+
+Document = Mapping[str, Any]
+On = Annotated[str | None, Query(alias="date")]
+Settings = Annotated[list[str] | None, Query(alias="set")]
+Repeated = Annotated[list[str] | None, Query()]
+#: By each route's function, the parameters that it takes.
+_TAKEN: dict[object, set[str]] = {}
+
+
+@frozen
+class Caller:
+    """``findings`` are those of the request itself."""
+
+    request: Request
+    service: Service
+    language: Language
+    findings: tuple[Finding, ...]
+
+    def noting(self, findings: Iterable[Finding]) -> "Caller":
+        return evolve(self, findings=(*self.findings, *findings))
+
+    def noted(self, document: Document) -> Document:
+        if not self.findings:
+            return document
+        warnings = sorted([*document["warnings"], *summed(self.findings)], key=lambda note: note["code"])
+        return {**document, "warnings": warnings}
+
+    def encoded(self, document: Document) -> bytes:
+        return to_json(translated(self.noted(document), self.language))
+
+    def reply(self, document: Document) -> Response:
+        return json_reply(self.encoded(document))
+
+    async def kept(self, snapshot: Snapshot, answer: Callable[[], Document]) -> Response:
+        """The same request is then answered without coming to its route."""
+        asked_ns = clock.now()
+        body = await anyio.to_thread.run_sync(lambda: self.encoded(answer()))
+        self.service.keep(snapshot, self.request.scope, asked_ns, body)
+        return json_reply(body)
+
+
+@frozen
+class Asked:
+    """A request about one programme, and the folder as it stood when the request came."""
+
+    caller: Caller
+    subject: Subject
+    snapshot: Snapshot
+
+    def core(self) -> WatchedCore:
+        return self.caller.service.core(self.snapshot, self.subject)
+
+
+async def _caller(request: Request, lang: Language | None = None) -> Caller:
+    service: Service = request.app.state.service
+    return Caller(request, service, lang or service.own_language, tuple(_unknown_parameters(request)))
+
+
+async def _asked(
+    request: Request,
+    id: Annotated[str, Path()],
+    instrument: Repeated = None,
+    account: Repeated = None,
+    settings: Settings = None,
+    show: Repeated = None,
+    lang: Language | None = None,
+) -> Asked:
+    caller = await _caller(request, lang)
+    subject = Subject(id, *(tuple(typed or ()) for typed in (instrument, account, settings, show)))
+    return Asked(caller, subject, await caller.service.snapshot())
+
+
+Calling = Annotated[Caller, Depends(_caller)]
+About = Annotated[Asked, Depends(_asked)]
+
+
+def json_reply(body: bytes) -> Response:
+    return Response(body, media_type="application/json")
+
+
+def with_plus(moment: str | None) -> str | None:
+    """The plus of an offset arrives as a space unless the client escaped it."""
+    return moment and re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", moment)
+
+
+def _unknown_parameters(request: Request) -> Iterator[Finding]:
+    route = request.scope["route"]
+    if (taken := _TAKEN.get(route.endpoint)) is None:
+        taken = _TAKEN[route.endpoint] = set(_parameters(route.dependant))
+    for name in request.query_params:
+        if name not in taken:
+            near = get_close_matches(name[:60], taken, n=1)
+            hint = near and _("{name}, perhaps for {near}", name=shown(name), near=shown(near[0]))
+            yield Finding("unknown_parameter", hint or shown(name))
+
+
+def _parameters(dependant: Dependant) -> Iterator[str]:
+    yield from (parameter.alias for parameter in dependant.query_params)
+    for inner in dependant.dependencies:
+        yield from _parameters(inner)

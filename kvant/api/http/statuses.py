@@ -1,0 +1,65 @@
+"""A status is worked out once, however many clients ask for it."""
+
+import asyncio
+import time
+from collections.abc import Callable, Hashable
+
+import anyio
+from attrs import evolve
+
+from kvant.api.http.service import Service, Subject
+from kvant.desk.documents.status import Status
+from kvant.desk.watch import Snapshot
+
+#: While the folder stands, a status serves for this long after it was begun.
+FRESH_SECONDS = 1.0
+_MOST_KEPT = 64
+
+
+class Turn:
+    """One working out. It takes the folder as it is when its time comes, so anybody may join until then."""
+
+    snapshot: Snapshot | None = None
+    task: asyncio.Task[Status]
+
+    def __init__(self) -> None:
+        self.timeline, self.begun = False, 0.0
+        self._renderings: dict[Hashable, bytes] = {}
+
+    def serves(self, snapshot: Snapshot, *, timeline: bool) -> bool:
+        if self.snapshot is None:
+            return not self.task.done()
+        is_fresh = not self.task.done() or time.monotonic() < self.begun + FRESH_SECONDS
+        return is_fresh and self.snapshot is snapshot and self.timeline >= timeline
+
+    def rendered(self, key: Hashable, render: Callable[[Status], bytes]) -> bytes:
+        if key not in self._renderings:
+            self._renderings[key] = render(self.task.result())
+        return self._renderings[key]
+
+
+class Statuses:
+    def __init__(self, service: Service) -> None:
+        self._service, self._one_at_a_time = service, asyncio.Lock()
+        self._turns: dict[tuple[Subject, int | None], Turn] = {}
+
+    async def of(self, snapshot: Snapshot, subject: Subject, at: int | None, *, timeline: bool) -> Turn:
+        """A finished turn. Its status has every instrument, and may have a timeline though none was asked."""
+        key = evolve(subject, shown=()), at
+        turn = self._turns.get(key)
+        if turn is None or not turn.serves(snapshot, timeline=timeline):
+            self._turns.pop(key, None)
+            turn = Turn()
+            turn.task = asyncio.create_task(self._work_out(turn, *key))
+            self._turns = dict([*self._turns.items(), (key, turn)][-_MOST_KEPT:])
+        turn.timeline |= timeline
+        await asyncio.shield(turn.task)  # A client that leaves does not take the work from the others.
+        return turn
+
+    async def _work_out(self, turn: Turn, subject: Subject, at: int | None) -> Status:
+        async with self._one_at_a_time:
+            snapshot = await self._service.snapshot()
+            turn.snapshot, turn.begun = snapshot, time.monotonic()
+            return await anyio.to_thread.run_sync(
+                lambda: self._service.core(snapshot, subject).whole_status(at, timeline=turn.timeline)
+            )
