@@ -60,6 +60,11 @@ CASES = {
     "which their numbers tell apart": ([[NUMBERED], [trade(trade_id=10)]], [1, 1], False),
     "an old copy with another flag": ([[ONE, NEXT], [ONE | {"negotiated": 1}, NEXT]], [1, 2], True),
     "an old copy with another size": ([[ONE, NEXT], [trade(quantity=2), NEXT]], [1, 1, 2], True),
+    "an overlap that ends within an iceberg": (
+        [[NEXT, LAST, ONE], [LAST, ONE, trade(quantity=2)]],
+        [1, 1, 2, 4],
+        False,
+    ),
     "one number at two times": ([[NUMBERED, trade(minute=5, trade_id=9)]], [1], True),
     "a reopened stream": ([[deal(), deal()]], [1], False),
     "a higher revision": ([[deal(replRev=2, xamount=2, fee_buy=3)], [deal()]], [3], False),

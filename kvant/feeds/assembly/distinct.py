@@ -95,11 +95,17 @@ def _by_content(trades: Columns, rows: Ints) -> tuple[Ints, Ints, Flags]:
     return _pairs(rows, original, lone[may_go_on & ~is_resent & (has_more[one] | has_more[other])])
 
 
-def _corrected(trades: Columns, rows: Ints) -> Ints:
-    """Unnumbered rows of two files that differ, though they are of the same two orders at the same moment."""
-    rows = rows[(trades["trade_id"][rows] == 0) & (trades["counter_order_id"][rows] != 0)]
-    first, file = first_equal(_key(trades, rows, "time_ns order_id counter_order_id")), trades["file"][rows]
-    versions: Ints = rows[np.isin(first, first[file != file[first]])]
+def _corrected(trades: Columns, counting: Ints) -> Ints:
+    """Unnumbered rows of the same two orders at the same moment, where no one file has them all."""
+    rows = np.flatnonzero((trades["trade_id"] == 0) & (trades["counter_order_id"] != 0))
+    meeting = first_equal(_key(trades, rows, "time_ns order_id counter_order_id"))
+    counts = np.isin(rows, counting)
+    in_one_file = np.zeros_like(meeting)
+    np.maximum.at(
+        in_one_file, meeting, np.bincount(first_equal([meeting, trades["file"][rows]]), minlength=len(rows))
+    )
+    in_all = np.bincount(meeting[counts], minlength=len(rows))
+    versions: Ints = rows[counts & (in_all > in_one_file)[meeting]]
     return versions
 
 
