@@ -1,6 +1,6 @@
 """The replay's slow, obvious twin: at every moment it rebuilds the quote from the resting orders."""
 
-from collections import Counter
+from collections import Counter, deque
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,21 +26,16 @@ class Due(NamedTuple):
     larger: int = 0
 
 
-def resting(events, book):
-    orders = {}
-    for event in events:
-        if event.book != book:
-            continue
-        if event.action in ("add", "amend", "resting"):
-            orders[event.order] = (event.side, event.price, event.lots)
-        elif event.order in orders:
-            side, price, lots = orders.pop(event.order)
-            left = event.left if event.left >= 0 else lots - event.lots
-            if event.action == "trade" and left > 0:
-                orders[event.order] = (side, price, left)
-        elif event.action == "trade" and event.left > 0 and event.price:
-            orders[event.order] = (event.side, event.price, event.left)
-    return list(orders.values())
+def apply(event, orders):
+    if event.action in ("add", "amend", "resting"):
+        orders[event.order] = (event.side, event.price, event.lots)
+    elif event.order in orders:
+        side, price, lots = orders.pop(event.order)
+        left = event.left if event.left >= 0 else lots - event.lots
+        if event.action == "trade" and left > 0:
+            orders[event.order] = (side, price, left)
+    elif event.action == "trade" and event.left > 0 and event.price:
+        orders[event.order] = (event.side, event.price, event.left)
 
 
 def state(orders, due):
@@ -63,8 +58,11 @@ def replay(events, due):
     """Time by cause, and the worth summed over time. ``events`` are in time order."""
     moments = sorted({due.start, due.end, *(e.time for e in events if due.start < e.time < due.end)})
     spent, cost = Counter(), 0
+    orders, coming = {}, deque(event for event in events if event.book == due.book)
     for start, end in pairwise(moments):
-        cause, worth = state(resting([e for e in events if e.time <= start], due.book), due)
+        while coming and coming[0].time <= start:
+            apply(coming.popleft(), orders)
+        cause, worth = state(list(orders.values()), due)
         spent[cause] += end - start
         cost += worth * (end - start)
     return dict(spent), cost

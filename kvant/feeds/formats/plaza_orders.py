@@ -3,8 +3,7 @@
 Only the ``public_`` columns are read, so of an iceberg the book holds the visible part.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from attrs import evolve
@@ -96,35 +95,38 @@ def _events(frame: Frame, action: Bytes, quantity: str) -> OrderRows:
 
 _ORDER = "public_order_id|id_ord price dir"
 _OPERATION = "public_amount|xamount|amount public_action|action"
-_EXTRAS = f"replact sess_id xstatus|status client_code {_REST}|xamount_rest|amount_rest {MULTILEG}"
+_EXTRAS = f"isin replact sess_id xstatus|status client_code {_REST}|xamount_rest|amount_rest {MULTILEG}"
 #: Only a snapshot says how and when an order began.
 _BEGINNING = "|".join(
     f"{part}init_{what}"
     for what in ("amount", "xamount", "moment")
     for part in ("public_", "private_", "", "x")
 )
-_layout = partial(
-    Layout, holds=ORDERS, moments="moment", integers="public_order_id moment_ns id_deal replid replrev"
-)
+_SNAPSHOT = _("Plaza II snapshot of orders")
 _LOG, _REPORT = _("Plaza II orders_log"), _("clearing order report (fordlog, oordlog)")
+
+
+def _layout(name: str, columns: str, read: Callable[[Frame], Iterator[object]], optional: str) -> Layout:
+    """The last of the columns is the time."""
+    return Layout(
+        name=name,
+        holds=ORDERS,
+        required=f"{_ORDER} {columns}",
+        optional=f"{_EXTRAS} {optional}",
+        read=read,
+        review=review_deletions,
+        moments="moment" if columns.endswith("moment") else "",
+        integers="public_order_id moment_ns id_deal replid replrev",
+    )
+
+
 LAYOUTS = (
     *(
-        _layout(
-            name=_("Plaza II snapshot of orders"),
-            required=f"{_ORDER} {_BEGINNING} isin_id {moment}",
-            optional=f"{_EXTRAS} isin public_action|action",
-            read=read_snapshot,
-        )
-        for moment in ("moment_ns", "moment")
+        _layout(_SNAPSHOT, f"{_BEGINNING} {columns}", read_snapshot, "public_action|action")
+        for columns in ("isin_id moment_ns", "isin_id moment")
     ),
     *(
-        _layout(
-            name=name,
-            required=f"{_ORDER} {_OPERATION} {columns}",
-            optional=f"{_EXTRAS} isin id_deal replid replrev",
-            read=read_log,
-            review=review_deletions,
-        )
+        _layout(name, f"{_OPERATION} {columns}", read_log, "id_deal replid replrev")
         for name, columns in (
             (_LOG, "isin_id moment_ns"),
             (_REPORT, "isin moment_ns"),

@@ -100,8 +100,8 @@ def _carried(file: LogFile, openings: dict[int, int]) -> LogFile:
     for start_ns, pairs in sorted(file.activity.items()):
         to_ns = openings.get(start_ns, start_ns)
         joined = activity.setdefault(to_ns, {})
-        minute = 1 << (to_ns + clock.MOSCOW) % clock.DAY // clock.MINUTE
         for pair, one in pairs.items():
-            moved = one if to_ns == start_ns else one._replace(first_add_ns=to_ns, minutes=minute)
+            # Its times do not show when any writer was alive.
+            moved = one._replace(first_add_ns=one.first_add_ns if to_ns == start_ns else to_ns, minutes=0)
             joined[pair] = joined[pair].joined(moved) if pair in joined else moved
     return evolve(file, runs=tuple(runs), activity=activity)
