@@ -1,12 +1,14 @@
 """What is due on a date or at a moment, with the findings of working it out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import partial
 
 from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.desk.setup import Setup
+from kvant.engine.obligations.moment import obligations_at
 from kvant.engine.obligations.spans import Obligations, obligations
 from kvant.engine.obligations.windows import Window, schedule, unlisted
 
@@ -17,15 +19,17 @@ LOOK_AHEAD_DAYS = 21
 def windows_on(setup: Setup, day: date, repo_symbols: Sequence[str] = ()) -> list[Window]:
     """In repo, a folder that names no symbol still has terms to show."""
     symbols = repo_symbols or sorted({volume.symbol for volume in setup.market.volumes.values()}) or [""]
-    return schedule(setup.programme, setup.market, [day], setup.instruments, symbols)
+    make = partial(schedule, setup.programme, setup.market, [day], setup.instruments, symbols)
+    return list(setup.market.remembered((setup.programme, day, *setup.instruments, *symbols), make))
 
 
 def due_at(
     setup: Setup, at: int, repo_symbols: Sequence[str] = ()
 ) -> tuple[list[Obligations], list[Finding]]:
     day = clock.date_of(at)
-    windows = [w for w in windows_on(setup, day, repo_symbols) if w.start_ns <= at < w.end_ns]
-    dues, findings = work_out(setup, windows)
+    windows = [w for w in windows_on(setup, day, repo_symbols) if w.holds(at)]
+    dues, findings = work_out(setup, windows, at)
+    findings += without_running_price(dues, at)
     if not windows:
         findings.append(nothing_due(setup, at))
     return dues, [*findings, *setup.calendar.assumed(day, day)]
@@ -42,10 +46,27 @@ def nothing_due(setup: Setup, at: int) -> Finding:
     return Finding("nothing_due", _("at {moment}", moment=when))
 
 
-def work_out(setup: Setup, windows: Sequence[Window]) -> tuple[list[Obligations], list[Finding]]:
+def without_running_price(dues: Sequence[Obligations], moment: int) -> Iterator[Finding]:
+    """A note for each future whose last settlement still places a ladder at a moment of trading."""
+    for due in dues:
+        if due.sheet.board and due.sheet.limit.source == "latest" and due.window.holds(moment):
+            prices, record = due.sheet.prices, int(due.sheet.prices.at(due.sheet.lead_id, moment))
+            if record >= 0 and not prices.is_mark[record]:
+                about = {
+                    "symbol": due.expiry.underlying,
+                    "date": clock.date_of(int(prices.time_ns[record]) - 1),
+                }
+                yield Finding("no_running_price", _("{symbol} of {date}; a mark would move it", **about))
+
+
+def work_out(
+    setup: Setup, windows: Sequence[Window], at: int | None = None
+) -> tuple[list[Obligations], list[Finding]]:
+    """With ``at``, which the windows must hold, only the rows of that moment."""
     setup.require_contracts()
-    dues = [obligations(window, setup.market) for window in windows if window.expiry]
-    assets = set(map(str.upper, setup.market.listing.assets()))
+    market, listed = setup.market, [window for window in windows if window.expiry]
+    dues = [obligations(w, market) if at is None else obligations_at(w, market, at) for w in listed]
+    assets = market.remembered("assets", lambda: set(map(str.upper, market.listing.assets())))
     instruments = [*(due.window.k for due in dues), *setup.awaiting_settings(assets)]
     return dues, [
         *setup.programme.assumptions(instruments, pay=False),

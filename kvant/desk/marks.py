@@ -2,25 +2,71 @@
 
 from collections.abc import Mapping, Sequence
 
-from kvant.common import clock
-from kvant.common.words import _
+from kvant.common.errors import InputError, listed, shown
+from kvant.common.units import BLANK
+from kvant.common.words import _, joined
 from kvant.desk.setup import Setup
-from kvant.feeds.assembly.market import build_market
-from kvant.feeds.containers.delimited import frame_of
-from kvant.feeds.formats import own
-from kvant.feeds.layout import MARKET
+from kvant.engine.market import prices
+from kvant.engine.market.published import Market
+from kvant.feeds import capacity
+from kvant.feeds.assembly.prices import negative_option
+from kvant.feeds.containers import cells
 
 #: ``symbol``, ``price`` and perhaps ``iv``, as they were given.
 Mark = Mapping[str, object]
+_FIELDS = ("symbol", "price", "iv")
 
 
 def with_marks(setup: Setup, marks: Sequence[Mark], at: int) -> Setup:
-    """As if the marks came at that moment."""
+    """As if the marks came at that moment, in place of any that the folder has for it."""
     if not marks:
         return setup
-    rows = [[clock.moment_text(at), mark.get("symbol"), mark.get("price"), mark.get("iv")] for mark in marks]
-    frame = frame_of(
-        rows, range(1, len(rows) + 1), {"time": 0, "symbol": 1, "price": 2, "iv": 3}, _("the marks given")
+    given: dict[str, prices.Mark] = {}
+    for mark in marks:
+        key, value = checked(mark, setup.market)
+        if given.setdefault(key, value) != value:
+            raise _refusal(mark, _("is given twice, with different figures"))
+    return setup.changed(market=setup.market.with_marks(given, at))
+
+
+def checked(mark: Mark, market: Market) -> tuple[str, prices.Mark]:
+    """The key of a mark's contract, and its price in units with its IV. A bad one raises ``InputError``."""
+    if strays := [name for name in mark if name not in _FIELDS and mark[name] is not None]:
+        raise _refusal(
+            mark, _("has {names}, but a mark has symbol, price and iv", names=listed(map(shown, strays)))
+        )
+    key = market.listing.key(cells.clean(mark.get("symbol")))
+    contract = market.listing.contracts.get(key)
+    if not contract and key not in market.remembered("futures", lambda: _underlyings(market)):
+        raise _refusal(mark, _("no contract is listed under this symbol"))
+    price, iv = BLANK, 0.0
+    try:
+        if text := _text(mark.get(name := "price")):
+            price = cells.units(text, None)
+        if text := _text(mark.get(name := "iv")):
+            iv = float(cells.number(text, None))
+    except ValueError as error:
+        raise _refusal(mark, joined(": ", [name, error])) from None
+    is_option = contract is not None and contract.kind != "future"
+    if not 0 <= iv <= capacity.IV:
+        raise _refusal(mark, _("iv must be a fraction from 0 to {most}: 0.35 for 35%", most=capacity.IV))
+    if price == BLANK and not (iv and is_option):
+        raise _refusal(mark, _("has no price"))
+    if is_option and BLANK < price < 0:
+        raise _refusal(mark, negative_option(key, price))
+    return key, prices.Mark(price, iv)
+
+
+def _text(value: object) -> str:
+    return str(value) if isinstance(value, bool) else cells.clean(value)
+
+
+def _underlyings(market: Market) -> set[str]:
+    """An option's future need not be listed itself."""
+    return {one.underlying.upper() for one in market.listing.contracts.values() if one.underlying}
+
+
+def _refusal(mark: Mark, cause: str) -> InputError:
+    return InputError(
+        _("mark {symbol}: {cause}", symbol=shown(mark.get("symbol") or ""), cause=cause), subject="marks"
     )
-    parts = [*setup.folder.parts(MARKET), *own.read_marks(frame)]
-    return setup.changed(market=build_market(parts, setup.folder.config))

@@ -9,18 +9,19 @@ from pathlib import Path
 
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
-from kvant.common.words import joined
+from kvant.common.words import _, joined
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
 from kvant.engine.rewards.trades import Trades
 from kvant.feeds import config
-from kvant.feeds.assembly.market import build_market
+from kvant.feeds.assembly.market import Groundwork
 from kvant.feeds.assembly.orders import Joined, Ledger, is_partial
 from kvant.feeds.assembly.trades import build_trades
 from kvant.feeds.config import Config
 from kvant.feeds.containers import sources
 from kvant.feeds.containers.sources import Source, Stamp
 from kvant.feeds.layout import MARKET, ORDERS, TRADES
+from kvant.feeds.marks.table import MarkTable, held_back, holds_marks
 from kvant.feeds.store import Store
 from kvant.feeds.tables import Stranger, Table, recognise
 
@@ -32,11 +33,11 @@ class File:
         self.source = source
         self.error: InputError | None = None
         try:
-            found = recognise(source, settings)
+            contents = recognise(source, settings)
         except InputError as error:
-            self.error, found = error, []
-        self.tables = self.recognised = [one for one in found if isinstance(one, Table)]
-        self.strangers = [one for one in found if isinstance(one, Stranger)]
+            self.error, contents = error, []
+        self.tables = self.recognised = [one for one in contents if isinstance(one, Table)]
+        self.strangers = [one for one in contents if isinstance(one, Stranger)]
         self._parts: dict[int, list[object]] = {}
         if any(map(is_partial, self.recognised)):
             self.tables = Ledger(self.recognised, Calendar()).joined(self.recognised)
@@ -60,17 +61,15 @@ class File:
                 shorter = table.whole_lines()
                 if not patient or shorter.source == table.source:
                     raise
-                self._parts[id(table)] = [
-                    *shorter.parts(),
-                    Finding("unfinished_line", f"{table.name}, held back"),
-                ]
+                self._parts[id(table)] = [*shorter.parts(), held_back(table)]
         return self._parts[id(table)]
 
 
 class Folder:
     """``earlier`` lends what it has read of the files that have not changed since.
 
-    ``store`` is where work on large tables may be kept between runs.
+    ``store`` is where large tables of marks are spooled, so that only the dates in use are in memory. If both
+    folders are ``patient``, a table of marks that has grown is read only from where it ended before.
     """
 
     def __init__(
@@ -82,7 +81,9 @@ class Folder:
         store: Store | None = None,
     ) -> None:
         if not root.is_dir():
-            raise InputError("is not a folder" if root.exists() else "there is no such folder", str(root))
+            raise InputError(
+                _("is not a folder") if root.exists() else _("there is no such folder"), str(root)
+            )
         self.root, self.patient, self.store = root, patient, store
         stamp = Stamp.at(root / config.NAME)
         if earlier is not None and earlier._config_stamp != stamp:
@@ -102,8 +103,10 @@ class Folder:
         self._lock = threading.Lock()
         self._market: Market | None = None
         self._trades: dict[bool, tuple[list[int], Trades, Sequence[object]]] = {}
-        if earlier and earlier._holding(MARKET) == self._holding(MARKET):
-            self._market, self._trades = earlier._market, earlier._trades
+        self._groundwork: Groundwork | None = None
+        self._marks: dict[tuple[str, int], MarkTable] = earlier._marks if earlier else {}
+        if earlier and list(map(id, earlier._of_groundwork())) == list(map(id, self._of_groundwork())):
+            self._groundwork, self._trades = earlier._groundwork, earlier._trades
         self._ledger: Ledger | None = earlier._ledger if earlier else None
         if any(is_partial(table) for file in self.files for table in file.recognised):
             self._join_orders()
@@ -126,6 +129,7 @@ class Folder:
         return (
             Stamp.at(self.root / config.NAME) != self._config_stamp
             or sources.walk(self.root, self.config.ignore) != self._stamps
+            or (self._market is not None and any(marks.is_check_due for marks in self._marks.values()))
         )
 
     def tables(self, holds: str) -> list[Table]:
@@ -148,9 +152,27 @@ class Folder:
 
     def market(self) -> Market:
         self._check()
-        with self._lock, _without_collection():
-            self._market = self._market or build_market(self.parts(MARKET), self.config)
+        if self._market is None:
+            with self._lock, _without_collection():
+                self._market = self._market or self._build_market()
         return self._market
+
+    def _build_market(self) -> Market:
+        if self._groundwork is None:
+            wanted = set(map(id, self._of_groundwork()))
+            tables = ((file, table) for file in self.files for table in file.tables if id(table) in wanted)
+            parts = [part for file, table in tables for part in file.parts(table, patient=self.patient)]
+            self._groundwork = Groundwork(parts, self.config, self.store)
+        marks = {}
+        for table in filter(holds_marks, self.tables(MARKET)):
+            read = (
+                self._marks[key].refreshed
+                if (key := (table.name, table.block)) in self._marks
+                else MarkTable.read
+            )
+            marks[key] = read(table, self.store, patient=self.patient)
+        self._marks = marks
+        return self._groundwork.market(list(marks.values()))
 
     def findings(self) -> list[Finding]:
         """Those of the market, and the files that were not recognised."""
@@ -168,13 +190,14 @@ class Folder:
         return kept[1]
 
     def lacks(self, what: str) -> InputError:
-        strangers = [
-            f"; {one.name} was not recognised: {one.why}" for file in self.files for one in file.strangers
-        ]
-        return InputError(f"has no {what}{''.join(strangers[:3])}", str(self.root), code="missing_data")
+        strangers = [one for file in self.files for one in file.strangers][:3]
+        unknown = (_("{file} was not recognised: {why}", file=one.name, why=one.why) for one in strangers)
+        cause = joined("; ", [_("has no {what}", what=what), *unknown])
+        return InputError(cause, str(self.root), code="missing_data")
 
-    def _holding(self, holds: str) -> list[File]:
-        return [file for file in self.files if any(table.layout.holds == holds for table in file.tables)]
+    def _of_groundwork(self) -> list[Table]:
+        tables = (table for file in self.files for table in file.recognised)
+        return [table for table in tables if table.layout.holds == MARKET and not holds_marks(table)]
 
     def _check(self) -> None:
         for file in self.files:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from kvant.common.units import Floats
 from kvant.greeks import solver
+from kvant.greeks.reference import vollib_iv
 
 #: From this many options on, loading the compiled loop pays for itself over a month of windows.
 _COMPILE_FROM = 2000
@@ -42,7 +43,9 @@ def volatility_of_time_value(
     total = np.empty(len(value))
     (_compiled_solver() if len(total) >= _COMPILE_FROM else solver.solve)(value, future, level, total)
     for n in np.flatnonzero(total == solver.DECLINED):
-        total[n] = _by_vollib(float(value[n]), float(future[n]), float(level[n]))
+        # py_vollib keeps full precision at the extremes. It gets the out-of-the-money option and t = 1.
+        price, f, k = float(value[n]), float(future[n]), float(level[n])
+        total[n] = vollib_iv(price=price, forward=f, strike=k, years=1.0, is_call=k >= f) or 0.0
     result = np.zeros(solvable.shape)
     result[solvable] = total / np.sqrt(time[solvable])
     return result
@@ -50,7 +53,7 @@ def volatility_of_time_value(
 
 def vega(*, forward: ArrayLike, strike: ArrayLike, years: ArrayLike, iv: ArrayLike) -> Floats:
     """The change of price for one volatility point; 0 where IV or the time left is 0."""
-    future, level, time, volatility = _floats(forward, strike, years, iv)
+    future, level, time, volatility = (np.asarray(x, dtype=np.float64) for x in (forward, strike, years, iv))
     with np.errstate(all="ignore"):
         root = np.sqrt(time)
         total = volatility * root
@@ -68,15 +71,3 @@ def _compiled_solver() -> Callable[[Floats, Floats, Floats, Floats], None]:
     from kvant.common.jit import compiled
 
     return compiled(solver.solve)
-
-
-def _by_vollib(time_value: float, forward: float, strike: float) -> float:
-    """py_vollib keeps full precision at the extremes. It gets the out-of-the-money option and t = 1."""
-    from py_lets_be_rational.exceptions import VolatilityValueException
-    from vollib.black.implied_volatility import implied_volatility_of_undiscounted_option_price as solve
-
-    try:
-        total = float(solve(time_value, forward, strike, 1.0, "c" if strike >= forward else "p"))
-    except (VolatilityValueException, ArithmeticError, ValueError):
-        return 0.0
-    return total if 0 < total < 1e3 else 0.0

@@ -1,28 +1,49 @@
 """The option spread limit: max(a * IV * vega * 100 / sqrt(t), floor), half-up to the tick."""
 
-from fractions import Fraction
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from kvant.common.units import SCALE, Floats, Ints
+from kvant.common.errors import InputError
+from kvant.common.units import LARGEST, SCALE, Flags, Floats, Ints
+from kvant.common.words import _
+
+#: A float that falls short of half a tick by no more than the error of its own arithmetic is a tie.
+_TIE = 1 + 8 * float(np.finfo(np.float64).eps)
 
 
-def vega_term(*, a: float, iv: Floats, vega: Floats, years: float) -> Floats:
+def spread_limit(
+    *, a: ArrayLike, iv: ArrayLike, vega: ArrayLike, years: ArrayLike, floor: ArrayLike, tick: ArrayLike
+) -> Floats:
+    """The limit of each option, at least one tick. The floor, the tick and the result are in price units.
+
+    The floor and the tick are read as decimals of nine places, so 0.145 is halfway between 0.14 and 0.15.
+    Where IV or vega is NaN, the floor applies.
+    """
+    a, iv, vega, years, floor, tick = (np.asarray(x, np.float64) for x in (a, iv, vega, years, floor, tick))
+    _require("years", years > 0, _("years must be above zero; on the expiry date, count one day"))
+    _require("tick", (tick >= 1 / SCALE) & (tick < LARGEST), _("tick must be a price above zero"))
+    _require("floor", (floor >= 0) & (floor < LARGEST), _("floor must be a price, 0 or more"))
+    term = vega_term(a=a, iv=np.nan_to_num(iv), vega=np.nan_to_num(vega), years=years)
+    _require("a", (term >= 0) & (term < LARGEST), _("a, iv and vega must give a price, 0 or more"))
+    floor_units, tick_units = (np.rint(price * SCALE).astype(np.int64) for price in (floor, tick))
+    return limit_units(term=term, floor_units=floor_units, tick_units=tick_units) / SCALE
+
+
+def vega_term(*, a: Floats | float, iv: Floats, vega: Floats, years: Floats | float) -> Floats:
     """The formula's first term, in price units."""
     term: Floats = a * iv * vega * 100 / np.sqrt(years)
     return term
 
 
-def limit_ticks(*, term: Floats, floor_share: Fraction, floor_base_units: Ints, tick_units: Ints) -> Ints:
-    """The limit in ticks, at least one. The floor, a share of its base, is rounded in integers."""
-    # Python's integers where 64 bits might not do, as with a price in the billions.
-    largest = max(
-        int(floor_base_units.max()) * floor_share.numerator, int(tick_units.max()) * floor_share.denominator
-    )
-    kind = np.int64 if max(largest, floor_share.numerator) < 2**61 else object
-    above = floor_base_units.astype(kind) * floor_share.numerator
-    below = tick_units.astype(kind) * floor_share.denominator
-    floor = ((2 * above + below) // (2 * below)).astype(np.int64)
-    formula = np.floor(term * SCALE / tick_units + 0.5).astype(np.int64)
-    ticks: Ints = np.maximum(np.maximum(formula, floor), 1)
-    return ticks
+def limit_units(*, term: Floats, floor_units: Ints, tick_units: Ints) -> Ints:
+    """The larger of the term and the floor, half-up to the tick, and at least one tick."""
+    whole, rest = np.divmod(floor_units, tick_units)
+    by_floor = whole + (rest >= tick_units - rest)
+    by_term = (term * (SCALE * _TIE) / tick_units + 0.5).astype(np.int64)
+    limit: Ints = np.maximum(np.maximum(by_term, by_floor), 1) * tick_units
+    return limit
+
+
+def _require(name: str, holds: Flags, cause: str) -> None:
+    if not holds.all():
+        raise InputError(cause, subject=name)

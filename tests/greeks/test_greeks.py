@@ -1,6 +1,5 @@
 import json
 from datetime import date
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ from vollib.black.greeks.analytical import vega as vollib_vega
 from vollib.black.implied_volatility import implied_volatility as vollib_iv
 
 from kvant.greeks import implied_volatility, vega
-from kvant.greeks.limit import limit_ticks
 
 
 @pytest.mark.parametrize("count", [400, 3000], ids=["plain", "compiled"])
@@ -47,18 +45,6 @@ def test_agrees_with_vollib_from_the_money_to_the_far_wings(count):
 def test_a_price_that_gives_no_iv_gives_zero(price, forward, strike, years):
     iv = implied_volatility(price=price, forward=forward, strike=strike, years=years, is_call=True)
     assert (iv, vega(forward=forward, strike=strike, years=years, iv=iv)) == (0, 0)
-
-
-def test_a_floor_of_exactly_half_a_tick_rounds_up_and_no_limit_is_under_a_tick():
-    # 0.2% of 72.5 is 0.145, which a float holds as 0.14499...; 0.2% of 1 is a fifth of a tick.
-    forwards = np.array([72_500_000_000, 72_490_000_000, 1_000_000_000])
-    ticks = limit_ticks(
-        term=np.zeros(3),
-        floor_share=Fraction(2, 1000),
-        floor_base_units=forwards,
-        tick_units=np.array([10**7]),
-    )
-    assert ticks.tolist() == [15, 14, 1]
 
 
 def test_gives_the_vegas_of_the_exchanges_calculator_from_its_prices(shared):

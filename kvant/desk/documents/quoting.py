@@ -20,6 +20,9 @@ class SpreadRow(WindowKey):
     central_strike: Price | None
     price: Price | None
     problem: str | None
+    safe_spread: Price | None
+    central_from: Price | None
+    central_to: Price | None
 
 
 class Spreads(Named):

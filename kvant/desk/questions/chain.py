@@ -9,11 +9,13 @@ from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding, summed
 from kvant.common.units import units_text
+from kvant.common.words import _, joined
 from kvant.desk.documents.quoting import Chain, ChainRow
 from kvant.desk.questions.spreads import price_text
 from kvant.engine.market.published import Market
-from kvant.engine.market.smile import Smile
-from kvant.engine.obligations.spans import no_forward_text, no_iv_text, stale_prices
+from kvant.engine.market.smile import Board, Smile
+from kvant.engine.obligations.doubts import stale_prices
+from kvant.engine.obligations.rows import no_forward_text, no_iv_text
 from kvant.feeds.folder import Folder
 from kvant.strikes.contracts import Expiry
 
@@ -23,34 +25,28 @@ def chain(folder: Folder, asset: str, day: date, findings: Iterable[Finding] = (
     options = [c for c in market.listing.of_asset(asset) if c.kind != "future"]
     if not options:
         assets = {c.asset for c in market.listing.contracts.values() if c.kind != "future"}
-        raise InputError(
-            f"no option on {shown(asset)} is listed; the assets with options are {listed(sorted(assets))}",
-            code="not_found",
-        )
+        about = {"asset": shown(asset), "assets": listed(sorted(assets))}
+        cause = _("no option on {asset} is listed; the assets with options are {assets}", **about)
+        raise InputError(cause, code="not_found")
     notes = [*findings, *folder.findings(), *market.calendar.assumed(day, day)]
     alive = [
         series for series in market.listing.expiries(options[0].asset, options=True) if series.date >= day
     ]
     if not alive:
-        notes.append(Finding("nothing_due", f"every listed option on {asset} expired before {day}"))
+        why = _("every listed option on {asset} expired before {date}", asset=asset, date=day)
+        notes.append(Finding("nothing_due", why))
     rows = [row for series in alive for row in _rows(market, series, day, notes)]
     return {"asset": asset, "date": str(day), "rows": rows, "warnings": summed(notes)}
 
 
 def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> list[ChainRow]:
     moment = clock.midnight(day)
-    smile = Smile(market, series, np.array([moment]))
+    known = market.history.during(series, moment, moment + 1)
+    smile = Smile(Board(known, series), np.array([moment]))
     greeks = smile.greeks(np.arange(len(series.strikes))[None, :])
-    notes.extend(
-        stale_prices(
-            np.append(greeks.record[0], smile.forward_record),
-            market.prices,
-            market,
-            day,
-            f"the chain on {day}",
-        )
-    )
-    prices = market.prices.price[market.prices.at(market.price_ids(series), moment)].tolist()
+    used, user = np.append(greeks.record[0], smile.forward_record), _("the chain on {date}", date=day)
+    notes += stale_prices(used[used >= 0], known, market.calendar, day, user, clock.day_span(day))
+    prices = known.price[known.at(np.arange(len(series.contracts)), moment)].tolist()
     rows: list[ChainRow] = []
     for is_put, position in np.argwhere(series.grid >= 0).tolist():
         n = int(series.grid[is_put, position])
@@ -60,7 +56,7 @@ def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> li
         elif greeks.missing[0, position]:
             problem = no_iv_text(contract.symbol)
         if problem:
-            notes.append(Finding("missing_price", f"{contract.symbol}: {problem}"))
+            notes.append(Finding("missing_price", joined(": ", [contract.symbol, problem])))
         rows.append(
             {
                 "symbol": contract.symbol,

@@ -1,37 +1,40 @@
 """Whether a set of orders meets each slot at a moment."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from kvant.common import clock
 from kvant.common.findings import Finding, summed
 from kvant.common.units import BLANK, units_text
-from kvant.desk.documents.quoting import Check, CheckRow, OrderChange
+from kvant.common.words import _, joined, ngettext
+from kvant.desk.documents.quoting import Check, CheckRow, OrderChange, SpreadRow
 from kvant.desk.due import due_at
-from kvant.desk.questions.spreads import spread_row
+from kvant.desk.questions.spreads import in_csv_order, spread_rows
 from kvant.desk.setup import Setup, names_of
 from kvant.engine.obligations.check import Change, judge
 from kvant.engine.obligations.spans import Obligations, Problem
-from kvant.engine.replay.events import Cause, count
+from kvant.engine.replay.events import Cause
 from kvant.feeds.assembly.trades import off_tick
 from kvant.feeds.parts.own import Quote
 
+Quotes = dict[str, list[Quote]]
 _SIDES = ("buy", "sell")
+_TO = {"buy": _("to buy"), "sell": _("to sell")}
 
 
 def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> Check:
     findings, listing = list(setup.findings), setup.market.listing
-    by_key: dict[str, list[Quote]] = defaultdict(list)
+    by_key: Quotes = defaultdict(list)
     for quote in quotes:
         by_key[listing.key(quote.symbol)].append(quote)
         if (contract := listing.find(quote.symbol)) and quote.price % (contract.tick_units or 1):
             raise off_tick(quote.price, contract.symbol, contract.tick_units or 1, file, quote.line)
         if contract is None and setup.programme.has_contracts:
             findings.append(Finding("unknown_symbol", quote.symbol, file=file, line=quote.line))
-    repo_symbols = sorted(found[0].symbol for key, found in by_key.items() if key not in listing.contracts)
+    repo_symbols = sorted(own[0].symbol for key, own in by_key.items() if key not in listing.contracts)
     dues, of_dues = due_at(setup, at, repo_symbols)
-    rows = [_row(setup, due, row, by_key, file, at) for due in dues for row in due.at(at)]
+    rows = [in_csv_order(row) for due in dues for row in _rows(setup, due, by_key, file, at)]
     crossed = (str(row["symbol"]) for row in rows if row["cause"] == Cause.CROSSED.code)
     findings += [*of_dues, *(Finding("crossed_book", symbol) for symbol in crossed)]
     # With a quantum running but no contract to hold the quotes against, there is no ground for a yes.
@@ -46,10 +49,17 @@ def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> Check:
     }
 
 
-def _row(
-    setup: Setup, due: Obligations, row: Any, quotes: dict[str, list[Quote]], file: str, at: int
-) -> CheckRow:
-    terms, contract = spread_row(due, row, setup.market), due.contract(row)
+def _rows(setup: Setup, due: Obligations, quotes: Quotes, file: str, at: int) -> Iterator[CheckRow]:
+    prices = due.sheet.prices
+    if due.sheet.limit.source != "latest":  # A fix is centred on the latest price, whatever sets the limit.
+        prices = setup.market.history.during(due.expiry, at, at + 1)
+    fair = prices.price[prices.at(due.rows["contract"], at)].tolist()
+    for row, terms, price in zip(due.rows, spread_rows(due, due.rows), fair, strict=True):
+        yield _row(due, row, terms, price, quotes, file)
+
+
+def _row(due: Obligations, row: Any, terms: SpreadRow, fair: int, quotes: Quotes, file: str) -> CheckRow:
+    contract = due.contract(row)
     if contract is None or row["problem"] != Problem.NONE:
         cause = Problem(row["problem"]).cause
         return {
@@ -67,23 +77,21 @@ def _row(
     for quote in own:
         if quote.price % tick:
             raise off_tick(quote.price, contract.symbol, tick, file, quote.line)
-    prices = setup.market.prices
-    fair = int(prices.price[prices.at(prices.ids([contract.key]), at)[0]])
-    verdict = judge(
+    judgement = judge(
         ((quote.side ^ swapped, quote.price // tick, quote.quantity) for quote in own),
         size=int(row["size"]),
         limit_ticks=int(row["limit"]) // tick,
         fair_ticks=None if fair == BLANK else fair // tick,
     )
-    ok = verdict.cause is Cause.QUOTED
-    changes = [_change(change, tick, swapped) for change in verdict.changes]
+    ok = judgement.cause is Cause.QUOTED
+    changes = [_change(change, tick, swapped) for change in judgement.changes]
     return {
         **terms,
         "ok": ok,
-        "bid": None if verdict.bid_ticks is None else units_text(verdict.bid_ticks * tick),
-        "ask": None if verdict.ask_ticks is None else units_text(verdict.ask_ticks * tick),
-        "cause": None if ok else verdict.cause.code,
-        "reason": None if ok else verdict.cause.describe(verdict.detail),
+        "bid": None if judgement.bid_ticks is None else units_text(judgement.bid_ticks * tick),
+        "ask": None if judgement.ask_ticks is None else units_text(judgement.ask_ticks * tick),
+        "cause": None if ok else judgement.cause.code,
+        "reason": None if ok else judgement.cause.describe(judgement.detail),
         "fix": None if ok else _in_words(changes) or _without_prices(row, tick),
         "changes": changes,
     }
@@ -103,19 +111,25 @@ def _in_words(changes: Sequence[OrderChange]) -> str:
     phrases, pending = [], list(changes)
     while pending:
         one = pending.pop(0)
-        lots = f"{count(one['quantity'], 'lot')} to {one['side']}"
+        about = {"lots": _lots(one["quantity"]), "side": _TO[one["side"]], "price": one["price"]}
         then = pending[0] if pending and one["action"] == "cancel" else None
         if then and (then["action"], then["side"], then["quantity"]) == ("add", one["side"], one["quantity"]):
-            phrases.append(f"move {lots} from {one['price']} to {pending.pop(0)['price']}")
+            phrases.append(
+                _("move {lots} {side} from {price} to {new}", new=pending.pop(0)["price"], **about)
+            )
+        elif one["action"] == "add":
+            phrases.append(_("add {lots} {side} at {price}", **about))
         else:
-            phrases.append(f"{one['action']} {lots} at {one['price']}")
-    return "; ".join(phrases)
+            phrases.append(_("cancel {lots} {side} at {price}", **about))
+    return joined("; ", phrases)
 
 
 def _without_prices(row: Any, tick: int) -> str:
     if row["limit"] < tick:
-        return "none: the limit is less than one tick"
-    return (
-        f"add {count(int(row['size']), 'lot')} on each side, at most "
-        f"{units_text(row['limit'] // tick * tick)} apart"
-    )
+        return _("none: the limit is less than one tick")
+    widest = units_text(row["limit"] // tick * tick)
+    return _("add {lots} on each side, at most {spread} apart", lots=_lots(row["size"]), spread=widest)
+
+
+def _lots(n: int) -> str:
+    return ngettext("{n:,} lot", "{n:,} lots", n)

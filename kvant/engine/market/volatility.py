@@ -29,12 +29,12 @@ class Period:
 
 @lru_cache(maxsize=256)
 def periods(settlements: tuple[tuple[date, int], ...], terms: Volatility) -> list[Period]:
-    """None are found while a setting is missing."""
+    """There are none while a setting is missing."""
     if terms.window is None or terms.threshold is None or terms.spread_factor is None:
         return []
     days = [day for day, _ in settlements]
     sigmas = _sigmas([price for _, price in settlements], terms.window)
-    found: list[Period] = []
+    volatile: list[Period] = []
     busy_until = 0
     for t, sigma in enumerate(sigmas):
         if t < busy_until or sigma is None or sigma < Fraction(terms.threshold):
@@ -43,19 +43,21 @@ def periods(settlements: tuple[tuple[date, int], ...], terms: Volatility) -> lis
         mean = sum(before) / len(before)
         calm = (j for j in range(t + 1, len(days)) if (later := sigmas[j]) is not None and later <= mean)
         busy_until = next(calm, len(days))
-        found.append(Period(days[t], float(sigma), days[busy_until] if busy_until < len(days) else None))
-    return found
+        volatile.append(Period(days[t], float(sigma), days[busy_until] if busy_until < len(days) else None))
+    return volatile
 
 
 def _sigmas(prices: Sequence[int], window: int) -> list[Fraction | None]:
     """In percent. The variance is exact and its root has 60 digits, so a tie is seen as a tie."""
     returns = [Fraction(100 * (new - old), old) if old else None for old, new in pairwise(prices)]
-    found: list[Fraction | None] = []
+    sigmas: list[Fraction | None] = []
     for end in range(len(prices)):
         known = [r for r in returns[max(0, end - window) : end] if r is not None]
         if len(known) < window:
-            found.append(None)
+            sigmas.append(None)
             continue
         exact = variance(known)
-        found.append(Fraction(_WIDE.divide(Decimal(exact.numerator), Decimal(exact.denominator)).sqrt(_WIDE)))
-    return found
+        sigmas.append(
+            Fraction(_WIDE.divide(Decimal(exact.numerator), Decimal(exact.denominator)).sqrt(_WIDE))
+        )
+    return sigmas

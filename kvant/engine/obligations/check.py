@@ -20,7 +20,7 @@ class Change:
 
 
 @frozen
-class Verdict:
+class Judgement:
     cause: Cause
     detail: int
     bid_ticks: int | None
@@ -62,7 +62,7 @@ class _Side:
 
 def judge(
     orders: Iterable[tuple[int, int, int]], *, size: int, limit_ticks: int, fair_ticks: int | None = None
-) -> Verdict:
+) -> Judgement:
     """``orders`` are (side, price, lots). ``fair_ticks`` centres the fix where there are no orders."""
     levels: tuple[Counter[int], Counter[int]] = (Counter(), Counter())
     for side, price, lots in orders:
@@ -79,15 +79,17 @@ def judge(
     elif ask - bid > limit_ticks:
         cause, detail = Cause.TOO_WIDE, ask - bid - limit_ticks
     if cause is Cause.QUOTED or limit_ticks < 1:
-        return Verdict(cause, detail, bid, ask, ())
+        return Judgement(cause, detail, bid, ask, ())
     starts = _uncrossed(bids, asks) if cause is Cause.CROSSED else [([], bids, asks)]
     fixes = [cancels + _reach(buy, sell, size, limit_ticks, fair_ticks) for cancels, buy, sell in starts]
-    return Verdict(cause, detail, bid, ask, tuple(min(fixes, key=lambda fix: sum(abs(c.lots) for c in fix))))
+    return Judgement(
+        cause, detail, bid, ask, tuple(min(fixes, key=lambda fix: sum(abs(c.lots) for c in fix)))
+    )
 
 
 def _uncrossed(bids: _Side, asks: _Side) -> list[tuple[list[Change], _Side, _Side]]:
     """The two ways out of a crossed book: cancel the buys that reach the best sell, or the reverse."""
-    found = []
+    ways = []
     for own, other in ((bids, asks), (asks, bids)):
         edge = other.best or 0
         cancels = [
@@ -96,8 +98,8 @@ def _uncrossed(bids: _Side, asks: _Side) -> list[tuple[list[Change], _Side, _Sid
             if own.sign * price <= own.sign * edge
         ]
         rest = _Side(own.side, own.levels[len(cancels) :])
-        found.append((cancels, rest, other) if own is bids else (cancels, other, rest))
-    return found
+        ways.append((cancels, rest, other) if own is bids else (cancels, other, rest))
+    return ways
 
 
 def _reach(bids: _Side, asks: _Side, size: int, limit: int, fair: int | None) -> list[Change]:

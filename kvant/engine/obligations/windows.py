@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from attrs import frozen
@@ -12,7 +13,7 @@ from attrs import frozen
 from kvant.common.clock import ONE_DAY, date_of, dates, midnight
 from kvant.common.errors import listed
 from kvant.common.findings import Finding
-from kvant.common.units import Ints, to_units
+from kvant.common.units import Ints, plain, to_units
 from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
@@ -20,6 +21,7 @@ from kvant.engine.programme.file import Programme
 from kvant.engine.programme.terms import Edition, Instrument, Quantum
 from kvant.strikes.contracts import Contract, Expiry, ranked
 
+T = TypeVar("T")
 KIND_WORDS = {"call": _("call"), "put": _("put"), "future": _("future"), "repo": _("repo")}
 
 
@@ -36,6 +38,10 @@ class Slot:
         return _(
             "{kind} CS{offset}", kind=KIND_WORDS[self.kind], offset=f"{self.offset:+f}".removesuffix("+0")
         )
+
+    @cached_property
+    def offset_text(self) -> str | None:
+        return None if self.offset is None else plain(self.offset)
 
     @property
     def offset_units(self) -> int:
@@ -66,6 +72,9 @@ class Window:
     def length_ns(self) -> int:
         return self.end_ns - self.start_ns
 
+    def holds(self, moment: int) -> bool:
+        return self.start_ns <= moment < self.end_ns
+
     def edges(self, bins: int) -> Ints:
         """The moments that cut it into equal parts, with its start and end."""
         return self.start_ns + self.length_ns * np.arange(bins + 1) // bins
@@ -76,6 +85,17 @@ class Window:
             return [Slot(kind, rung.offset) for kind, rung in self.instrument.ladder()]
         return [Slot("future" if self.instrument.asset else "repo")]
 
+    @cached_property
+    def ladder(self) -> tuple[Ints, Ints, Ints]:
+        """For each slot of options: its offset in units, 1 if it is a put's, and its size."""
+        rungs = [(to_units(rung.offset), kind == "put", rung.size) for kind, rung in self.instrument.ladder()]
+        offsets, is_put, sizes = np.array(rungs, dtype=np.int64).T
+        return offsets, is_put, sizes
+
+    def of_rank(self, values: Sequence[T]) -> T:
+        """Of a figure that has one value, or one for each rank."""
+        return values[0] if len(values) == 1 else values[self.rank - 1]
+
 
 def calendar_of(programme: Programme, market: Market) -> Calendar:
     return market.calendar.emptied_at_midnight(not programme.has_contracts)
@@ -83,8 +103,8 @@ def calendar_of(programme: Programme, market: Market) -> Calendar:
 
 def contracts_of(instrument: Instrument, market: Market) -> list[Expiry]:
     """Every expiry of an instrument's product, ranked or not."""
-    found = market.listing.expiries(instrument.asset or "", options=instrument.is_option)
-    return [expiry for expiry in found if instrument.series in (None, expiry.series)]
+    expiries = market.listing.expiries(instrument.asset or "", options=instrument.is_option)
+    return [expiry for expiry in expiries if instrument.series in (None, expiry.series)]
 
 
 def schedule(
@@ -96,7 +116,7 @@ def schedule(
 ) -> list[Window]:
     """The windows that start on the given dates. ``symbols`` are those of a repo programme."""
     calendar = calendar_of(programme, market)
-    found = []
+    windows = []
     for day in days:
         for edition in programme.editions:
             for k, instrument in sorted(edition.instruments.items()):
@@ -112,7 +132,7 @@ def schedule(
                         due = _repo_ranks(instrument, symbols)
                     else:
                         due = _ranks_due(edition, instrument, market, day, trading_day, end)
-                    found += [
+                    windows += [
                         Window(
                             date=day,
                             trading_day=trading_day,
@@ -128,7 +148,7 @@ def schedule(
                         )
                         for rank, expiry in due
                     ]
-    return found
+    return windows
 
 
 def month_schedule(
@@ -136,8 +156,8 @@ def month_schedule(
 ) -> list[Window]:
     """The windows whose trading day is in the month."""
     start, end = calendar_of(programme, market).month_span(month)
-    found = schedule(programme, market, dates(date_of(start), date_of(end - 1)), instruments, symbols)
-    return [window for window in found if start <= window.start_ns < end]
+    windows = schedule(programme, market, dates(date_of(start), date_of(end - 1)), instruments, symbols)
+    return [window for window in windows if start <= window.start_ns < end]
 
 
 def unlisted(windows: Iterable[Window], market: Market) -> Iterator[Finding]:

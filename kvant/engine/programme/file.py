@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
@@ -20,6 +20,20 @@ Tree = dict[str, Any]
 #: Tables of an instrument that do without an unset figure. Any other leaves the instrument out.
 _OPTIONAL = ("fixed", "volatility", "rebate_rate")
 _DEEPEST = 12
+#: Keys of ``quoting`` that are settings of every programme of options, unless its file speaks of them.
+_OF_OPTIONS = {
+    "sampling": Setting(
+        about=_("The central strike and IV follow every mark, or are taken from the settlements alone."),
+        choices=("latest", "daily"),
+        default="latest",
+    ),
+    "missing_iv": Setting(
+        about=_("A strike with no price has no limit, or takes its IV from the series' other strikes."),
+        choices=("refuse", "interpolate"),
+        default="refuse",
+        reading=False,
+    ),
+}
 
 
 @frozen(kw_only=True)
@@ -122,13 +136,19 @@ class ProgrammeFile:
             self.trees = [_with_shared_quanta(tree) for tree in self._written]
         except BadKey as fault:
             raise self._error(fault.key, str(fault)) from None
+        self._imply_settings()
         self._uses: set[tuple[str, str]] = set()
         self._default = self._resolve({})
+        self._resolved = lru_cache(64)(lambda chosen: self._resolve(dict(chosen)))
 
     @property
     def readings(self) -> dict[str, tuple[str, ...]]:
         """The points that the text does not settle, each with its choices."""
-        return {name: setting.choices for name, setting in self.settings.items() if setting.choices}
+        return {
+            name: setting.choices
+            for name, setting in self.settings.items()
+            if setting.choices and setting.reading
+        }
 
     def only_user(self, setting: str) -> int | None:
         """The one instrument whose terms use a setting, if nothing else does."""
@@ -142,11 +162,11 @@ class ProgrammeFile:
         spelt = {}
         for name, value in sorted(chosen.items()):
             if name not in self.settings:
-                raise InputError(
-                    f"unknown setting {shown(name)}; {self.id} has {listed(sorted(self.settings))}",
-                    code="bad_setting",
-                    subject=name,
+                names = listed(sorted(self.settings, key=lambda other: (other in _OF_OPTIONS, other)))
+                cause = _(
+                    "unknown setting {name}; {id} has {names}", name=shown(name), id=self.id, names=names
                 )
+                raise InputError(cause, code="bad_setting", subject=name)
             choices = self.settings[name].choices
             spelt[name] = next((choice for choice in choices if choice.lower() == value.lower()), value)
             if choices and spelt[name] not in choices:
@@ -155,7 +175,20 @@ class ProgrammeFile:
                     code="bad_setting",
                     subject=name,
                 )
-        return self._resolve(spelt)
+        return self._resolved(tuple(spelt.items()))
+
+    def _imply_settings(self) -> None:
+        quotings = [tree.get("quoting", {}) for tree in self.trees]
+        tables = [tree["instruments"] for tree in self.trees if isinstance(tree.get("instruments"), dict)]
+        keys = {key for table in tables for one in table.values() if isinstance(one, dict) for key in one}
+        if not keys & {"calls", "puts"} or not all(isinstance(quoting, dict) for quoting in quotings):
+            return
+        for name, setting in _OF_OPTIONS.items():
+            if name not in self.settings and name not in quotings[0]:
+                self.settings[name] = setting
+                for tree in self.trees:
+                    tree["quoting"] = dict(tree.get("quoting", {}))
+                    tree["quoting"].setdefault(name, f"${name}")
 
     def _resolve(self, chosen: dict[str, str]) -> Programme:
         values = {name: chosen.get(name, setting.default) for name, setting in self.settings.items()}

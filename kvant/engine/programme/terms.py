@@ -2,9 +2,10 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import Literal, NewType
+from functools import cached_property
+from typing import Any, Literal, NewType
 
-from attrs import field, frozen
+from attrs import Attribute, field, fields, frozen
 
 from kvant.common.errors import listed
 from kvant.common.words import known
@@ -41,12 +42,14 @@ class Hours:
 
 @frozen(kw_only=True)
 class Quantum:
+    """A key whose metadata names a ``limit`` chooses that module of ``kvant.engine.obligations.limits``."""
+
     clause: str = ""
     hours: Hours
     session: Literal["regular", "weekend"] = "regular"
     size: tuple[Positive, ...] = ()
-    spread_percent: tuple[Percent, ...] = ()
-    spread: Price | None = None
+    spread_percent: tuple[Percent, ...] = field(default=(), metadata={"limit": "share_of_price"})
+    spread: Price | None = field(default=None, metadata={"limit": "fixed_spread"})
     minimum: Percent | None = None
     full: Percent | None = None
     strike_minimum: Percent | None = None
@@ -59,6 +62,16 @@ class Quantum:
         for key in ("minimum", "full", "allowed_misses"):
             _require(getattr(self, key) is not None, key, "is missing")
         _require((self.minimum or 0) <= (self.full or 0), "full", "is below the minimum")
+
+    @cached_property
+    def limit_keys(self) -> "list[Attribute[Any]]":
+        """Those that it gives."""
+        return [key for key in fields(Quantum) if key.metadata and getattr(self, key.name) != key.default]
+
+    @property
+    def limit(self) -> str:
+        """Its kind of limit. An option's quantum may give none, and leave it to a and b."""
+        return str(self.limit_keys[0].metadata["limit"]) if self.limit_keys else "by_vega"
 
     @property
     def reward(self) -> str:
@@ -149,20 +162,23 @@ class Instrument:
             _require(set(self.volatility.quanta) <= set(self.quanta), "volatility.quanta", "no such quantum")
 
     def _check_ladder(self) -> None:
+        is_by_vega = any(not quantum.limit_keys for quantum in self.quanta.values())
         for key, most in (("a", 10), ("b", 10**6)):
-            _require(getattr(self, key) is not None, key, "is missing")
-            _require(getattr(self, key) <= most, key, f"must be at most {most:,}")
+            _require(getattr(self, key) is not None or not is_by_vega, key, "is missing")
+            _require((getattr(self, key) or 0) <= most, key, f"must be at most {most:,}")
         for key, rungs in (("calls", self.calls), ("puts", self.puts or ())):
             _require(len({rung.offset for rung in rungs}) == len(rungs), key, "has an offset twice")
 
     def _check_quantum(self, key: str, quantum: Quantum) -> None:
-        limits = bool(quantum.spread_percent) + (quantum.spread is not None)
+        limits = quantum.limit_keys
+        fits = all(one.metadata.get("of_options", False) == self.is_option for one in limits)
         if self.is_option:
-            _require(not limits and not quantum.size, key, "an option's sizes and limit come from its ladder")
+            _require(fits and not quantum.size, key, "an option's sizes and limit come from its ladder")
+            _require(len(limits) < 2, key, "gives more than one limit")
             return
         _require(quantum.size, f"{key}.size", "is missing")
-        _require(limits == 1, f"{key}.spread_percent", "give either this or spread")
-        _require(self.asset or quantum.spread, f"{key}.spread", "is missing")
+        _require(fits and len(limits) == 1, f"{key}.spread_percent", "give either this or spread")
+        _require(self.asset or not quantum.spread_percent, f"{key}.spread", "is missing")
         for name in ("size", "spread_percent"):
             fits = len(getattr(quantum, name)) in (0, 1, self.ranks)
             _require(fits, f"{key}.{name}", f"needs one value, or one for each of the {self.ranks} ranks")
@@ -203,6 +219,8 @@ class Quoting:
     floor: Literal["underlying", "absolute"] = "underlying"
     expiry_day: Literal["quote", "roll"] = "quote"
     unlisted: Literal["unquoted", "skip"] = "unquoted"
+    sampling: Literal["latest", "daily"] = "latest"
+    missing_iv: Literal["refuse", "interpolate"] = "refuse"
     spread_price: Literal["latest", "marks"] = "latest"
     sides: Literal["as_logged", "swapped"] = "as_logged"
 
@@ -307,6 +325,8 @@ class Setting:
     about: str
     default: str | None = None
     choices: tuple[str, ...] = ()
+    #: With choices it is a reading of the text, unless it says that it is not.
+    reading: bool = True
     assumed: bool = False
     unset: str = ""
     affects: Literal["quoting", "pay"] = "quoting"

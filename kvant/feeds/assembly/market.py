@@ -1,31 +1,79 @@
-"""The market from all the folder's parts: one listing, one table of prices, one calendar."""
+"""The market from all the folder's parts: one listing, one history of prices, one calendar."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from typing import Any
 
+from attrs import evolve
+
 from kvant.common.findings import Finding
+from kvant.engine.market.history import Excerpts, History
 from kvant.engine.market.published import Market
 from kvant.feeds.assembly.days import build_calendar, build_volumes
 from kvant.feeds.assembly.listing import build_listing
-from kvant.feeds.assembly.prices import build_prices
+from kvant.feeds.assembly.prices import PriceBuilder
+from kvant.feeds.assembly.two_way import check_two_way
 from kvant.feeds.config import Config
 from kvant.feeds.formats import option_calc
+from kvant.feeds.marks.runs import Run, in_memory
+from kvant.feeds.marks.stretches import Stretcher, Stretches
+from kvant.feeds.marks.table import MarkTable
+from kvant.feeds.parts import DERIVED
 from kvant.feeds.parts.market import AliasRows, ContractRows, PriceRows, SessionRows, VolumeRows
+from kvant.feeds.store import Store
 
 
 def by_type(parts: Iterable[object]) -> dict[type, list[Any]]:
-    found: dict[type, list[Any]] = defaultdict(list)
+    kinds: dict[type, list[Any]] = defaultdict(list)
     for part in parts:
-        found[type(part)].append(part)
-    return found
+        kinds[type(part)].append(part)
+    return kinds
 
 
-def build_market(parts: Sequence[object], config: Config) -> Market:
-    found = by_type(parts)
-    found = by_type([*parts, *option_calc.join(found[option_calc.Board], found[option_calc.Series])])
-    calendar = build_calendar(found[SessionRows])
-    listing, of_listing = build_listing(found[ContractRows], found[AliasRows], config.option_ticks)
-    prices, of_prices = build_prices(found[PriceRows], listing, calendar)
-    findings = [*found[Finding], *of_listing, *of_prices]
-    return Market(listing, prices, calendar, build_volumes(found[VolumeRows]), findings)
+class Groundwork:
+    """All of a market but its tables of marks. While only those change, it serves each new reading."""
+
+    def __init__(self, parts: Sequence[object], config: Config, store: Store | None = None) -> None:
+        kinds = by_type(parts)
+        kinds = by_type([*parts, *option_calc.join(kinds[option_calc.Board], kinds[option_calc.Series])])
+        self._calendar = build_calendar(kinds[SessionRows])
+        self._listing, of_listing = build_listing(kinds[ContractRows], kinds[AliasRows], config.option_ticks)
+        builder = PriceBuilder(self._listing, self._calendar)
+        # A part holds either settlements or marks.
+        marks = [part for part in kinds[PriceRows] if part.records["is_mark"].any()]
+        settled, of_prices = builder.build([p for p in kinds[PriceRows] if not p.records["is_mark"].any()])
+        self._runs: list[Run] = [
+            run for part in marks for run in in_memory(evolve(part, records=part.records.copy()))
+        ]
+        self._settled, self._volumes = Excerpts(settled), build_volumes(kinds[VolumeRows])
+        self._findings = [*kinds[Finding], *of_listing, *of_prices]
+        self._stretcher = Stretcher(builder, store)
+        self._stretches: Stretches = {}
+        self._checked: dict[str, Set[tuple[str, str]]] = {}
+        self._last: Market | None = None
+
+    def market(self, tables: Sequence[MarkTable] = ()) -> Market:
+        """It shares with the last one the stretches that have not changed, and is that one if none has."""
+        for table in tables:
+            self._check_two_way(table)
+        runs = sorted(
+            [*self._runs, *(run for table in tables for run in table.runs)], key=lambda run: run.file
+        )
+        checked = self._stretches = self._stretcher.stretches(runs, self._stretches)
+        history = History(self._settled, [one for one, _ in checked.values()], self._settled.prices.files)
+        findings = [
+            *self._findings,
+            *(finding for table in tables for finding in table.findings),
+            *(finding for _, of_stretch in checked.values() for finding in of_stretch),
+        ]
+        last = self._last
+        if not last or (last.history.stretches, last.findings) != (history.stretches, findings):
+            last = self._last = Market(self._listing, history, self._calendar, self._volumes, findings)
+        return last
+
+    def _check_two_way(self, marks: MarkTable) -> None:
+        file = marks.table.name
+        if new := [marks.two_way[key] for key in marks.two_way.keys() - self._checked.get(file, set())]:
+            part = ContractRows(file=file, trust=DERIVED, contracts=[], lines=[], two_way=new)
+            check_two_way([part], self._listing)
+            self._checked[file] = marks.two_way.keys()

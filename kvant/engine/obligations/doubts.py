@@ -1,0 +1,63 @@
+"""What is doubtful or assumed in a window's obligations."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from kvant.common.clock import DAY, date_of, midnight
+from kvant.common.findings import Finding
+from kvant.common.units import Flags, Ints
+from kvant.common.words import _, joined
+from kvant.engine.market.calendar import Calendar
+from kvant.engine.market.prices import Prices
+from kvant.engine.obligations.rows import Problem, Rows, problem_text
+from kvant.engine.obligations.sheet import Sheet
+
+
+def findings_of(sheet: Sheet, rows: Rows, used: Flags, calendar: Calendar) -> Iterator[Finding]:
+    """Each has the window's span."""
+    window, span = sheet.window, (sheet.window.start_ns, sheet.window.end_ns)
+    if rows["problem"].any():
+        unlisted = rows["problem"] == Problem.UNLISTED
+        for code, has in (
+            ("unlisted_strike", unlisted),
+            ("missing_price", ~unlisted & (rows["problem"] > 0)),
+        ):
+            if has.any():
+                example = joined(": ", [window, problem_text(window, sheet.expiry, rows[has.argmax()])])
+                yield Finding(code, example, len(set(rows["slot"][has].tolist())), span=span)
+    if sheet.limit.quoting.missing_iv == "interpolate":
+        guessed = rows[(rows["iv"] > 0) & (rows["iv_record"] < 0)]
+        if len(guessed):
+            example = joined(": ", [window, sheet.expiry.contracts[guessed["contract"][0]].symbol])
+            yield Finding("interpolated_iv", example, len(set(guessed["strike"].tolist())), span=span)
+    yield from stale_prices(np.flatnonzero(used[:-1]), sheet.prices, calendar, window.date, window, span)
+
+
+def stale_prices(
+    used: Ints, prices: Prices, calendar: Calendar, day: date, user: object, span: tuple[int, int]
+) -> Iterator[Finding]:
+    """A price is stale if the previous regular date's settlement should have taken its place.
+
+    ``prices`` are those of one expiry. A mark of that date will do for a contract that has never settled.
+    """
+    settled_ns = midnight(calendar.previous_regular(day)) + DAY
+    if prices.time_ns[:-1].min(initial=settled_ns) >= settled_ns:
+        return
+    # An IV that is solved from a fresh price is no better than the future's price behind it.
+    solved = used[(prices.time_ns[used] >= settled_ns) & (prices.iv[used] == 0)]
+    records = np.concatenate([used, prices.at(len(prices.symbols) - 1, prices.time_ns[solved])])
+    old = records[(prices.time_ns[records] < settled_ns) & (records >= 0)]
+    if not len(old):
+        return
+    has_settled = np.bincount(prices.symbol[:-1][~prices.is_mark[:-1]], minlength=len(prices.symbols)) > 0
+    stale = old[has_settled[prices.symbol[old]] | (prices.time_ns[old] < settled_ns - DAY)]
+    if len(stale):
+        first = int(stale.max())  # The future, if it is among them.
+        dated, (file, line) = date_of(int(prices.dated_ns(np.array(first)))), prices.origin(first)
+        about = {"user": user, "symbol": prices.symbol_of(first), "date": dated}
+        example = _("{user} uses {symbol} of {date}", **about)
+        if prices.is_mark[first]:
+            example = _("{user} uses a mark of {symbol} of {date}", **about)
+        yield Finding("stale_price", example, len(set(stale.tolist())), file=file, line=line, span=span)

@@ -1,0 +1,19 @@
+"""A limit that the programme states outright, as in repo."""
+
+from typing import Any
+
+import numpy as np
+
+from kvant.common.units import to_units
+from kvant.common.words import _
+from kvant.engine.formulas import ZERO, Term
+from kvant.engine.obligations.limits.limit import Basis, Limit
+
+
+class FixedSpread(Limit):
+    def terms(self, basis: Basis) -> list[Term[Any]]:
+        spread = np.array(to_units(self.window.quantum.spread or ZERO))
+        return [Term("limit", spread, _("as set"), self.quoting.clause)]
+
+
+KIND = FixedSpread

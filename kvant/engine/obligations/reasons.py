@@ -1,0 +1,84 @@
+"""A row of obligations as a chain of terms, from its prices to its limit and size."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from kvant.common.units import BLANK, SCALE, from_units, units_text
+from kvant.common.words import _
+from kvant.engine.formulas import READING, Term
+from kvant.engine.market.smile import DAYS_A_YEAR, Board
+from kvant.engine.obligations.rows import Problem
+from kvant.engine.obligations.spans import Obligations
+from kvant.greeks.reference import vollib_iv, vollib_vega
+
+
+def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
+    window, prices, board = due.window, due.sheet.prices, due.sheet.board
+    if (lead := int(row["price_record"])) >= 0:
+        yield Term("F" if board else "SP", _price(prices.price[lead]), prices.describe(lead))
+    if board and row["problem"] != Problem.NO_FORWARD:
+        how = _("the listed strike nearest F")
+        if row["central_record"] >= 0:
+            how = _("supplied with {record}", record=prices.describe(row["central_record"]))
+        yield Term("CS", _price(row["central_strike"]), how, READING)
+        yield Term("strike", _price(row["strike"]), str(window.slots[row["slot"]]), window.instrument.clause)
+    if problem := due.problem(row):
+        yield Term("limit", None, problem)
+    elif row["own_record"] >= 0:
+        how = _("published with {record}", record=prices.describe(row["own_record"]))
+        yield Term("limit", _price(row["limit"]), how)
+    else:
+        yield from _formula(due, row)
+    clause = window.instrument.clause if board else window.quantum.clause
+    yield Term("size", int(row["size"]), _("lots on each side"), clause)
+
+
+def _formula(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
+    sheet, values = due.sheet, {}
+    if sheet.board and "iv" in sheet.limit.needs:
+        yield from _volatility(sheet.board, row)
+    for term in sheet.terms(row):
+        value = term.value
+        if isinstance(value, np.ndarray | np.generic):
+            value = from_units(value.item()) if value.dtype.kind == "i" else value.item()
+        values[term.name] = value
+        yield evolve(term, value=value)
+        if term.name == "vega" and "t" in values and row["iv"]:
+            forward, strike = int(sheet.prices.price[row["price_record"]]) / SCALE, int(row["strike"]) / SCALE
+            theirs = vollib_vega(forward=forward, strike=strike, years=values["t"], iv=float(row["iv"]))
+            yield Term("py_vollib vega", theirs, _("black.greeks.analytical.vega, with r = 0"))
+
+
+def _volatility(board: Board, row: np.void) -> Iterator[Term[Any]]:
+    prices, record, iv = board.prices, int(row["iv_record"]), float(row["iv"])
+    if record < 0 and iv:
+        yield Term("IV", iv, _("interpolated from the other strikes (missing_iv=interpolate)"), READING)
+        return
+    if record < 0:
+        yield Term("IV", None, _("neither the call nor the put has time value"), READING)
+        return
+    yield Term("option price", _price(prices.price[record]), prices.describe(record))
+    if prices.iv[record]:
+        yield Term("IV", iv, _("given with that price"))
+        return
+    future, days, is_call = board.solved_with(record)
+    about = {"future": Decimal(units_text(future)), "days": days}
+    yield Term(
+        "IV",
+        iv,
+        _("Black-76 from that price, with the future then at {future} and t = {days}/365", **about),
+        READING,
+    )
+    price, strike = int(prices.price[record]) / SCALE, int(row["strike"]) / SCALE
+    theirs = vollib_iv(
+        price=price, forward=future / SCALE, strike=strike, years=days / DAYS_A_YEAR, is_call=is_call
+    )
+    yield Term("py_vollib IV", theirs, _("black.implied_volatility, with r = 0"))
+
+
+def _price(units: int) -> Decimal | None:
+    return None if units == BLANK else from_units(units)

@@ -1,0 +1,127 @@
+"""A run: the marks of one date from one block of a table, in memory or packed for the store."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from attrs import astuple, evolve, frozen
+
+from kvant.common.clock import DAY, MOSCOW, date_of
+from kvant.common.findings import Finding
+from kvant.common.words import restored, stored
+from kvant.engine.market.prices import RECORD, Records, stacked
+from kvant.feeds.containers.frame import Coded
+from kvant.feeds.parts.market import PriceRows
+from kvant.feeds.store import digest
+
+
+@frozen(kw_only=True, eq=False)
+class Run:
+    """In its records, ``symbol`` is a position in ``symbols``, and lines follow ``lines_before``."""
+
+    name: str
+    file: str
+    trust: int
+    symbols: Sequence[str]
+    first_ns: int
+    last_ns: int
+    count: int
+    lines_before: int = 0
+    is_spooled: bool = False
+    records: Callable[[], Records]
+
+    @classmethod
+    def of(cls, records: Records, symbols: Sequence[str], file: str, trust: int, name: str = "") -> "Run":
+        return cls(
+            name=name or digest(records.data),
+            file=file,
+            trust=trust,
+            symbols=symbols,
+            first_ns=int(records["time_ns"].min()),
+            last_ns=int(records["time_ns"].max()),
+            count=len(records),
+            records=partial(stacked, [records]),
+        )
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return self.name, self.file, self.trust, self.lines_before, *self.symbols
+
+    def part(self) -> PriceRows:
+        records = self.records()
+        records["line"] += self.lines_before
+        symbol = Coded(records["symbol"], self.symbols)
+        return PriceRows(file=self.file, trust=self.trust, symbol=symbol, records=records)
+
+
+def by_date(part: PriceRows) -> Iterator[tuple[Records, list[str]]]:
+    """Each date's records with their own symbols, so that they stay the same as their block grows."""
+    day, records, codes = (part.records["time_ns"] + MOSCOW) // DAY, part.records, part.symbol.codes
+    if (day[1:] < day[:-1]).any():
+        order = np.argsort(day, kind="stable")
+        day, records, codes = day[order], records.take(order), codes[order]
+    cuts = np.flatnonzero(day[1:] != day[:-1]) + 1
+    for own, symbol in zip(np.split(records, cuts), np.split(codes, cuts), strict=True) if len(day) else ():
+        used = sorted(np.flatnonzero(np.bincount(symbol)).tolist(), key=part.symbol.values.__getitem__)
+        numbers = np.zeros(len(part.symbol.values), dtype=np.int64)
+        numbers[used] = np.arange(len(used))
+        own["symbol"] = numbers[symbol]
+        yield own, [part.symbol.values[code] for code in used]
+
+
+def in_memory(part: PriceRows, lines_before: int = 0) -> list[Run]:
+    runs = (Run.of(records, symbols, part.file, part.trust) for records, symbols in by_date(part))
+    return [evolve(run, lines_before=lines_before) for run in runs]
+
+
+def with_appended(runs: Sequence[Run], new: Run) -> list[Run]:
+    """Runs of like size are merged, so a day of single marks stays a handful of runs."""
+    kept = list(runs)
+    while kept and _belong_together(kept[-1], new):
+        old, newer = kept.pop(), new.part().records
+        newer["symbol"] += len(old.symbols)
+        records = stacked([old.part().records, newer])
+        symbols = sorted({*old.symbols, *new.symbols})
+        numbers = {symbol: n for n, symbol in enumerate(symbols)}
+        records["symbol"] = np.array([numbers[s] for s in (*old.symbols, *new.symbols)])[records["symbol"]]
+        new = Run.of(records, symbols, new.file, new.trust)
+    return [*kept, new]
+
+
+def _belong_together(old: Run, new: Run) -> bool:
+    return not old.is_spooled and old.count <= new.count and date_of(old.first_ns) == date_of(new.first_ns)
+
+
+def pack(records: Records) -> bytes:
+    """Column by column, each after a byte that says whether it has one value for all rows."""
+    pieces: list[bytes | memoryview] = []
+    for name in RECORD.names or ():
+        column = records[name]
+        is_constant = bool(column[0] == column[-1] and (column == column[0]).all())
+        pieces += [bytes([is_constant]), np.ascontiguousarray(column[: 1 if is_constant else None]).data]
+    return b"".join(pieces)
+
+
+def unpack(data: bytes, count: int) -> Records:
+    first, offset = np.zeros(1, dtype=RECORD), 0
+    varying: dict[str, Any] = {}
+    for name in RECORD.names or ():
+        column = np.frombuffer(data, RECORD[name], 1 if data[offset] else count, offset + 1)
+        first[name], offset = column[0], offset + 1 + column.nbytes
+        varying |= {name: column} if len(column) > 1 else {}
+    records = np.frombuffer(bytearray(first.data) * count, dtype=RECORD)
+    for name, column in varying.items():
+        records[name] = column
+    return records
+
+
+def stored_finding(finding: Finding) -> list[Any]:
+    code, example, *rest = astuple(finding, recurse=False)
+    return [code, stored(example), *rest]
+
+
+def restored_finding(kept: list[Any], lines_before: int = 0) -> Finding:
+    code, example, count, file, line, span = kept
+    line, span = line and line + lines_before, span and tuple(span)
+    return Finding(code, restored(example), count, file=file, line=line, span=span)

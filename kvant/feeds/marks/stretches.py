@@ -1,0 +1,100 @@
+"""Runs that overlap in time are put together and checked once, and the outcome is remembered."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from kvant.common.clock import date_of
+from kvant.common.findings import Finding
+from kvant.engine.market.history import Stretch, needed_from
+from kvant.engine.market.prices import NO_RECORD, RECORD, Prices, in_order, stacked
+from kvant.feeds.assembly.prices import PriceBuilder
+from kvant.feeds.marks.runs import Run, restored_finding, stored_finding
+from kvant.feeds.store import Store, digest
+
+#: The spooled stretches of this many dates stay in memory. A month is worked through date by date.
+_DATES_LOADED = 2
+Built = tuple[Prices, list[Finding]]
+Checked = tuple[Stretch, list[Finding]]
+#: Stretches by the runs that they are made of.
+Stretches = Mapping[tuple[Run, ...], Checked]
+
+
+class Stretcher:
+    """For one listing."""
+
+    def __init__(self, builder: PriceBuilder, store: Store | None) -> None:
+        self._builder, self._store = builder, store
+        self._loaded: Callable[[date], dict[tuple[Run, ...], Built]] = lru_cache(_DATES_LOADED)(
+            lambda _day: {}
+        )
+
+    def stretches(self, runs: Sequence[Run], earlier: Stretches) -> Stretches:
+        """``runs`` are in the folder's order."""
+        return {group: earlier.get(group) or self._stretch(group) for group in _overlapping(runs)}
+
+    def _stretch(self, runs: tuple[Run, ...]) -> Checked:
+        listing, store = self._builder.listing, self._store
+        contracts = [listing.find(symbol) or listing.key(symbol) for run in runs for symbol in run.symbols]
+        name = digest(ascii([run.identity for run in runs]), ascii(contracts))
+        last_ns = max(run.last_ns for run in runs)
+        extent = min(run.first_ns for run in runs), last_ns, sum(run.count for run in runs)
+        if not store or not any(run.is_spooled for run in runs):
+            marks, findings = _build(self._builder, runs)
+            return Stretch(name, *extent, self._closing(marks, last_ns), lambda: marks), findings
+        strays = [key for key in contracts if isinstance(key, str) and self._builder.is_unknown(key)]
+        key = store.key("stretch", name, ascii(strays))
+        if (kept := store.get(key)) is None:
+            marks, findings = self._built(runs)
+            kept = _stored(self._closing(marks, last_ns), findings)
+            store.put(key, kept)
+        stretch = Stretch(name, *extent, self._restored(kept), lambda: self._built(runs)[0])
+        return stretch, list(map(restored_finding, kept["findings"]))
+
+    def _built(self, runs: tuple[Run, ...]) -> Built:
+        loaded = self._loaded(date_of(runs[0].first_ns))
+        if (built := loaded.get(runs)) is None:
+            for outgrown in [other for other in list(loaded) if not set(other).isdisjoint(runs)]:
+                loaded.pop(outgrown, None)
+            built = loaded[runs] = _build(self._builder, runs)
+        return built
+
+    def _closing(self, marks: Prices, last_ns: int) -> Prices:
+        contracts = (self._builder.listing.contracts.get(symbol.upper()) for symbol in marks.symbols)
+        future_ids = marks.ids(((contract and contract.underlying) or "").upper() for contract in contracts)
+        needed = needed_from(marks, np.arange(len(future_ids)), future_ids, last_ns)
+        return Prices(in_order(marks.records.take(needed)), marks.symbols, marks.files)
+
+    def _restored(self, kept: dict[str, Any]) -> Prices:
+        records = np.frombuffer(bytearray.fromhex(kept["records"]), dtype=RECORD)
+        records["file"] = list(map(self._builder.number_of, kept["files"]))
+        return Prices(stacked([records, NO_RECORD]), kept["symbols"], self._builder.files)
+
+
+def _build(builder: PriceBuilder, runs: Iterable[Run]) -> Built:
+    return builder.build([run.part() for run in runs])
+
+
+def _stored(closing: Prices, findings: Iterable[Finding]) -> dict[str, Any]:
+    records = closing.records[:-1]
+    return {
+        "records": records.tobytes().hex(),
+        "files": [closing.files[number] for number in records["file"].tolist()],
+        "symbols": closing.symbols,
+        "findings": list(map(stored_finding, findings)),
+    }
+
+
+def _overlapping(runs: Sequence[Run]) -> Iterator[tuple[Run, ...]]:
+    """The groups in time order, each with its runs in the order given."""
+    groups: list[list[int]] = []
+    reached_ns = 0
+    for n in sorted(range(len(runs)), key=lambda n: runs[n].first_ns):
+        if runs[n].first_ns > reached_ns:
+            groups.append([])
+        groups[-1].append(n)
+        reached_ns = max(reached_ns, runs[n].last_ns)
+    return (tuple(runs[n] for n in sorted(group)) for group in groups)
