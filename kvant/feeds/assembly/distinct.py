@@ -74,7 +74,7 @@ def _by_number_of_another_part(trades: Columns, rows: Ints) -> tuple[Ints, Ints,
 
 
 def _by_content(trades: Columns, rows: Ints) -> tuple[Ints, Ints, Flags]:
-    """Two sources may round a time differently, or hide the counter order."""
+    """Two sources may round a time differently, hide the counter order, or give the number of its part."""
     numbered = trades["trade_id"][rows] != 0
     # Numbered rows are distinct by now, so they stand together as if they were one file.
     file = np.where(numbered, -1, trades["file"][rows])
@@ -82,7 +82,8 @@ def _by_content(trades: Columns, rows: Ints) -> tuple[Ints, Ints, Flags]:
         return _pairs(rows[:0], rows[:0])
     key = [trades["time_ns"][rows] // (SECOND if trades["coarse"].any() else 1)]
     key += _key(trades, rows, "order_id price quantity")
-    if trades["counter_order_id"][rows][~trades["negotiated"][rows]].all():
+    is_one_kind = _is_same_kind(trades, rows, rows[:1]).all()
+    if is_one_kind and trades["counter_order_id"][rows][~trades["negotiated"][rows]].all():
         key += _key(trades, rows, "counter_order_id")
     original = originals(file, key)
     lone = unproven(file, key, original)
