@@ -88,6 +88,11 @@ def test_an_exec_id_that_a_restarted_gate_uses_again_is_another_report(root):
     )
 
 
+def test_an_exec_id_may_come_again_at_the_same_hour_of_one_trading_day(root):
+    sunday = [new(1, -86400, 10), report(4, 1, -86000)]
+    assert quoted(root, *sunday, new(1, 0, 10)) == (100,)
+
+
 def test_a_damaged_report_gives_way_to_its_sound_copy(root):
     damaged = new(1, 0, 10).replace(b"44=699.8", b"44=690.8")
     assert quoted(root, damaged, new(1, 0, 10, {43: "Y"})) == (100, "bad_checksum")
@@ -111,7 +116,7 @@ def test_an_order_that_never_rests_may_say_so_on_any_of_its_reports(root):
 
 @pytest.mark.parametrize("terms", [{20008: 2}, {1138: 1}])
 def test_an_order_is_not_mistaken_for_another_with_its_number(root, terms):
-    others = [new(1, -86400, 20, terms), new(1, 1, 20, terms | {55: "SFH7"})]
+    others = [new(1, -3 * 86400, 20, terms), new(1, 1, 20, terms | {55: "SFH7"})]
     assert quoted(root, *others, new(1, 0, 20), fill(1, 5, 5, 15)) == (100,)
 
 

@@ -55,9 +55,8 @@ class _Iceberg:
 
 
 def order_keys(reports: OrderRows, order_id: Ints) -> Ints:
-    """A number names one order only within its symbol and date."""
-    day = (reports.time_ns + clock.MOSCOW) // clock.DAY
-    keys: Ints = order_id + (day << 32 | reports.symbol.codes) * 0x2545F4914F6CDD1D
+    """A number names one order only within its symbol."""
+    keys: Ints = order_id + reports.symbol.codes.astype(np.int64) * 0x2545F4914F6CDD1D
     return keys
 
 
@@ -72,13 +71,16 @@ def visible(
     part = np.maximum(frame.wholes(tags.DISPLAY_QTY, 0), frame.wholes(tags.MAX_FLOOR, 0))
     varies, part_id = frame.wholes(tags.DISPLAY_VARIANCE, 0) > 0, tags.lenient(frame, tags.PART_ID)
     lots, left, whole = reports.quantity.copy(), reports.left.copy(), frame.wholes(tags.ORDER_QTY, 0)
-    rows = np.flatnonzero(marked | (replaced >= 0) | (reports.action == TRADE))
     key = order_keys(reports, reports.order_id)
+    is_near = (replaced >= 0) | (reports.action == TRADE) | np.isin(key, key[marked])
+    rows = np.flatnonzero(is_near & (reports.action != CANCEL))
     earlier_key = np.where(replaced >= 0, order_keys(reports, replaced), key)
     icebergs: dict[int, _Iceberg] = {}
     unknown = []
     for n in rows[np.argsort(reports.time_ns[rows], kind="stable")].tolist():
         price_code, is_add = reports.price.codes[n], reports.action[n] == ADD
+        if is_add and replaced[n] < 0:
+            icebergs.pop(key[n], None)  # Its number may have been used before.
         iceberg = icebergs.get(earlier_key[n])
         if part[n] and (is_add or (iceberg is None and whole[n])):
             iceberg = icebergs[key[n]] = _Iceberg(part[n], varies[n], price_code, whole[n], whole[n])

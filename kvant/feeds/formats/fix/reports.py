@@ -33,7 +33,8 @@ _REPLACED, _PENDING_REPLACE = "5", "E"
 _ACTIONS = {"0": ADD, _REPLACED: ADD, "4": CANCEL, "C": CANCEL, "F": TRADE, "1": TRADE, "2": TRADE}
 _SIDES = {"1": BUY, "2": SELL}
 _ROLES = {"1": PASSIVE, "2": ACTIVE}
-_SERIAL_BITS = 24
+#: The bits of an identity. The time starts again after four years, far more than a trading day.
+_TIME_BITS, _SERIAL_BITS = 37, 24
 
 
 def are_events(frame: Frame) -> Flags:
@@ -127,8 +128,8 @@ def _identities(exec_id: Ints, time_ns: Ints, trade_id: Ints) -> Ints:
     """ExecID is unique only to the gate that wrote it, so the time goes with it. That also makes identities
     rise through a day, which keeps the search for repeats short. They are odd: see ``_events``."""
     serial = (exec_id + trade_id) & ((1 << _SERIAL_BITS) - 1)
-    microsecond = (time_ns + clock.MOSCOW) % clock.DAY // 1000
-    identity: Ints = (2 * (microsecond << _SERIAL_BITS | serial) + 3) * (exec_id != 0)
+    millisecond = time_ns // 10**6 & ((1 << _TIME_BITS) - 1)
+    identity: Ints = (2 * (millisecond << _SERIAL_BITS | serial) + 3) * (exec_id != 0)
     return identity
 
 
@@ -145,7 +146,7 @@ def _never_rest(reports: OrderRows, status: Ints) -> Flags:
     flagged: Flags = status & NEVER_RESTS != 0
     if not flagged.any():
         return flagged
-    key = icebergs.order_keys(reports, reports.order_id)
+    key = icebergs.order_keys(reports, reports.order_id) + (reports.time_ns // clock.DAY << 48)
     return np.isin(key, key[flagged])
 
 
