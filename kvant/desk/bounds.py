@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, reduce
+from itertools import product
 from operator import or_
 from typing import NamedTuple
 
+import numpy as np
 from attrs import evolve
 
 from kvant.common import clock
 from kvant.common.units import Ints
+from kvant.common.warning_kinds import DOUBTS
 from kvant.desk.month import Month
 from kvant.engine.obligations.spans import Obligations
 from kvant.engine.replay.events import COST_NS, COST_SECONDS, Cause
@@ -27,54 +30,65 @@ class Bounds(NamedTuple):
     codes: dict[Score, list[str]]
 
 
+#: A part of a window's obligations, and its tallies.
+_Part = tuple[Obligations, Ints] | None
+
+
 def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bounds]:
-    """Only the time that is in doubt is replayed again, to learn how much of it was counted as quoted."""
-    touched = {
-        s: (card.group, own)
-        for card in cards
-        for s in card.scores
-        if (own := doubts.touching(card.group, s.due))
-    }
-    parts = {
-        (score, sway): Duty(group, doubts.doubted(group, score.due, sway))
-        for score, (group, _own) in touched.items()
-        for sway in (Sway.LESS_TIME, Sway.MORE_TIME)
-    }
-    parts = {key: duty for key, duty in parts.items() if len(duty.due.rows)}
-    tallies = dict(zip(parts, month.replay(list(parts.values()), month.until_ns)[0], strict=True))
+    parts = _doubted_time(month, cards, doubts)
     leaning = cache(lambda lean, copies: month.trades.leaning(lean, without_copies=copies))
     every = []
     for card in cards:
         low, high, codes, lacks_fees = {}, {}, {}, False
         for score in card.scores:
-            own = touched[score][1] if score in touched else []
-            of_trades = _trade_doubts(month, card.group, score)
-            codes[score] = sorted(doubts.codes(card.group, score.due) | of_trades)
+            own, of_trades = doubts.touching(card.group, score.due), _trade_doubts(month, card.group, score)
+            codes[score] = sorted(of_trades | ({doubt.finding.code for doubt in own} & DOUBTS.keys()))
             if not codes[score]:
                 continue
             sway = reduce(or_, (doubt.sway for doubt in own), Sway.NONE)
             lacks_fees |= Sway.UNKNOWN_FEES in sway or "missing_fees" in of_trades
-            less, more = (
-                (parts[score, way].due, tallies[score, way].sum(axis=1)) if (score, way) in parts else None
-                for way in (Sway.LESS_TIME, Sway.MORE_TIME)
-            )
             worst = _trading(month, card.group, score.due, score, leaning(-1, Sway.COPIES in sway))
-            best = _trading(
-                month,
-                card.group,
-                all_day(score.due) if Sway.FEES in sway else score.due,
-                score,
-                leaning(1, False),
-            )
+            due = all_day(score.due) if Sway.FEES in sway else score.due
+            best = _with_lots(_trading(month, card.group, due, score, leaning(1, False)), own)
             worst = evolve(worst, fee=Fraction(0)) if Sway.FEES in sway else worst
+            less, more = parts.get((score, Sway.LESS_TIME)), parts.get((score, Sway.MORE_TIME))
             low[score] = evolve(score, tallies=_least(score, less, more), trading=worst)
-            high[score] = evolve(score, tallies=_most(score, more), trading=_with_lots(best, own))
+            high[score] = evolve(score, tallies=_most(score, more), trading=best)
         every.append(Bounds(card.replacing(low), card.replacing(high), lacks_fees, codes))
     return every
 
 
-#: A part of a window's obligations, and its tallies.
-_Part = tuple[Obligations, Ints] | None
+def _doubted_time(
+    month: Month, cards: Sequence[Scorecard], doubts: Doubts
+) -> dict[tuple[Score, Sway], _Part]:
+    """How much of the time in doubt was counted as quoted. It is replayed again only where that matters."""
+    parts: dict[tuple[Score, Sway], _Part] = {}
+    unknown = {}
+    for card in cards:
+        for score, sway in product(card.scores, (Sway.LESS_TIME, Sway.MORE_TIME)):
+            due = doubts.doubted(card.group, score.due, sway)
+            if len(due.rows) and (tallies := _without_replay(score, due, sway)) is not None:
+                parts[score, sway] = due, tallies
+            elif len(due.rows):
+                unknown[score, sway] = Duty(card.group, due)
+    replayed, _days = month.replay(list(unknown.values()), month.until_ns)
+    return parts | {
+        key: (duty.due, own.sum(axis=1)) for (key, duty), own in zip(unknown.items(), replayed, strict=True)
+    }
+
+
+def _without_replay(score: Score, doubted: Obligations, sway: Sway) -> Ints | None:
+    """Its tallies, if the least and the most of it that can have been quoted give the same grade."""
+    if score.reward.weighs_spread:
+        return None
+    length, quoted = np.array(score.by_slot(doubted.rows, 0, score.until_ns)), np.array(score.quoted_ns)
+    grades, tallies = set(), np.zeros_like(score.tallies)
+    for inside in (np.maximum(length - (score.due_ns - quoted), 0), np.minimum(length, quoted)):
+        tallies[:, Cause.QUOTED] = inside
+        leaned = _most(score, (doubted, tallies)) if sway is Sway.MORE_TIME else score.tallies - tallies
+        grade = evolve(score, tallies=leaned).grade
+        grades.add((grade.i, grade.met))
+    return tallies if len(grades) == 1 else None
 
 
 def _least(score: Score, less: _Part, more: _Part) -> Ints:

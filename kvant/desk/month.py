@@ -34,6 +34,7 @@ class ReplayedDay(NamedTuple):
     job: DayJob
     books: list[tuple[str, str]]
     result: DayResult
+    tallies: Sequence[tuple[Duty, Ints]] = ()
 
 
 class Probe(NamedTuple):
@@ -178,9 +179,10 @@ class Month:
         ]
         days = []
         for mine, (plan, job), numbers, result in zip(spans.values(), planned, books, results, strict=True):
-            days.append(ReplayedDay(job, list(numbers), result))
-            for n, of_day in zip(mine, plan.split(result.tallies), strict=True):
-                tallies[n] += of_day
+            split = list(zip(mine, plan.split(result.tallies), strict=True))
+            days.append(ReplayedDay(job, list(numbers), result, [(duties[n], own) for n, own in split]))
+            for n, own in split:
+                tallies[n] += own
         return tallies, days
 
     def probe(self, probes: Sequence[Probe], book_of: Callable[[Pair], Hashable]) -> list[Ints]:

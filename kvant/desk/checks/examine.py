@@ -59,7 +59,7 @@ def examine(
 def _of_books(month: Month, days: Sequence[ReplayedDay]) -> Iterator[Doubt]:
     """Where every order is ended by the close, no cancel is lost, so no time is counted in excess."""
     replayed = {(group, month.roster.key(symbol)) for (symbol, _account), group in month.routes.items()}
-    for job, books, result in days:
+    for job, books, result, _tallies in days:
         for book, finding in result.faults:
             (group, key), (first_ns, last_ns) = books[book], finding.span or (job.start_ns, job.end_ns)
             reach = job.start_ns, job.end_ns, Sway.TIME

@@ -1,5 +1,6 @@
 """The formulas of pay for a window. Each cites the clause that the programme's file gives for it."""
 
+import math
 from fractions import Fraction
 
 from kvant.common.units import percent
@@ -45,11 +46,11 @@ def indicator(window: Window, *, share: Fraction) -> Term[Fraction]:
 
 def weakest_time(score: Score) -> Term[Fraction]:
     """The least share of any slot, as a time: a slot may be due for only a part of the quantum."""
-    window, times = score.window, zip(score.quoted_ns, score.due_ns, strict=True)
-    shares = ((Fraction(quoted, due), n) for n, (quoted, due) in enumerate(times) if due)
-    share, slot = min(shares, default=(Fraction(0), 0))
+    window, whole = score.window, math.lcm(*filter(None, score.due_ns))
+    times = enumerate(zip(score.quoted_ns, score.due_ns, strict=True))
+    least, slot = min((quoted * (whole // due), n) for n, (quoted, due) in times if due)
     how = _("the weakest slot, {slot}", slot=window.slots[slot])
-    return Term("Tmst", share * window.length_ns, how, window.edition.pay.clause, "duration")
+    return Term("Tmst", Fraction(least * window.length_ns, whole), how, window.edition.pay.clause, "duration")
 
 
 def strike_gate(window: Window, *, tmst: Fraction) -> Term[int]:
