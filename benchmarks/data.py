@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as csv
 
 from benchmarks.measure import WORK, fresh
@@ -62,7 +63,29 @@ def desk(events: int, *, files: int = 1, shuffled: bool = False) -> Path:
     return root
 
 
-def _requotes(root: Path, skipped_days: int) -> Iterator[pa.Table]:
+def sound_month() -> Path:
+    """A whole month of requoting once a minute, with an outage in each quantum and a trade in 100 orders."""
+    if (WORK / "sound" / ".whole").exists():
+        return WORK / "sound"
+    root, options = fresh("sound"), csv.WriteOptions(include_header=False, quoting_style="none")
+    write_market(root)
+    with (root / "orders.csv").open("wb") as log, (root / "trades.csv").open("wb") as trades:
+        log.write(_HEADER)
+        trades.write(b"time,symbol,order_id,price,quantity,account,counter_order_id,fee\n")
+        for table in _requotes(root, 0, step=60, outage=range(270, 285)):
+            adds = np.flatnonzero(pc.equal(table["action"], "add"))[::100]
+            fills = table.take(adds).set_column(4, "action", pa.repeat("trade", len(adds)))
+            fills = fills.set_column(6, "quantity", pa.repeat(1, len(adds)))
+            csv.write_csv(pa.concat_tables([table, fills]).sort_by("time"), log, options)
+            counter = fills["order_id"].to_numpy() + np.where(np.arange(len(adds)) % 2, 1, -1)
+            fills = fills.drop_columns(["side", "action"]).append_column("counter", pa.array(counter))
+            csv.write_csv(fills.append_column("fee", pa.repeat(1.25, len(adds))), trades, options)
+    (root / ".whole").touch()
+    return root
+
+
+def _requotes(root: Path, skipped_days: int, step: int = 1, outage: range = range(0)) -> Iterator[pa.Table]:
+    """A round every ``step`` seconds. In the rounds of the ``outage`` no order is placed."""
     market, chance = Folder(root, patient=True).market(), np.random.default_rng(skipped_days)
     windows = month_schedule(PROGRAMME, market, MONTH, PROGRAMME.instruments())
     days = sorted({window.date for window in windows})[skipped_days:]
@@ -78,26 +101,26 @@ def _requotes(root: Path, skipped_days: int) -> Iterator[pa.Table]:
                 )
         symbols = pa.array([slot[0] for slot in slots])
         tick, fair, limit, size = np.array([slot[1:] for slot in slots]).T
-        seconds = (end - start) // clock.SECOND
-        for first in range(0, seconds + 1, _ROUNDS):
-            second, slot, side, adds = (
+        turns = (end - start) // clock.SECOND // step
+        for first in range(0, turns + 1, _ROUNDS):
+            turn, slot, side, adds = (
                 a.ravel()
                 for a in np.meshgrid(
-                    np.arange(first, min(first + _ROUNDS, seconds + 1)),
+                    np.arange(first, min(first + _ROUNDS, turns + 1)),
                     np.arange(len(slots)),
                     [0, 1],
                     [0, 1],
                     indexing="ij",
                 )
             )
-            placed = second - 1 + adds  # A cancel is of the order that was placed a second before.
-            keep = (placed >= 0) & (placed < seconds)
-            second, slot, side, adds, placed = (a[keep] for a in (second, slot, side, adds, placed))
+            placed = turn - 1 + adds  # A cancel is of the order that was placed a turn before.
+            keep = (placed >= 0) & (placed < turns) & ~np.isin(placed, outage)
+            turn, slot, side, adds, placed = (a[keep] for a in (turn, slot, side, adds, placed))
             drift = (3 * np.sin(placed / 40 + slot)).astype(np.int64)
             ticks = fair[slot] + drift + side * (limit[slot] + (placed % 97 == slot % 97))
             moment = (
                 start
-                + second * clock.SECOND
+                + turn * step * clock.SECOND
                 + slot * 5 * 10**6
                 + (2 * side + adds) * 10**5
                 + chance.integers(0, 10**5, len(slot))

@@ -14,6 +14,15 @@ from benchmarks import data
 from benchmarks.measure import KVANT, WORK, Cost, best_of, fresh, report, run, timed
 
 _BARE = "import pyarrow.csv, sys; pyarrow.csv.read_csv(sys.argv[1])"
+_UNCHECKED = """
+import gc, os
+gc.disable()
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from kvant.api.cli import main
+from kvant.desk import scoring
+scoring.examine = scoring.check_fills = lambda *arguments: []
+main()
+"""
 _TYPED = pyarrow.csv.ConvertOptions(
     column_types=dict.fromkeys(
         ("symbol", "side", "action", "price", "account"),
@@ -51,6 +60,24 @@ def against_reading() -> None:
     for label, seconds in (("in a warm process", untyped), ("warm, with Kvant's types", typed)):
         peer = seconds / large * 1e9
         report(f"  read_csv {label}", f"{peer:.0f} ns; ratio {added / peer:.2f}")
+
+
+def against_no_checks() -> None:
+    """The peer is Kvant itself, with the stage that tests the evidence taken out."""
+    for label, root in (("a sound month", data.sound_month()), ("a log that is cut", data.desk(22_000_000))):
+        ours, bare = best_of(
+            3,
+            lambda root=root: settle(root).seconds,
+            lambda root=root: (
+                run(
+                    sys.executable, "-c", _UNCHECKED, "settle", root, *data.SETTLE, "--cache", fresh("cache")
+                ).seconds
+            ),
+        )
+        report(
+            f"settle with its checks, {label}",
+            f"{ours:.2f} s; without {bare:.2f} s; ratio {ours / bare:.2f} (at most 1.1)",
+        )
 
 
 def in_other_forms() -> None:
