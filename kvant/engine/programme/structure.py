@@ -16,6 +16,7 @@ from cattrs.errors import ClassValidationError, ForbiddenExtraKeysError, Iterabl
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.units import PLACES, plain
+from kvant.common.words import _
 from kvant.engine.programme import terms
 from kvant.engine.programme.terms import BadKey
 
@@ -28,18 +29,22 @@ def parse_toml(text: str, file: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except RecursionError:
-        raise InputError("is nested too deeply", file) from None
+        raise InputError(_("is nested too deeply"), file) from None
     except (ValueError, ArithmeticError) as error:
         line = re.search(r"at line (\d+)", str(error))
-        raise InputError(f"is not valid TOML: {error}", file, int(line[1]) if line else None) from None
+        cause = _("is not valid TOML: {error}", error=error)
+        raise InputError(cause, file, int(line[1]) if line else None) from None
 
 
 def check_format(document: dict[str, Any], file: str, newest: int) -> None:
-    found = document.get("format")
-    if type(found) is not int or found < 1:
-        raise InputError(f"format: must be a format version, such as format = {newest}", file)
-    if found > newest:
-        raise InputError(f"format: version {found} needs a newer Kvant; this one reads up to {newest}", file)
+    version = document.get("format")
+    if type(version) is not int or version < 1:
+        cause = _("format: must be a format version, such as format = {newest}", newest=newest)
+        raise InputError(cause, file)
+    if version > newest:
+        about = {"version": version, "newest": newest}
+        cause = _("format: version {version} needs a newer Kvant; this one reads up to {newest}", **about)
+        raise InputError(cause, file)
 
 
 def structure(value: object, record: type[T]) -> T:
@@ -84,7 +89,7 @@ def as_text(value: object) -> str:
 def _first_fault(error: BaseException) -> tuple[list[str], str]:
     if isinstance(error, ClassValidationError | IterableValidationError):
         # A misspelt key is also a missing one; the misspelling is the more useful to hear of.
-        inner = min(error.exceptions, key=lambda found: not isinstance(found, ForbiddenExtraKeysError))
+        inner = min(error.exceptions, key=lambda one: not isinstance(one, ForbiddenExtraKeysError))
         path, cause = _first_fault(inner)
         for note in getattr(inner, "__notes__", ()):
             if isinstance(note, cattrs.AttributeValidationNote):
@@ -94,68 +99,72 @@ def _first_fault(error: BaseException) -> tuple[list[str], str]:
         return path, cause
     if isinstance(error, ForbiddenExtraKeysError):
         known = listed(field.name for field in attrs.fields(error.cl))
-        return [min(error.extra_fields)], f"is not a known key; the keys here are {known}"
+        return [min(error.extra_fields)], _("is not a known key; the keys here are {keys}", keys=known)
     if isinstance(error, BadKey):
         return [error.key], str(error)
-    return [], "is missing" if isinstance(error, KeyError) else str(error)
+    return [], _("is missing") if isinstance(error, KeyError) else str(error)
 
 
 def _number(value: object) -> Decimal:
     text = as_text(value).strip()
     if isinstance(value, bool | list) or not _NUMBER.fullmatch(text):
-        raise ValueError(f"{shown(value)} is not a number")
+        raise ValueError(_("{value} is not a number", value=shown(value)))
     number = Decimal(text)
     if abs(number) > _MOST or number != round(number, PLACES):
-        raise ValueError(f"{text} is out of range: at most {_MOST:,}, with up to {PLACES} decimal places")
+        about = {"text": text, "most": _MOST, "places": PLACES}
+        cause = _("{text} is out of range: at most {most:,}, with up to {places} decimal places", **about)
+        raise ValueError(cause)
     return number
 
 
 def _bounded(
     what: str, fits: Callable[[Decimal], bool], kind: type = Decimal
 ) -> Callable[[object, type], Any]:
-    def convert(value: object, _: type) -> Any:
+    def convert(value: object, _type: type) -> Any:
         number = _number(value)
         if not fits(number) or number != kind(number):
-            raise ValueError(f"must be {what}, not {plain(number)}")
+            raise ValueError(_("must be {what}, not {value}", what=what, value=plain(number)))
         return kind(number)
 
     return convert
 
 
 def _exactly(kind: type, what: str) -> Callable[[object, type], Any]:
-    def convert(value: object, _: type) -> Any:
+    def convert(value: object, _type: type) -> Any:
         if not isinstance(value, kind):
-            raise ValueError(f"must be {what}, not {shown(value)}")
+            raise ValueError(_("must be {what}, not {value}", what=what, value=shown(value)))
         return value
 
     return convert
 
 
-def _text(value: object, _: type) -> str:
+def _text(value: object, _type: type) -> str:
     if isinstance(value, dict | bool):
-        raise ValueError(f"must be text, not {shown(value)}")
+        raise ValueError(_("must be text, not {value}", value=shown(value)))
     return as_text(value)
 
 
-def _date(value: object, _: type) -> date:
+def _date(value: object, _type: type) -> date:
     if isinstance(value, datetime):
-        raise ValueError("must be a date without a time")
+        raise ValueError(_("must be a date without a time"))
     return clock.parse_date(str(value))
 
 
-def _hours(value: object, _: type) -> terms.Hours:
+def _hours(value: object, _type: type) -> terms.Hours:
     ends = [end.strip() for end in re.split("[-–]", str(value))]
     if len(ends) != 2:
-        raise ValueError(f"{shown(value)} is not a span of hours, such as 10:00-19:00")
+        raise ValueError(_("{value} is not a span of hours, such as 10:00-19:00", value=shown(value)))
     start, end = (clock.DAY if text == "24:00" else clock.parse_clock(text) for text in ends)
     if not 0 <= start < end <= clock.DAY:
-        raise ValueError(f"{shown(value)} must end after it starts, within one date")
+        raise ValueError(_("{value} must end after it starts, within one date", value=shown(value)))
     return terms.Hours(start, end)
 
 
-def _duration(value: object, _: type) -> int:
+def _duration(value: object, _type: type) -> int:
     if not re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(value)) or not (length := clock.parse_clock(str(value))):
-        raise ValueError(f"{shown(value)} is not a duration above zero in hours and minutes, such as 4:48")
+        about = {"value": shown(value)}
+        cause = _("{value} is not a duration above zero in hours and minutes, such as 4:48", **about)
+        raise ValueError(cause)
     return length
 
 
@@ -163,7 +172,8 @@ def _choice(value: object, kind: type) -> object:
     for choice in get_args(kind):
         if str(value).lower() == choice.lower():
             return choice
-    raise ValueError(f"must be one of {listed(get_args(kind))}, not {shown(value)}")
+    cause = _("must be one of {choices}, not {value}", choices=listed(get_args(kind)), value=shown(value))
+    raise ValueError(cause)
 
 
 def _origin(kind: object) -> object:
@@ -177,15 +187,15 @@ def _converter() -> cattrs.Converter:
     def sequence(value: object, kind: type) -> tuple[object, ...]:
         """A list; one value stands for a list of one, and a setting's list is written with commas."""
         items = value if isinstance(value, list) else value.split(",") if isinstance(value, str) else [value]
-        found = []
+        converted = []
         for position, item in enumerate(items, 1):
             try:
-                found.append(converter.structure(item, get_args(kind)[0]))
+                converted.append(converter.structure(item, get_args(kind)[0]))
             except Exception as error:
                 path, cause = _first_fault(error)
                 path = [str(position), *path] if isinstance(value, list) else path
                 raise (BadKey(".".join(path), cause) if path else ValueError(cause)) from None
-        return tuple(found)
+        return tuple(converted)
 
     def table(kind: type) -> Callable[[object, type], object]:
         convert: Any = (
@@ -193,7 +203,7 @@ def _converter() -> cattrs.Converter:
             if attrs.has(kind)
             else converter.gen_structure_mapping(kind)
         )
-        return lambda value, _: convert(_exactly(dict, "a table")(value, kind), kind)
+        return lambda value, _type: convert(_exactly(dict, _("a table"))(value, kind), kind)
 
     def optional(value: object, kind: type) -> object:
         return None if value is None else converter.structure(value, get_args(kind)[0])
@@ -204,17 +214,17 @@ def _converter() -> cattrs.Converter:
     converter.register_structure_hook_func(lambda kind: _origin(kind) in (Union, types.UnionType), optional)
     hooks: dict[Any, Callable[[object, type], Any]] = {
         str: _text,
-        bool: _exactly(bool, "true or false"),
+        bool: _exactly(bool, _("true or false")),
         date: _date,
-        Decimal: lambda value, _: _number(value),
-        terms.Count: _bounded("a whole number, 0 or more", lambda n: n >= 0, int),
-        terms.Positive: _bounded("a whole number above 0", lambda n: n > 0, int),
-        terms.Amount: _bounded("0 or more", lambda n: n >= 0),
-        terms.Price: _bounded("above 0", lambda n: n > 0),
-        terms.Percent: _bounded("a percentage from 0 to 100", lambda n: 0 <= n <= 100),
+        Decimal: lambda value, _type: _number(value),
+        terms.Count: _bounded(_("a whole number, 0 or more"), lambda n: n >= 0, int),
+        terms.Positive: _bounded(_("a whole number above 0"), lambda n: n > 0, int),
+        terms.Amount: _bounded(_("0 or more"), lambda n: n >= 0),
+        terms.Price: _bounded(_("above 0"), lambda n: n > 0),
+        terms.Percent: _bounded(_("a percentage from 0 to 100"), lambda n: 0 <= n <= 100),
         terms.Hours: _hours,
         terms.DurationNs: _duration,
     }
     for kind, hook in hooks.items():
-        converter.register_structure_hook_func(lambda found, kind=kind: found is kind, hook)  # type: ignore[misc]
+        converter.register_structure_hook_func(lambda other, kind=kind: other is kind, hook)  # type: ignore[misc]
     return converter

@@ -8,7 +8,7 @@ from typing import Any, Literal, NewType
 from attrs import Attribute, field, fields, frozen
 
 from kvant.common.errors import listed
-from kvant.common.words import known
+from kvant.common.words import _, known
 from kvant.strikes.contracts import Contract
 
 Count = NewType("Count", int)
@@ -27,7 +27,7 @@ class BadKey(ValueError):
         self.key = key
 
 
-def _require(holds: object, key: str, cause: str) -> None:
+def require(holds: object, key: str, cause: str) -> None:
     if not holds:
         raise BadKey(key, cause)
 
@@ -60,8 +60,8 @@ class Quantum:
         if self.required_time is not None:
             return
         for key in ("minimum", "full", "allowed_misses"):
-            _require(getattr(self, key) is not None, key, "is missing")
-        _require((self.minimum or 0) <= (self.full or 0), "full", "is below the minimum")
+            require(getattr(self, key) is not None, key, _("is missing"))
+        require((self.minimum or 0) <= (self.full or 0), "full", _("is below the minimum"))
 
     @cached_property
     def limit_keys(self) -> "list[Attribute[Any]]":
@@ -97,7 +97,7 @@ class FixedPay:
     s2: Amount | None = None
 
     def __attrs_post_init__(self) -> None:
-        _require(self.s1 is None or self.s2 is None or self.s1 <= self.s2, "s2", "is below s1")
+        require(self.s1 is None or self.s2 is None or self.s1 <= self.s2, "s2", _("is below s1"))
 
     @property
     def known(self) -> bool:
@@ -115,9 +115,9 @@ class Volatility:
     lookback: Positive
 
     def __attrs_post_init__(self) -> None:
-        _require(self.window != 1, "window", "a sample deviation needs at least 2 returns")
+        require(self.window != 1, "window", _("a sample deviation needs at least 2 returns"))
         for key in ("spread_factor", "size_factor"):
-            _require((getattr(self, key) or 0) <= 100, key, "must be at most 100")
+            require((getattr(self, key) or 0) <= 100, key, _("must be at most 100"))
 
 
 @frozen(kw_only=True)
@@ -141,47 +141,46 @@ class Instrument:
     fixed: tuple[FixedPay, ...] = ()
 
     def __attrs_post_init__(self) -> None:
-        _require(self.quanta, "quanta", "needs at least one quantum")
-        _require(self.ranks <= 50, "ranks", "must be at most 50")
-        _require(all(month <= 12 for month in self.months), "months", "must be from 1 to 12")
-        _require(self.asset or self.tick, "asset", "is missing")
+        require(self.quanta, "quanta", _("needs at least one quantum"))
+        require(self.ranks <= 50, "ranks", _("must be at most 50"))
+        require(all(month <= 12 for month in self.months), "months", _("must be from 1 to 12"))
+        require(self.asset or self.tick, "asset", _("is missing"))
         if self.is_option:
             self._check_ladder()
         else:
-            _require(self.a is None and self.b is None, "calls", "is missing, yet a and b are an option's")
+            require(self.a is None and self.b is None, "calls", _("is missing, yet a and b are an option's"))
         for q, quantum in self.quanta.items():
             self._check_quantum(f"quanta.{q}", quantum)
         paid = [q for clause in self.fixed for q in clause.quanta]
-        _require(
-            not paid or sorted(paid) == sorted(self.quanta),
-            "fixed",
-            f"must name each of the quanta {listed(self.quanta)} once",
-        )
+        cause = _("must name each of the quanta {quanta} once", quanta=listed(self.quanta))
+        require(not paid or sorted(paid) == sorted(self.quanta), "fixed", cause)
         if self.volatility:
-            _require(not self.is_option, "volatility", "applies only to futures")
-            _require(set(self.volatility.quanta) <= set(self.quanta), "volatility.quanta", "no such quantum")
+            require(not self.is_option, "volatility", _("applies only to futures"))
+            cause = _("no such quantum")
+            require(set(self.volatility.quanta) <= set(self.quanta), "volatility.quanta", cause)
 
     def _check_ladder(self) -> None:
         is_by_vega = any(not quantum.limit_keys for quantum in self.quanta.values())
         for key, most in (("a", 10), ("b", 10**6)):
-            _require(getattr(self, key) is not None or not is_by_vega, key, "is missing")
-            _require((getattr(self, key) or 0) <= most, key, f"must be at most {most:,}")
+            require(getattr(self, key) is not None or not is_by_vega, key, _("is missing"))
+            require((getattr(self, key) or 0) <= most, key, _("must be at most {most:,}", most=most))
         for key, rungs in (("calls", self.calls), ("puts", self.puts or ())):
-            _require(len({rung.offset for rung in rungs}) == len(rungs), key, "has an offset twice")
+            require(len({rung.offset for rung in rungs}) == len(rungs), key, _("has an offset twice"))
 
     def _check_quantum(self, key: str, quantum: Quantum) -> None:
         limits = quantum.limit_keys
         fits = all(one.metadata.get("of_options", False) == self.is_option for one in limits)
         if self.is_option:
-            _require(fits and not quantum.size, key, "an option's sizes and limit come from its ladder")
-            _require(len(limits) < 2, key, "gives more than one limit")
+            require(fits and not quantum.size, key, _("an option's sizes and limit come from its ladder"))
+            require(len(limits) < 2, key, _("gives more than one limit"))
             return
-        _require(quantum.size, f"{key}.size", "is missing")
-        _require(fits and len(limits) == 1, f"{key}.spread_percent", "give either this or spread")
-        _require(self.asset or not quantum.spread_percent, f"{key}.spread", "is missing")
+        require(quantum.size, f"{key}.size", _("is missing"))
+        require(fits and len(limits) == 1, f"{key}.spread_percent", _("give either this or spread"))
+        require(self.asset or not quantum.spread_percent, f"{key}.spread", _("is missing"))
         for name in ("size", "spread_percent"):
             fits = len(getattr(quantum, name)) in (0, 1, self.ranks)
-            _require(fits, f"{key}.{name}", f"needs one value, or one for each of the {self.ranks} ranks")
+            cause = _("needs one value, or one for each of the {ranks} ranks", ranks=self.ranks)
+            require(fits, f"{key}.{name}", cause)
 
     @property
     def is_option(self) -> bool:
@@ -273,7 +272,8 @@ class Rating:
 
     def __attrs_post_init__(self) -> None:
         fits = self.prizes is None or len(self.prizes) == self.prize_places
-        _require(fits, "prizes", f"needs {self.prize_places} amounts, one for each prize place")
+        cause = _("needs {places} amounts, one for each prize place", places=self.prize_places)
+        require(fits, "prizes", cause)
 
 
 @frozen(kw_only=True, eq=False)
@@ -289,22 +289,24 @@ class Edition:
     instruments: dict[Positive, Instrument]
 
     def __attrs_post_init__(self) -> None:
-        _require(self.misses or self.rating, "misses", "is missing")
-        _require(not (self.misses and self.rating), "misses", "does not go with rating")
+        require(self.misses or self.rating, "misses", _("is missing"))
+        require(not (self.misses and self.rating), "misses", _("does not go with rating"))
         rated = self.rating is not None
         for k, instrument in self.instruments.items():
-            _require(rated or instrument.asset, f"instruments.{k}.asset", "is missing")
-            _require(not (rated and instrument.asset), f"instruments.{k}.asset", "does not go with rating")
+            require(rated or instrument.asset, f"instruments.{k}.asset", _("is missing"))
+            require(not (rated and instrument.asset), f"instruments.{k}.asset", _("does not go with rating"))
             for q, quantum in instrument.quanta.items():
                 key = f"instruments.{k}.quanta.{q}.required_time"
-                _require((quantum.required_time is not None) == rated, key, "goes with rating, and only so")
+                cause = _("goes with rating, and only so")
+                require((quantum.required_time is not None) == rated, key, cause)
             if self.pay.pools and instrument.fixed:
                 homes = sum(k in pool.instruments for pool in self.pay.pools)
-                _require(homes == 1, "pay.pools", f"instrument {k} must be in exactly one pool")
+                require(homes == 1, "pay.pools", _("instrument {k} must be in exactly one pool", k=k))
         quanta = sum(len(instrument.quanta) for instrument in self.instruments.values())
-        _require(not rated or quanta <= 1, "instruments", "a rated programme has one instrument and quantum")
+        cause = _("a rated programme has one instrument and quantum")
+        require(not rated or quanta <= 1, "instruments", cause)
         joint = [k for group in (self.misses.joint if self.misses else ()) for k in group]
-        _require(len(joint) == len(set(joint)), "misses.joint", "names an instrument twice")
+        require(len(joint) == len(set(joint)), "misses.joint", _("names an instrument twice"))
 
     def named_instruments(self) -> dict[str, set[int]]:
         """The instruments that other tables refer to, by key."""
@@ -316,22 +318,3 @@ class Edition:
 
     def rebate_rate(self, instrument: Instrument) -> Decimal | None:
         return self.pay.rebate_rate if instrument.rebate_rate is None else instrument.rebate_rate
-
-
-@frozen(kw_only=True)
-class Setting:
-    """A reading, or a figure that the text lacks. Without a default it stays unset."""
-
-    about: str
-    default: str | None = None
-    choices: tuple[str, ...] = ()
-    #: With choices it is a reading of the text, unless it says that it is not.
-    reading: bool = True
-    assumed: bool = False
-    unset: str = ""
-    affects: Literal["quoting", "pay"] = "quoting"
-    instrument: Positive | None = None
-
-    def __attrs_post_init__(self) -> None:
-        fits = not self.choices or self.default in self.choices
-        _require(fits, "default", f"must be one of the choices {listed(self.choices)}")
