@@ -1,6 +1,8 @@
 """A price each second for the futures of four option instruments, against the same folder with none."""
 
 import shutil
+from functools import partial
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +10,14 @@ import pyarrow as pa
 import pyarrow.csv as csv
 
 from benchmarks import data
-from benchmarks.measure import WORK, fresh
+from benchmarks.measure import KVANT, WORK, Cost, best_of, fresh, report, run, timed
 from kvant.common import clock
 from kvant.common.units import SCALE
+from kvant.desk.core import Core
+from kvant.desk.jobs.cache import Cache
+from kvant.desk.jobs.runner import Runner
+from kvant.desk.kept import KeptObligations
+from kvant.desk.setup import Choice
 from kvant.engine.obligations.windows import month_schedule
 from kvant.feeds.folder import Folder
 
@@ -18,6 +25,7 @@ from kvant.feeds.folder import Folder
 INSTRUMENTS = (1, 3, 4, 7)
 _CHOICE = ("--programme", data.PROGRAMME.id, *(word for k in INSTRUMENTS for word in ("--instrument", k)))
 _EVENTS = 2_000_000
+_NOON = "2026-04-15T12:00"
 
 
 def second_marks() -> tuple[Path, Path]:
@@ -50,3 +58,83 @@ def second_marks() -> tuple[Path, Path]:
             csv.write_csv(pa.table(table), out, csv.WriteOptions(include_header=False, quoting_style="none"))
     (marked / ".whole").touch()
     return bare, marked
+
+
+def _command(name: str, root: Path, *more: object, cold: bool = False) -> Cost:
+    cache = fresh(f"cache-{root.name}") if cold else WORK / f"cache-{root.name}"
+    return run(KVANT, name, root, *_CHOICE, *more, "--format", "json", "--cache", cache)
+
+
+def settling() -> None:
+    roots, month = second_marks(), ("--month", f"{data.MONTH:%Y-%m}")
+    rounds = [[_command("settle", root, *month, cold=True) for root in roots] for _ in range(3)]
+    bare, marked = (min(costs) for costs in zip(*rounds, strict=True))
+    report(
+        "settle, a price each second (4.4M marks)",
+        f"{marked.seconds:.1f} s, {marked.megabytes:.0f} MB peak (under 1,000); "
+        f"with none {bare.seconds:.1f} s; ratio {marked.seconds / bare.seconds:.1f} (at most 4)",
+    )
+
+
+def spreads() -> None:
+    for option, when, aim in (("--at", _NOON, " (at most 1.5)"), ("--date", _NOON[:10], "")):
+        works = [partial(_seconds, "spreads", root, option, when) for root in second_marks()]
+        bare, marked = best_of(5, *works)
+        figures = f"{marked:.2f} s; with none {bare:.2f} s; ratio {marked / bare:.2f}{aim}"
+        report(f"spreads {option} on those marks, cache warm", figures)
+
+
+def _seconds(name: str, root: Path, *more: object) -> float:
+    return _command(name, root, *more).seconds
+
+
+def one_more_mark() -> None:
+    """On the month's last day, as a command and in a folder that is watched."""
+    root, now = fresh("live-marks"), clock.parse_when(f"{clock.month_end(data.MONTH)}T23:00")
+    shutil.copytree(second_marks()[1], root, dirs_exist_ok=True)
+    lines = (root / "marks.csv").read_bytes()
+    cut = lines.index(f"{clock.date_of(now)} 23:00:00".encode())
+    coming = iter(lines[cut:].splitlines(keepends=True))
+    (root / "marks.csv").write_bytes(lines[:cut])
+
+    def post() -> None:
+        with (root / "marks.csv").open("ab") as file:
+            file.writelines(islice(coming, len(INSTRUMENTS)))
+
+    status = ("status", root, "--at", clock.moment_text(now + clock.MINUTE))
+    cold = _command(*status, cold=True).seconds
+    post()
+    again = _seconds(*status)
+    report("status after a new mark", f"{again:.1f} s; cold {cold:.1f} s; ratio {again / cold:.2f}")
+
+    store = Cache.open(WORK / f"cache-{root.name}")
+    folder, kept = None, KeptObligations()
+
+    def follow() -> None:
+        nonlocal folder
+        folder = Folder(root, patient=True, earlier=folder, store=store)
+        market = folder.market()
+        for window in windows:
+            kept.of(window, market)
+
+    folder = Folder(root, patient=True, store=store)
+    windows = month_schedule(data.PROGRAMME, folder.market(), data.MONTH, INSTRUMENTS)
+    month, costs = timed(follow), []
+    for _ in range(200):
+        post()
+        costs.append(timed(follow))
+    mean = sum(costs) / len(costs)
+    figures = f"{mean * 1e3:.0f} ms; the month {month:.1f} s; ratio 1/{month / mean:.0f}"
+    report("  followed: the month's obligations again", figures)
+
+
+def at_a_new_price() -> None:
+    """The question alone, without HTTP."""
+    for label, root in zip(("no marks", "4.4M marks"), second_marks(), strict=True):
+        runner = Runner(Cache.open(WORK / f"cache-{root.name}"))
+        core = Core(Folder(root, store=runner.cache), data.PROGRAMME.id, Choice(instruments=(1,)), runner)
+        price = float(core.spreads(_NOON)["rows"][0]["price"])
+        future = core.setup.market.listing.expiries("BR", options=True)[0].underlying
+        asks = ([{"symbol": future, "price": f"{price + n / 10**4:.4f}"}] for n in count())
+        seconds = min(timed(partial(core.spreads, _NOON, marks=next(asks))) for _ in range(2000))
+        report(f"spreads of one instrument at a new price, {label}", f"{seconds * 1e6:.0f} µs")

@@ -66,10 +66,16 @@ def work_out(
     setup.require_contracts()
     market, listed = setup.market, [window for window in windows if window.expiry]
     dues = [obligations(w, market) if at is None else obligations_at(w, market, at) for w in listed]
-    assets = market.remembered("assets", lambda: set(map(str.upper, market.listing.assets())))
-    instruments = [*(due.window.k for due in dues), *setup.awaiting_settings(assets)]
+    instruments = tuple(due.window.k for due in dues)
     return dues, [
-        *setup.programme.assumptions(instruments, pay=False),
+        *market.remembered(
+            (setup.programme, setup.asked, instruments), partial(_assumed, setup, instruments)
+        ),
         *unlisted(windows, setup.market),
         *(finding for due in dues for finding in due.findings),
     ]
+
+
+def _assumed(setup: Setup, instruments: Sequence[int]) -> list[Finding]:
+    awaiting = setup.awaiting_settings(set(map(str.upper, setup.market.listing.assets())))
+    return list(setup.programme.assumptions([*instruments, *awaiting], pay=False))

@@ -21,6 +21,7 @@ from kvant.engine.obligations.windows import Window, contracts_of
 
 R = TypeVar("R", bound=Mapping[str, object])
 _LATER_FIELDS = ("safe_spread", "central_from", "central_to")
+_names_of = lru_cache(maxsize=64)(names_of)
 _moment_text = lru_cache(maxsize=4096)(clock.moment_text)
 
 
@@ -37,7 +38,7 @@ def spreads(setup: Setup, *, at: int | None = None, day: date | None = None) -> 
         "date": str(day),
         "at": None if at is None else clock.moment_text(at),
         "rows": [row for due in dues for row in spread_rows(due, due.rows)],
-        "names": names_of(setup.programme),
+        "names": dict(_names_of(setup.programme)),
         "warnings": summed([*setup.findings, *of_day, *findings]),
     }
 

@@ -92,7 +92,7 @@ class History:
             marks, ids, take = stretch.load(), stretch.excerpts.ids(expiry), stretch.excerpts.take
             before.append(take(expiry, needed_from(marks, ids, ids[-1], start_ns), marks))
             within.append(take(expiry, marks.between(ids, start_ns, end_ns), marks))
-        records = in_order(stacked(before))
+        records = self._opening(expiry, before, start_ns)
         if within:
             records = stacked([records[:-1], *within, NO_RECORD])
             if ((symbol := records["symbol"][:-1])[1:] < symbol[:-1]).any():
@@ -106,12 +106,12 @@ class History:
     def steady(self, expiry: Expiry, moment: int, start_ns: int, end_ns: int) -> tuple[int, int]:
         """The part of a span, around a moment, within which the leading price has no new mark."""
         for stretch in self.stretches:
-            closing, lead = stretch.excerpts.prices, -1
-            if stretch.first_ns < end_ns and stretch.last_ns > start_ns:
-                lead = int(stretch.excerpts.ids(expiry)[-1])
-            if lead < 0:
+            if stretch.first_ns >= end_ns or stretch.last_ns <= start_ns:
                 continue
-            if (last_ns := int(closing.time_ns[closing.at(lead, NEVER)])) <= moment:
+            if (lead := int(stretch.excerpts.ids(expiry)[-1])) < 0:
+                continue
+            # The leading contract's last mark closes the expiry's records.
+            if (last_ns := int(stretch.closing(expiry)["time_ns"][-1])) <= moment:
                 start_ns = max(start_ns, last_ns)
                 continue
             marks = stretch.load()
@@ -122,12 +122,8 @@ class History:
 
     def version(self, expiry: Expiry, start_ns: int, end_ns: int) -> str:
         """Stands for what ``during`` would give, in any process. No stretch is loaded for it."""
-        symbols = symbols_of(expiry)
-        before = Prices(in_order(stacked(self._before(expiry, start_ns, "latest"))), symbols, self.files)
+        records = self._opening(expiry, list(self._before(expiry, start_ns, "latest")), start_ns)
         overlapping = [one.name for one in self.overlapping(expiry, start_ns, end_ns)]
-        needed = ~before.is_mark
-        needed[before.in_force(np.arange(len(symbols)), len(symbols) - 1, start_ns)] = True
-        records = before.records.compress(needed)
         files = [self.files[number] for number in sorted(set(records["file"][:-1].tolist()))]
         return xxhash.xxh3_128_hexdigest(records.tobytes() + ascii((files, overlapping)).encode())
 
@@ -140,6 +136,15 @@ class History:
             pieces.append(prices.records[:-1].copy())
             pieces[-1]["symbol"] = np.array(ids, dtype=np.int64)[prices.symbol[:-1]]
         return Prices(in_order(stacked(pieces)), [symbol for _, symbol in numbers.values()], self.files)
+
+    def _opening(self, expiry: Expiry, pieces: Sequence[Records], moment: int) -> Records:
+        """The pieces in order, less the marks that have ceased to matter by that moment."""
+        records = in_order(stacked(pieces))
+        if not records["is_mark"].any():
+            return records
+        prices, needed = Prices(records, symbols := symbols_of(expiry), self.files), ~records["is_mark"]
+        needed[prices.in_force(np.arange(len(symbols)), len(symbols) - 1, moment)] = True
+        return records.compress(needed)
 
     def _before(self, expiry: Expiry, moment: int, source: Source) -> Iterator[Records]:
         """The last settlements, all those of the leading contract, and the stretches that have closed."""

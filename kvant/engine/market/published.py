@@ -17,7 +17,7 @@ from kvant.engine.market.prices import Mark, Prices
 from kvant.strikes.contracts import Listing
 
 T = TypeVar("T")
-_MOST_REMEMBERED = 128
+_MOST_REMEMBERED = 512
 
 
 @frozen
@@ -39,6 +39,7 @@ class Market:
         calendar: Calendar,
         volumes: Mapping[tuple[str, date, str], Volume],
         findings: Sequence[Finding] = (),
+        remembered: dict[Hashable, Any] | None = None,
     ) -> None:
         self.listing, self.history, self.calendar, self.volumes = listing, history, calendar, volumes
         #: What was assumed or overruled in putting it together.
@@ -46,7 +47,7 @@ class Market:
         #: Marks that came with a question, by key, and the moment at which they take effect.
         self.given: Mapping[str, Mark] = {}
         self.given_ns = 0
-        self._remembered: dict[Hashable, Any] = {}
+        self._remembered = {} if remembered is None else remembered
 
     def with_marks(self, marks: Mapping[str, Mark], moment: int) -> "Market":
         """As obligations see it if these marks come at that moment. Nothing is copied, and nothing stored."""
@@ -55,7 +56,8 @@ class Market:
         return other
 
     def remembered(self, key: Hashable, make: Callable[[], T]) -> T:
-        """For what question after question needs, and no given mark changes."""
+        """For what question after question needs, and no mark changes: markets that differ only in
+        their marks share it."""
         if (value := self._remembered.get(key)) is None:
             if len(self._remembered) >= _MOST_REMEMBERED:
                 self._remembered.clear()

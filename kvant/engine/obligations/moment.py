@@ -1,31 +1,53 @@
 """Obligations at one moment, which a robot may ask for at every tick."""
 
-from functools import partial
+from attrs import evolve, frozen
 
-from attrs import evolve
-
+from kvant.engine.market.history import History
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.limits.limit import limit_of
+from kvant.engine.obligations.relief import relief_of
 from kvant.engine.obligations.rows import holding
-from kvant.engine.obligations.spans import Obligations, from_sheet, stored_sheet, with_given
+from kvant.engine.obligations.sheet import Sheet
+from kvant.engine.obligations.spans import Obligations, from_sheet, with_given
 from kvant.engine.obligations.windows import Window
+
+
+@frozen
+class _Steady:
+    """A window's obligations between two marks of its leading contract, by one reading of the folder."""
+
+    history: History
+    start_ns: int
+    end_ns: int
+    due: Obligations
 
 
 def obligations_at(window: Window, market: Market, moment: int) -> Obligations:
     """The rows that hold a moment of the window, with the findings of the time around it.
 
-    Only the prices since the leading contract's last mark are read, and the IVs solved from them are
-    remembered, so another price for the future costs only the formula.
+    Only the prices since the leading contract's last mark are read. What they give is remembered, so a mark
+    on another series costs little, and a given price of the future costs only the formula.
     """
+    last: list[_Steady] = market.remembered(window, list)
+    steady = last[0] if last else None
+    if not steady or steady.history is not market.history or not steady.start_ns <= moment < steady.end_ns:
+        last[:] = [steady := _steady(window, market, moment, steady)]
+    due, sheet = steady.due, with_given(steady.due.sheet, market)
+    if sheet is not due.sheet:
+        leads = sheet.prices.symbols[-1].upper() in market.given
+        start_ns = max(steady.start_ns, market.given_ns) if leads else steady.start_ns
+        due = from_sheet(sheet, market, start_ns, steady.end_ns, in_full=True)
+    return Obligations(window, due.expiry, holding(due.rows, moment), due.findings, sheet)
+
+
+def _steady(window: Window, market: Market, moment: int, earlier: _Steady | None) -> _Steady:
     assert window.expiry is not None
-    start_ns, end_ns, has_marks = window.start_ns, window.end_ns, limit_of(window).source != "settlements"
-    if has_marks:
-        start_ns, end_ns = market.history.steady(window.expiry, moment, start_ns, end_ns)
-    stored = market.remembered(
-        (window, start_ns, end_ns), partial(stored_sheet, window, market, start_ns, end_ns)
-    )
-    sheet = with_given(stored, market)
-    if has_marks and sheet.prices.symbols[-1].upper() in market.given:
-        start_ns = max(start_ns, market.given_ns)
-    due = from_sheet(sheet, market, start_ns, end_ns, in_full=True)
-    return evolve(due, rows=holding(due.rows, moment))
+    history, source, span = market.history, limit_of(window).source, (window.start_ns, window.end_ns)
+    if source != "settlements":
+        span = history.steady(window.expiry, moment, *span)
+    prices = history.during(window.expiry, *span, source)
+    is_same = earlier and (earlier.start_ns, earlier.end_ns) == span
+    if earlier and is_same and earlier.due.sheet.prices.records.tobytes() == prices.records.tobytes():
+        return evolve(earlier, history=history)
+    sheet = Sheet(window, window.expiry, prices, relief_of(window, market))
+    return _Steady(history, *span, from_sheet(sheet, market, *span, in_full=True))

@@ -71,15 +71,11 @@ def obligations(window: Window, market: Market, since_ns: int = 0) -> Obligation
     Each new price begins a new row. But where there are more than ``MOST_CHANGES``, a row lasts while what
     is due stays the same, and has the price, IV and vega of its start; ``at`` still gives a moment's own.
     """
-    start_ns = max(window.start_ns, since_ns)
-    sheet = with_given(stored_sheet(window, market, start_ns, window.end_ns), market)
-    return from_sheet(sheet, market, start_ns, window.end_ns)
-
-
-def stored_sheet(window: Window, market: Market, start_ns: int, end_ns: int) -> Sheet:
     assert window.expiry is not None
-    prices = market.history.during(window.expiry, start_ns, end_ns, limit_of(window).source)
-    return Sheet(window, window.expiry, prices, relief_of(window, market))
+    span = max(window.start_ns, since_ns), window.end_ns
+    prices = market.history.during(window.expiry, *span, limit_of(window).source)
+    sheet = Sheet(window, window.expiry, prices, relief_of(window, market))
+    return from_sheet(with_given(sheet, market), market, *span)
 
 
 def with_given(sheet: Sheet, market: Market) -> Sheet:

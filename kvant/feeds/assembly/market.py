@@ -1,7 +1,7 @@
 """The market from all the folder's parts: one listing, one history of prices, one calendar."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Hashable, Iterable, Sequence, Set
 from typing import Any
 
 from attrs import evolve
@@ -50,6 +50,7 @@ class Groundwork:
         self._stretcher = Stretcher(builder, store)
         self._stretches: Stretches = {}
         self._checked: dict[str, Set[tuple[str, str]]] = {}
+        self._remembered: dict[Hashable, Any] = {}
         self._last: Market | None = None
 
     def market(self, tables: Sequence[MarkTable] = ()) -> Market:
@@ -68,7 +69,9 @@ class Groundwork:
         ]
         last = self._last
         if not last or (last.history.stretches, last.findings) != (history.stretches, findings):
-            last = self._last = Market(self._listing, history, self._calendar, self._volumes, findings)
+            last = self._last = Market(
+                self._listing, history, self._calendar, self._volumes, findings, self._remembered
+            )
         return last
 
     def _check_two_way(self, marks: MarkTable) -> None:
