@@ -43,6 +43,9 @@ FOREIGN = {
     "cut json": SETTINGS[:-30],
     "json with comments": b'{"theme": "dark", // by day too\n}',
     "json with a thousand keys": json.dumps({f"k{n}": n for n in range(2000)}).encode(),
+    "a robot's state": lambda: (
+        b'[{"orders": [' + b'{"time": 1, "symbol": "X", "price": 1},' * 120_000 + b"0]}]"
+    ),
     "cut xml": b'<?xml version="1.0"?><rss version="2.0"><channel><title>News',
     "xml with a dtd": b'<?xml version="1.0"?><!DOCTYPE plist PUBLIC "x" "y"><plist version="1.0"/>',
     "cut gzip of bars": gzip.compress(BARS)[:-30],

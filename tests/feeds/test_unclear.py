@@ -61,6 +61,29 @@ def test_an_unused_column_like_a_missing_one_is_doubted_once(paper, file, ours, 
     assert (note["count"], note["files"], f"may stand for {ours}" in note["message"]) == (1, [file], True)
 
 
+def test_an_options_mark_may_have_three_decimals_on_any_tick(tmp_path):
+    write(
+        tmp_path / "si.csv",
+        "symbol,asset,kind,expiry,tick",
+        "SiZ6,Si,future,2026-12-17,1",
+        "Si80000BL6,Si,call,2026-12-17,1",
+    )
+    write(tmp_path / "marks.csv", "time,symbol,price", "2026-11-02 12:00,Si80000BL6,612.345")
+    assert ask("chain", tmp_path, "--asset", "Si", "--date", "2026-11-03")["rows"][0]["price"] == "612.345"
+
+
+def test_points_between_thousands_in_an_order_and_in_a_strike(tmp_path):
+    question(tmp_path, 1, ";", "25207")
+    header = "time;symbol;side;order_id;action;price;quantity"
+    write(tmp_path / "orders.csv", header, "2026-11-03 10:00;NAZ6;buy;1;add;25.207;500")
+    refused = refusal("settle", tmp_path, "-p", "foreign-futures", "--month", "2026-11")
+    assert "orders.csv, line 2: price: 25.207 is off the tick" in refused
+    write(
+        tmp_path / "si.csv", "symbol;asset;kind;expiry;tick;strike", "Si80000BL6;Si;call;17.12.2026;1;80.000"
+    )
+    assert "si.csv, line 2: strike: is 80, but the code" in refusal("chain", tmp_path, "--asset", "Si")
+
+
 def test_other_unused_columns_raise_no_alarm(paper):
     extra = dict.fromkeys(("comment", "trade_date", "client_code", "strategy", "counter_trade_id"), "x")
     write_rows(paper / "trades.csv", [row | extra for row in read_rows(paper / "trades.csv")])

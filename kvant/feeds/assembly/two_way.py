@@ -9,8 +9,9 @@ from kvant.common.errors import InputError, shown
 from kvant.common.words import _, joined
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Frame
-from kvant.feeds.parts import DERIVED
+from kvant.feeds.parts import DERIVED, STATED
 from kvant.feeds.parts.market import ContractRows, TwoWayPrice
+from kvant.strikes import codes
 from kvant.strikes.contracts import Listing
 
 _PRICES = ("price", "settleprice", "prevsettleprice")
@@ -20,12 +21,20 @@ def two_way_prices(frame: Frame) -> Iterator[ContractRows]:
     """Those of a table of the market. An order or trade off its tick is refused whatever it looks like."""
     name = next((name for name in _PRICES if name in frame), "")
     column = frame.columns.get(name)
-    if not isinstance(column, Coded) or frame.mark_stated or cells.decimal_mark(column.values):
+    if not isinstance(column, Coded) or frame.mark_stated:
         return
-    unsure = frame.where(np.array(list(map(cells.reads_two_ways, column.values)))[column.codes])
-    symbols, texts = unsure.raw("symbol" if "symbol" in frame else "secid"), unsure.raw(name)
-    firsts = np.unique(symbols.codes.astype(np.int64) << 32 | texts.codes, return_index=True)[1]
-    rows = zip(symbols[firsts].rows(), texts[firsts].rows(), unsure.lines[firsts].tolist(), strict=True)
+    if any(not text.isdigit() and cells.decimal_mark([text]) for text in column.values):
+        return
+    # One price of each symbol will do: the one with the most decimals that count, as the least likely tick.
+    fineness = [len(text[-3:].rstrip("0")) * cells.reads_two_ways(text) for text in column.values]
+    ranks = np.array(fineness, dtype=np.int8)[column.codes]
+    symbols = frame.raw("symbol" if "symbol" in frame else "secid")
+    chosen = np.full(len(symbols.values), -1)
+    for rank in (1, 2, 3):
+        backwards = np.flatnonzero(ranks == rank)[::-1]
+        chosen[symbols.codes[backwards]] = backwards
+    firsts = np.sort(chosen[chosen >= 0])
+    rows = zip(symbols[firsts].rows(), column[firsts].rows(), frame.lines[firsts].tolist(), strict=True)
     prices = [
         TwoWayPrice(symbol, text, line, frame.mark == cells.COMMA and cells.POINT in text)
         for symbol, text, line in rows
@@ -35,13 +44,16 @@ def two_way_prices(frame: Frame) -> Iterator[ContractRows]:
 
 
 def check_two_way(parts: Sequence[ContractRows], listing: Listing) -> None:
-    """A mark may lie between two small ticks, so that alone is held only against an unusual mark."""
+    """A mark may lie between ticks. But no future with a tick of 1 is worth under 1,000, to three places."""
     for part in parts:
-        for price in sorted(part.two_way, key=lambda price: price.line):
+        if part.trust == STATED:
+            _check_strikes(part)
+        for price in part.two_way:
             contract, value = listing.find(price.symbol), Decimal(price.text.replace(",", "."))
-            if not contract or not (tick := contract.tick) or not (tick >= 1 or price.is_unusual):
+            if not contract or not (tick := contract.tick):
                 continue
-            if value % tick and not value * 1000 % tick:
+            is_suspect = price.is_unusual or (tick >= 1 and contract.kind == "future")
+            if is_suspect and value % tick and not value * 1000 % tick:
                 cause = _(
                     "{text} is off the tick of {symbol}, which is {tick}, unless it stands for {whole}. "
                     "Save the file without separators between thousands",
@@ -51,3 +63,19 @@ def check_two_way(parts: Sequence[ContractRows], listing: Listing) -> None:
                     whole=int(value * 1000),
                 )
                 raise InputError(joined(": ", ["price", cause]), part.file, price.line)
+
+
+def _check_strikes(part: ContractRows) -> None:
+    """A strike such as 80.000 is on any tick, but the option's code has it in full."""
+    for option, line in zip(part.contracts, part.lines, strict=True):
+        if option.strike and option.strike < 1000:
+            code = codes.short_option(option.symbol) or codes.long_option(option.symbol)
+            if code and code.strike == option.strike * 1000:
+                cause = _(
+                    "strike: is {strike}, but the code of {symbol} says {whole}. "
+                    "Save the file without separators between thousands",
+                    strike=option.strike,
+                    symbol=option.symbol,
+                    whole=code.strike,
+                )
+                raise InputError(cause, part.file, line)

@@ -38,7 +38,17 @@ def not_json(detail: str, file: str, line: int) -> InputError:
 
 def json_blocks(text: str, file: str, wanted: Container[str] | None = None) -> list[Block]:
     """A block's lines are the numbers of its rows."""
-    return _Reader(text, file, wanted).document()
+    reader = _Reader(text, file, wanted)
+    try:
+        return reader.document()
+    except _Sprawling:
+        if reader.has_rows:
+            raise
+        return []
+
+
+class _Sprawling(InputError):
+    """No table has this shape, so it is an error only in a file that has shown one."""
 
 
 class _Reader:
@@ -47,6 +57,7 @@ class _Reader:
     def __init__(self, text: str, file: str, wanted: Container[str] | None) -> None:
         self._text, self._file, self._wanted = text, file, wanted
         self._window, self._start, self._at, self._members = text[:_WINDOW], 0, 0, 0
+        self.has_rows = False
 
     def document(self) -> list[Block]:
         if re.match(r"\s*\{[^\n]*\}[ \t\r]*\n\s*\{", self._text[: capacity.LINE_BYTES]):
@@ -141,6 +152,7 @@ class _Reader:
     def _lines(self) -> Iterator[list[Any]]:
         while self._peek():
             yield [self._value()]
+            self.has_rows = True
 
     def _batches(self) -> Iterator[list[Any]]:
         self._expect("[")
@@ -150,6 +162,7 @@ class _Reader:
             rows.append(self._value())
             if not (is_over := self._skip("]")):
                 self._expect(",")
+            self.has_rows |= isinstance(rows[0], list | dict)
             yield rows
 
     def _easy_items(self) -> list[Any]:
@@ -178,7 +191,7 @@ class _Reader:
             self._members += counted
             if self._members > _MOST_MEMBERS:
                 cause = _("has more members than the limit of {limit:,}", limit=_MOST_MEMBERS)
-                raise InputError(cause, self._file, code="too_large")
+                raise _Sprawling(cause, self._file, code="too_large")
             yield
             if self._skip(closing):
                 return
@@ -194,7 +207,7 @@ class _Reader:
             ran_out = error.pos > len(self._window) - 16 or error.msg.startswith("Unterminated")
             if ran_out and self._start + len(self._window) < len(self._text):
                 cause = _("has a row longer than the limit of {limit} MiB", limit=_WINDOW // 2 >> 20)
-                raise InputError(cause, self._file, code="too_large") from None
+                raise _Sprawling(cause, self._file, code="too_large") from None
             self._at = error.pos
             raise self._broken(error.msg) from None
         return value

@@ -117,7 +117,7 @@ class Fetcher:
             }
             yield self._save(f"listing-{label}-{clock.date_of(self._now_ns)}", block, times)
             if market == "forts":
-                yield from self._marks(others, set(ours.column("secid")))
+                yield from self._marks(others, set(filter(str.isalnum, ours.column("secid"))))
 
     def _marks(self, blocks: Sequence[Block], symbols: set[str]) -> Iterator[Saved]:
         for block in blocks:

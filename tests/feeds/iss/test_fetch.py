@@ -30,9 +30,10 @@ def contents(root):
 
 
 def test_two_commands_lead_from_nothing_to_todays_spreads(exchange, tmp_path):
+    exchange.running = [["BRM6", 70, "10:00:00"]]
     ask("fetch", tmp_path / "new", *PAPER)
-    found = ask("spreads", tmp_path / "new", *PAPER)
-    assert ([row["max_spread"] for row in found["rows"]], found["warnings"]) == (["0.33"] * 4, [])
+    spreads = ask("spreads", tmp_path / "new", *PAPER)
+    assert ([row["max_spread"] for row in spreads["rows"]], spreads["warnings"]) == (["0.33"] * 4, [])
 
 
 @pytest.mark.parametrize(("page_size", "overlap"), [(100, 0), (4, 0), (2, 0), (1, 0), (3, 1), (4, 2)])

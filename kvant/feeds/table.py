@@ -1,0 +1,130 @@
+"""A table that was recognised, and reading it as its layout says."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from attrs import evolve, field, frozen
+
+from kvant.common.errors import InputError
+from kvant.common.findings import Finding
+from kvant.common.words import _
+from kvant.feeds import capacity, matching
+from kvant.feeds.assembly.two_way import two_way_prices
+from kvant.feeds.containers import cells, delimited, sources, text
+from kvant.feeds.containers.delimited import Header
+from kvant.feeds.containers.frame import Frame
+from kvant.feeds.containers.margins import without_margins
+from kvant.feeds.containers.sources import Source
+from kvant.feeds.containers.text import Spelling
+from kvant.feeds.formats import (
+    fix,
+)
+from kvant.feeds.layout import MARKET, Layout
+
+
+@frozen(kw_only=True)
+class Table:
+    """``form`` is text, parquet, workbook or reply. A table with a ``fault`` is refused once it is needed."""
+
+    source: Source
+    name: str
+    layout: Layout
+    form: str
+    header: Header = matching.NO_HEADER
+    spelling: Spelling = field(factory=Spelling)
+    sheet: str = ""
+    #: A reply is read whole as it is recognised.
+    held: Sequence[Frame] = field(default=(), repr=False, eq=False)
+    block: int = 0
+    decimal: str | None = None
+    fault: InputError | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its lines can be read from any offset of the file itself."""
+        return self.form == sources.TEXT and self.spelling.as_is and not self.source.steps
+
+    def parts(self) -> Iterator[object]:
+        """All that the table holds."""
+        if self.fault:
+            raise self.fault
+        yield from self._unused_columns()
+        for item in self._text_frames() if self.form == sources.TEXT else self._frames():
+            yield from self._read(item) if isinstance(item, Frame) else [item]
+
+    def parts_of(self, data: bytes | bytearray) -> tuple[list[object], int]:
+        """What a block of its text holds, with lines counted from the block's start; and how many lines."""
+        frames, lines = self._frames_of(data)
+        return [*self._unused_columns(), *(part for frame in frames for part in self._read(frame))], lines
+
+    def is_of_another_market(self) -> bool:
+        if self.fault or self.layout.keeps is None or self.form == sources.TEXT:
+            return False
+        kept = [self.layout.keeps(frame).any() for frame in self._frames()]
+        return bool(kept) and not any(kept)
+
+    def _unused_columns(self) -> Iterator[Finding]:
+        """Each block of a log gives them alike, and equal findings count once."""
+        return matching.unused_columns(self.layout, self.header.names, self.name)
+
+    def _frames_of(self, data: bytes | bytearray) -> tuple[Iterator[Frame], int]:
+        if self.layout == fix.LAYOUT:
+            return fix.frames(data, self.name), data.count(b"\n") + (not data.endswith(b"\n"))
+        return delimited.frames(data, self.header, self.layout, self.name)
+
+    def may_be_cut(self, last_block: bytes | bytearray) -> bool:
+        """With no final line break, a cut within the last cell cannot always be seen."""
+        last_line = last_block[last_block.rfind(b"\n") + 1 :]
+        if not last_line.strip() or self.source.steps or last_line.endswith((b"\r", b'"')):
+            return False
+        return len(self.header.names) - 1 in self.layout.bind(self.header.names).values()
+
+    def whole_lines(self, size: int | None = None) -> "Table":
+        """The table without a last line that is still being written; or the whole lines within a size."""
+        size = self.source.stamp.size if size is None else max(size, self.header.end)
+        if not self.is_plain:
+            return self
+        with suppress(OSError), self.source.path.open("rb") as file:
+            start = file.seek(max(0, size - capacity.LINE_BYTES))
+            size = max(start + file.read(size - start).rfind(b"\n") + 1, min(size, self.header.end))
+        return evolve(self, source=evolve(self.source, stamp=self.source.stamp._replace(size=size)))
+
+    def _text_frames(self) -> Iterator[Frame | Finding]:
+        before, block = self.header.line, b"\n"
+        try:
+            for block in text.blocks(self.source, self.spelling, self.header.end):
+                frames, lines = self._frames_of(block)
+                yield from (evolve(frame, lines=frame.lines + before) for frame in frames)
+                before += lines
+        except InputError as error:
+            raise text.shifted(error, before) from None
+        if self.may_be_cut(block):
+            yield Finding("unfinished_line", _("the last line"), file=self.name, line=before)
+
+    def _frames(self) -> Iterator[Frame]:
+        positions = self.layout.bind(self.header.names)
+        if self.form == sources.PARQUET:
+            from kvant.feeds.containers import parquet
+
+            yield from parquet.frames(self.source, positions)
+        elif self.form == sources.WORKBOOK:
+            from kvant.feeds.containers import workbook
+
+            yield from workbook.frames(self.source, self.sheet, self.header, positions, self.name)
+        else:
+            yield from self.held
+
+    def _read(self, frame: Frame) -> Iterator[object]:
+        layout, delimiter = self.layout, self.header.delimiter
+        # What kvant.toml says of decimal marks is about files that people save, not the exchange's JSON.
+        stated = None if layout.is_reply and not delimiter else self.decimal
+        mark = stated or (cells.COMMA if delimiter == ";" else None)
+        frame = evolve(frame, mark=mark, mark_stated=bool(stated), saved_ns=self.source.stamp.modified_ns)
+        if self.header.names:
+            key = next(iter(layout.bind(self.header.names)))
+            first_line = 1 + (self.header.line + 1 if delimiter or self.sheet else 0)
+            frame = without_margins(frame, key, first_line, has_zone=bool(layout.terms))
+        frame = frame.where(layout.keeps(frame)) if layout.keeps else frame
+        if len(frame):
+            yield from layout.read(frame)
+            yield from two_way_prices(frame) if layout.holds == MARKET else ()
