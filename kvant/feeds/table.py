@@ -13,7 +13,7 @@ from kvant.feeds.assembly.two_way import two_way_prices
 from kvant.feeds.containers import cells, delimited, sources, text
 from kvant.feeds.containers.delimited import Header
 from kvant.feeds.containers.frame import Frame
-from kvant.feeds.containers.margins import without_margins
+from kvant.feeds.containers.margins import without_last_total, without_margins
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.containers.text import Spelling
 from kvant.feeds.formats import (
@@ -70,6 +70,7 @@ class Table:
     def _frames_of(self, data: bytes | bytearray) -> tuple[Iterator[Frame], int]:
         if self.layout == fix.LAYOUT:
             return fix.frames(data, self.name), data.count(b"\n") + (not data.endswith(b"\n"))
+        data = without_last_total(data, self.header.delimiter)
         return delimited.frames(data, self.header, self.layout, self.name)
 
     def may_be_cut(self, last_block: bytes | bytearray) -> bool:

@@ -161,6 +161,9 @@ FORMS = {
     "7z": lambda rows: seven_zipped({"README": b"x", "a/t.csv": text(rows).encode(), "b.md": b""}),
     "7z in zip": lambda rows: zipped(seven_zipped({"t.gz": gzip.compress(text(rows).encode())})),
     "units and totals": lambda rows: text(with_margins(rows), ";").encode("cp1251"),
+    "a short total": lambda rows: (text(rows, ";", ending="\r\n") + '"Всего:";1 234,5\r\n\r\n').encode(
+        "cp1251"
+    ),
     "units and totals in json": lambda rows: json.dumps(with_margins(rows, "Total")).encode(),
     "units and totals in parquet": lambda rows: as_strings(with_margins(rows, "Grand total")),
     "units and totals in xlsx": lambda rows: workbook(with_margins(rows), typed=False),
@@ -201,6 +204,14 @@ def test_every_table_in_every_form(paper, repo, form, scanned, monkeypatch, tmp_
             monkeypatch.setattr("kvant.feeds.containers.delimited.SCAN_FROM_BYTES", 0)
             monkeypatch.setenv("KVANT_CACHE", str(tmp_path / "cache"))
         assert answers(root, command) == expected
+
+
+def test_a_7z_of_many_logs_larger_than_a_first_look(busy, monkeypatch):
+    expected, rows = group(busy, month="2026-03"), read_rows(busy / "orders.csv")
+    members = {name: text(part).encode() for name, part in split_exactly(rows).items()}
+    (busy / "orders.csv").write_bytes(seven_zipped(members))
+    monkeypatch.setattr("kvant.feeds.containers.members._FIRST_LOOK_BYTES", 100)
+    assert group(busy, month="2026-03") == expected
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Rows that people put around a table and that are no part of it: units under the header, and totals."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 
@@ -11,6 +12,7 @@ from kvant.common.units import BLANK
 from kvant.common.words import _
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Frame
+from kvant.feeds.containers.text import decode
 
 _FIGURE = re.compile(r"[-−—]|[-+−]?[\d\s.,'’]*")
 _UNIT = re.compile(
@@ -36,6 +38,22 @@ def without_margins(frame: Frame, key: str, first_line: int, *, has_zone: bool) 
     if totals := [row for row in suspects if _is_total(frame, row)]:
         return frame.where(~np.isin(np.arange(len(frame)), totals))
     return frame
+
+
+def without_last_total(data: bytes | bytearray, delimiter: str) -> bytes | bytearray:
+    """A block of text with its last line emptied, if that is a total. Such a line may have too few cells."""
+    tail = data[-1024:].rstrip()
+    line = tail[tail.rfind(b"\n") + 1 :]
+    texts = [cells.clean(text).strip('"') for text in decode(line).split(delimiter)]
+    if not _says_total(texts) or (len(line) == len(tail) and len(data) > 1024):
+        return data
+    start = data.rfind(line)
+    return data[:start] + b"\n" * max(1, data.count(b"\n", start))
+
+
+def _says_total(texts: Iterable[str]) -> bool:
+    words = [text for text in texts if not _FIGURE.fullmatch(text)]
+    return bool(words) and all(map(cells.is_total, words))
 
 
 def _cells_of(frame: Frame, row: int) -> dict[str, str]:
@@ -71,9 +89,8 @@ def _is_units(frame: Frame, has_zone: bool) -> bool:
 def _is_total(frame: Frame, row: int) -> bool:
     """A word such as Total, and figures; or, at the end, figures alone, one of them its column's sum."""
     texts = _cells_of(frame, row)
-    words = [text for text in texts.values() if not _FIGURE.fullmatch(text)]
-    if words or not texts:
-        return all(map(cells.is_total, words)) and bool(words)
+    if not all(map(_FIGURE.fullmatch, texts.values())):
+        return _says_total(texts.values())
     return row == len(frame) - 1 and row > 1 and any(_adds_up(frame, name) for name in texts)
 
 

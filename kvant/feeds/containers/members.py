@@ -17,6 +17,7 @@ from kvant.feeds import capacity
 #: Up to the name: the flags, the method, and the lengths of the name and of what follows it.
 LOCAL_HEADER = struct.Struct("<4s2xHH16xHH")
 ZIP_MAGIC = b"PK\x03\x04"
+_FIRST_LOOK_BYTES = capacity.MIB
 
 
 class Encrypted(ValueError):
@@ -100,7 +101,7 @@ class _Spool:
         """A member's checksum is tested before the next byte is written, so that byte is waited for."""
         with self._lock:
             if end >= self._size and not (self._is_whole or self._damage):
-                self._unpack(2**63 if self._size else end + capacity.MIB)
+                self._unpack(2**63 if self._size else end + _FIRST_LOOK_BYTES)
             if self._damage and end >= self._size:
                 raise self._damage
             if end > self._size:
