@@ -26,18 +26,18 @@ def test_an_export_that_agrees_in_its_last_revision(paper):
         f"8,A1,1,0.5,10,12.00,{PERIOD},0,0,0,0",
         f"7,A1,2,0.33,10,70,{PERIOD},1,1,0,0",
     )
-    found = ask("reconcile", paper)
-    assert (found["compared"], found["differences"]) == (2, [])
+    answer = ask("reconcile", paper)
+    assert (answer["compared"], answer["differences"]) == (2, [])
     assert "Not decided by this export: floor" in run("reconcile", paper).out
 
 
 def test_each_difference_is_listed_with_its_line(paper):
     export(paper, f"1,A1,2,0.34,20,100,{PERIOD},2,0,1,0", f"2,A1,4,0.33,10,0,{PERIOD},1,0,0,0")
-    found = [
+    answer = [
         (d["symbol"], d["figure"], d["ours"], d["theirs"], d["line"], d["not_maintained"])
         for d in ask("reconcile", paper)["differences"]
     ]
-    assert found == [
+    assert answer == [
         ("BR71BE6A", "max_spread", "0.33", "0.34", 2, ["size"]),
         ("BR71BE6A", "min_size", "10", "20", 2, ["size"]),
         ("BR71BE6A", "offset", "1", "2", 2, ["size"]),
@@ -50,8 +50,8 @@ def test_it_names_the_reading_that_fits(paper):
     # With b = 0.4, the floor is 0.28 as a share of F, and hidden; as an amount it is the limit.
     edit(paper / "paper.toml", "b = 0.2", "b = 0.4")
     export(paper, f"1,A1,2,0.4,10,100,{PERIOD},1,0,0,0")
-    found = ask("reconcile", paper)
-    assert (len(found["differences"]), found["best"]["floor"], found["fits"][0]["differences"]) == (
+    answer = ask("reconcile", paper)
+    assert (len(answer["differences"]), answer["best"]["floor"], answer["fits"][0]["differences"]) == (
         2,
         ["absolute"],
         0,

@@ -28,12 +28,12 @@ from tests.helpers import (
 def test_the_paper_month_in_each_format(paper, export):
     expected = group(paper)
     export(paper)
-    found = settle(paper)
-    assert found["groups"] == [expected]
-    assert found["groups"][0]["total"] == PAPER_TOTAL
+    answer = settle(paper)
+    assert answer["groups"] == [expected]
+    assert answer["groups"][0]["total"] == PAPER_TOTAL
     assert (
         not {"unknown_order", "unknown_symbol", "duplicate_order", "overfilled_order", "estimated_fee"}
-        & warnings(found).keys()
+        & warnings(answer).keys()
     )
 
 
@@ -65,8 +65,8 @@ def test_a_new_session_empties_the_book(paper):
 def test_a_deal_with_no_adjusted_fee_is_said_to_be_an_estimate(paper):
     exports.user_deal(paper)
     (paper / "adjusted_fee.csv").unlink()
-    found = settle(paper)
-    assert (found["groups"][0]["windows"][0]["fee_active"], "estimated_fee" in warnings(found)) == (
+    answer = settle(paper)
+    assert (answer["groups"][0]["windows"][0]["fee_active"], "estimated_fee" in warnings(answer)) == (
         "0.01",
         True,
     )
@@ -85,8 +85,8 @@ def test_fix_alone_gives_fees_by_its_tags_or_by_trading_on_arrival(paper, monkey
     ]
     append(paper / "dropcopy.log", *(exports.fix_message(message, "|") for message in messages))
     monkeypatch.setattr("kvant.feeds.containers.text.BLOCK_BYTES", block_bytes)
-    found = settle(paper)
-    assert (found["groups"][0]["windows"][0]["fee_active"], "assumed_side" in warnings(found)) == (
+    answer = settle(paper)
+    assert (answer["groups"][0]["windows"][0]["fee_active"], "assumed_side" in warnings(answer)) == (
         "5.25",
         True,
     )
@@ -205,9 +205,9 @@ def test_iss_replies_in_each_form(paper, save, with_history):
     save(paper / "securities", listing)
     if with_history:
         save(paper / "history", history)
-    found = settle(paper)
-    assert found["groups"][0]["total"] == PAPER_TOTAL
-    assert not {"inferred_market_data", "price_overruled", "unrecognised_file"} & warnings(found).keys()
+    answer = settle(paper)
+    assert answer["groups"][0]["total"] == PAPER_TOTAL
+    assert not {"inferred_market_data", "price_overruled", "unrecognised_file"} & warnings(answer).keys()
 
 
 def test_a_listing_that_does_not_say_its_date_is_not_dated_in_silence(paper):

@@ -92,7 +92,3 @@ class Events:
     origin: Ints
     #: What the feed says is left of the order after a trade; negative where it does not say.
     left: Ints | None = None
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
