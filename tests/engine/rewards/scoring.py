@@ -7,7 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from kvant.common.clock import NEVER, SECOND
-from kvant.engine.obligations.spans import SPAN, Obligations
+from kvant.engine.obligations.rows import SPAN
+from kvant.engine.obligations.spans import Obligations
 from kvant.engine.obligations.windows import month_schedule
 from kvant.engine.programme.file import shipped
 from kvant.engine.replay.events import COST_SECONDS, TALLY_WIDTH, Cause
