@@ -1,77 +1,35 @@
-// Each phrase of the page, in English and in Russian.
-export const words = {
-  programme: ["Programme", "Программа"],
-  instrument: ["Instrument", "Инструмент"],
-  group: ["Group", "Группа"],
-  moment: ["Moment, Moscow time", "Момент, МСК"],
-  live: ["Live", "Сейчас"],
-  otherLanguage: ["Русский", "English"],
-  token: ["This service needs its token", "Сервису нужен токен"],
-  signIn: ["Open", "Открыть"],
-  unreachable: ["The service does not answer; the figures below are old.", "Сервис не отвечает; данные ниже устарели."],
-  warnings: ["Warnings", "Предупреждения (на английском)"],
-  timeline: ["Time in quote", "Время в котировке"],
-  lastQuantum: ["no quantum is running; the last one ended", "квант не идёт; последний закончился"],
-  ladder: ["What to quote", "Что котировать"],
-  month: ["The month", "Месяц"],
-  check: ["Check quotes", "Проверка котировок"],
-  pasteQuotes: ["Paste symbol, side, price and quantity, one order a line", "Вставьте код, направление (buy, sell), цену и объём, по заявке в строке"],
-  checkButton: ["Check", "Проверить"],
-  allMet: ["All slots are met", "Все обязательства выполнены"],
-  failing: ["Slots not met", "Не выполнено"],
-  nothingDue: ["Nothing is due", "Обязательств нет"],
-  paySoFar: ["Pay so far", "Заработано"],
-  withinReach: ["Best within reach", "Максимум достижимого"],
-  leastSlack: ["Least slack", "Наименьший запас"],
-  notQuoted: ["Slots not quoted now", "Не котируется сейчас"],
-  lastEvent: ["Last event", "Последнее событие"],
-  silent: ["the log is silent", "журнал молчит"],
-  quantum: ["Quantum", "Квант"],
-  rank: ["Rank", "Срок"],
-  slot: ["Slot", "Страйк"],
-  symbol: ["Contract", "Контракт"],
-  size: ["Size", "Объём"],
-  limit: ["Limit", "Спред"],
-  vega: ["Vega", "Вега"],
-  smile: ["IV by strike", "Волатильность по страйкам"],
-  slack: ["slack", "запас"],
-  lost: ["lost", "потерян"],
-  bid: ["Bid", "Покупка"],
-  ask: ["Ask", "Продажа"],
-  verdict: ["Verdict", "Итог"],
-  fix: ["Smallest fix", "Как исправить"],
-  add: ["add", "выставить"],
-  cancel: ["cancel", "снять"],
-  buy: ["buy", "покупку"],
-  sell: ["sell", "продажу"],
-  rebate: ["Rebate", "Возврат комиссии"],
-  fixed: ["Fixed pay", "Фикс. часть"],
-  total: ["Total", "Итого"],
-  allInstruments: ["All instruments", "Все инструменты"],
-  calendarKey: [
-    "Each day’s pay in roubles. ✕ counts missed windows: red for this instrument, yellow for others.",
-    "Заработок за день в рублях. ✕ — число пропусков: красным по этому инструменту, жёлтым по другим.",
-  ],
-  place: ["Place", "Место"],
-  rating: ["Rating", "Рейтинг"],
-  prize: ["Prize", "Приз"],
-  missed: ["missed", "пропуск"],
-  missesUsed: ["Misses used", "Пропуски"],
-  nextMiss: ["One more miss costs", "Цена ещё одного пропуска"],
-  voided: ["voided", "аннулировано"],
-  statement: ["Statement", "Отчёт"],
-  call: ["call", "колл"],
-  put: ["put", "пут"],
-  future: ["future", "фьючерс"],
-  repo: ["repo", "РЕПО"],
-  CS: ["CS", "ЦС"],
-  quoted: ["quoted", "в котировке"],
-  no_orders: ["no bid and no ask", "нет заявок"],
-  no_bid: ["no bid", "нет покупки"],
-  no_ask: ["no ask", "нет продажи"],
-  short_size: ["short size", "мал объём"],
-  too_wide: ["too wide", "широкий спред"],
-  crossed: ["crossed", "пересечение"],
-  unlisted: ["strike not listed", "страйка нет в списке"],
-  no_limit: ["limit unknown", "спред неизвестен"],
-};
+// The page's words. English strings are the message ids of kvant/locale/*/page.po.
+import russian from "./ru.js";
+
+const PLURAL_FORMS = ["one", "few", "many"];
+
+export let language = "en";
+export let locale = "en-GB";
+
+export function speak(wanted) {
+  [language, locale] = wanted?.startsWith("ru") ? ["ru", "ru-RU"] : ["en", "en-GB"];
+  document.documentElement.lang = language;
+}
+
+const translation = (id) => (language === "ru" ? russian[id] : undefined);
+const filled = (template, values) => template.replace(/\{(\w+)\}/g, (whole, name) => values[name]);
+
+export const _ = (id, values = {}) => filled(translation(id) ?? id, values);
+
+export function ngettext(one, many, n, values = {}) {
+  const form = PLURAL_FORMS.indexOf(new Intl.PluralRules(locale).select(n));
+  return filled(translation(one)?.[form] ?? (n === 1 ? one : many), { ...values, n: n.toLocaleString(locale) });
+}
+
+// The states of a slot, by the service's codes.
+export const causes = () => ({
+  quoted: _("quoted"),
+  too_wide: _("too wide"),
+  short_size: _("short size"),
+  no_bid: _("no bid"),
+  no_ask: _("no ask"),
+  no_orders: _("no orders"),
+  crossed: _("crossed"),
+  unlisted: _("strike not listed"),
+  no_limit: _("limit unknown"),
+});

@@ -1,0 +1,112 @@
+// What is wrong at this moment, and what it costs.
+import { address, here, to } from "./address.js";
+import { askOfMonth, dotted, group, instrumentName, isShown, nextRows, now, ofGroup, ofInstrument, programme, quantumName, rankName, slotName, standing, toWindow, whose, windowKey } from "./desk.js";
+import { h } from "./dom.js";
+import { clock, hours, isZero, kopecks, longDate, money, shortDate, sum, time } from "./format.js";
+import { monthLoss } from "./month.js";
+import { card, figure, figures, heading, link, loss, quiet, slack, table } from "./parts.js";
+import { ratingFigures } from "./rating.js";
+import { live } from "./stream.js";
+import { laneOf, legend } from "./timeline.js";
+import { doubtMark } from "./warnings.js";
+import { _, ngettext } from "./words.js";
+
+const MOST_NAMED_SLOTS = 3;
+
+const running = () => (live.status?.windows ?? []).filter(isShown);
+export const failingCount = () => running().reduce((count, window) => count + window.failing, 0);
+
+export function headline() {
+  const [windows, failing, status] = [running(), failingCount(), live.status];
+  if (!windows.length) return idleHeadline();
+  const slots = windows.reduce((count, window) => count + window.slots, 0);
+  const lastEvent = status.last_event && _("The log’s last event: {date}, {time}", { date: shortDate(status.last_event), time: clock(status.last_event) });
+  const about = dotted(`${longDate(status.at)}, ${clock(status.at)}`, lastEvent);
+  if (failing) return heading(ngettext("{n} slot of {slots} is failing now", "{n} slots of {slots} are failing now", failing, { slots }), about, "bad");
+  // With a silent or broken log, the book that looks well may be an old one.
+  const isOld = status.warnings.some((one) => ["log_silent", "stale_data"].includes(one.code));
+  return isOld ? heading(_("Every slot was quoted when the log last spoke"), about, "warn") : heading(_("Every slot is quoted"), about, "good");
+}
+
+function idleHeadline() {
+  const [next] = nextRows();
+  if (next && next.start <= now()) return heading(_("A quantum is running"), _("There are no figures from an order log."), "warn");
+  const last = live.status?.last_due;
+  return heading(_("No quantum is running"), [
+    next && _("The next one starts at {time} on {date}.", { time: time(next.start), date: longDate(next.start) }), " ",
+    last && link(here({ at: last.slice(0, 19) }), _("See the end of the last one")),
+  ]);
+}
+
+// The service prices each window with the others as they stand, so a sum of several is near, not exact.
+function stake(name, about, amounts, tone) {
+  const costs = amounts.filter((amount) => !isZero(amount));
+  return figure(name, (costs.length > 1 ? "≈\u00a0" : "") + money(sum(costs)), about, costs.length ? tone : "");
+}
+
+export function keyFigures() {
+  if (!standing()) return null;
+  if (programme().rated) return figures(ratingFigures());
+  const [windows, statement] = [running(), askOfMonth().doc];
+  const own = statement?.month === live.status.month && statement.groups.find(ofGroup);
+  const scope = dotted(whose(group()), address().instrument && _("all instruments"));
+  const shortfall = own && (address().instrument ? own.instruments.find(ofInstrument) : own)?.shortfall;
+  return figures(
+    windows.length > 0 ? [
+      stake(_("At risk"), _("if the failing slots stay so"), windows.map((one) => one.at_risk), "warn"),
+      stake(_("Already lost"), _("in the quanta that are running"), windows.map((one) => one.lost), "bad"),
+    ] : figure(_("Lost this month"), money(shortfall && monthLoss(shortfall)), _("to misses and time out of quote")),
+    figure(_("Pay so far"), money(standing().pay_so_far), dotted(_("this month"), scope)),
+    figure(_("Best within reach"), money(standing().best_within_reach), dotted(_("before fees yet to come"), scope)),
+  );
+}
+
+function failingSlots(window) {
+  const rows = live.status.rows.filter((row) => !row.quoted_now && windowKey(row) === windowKey(window));
+  if (!rows.length) return h("span.good", _("all quoted"));
+  const toGap = (row) => toWindow(window, { symbol: row.symbol, gap: now().slice(11, 19) });
+  const more = rows.length - MOST_NAMED_SLOTS;
+  return [
+    rows.slice(0, MOST_NAMED_SLOTS).map((row) => h("a.slot", { href: toGap(row) }, h(`i.${row.cause}`), h("span", h("b", slotName(row)), " ", row.reason))),
+    more > 0 && link(toWindow(window), ngettext("and {n} more slot", "and {n} more slots", more)),
+  ];
+}
+
+function windowName(window) {
+  const name = dotted(whose(window.group), instrumentName(window.instrument));
+  const about = dotted(window.symbol, quantumName(window), rankName(window));
+  return [
+    h("a.name", { href: to({ group: whose(window.group), instrument: window.instrument }) }, name), " ",
+    !window.can_be_met && h("span.tag.bad", _("missed")), doubtMark(window),
+    h("a.under", { href: toWindow(window), title: hours(window) }, about),
+  ];
+}
+
+function lane(window) {
+  const isSame = (one) => windowKey({ ...one, symbol: window.symbol && one.slots[0].label }) === windowKey(window);
+  const own = live.status.timeline?.find(isSame);
+  return own && laneOf(own);
+}
+
+export function runningWindows() {
+  const cost = (window) => kopecks(window.lost) + kopecks(window.at_risk);
+  const worstFirst = (a, b) => Number(cost(b) - cost(a)) || b.failing / b.slots - a.failing / a.slots || a.slack - b.slack;
+  const [windows, isPaid] = [running().sort(worstFirst), !programme().rated];
+  const columns = [
+    [_("Instrument"), windowName, "title"],
+    [_("Failing now"), failingSlots, "text"],
+    [_("Today"), lane, "chart"],
+    isPaid && [_("Slack to full pay"), (one) => slack(one.slack_to_full), "number"],
+    [_("Slack to a miss"), (one) => slack(one.slack), "number"],
+    isPaid && [_("At risk"), (one) => loss(one.at_risk, "warn"), "number"],
+    isPaid && [_("Lost"), (one) => loss(one.lost), "number"],
+  ];
+  const attributes = (one) => ({ "data-key": windowKey(one), class: one.failing > 0 && "failing" });
+  return windows.length > 0 && card("now", [_("Running windows"), " ", quiet(_("worst first"))], table(columns, windows, attributes), legend());
+}
+
+// Without a log there is no month, so this is the way to each instrument's ladder.
+export function instrumentList() {
+  const instruments = [...new Set(nextRows().map((row) => row.instrument))];
+  return card("instruments", _("What to quote"), h("p.actions", instruments.map((k) => h("a.button", { href: to({ instrument: k }) }, instrumentName(k)))));
+}
