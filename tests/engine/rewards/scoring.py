@@ -3,6 +3,7 @@
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
@@ -14,16 +15,22 @@ from kvant.engine.programme.file import shipped
 from kvant.engine.replay.events import COST_SECONDS, TALLY_WIDTH, Cause
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
-from kvant.feeds.assembly.market import build_market
+from kvant.feeds.assembly.market import Groundwork
 from kvant.feeds.config import Config
 
 #: It has 22 regular dates, and 8 weekend sessions.
 APRIL = date(2026, 4, 1)
+MARKET = Groundwork([], Config()).market()
 
 
 def windows(programme, instruments, symbols=(), **settings):
+    return _windows(programme, tuple(instruments), tuple(symbols), **settings)
+
+
+@cache
+def _windows(programme, instruments, symbols, **settings):
     terms = shipped(programme).resolve({name.replace("__", "."): value for name, value in settings.items()})
-    return month_schedule(terms, build_market([], Config()), APRIL, instruments, symbols)
+    return month_schedule(terms, MARKET, APRIL, instruments, symbols)
 
 
 def score(window, percent=100, *, weakest=None, fee=0, until=NEVER, ticks=0, **lots):
