@@ -2,7 +2,6 @@
 
 import gc
 import os
-import re
 import sys
 
 from kvant.common.errors import InputError
@@ -18,13 +17,11 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()  # A quick command is over before it would matter; see prepare_for_long_work.
     from kvant.api.cli import folders, months, programmes, today  # noqa: F401 - they add their commands
-    from kvant.api.cli.app import run
+    from kvant.api.cli.app import language_of, run
     from kvant.api.cli.output import complain, voice
 
-    # Help and errors of usage come before the options are parsed.
-    typed = re.findall(r"\0--lang[=\0]([^\0]*)", "\0".join(sys.argv))
-    voice.language = "ru" if typed and typed[-1].lower() == "ru" else "en"
     try:
+        voice.language = language_of(sys.argv[1:])
         run(sys.argv[1:])
     except InputError as error:
         complain(error)

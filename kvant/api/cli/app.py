@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from kvant import __version__
 from kvant.api.cli.call import Call, option
 from kvant.api.cli.output import voice
 from kvant.common.errors import InputError
+from kvant.common.language import Language
 from kvant.common.words import _, known
 
 Command = Callable[..., None]
@@ -52,7 +54,7 @@ def run(words: list[str]) -> None:
             groups[name].callback(help=about, invoke_without_command=True)(_with_shared(function, shared))
             app.add_typer(groups[name], name=name)
         else:
-            groups[parent].command(last, help=about)(_with_shared(function, shared))
+            groups[parent].command(last, help=about, cls=_Command)(_with_shared(function, shared))
     built = typer.main.get_command(app)
     _translate_help(built)
     built(words, prog_name="kvant")
@@ -66,20 +68,10 @@ def _with_shared(function: Command, shared: str) -> Command:
     ]
     first = [one.replace(default=one.empty) for one in common if one.name == "root"]
     every = [*first, *own, *(one for one in common if one.name != "root")]
-    required = {one.name for one in every if one.default is one.empty}
 
     def start(typed: typer.Context, **values: Any) -> None:
-        # Typer 0.16 lets a missing argument through when it runs on a later Click.
-        for parameter in typed.command.params:
-            if parameter.name in required and values[parameter.name] is None:
-                name = parameter.opts[0] if parameter.opts[0][0] == "-" else parameter.metavar
-                typed.fail(voice.said(_("{name} is missing", name=name)))
-        if getattr(typed, "invoked_subcommand", None):
-            return
-        call = Call(**{one.name: values.pop(one.name) for one in common})
-        if call.lang is None and (root := call.root if first else values.get("root")):
-            voice.language = "ru" if _speaks_russian(root) else "en"
-        function(call, **values)
+        if not typed.invoked_subcommand:
+            function(Call(**{one.name: values.pop(one.name) for one in common}), **values)
 
     every.insert(0, inspect.signature(start).parameters["typed"])
     start.__signature__ = inspect.Signature([one.replace(kind=one.KEYWORD_ONLY) for one in every])  # type: ignore[attr-defined]
@@ -87,15 +79,54 @@ def _with_shared(function: Command, shared: str) -> Command:
     return start
 
 
-def _speaks_russian(root: Path) -> bool:
-    """An error in kvant.toml is said in its language too."""
-    from kvant.feeds.config import NAME, read_config
+def language_of(words: list[str]) -> Language:
+    """Help and errors of usage come before the options are parsed, so the words are searched as they are."""
+    if typed := re.findall(r"\0--lang[=\0]([^\0]*)", "\0".join(["", *words])):
+        return "ru" if typed[-1].lower() == "ru" else "en"
+    for root in map(Path, words[1:]):
+        with suppress(OSError, ValueError), (root / "kvant.toml").open("rb") as file:
+            from kvant.feeds.config import read_config
 
-    with suppress(InputError, OSError):
-        return read_config(root).lang == "ru"
-    with suppress(OSError), (root / NAME).open("rb") as file:
-        return bool(re.search(rb"""(?m)^\s*lang\s*=\s*["']ru["']""", file.read(2**16)))
-    return False
+            with suppress(InputError):
+                return read_config(root).lang
+            # An error in kvant.toml is said in its language too.
+            return "ru" if re.search(rb"""(?m)^\s*lang\s*=\s*["']ru["']""", file.read(2**16)) else "en"
+    return "en"
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer words its errors in English only, so in another language they are worded here."""
+        try:
+            rest: list[str] = super().parse_args(ctx, args)
+        except Exception as error:
+            if voice.language == "en" or not hasattr(error, "format_message"):
+                raise
+            raise InputError(_usage_words(error, ctx.command_path)) from None
+        # Typer 0.16 lets a missing argument through when it runs on a later Click.
+        for parameter in self.params:
+            if parameter.required and ctx.params.get(parameter.name) is None:
+                raise InputError(_missing(parameter, ctx.command_path))
+        return rest
+
+
+def _name(parameter: Any) -> str:
+    return str(parameter.opts[0] if parameter.opts[0][0] == "-" else parameter.metavar)
+
+
+def _missing(parameter: Any, command: str) -> str:
+    return _("{name} is missing; see {command} --help", name=_name(parameter), command=command)
+
+
+def _usage_words(error: Any, command: str) -> str:
+    kind, parameter = type(error).__name__, getattr(error, "param", None)
+    if kind == "MissingParameter":
+        return _missing(parameter, command)
+    if kind == "NoSuchOption":
+        return _("there is no option {name}; see {command} --help", name=error.option_name, command=command)
+    if name := _name(parameter) if parameter else getattr(error, "option_name", None):
+        return _("{name} needs another value; see {command} --help", name=name, command=command)
+    return _("the arguments do not fit; see {command} --help", command=command)
 
 
 def _translate_help(built: Any) -> None:

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from kvant.api.cli.output import progress, put, put_text, voice, warn
-from kvant.api.statements.sheets import Row, Sheet, as_csv, as_text
+from kvant.api.cli.output import progress, put, put_text, rendered, voice, warn
+from kvant.api.statements.columns import as_csv
+from kvant.api.statements.sheets import Row, Sheet
 from kvant.common.errors import InputError
 from kvant.common.words import _
 
@@ -138,16 +139,16 @@ class Call:
             return question(self.core(runner))
 
     def give(self, doc: Any, view: Iterable[Sheet], rows: Iterable[Row], columns: Sequence[str] = ()) -> None:
-        """Writes the result and its warnings. CSV holds ``rows``, under ``columns`` if there are none."""
+        """Writes the result and its warnings. CSV holds ``rows``, and begins with ``columns``."""
         from kvant.desk.documents import to_json
 
         if self.form is Format.JSON:
             put(to_json(voice.said(doc), indent=1))
         elif self.form is Format.CSV:
-            put(as_csv(voice.said(list(rows)), columns).encode())
+            put(as_csv(voice.said(list(rows)), columns))
         else:
-            put_text(as_text(view))
-        warn(doc)
+            put_text(rendered(view))
+        warn(doc["warnings"])
 
     def status_of(self, doc: Any) -> int:
         return IN_DOUBT * (self.strict and any(note["level"] == "doubt" for note in doc["warnings"]))

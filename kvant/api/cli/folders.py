@@ -20,7 +20,7 @@ from kvant.api.cli.call import (
     positional,
     prepare_for_long_work,
 )
-from kvant.api.cli.output import complain, progress, put_line, say
+from kvant.api.cli.output import complain, progress, put_line, say, voice
 from kvant.common import clock
 from kvant.common.errors import InputError, argument
 from kvant.common.words import _
@@ -46,8 +46,7 @@ def demo(
     programme: Annotated[str, option("--programme -p", "P", PROGRAMME)] = "commodity-options",
     month: AnyMonth = None,
 ) -> None:
-    from kvant.api.cli import views
-    from kvant.api.statements import forms
+    from kvant.api.statements import columns, report
     from kvant.desk.demo.folder import current_month, write_demo
     from kvant.feeds.config import find_programme
 
@@ -67,8 +66,7 @@ def demo(
         f"  kvant {'rank' if is_rated else 'settle'} {where} --month {first:%Y-%m} --output statement.xlsx",
         _("  kvant serve {where}    # then open http://127.0.0.1:8000", where=where),
     ]
-    rows = ({"section": sheet.title, **row} for sheet in forms.sheets(doc) for row in sheet.rows)
-    call.give(doc, views.ranking(doc) if is_rated else views.statement(doc), rows)  # type: ignore[arg-type]
+    call.give(doc, report.brief(doc), *columns.as_one_table(voice.said(doc)))
     for line in ["", *advice]:
         put_line(line) if call.form is Format.TABLE else say(line)
     raise typer.Exit(call.status_of(doc))
@@ -86,7 +84,7 @@ def fetch(
     timeout: Annotated[float | None, option("--timeout", "SECONDS", _TIMEOUT, min=0.01, max=3600)] = None,
     retries: Annotated[int | None, option("--retries", "N", _RETRIES, min=0, max=20)] = None,
 ) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import folder as views
     from kvant.desk.questions.fetch import fetch as fill
 
     first = argument("--month", clock.parse_month, month) if month else None
@@ -102,7 +100,7 @@ def fetch(
     f"{FOLDER} {RESULT} {LONG}",
 )
 def inspect(call: Call, month: AnyMonth = None) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import folder as views
 
     doc = call.ask(lambda core: core.inspect(month or None))
     call.give(doc, views.inspection(doc), doc["files"])
@@ -139,6 +137,8 @@ def serve(
         silence_seconds=silence,
         fetch_every_minutes=fetch_every,
         base_url=base_url,
+        accept_marks=accept_marks,
+        lang=voice.language if call.lang else None,
     )
     prepare_for_long_work()
     run(options, Runner(Cache.open(call.cache), call.jobs or default_jobs()), host, port)

@@ -1,7 +1,6 @@
 """Commands about a month."""
 
 import sys
-from collections.abc import Callable, Iterable
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -12,8 +11,7 @@ import typer
 
 from kvant.api.cli.app import command
 from kvant.api.cli.call import FOLDER, LONG, QUESTION, RESULT, AnyMonth, Call, Month, option, positional
-from kvant.api.cli.output import put, put_text, say, voice, warn
-from kvant.api.statements.sheets import Sheet, as_text
+from kvant.api.cli.output import put, put_text, rendered, say, voice, warn
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.words import _
 
@@ -52,11 +50,9 @@ def settle(
     readings: Readings = False,
     windows: Annotated[bool, option("--windows", None, _WINDOWS)] = False,
 ) -> None:
-    from kvant.api.cli import views
-
     form = _form(form, output)
     doc = call.ask(lambda core: core.settle(month, until or None, **_extras(form, checksums, readings)))
-    _deliver(call, doc, form, output, partial(views.statement, every_window=windows))
+    _deliver(call, doc, form, output, every_window=windows)
 
 
 @command("rank", _("The repo rating: places, rebates and prizes."), _STATEMENT)
@@ -69,11 +65,9 @@ def rank(
     checksums: Checksums = False,
     readings: Readings = False,
 ) -> None:
-    from kvant.api.cli import views
-
     form = _form(form, output)
     doc = call.ask(lambda core: core.rank(month, until or None, **_extras(form, checksums, readings)))
-    _deliver(call, doc, form, output, views.ranking)
+    _deliver(call, doc, form, output)
 
 
 @command(
@@ -92,7 +86,7 @@ def whatif(
     ] = 0,
     until: Until = None,
 ) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import month as views
 
     doc = call.ask(lambda core: core.whatif(month, until or None, tighter=tighter, larger=larger))
     call.answer(doc, views.what_if(doc), doc["rows"])
@@ -106,7 +100,7 @@ def whatif(
 def reconcile(
     call: Call, month: AnyMonth = None, paid: Annotated[str | None, option("--paid", "AMOUNT", _PAID)] = None
 ) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import month as views
     from kvant.desk.documents.month import Difference
 
     if (month is None) != (paid is None):
@@ -118,7 +112,7 @@ def reconcile(
         fitted = call.ask(lambda core: core.reconcile_paid(month, paid))
         call.answer(
             fitted,
-            [Sheet("Fits", fitted["fits"]), *map(Sheet, fitted["config"].splitlines())],
+            views.paid(fitted),
             fitted["fits"],
         )
 
@@ -137,10 +131,12 @@ def plan(
     ] = None,
     fees: Annotated[str, option("--fees", "ROUBLES", _FEES)] = "0",
 ) -> None:
+    from kvant.api.cli.views import month as views
+
     with TemporaryDirectory() as empty:
         call.root = root or Path(empty)
         doc = call.core().plan(month, share, fees)
-    call.answer(doc, [Sheet("Due", doc["due"]), Sheet(f"Total: {doc['total']} RUB")], doc["instruments"])
+    call.answer(doc, views.plan(doc), doc["instruments"])
 
 
 def _form(form: Form | None, output: Path | None) -> Form:
@@ -160,25 +156,26 @@ def _form(form: Form | None, output: Path | None) -> Form:
 
 def _extras(form: Form, checksums: bool, readings: bool) -> dict[str, bool]:
     is_export = form not in (Form.TABLE, Form.JSON)
-    return {"checksums": checksums or is_export, "readings": readings}
+    return {
+        "checksums": checksums or is_export,
+        "readings": readings,
+        "trades": form in (Form.XLSX, Form.HTML),
+    }
 
 
-def _deliver(
-    call: Call, doc: Any, form: Form, output: Path | None, view: Callable[[Any], Iterable[Sheet]]
-) -> None:
-    from kvant.api.statements.forms import WRITERS
+def _deliver(call: Call, doc: Any, form: Form, output: Path | None, *, every_window: bool = False) -> None:
+    from kvant.api.statements import forms, report
     from kvant.common import files
     from kvant.desk.documents import to_json
 
-    if form is Form.TABLE and output is None:
-        put_text(as_text(view(doc)))
+    write = partial(files.write, output) if output else put
+    if form is Form.JSON:
+        write(to_json(voice.said(doc), indent=1))
+    elif form is not Form.TABLE:
+        write(forms.WRITERS[form](doc, voice.language))
+    elif output:
+        write(forms.to_text(doc, voice.language, every_window=every_window))
     else:
-        writers: dict[str, Callable[..., bytes]] = {
-            **WRITERS,
-            "json": lambda doc, lang: to_json(voice.said(doc), indent=1),
-            "table": lambda doc, lang: as_text(view(doc)).encode(),
-        }
-        data = writers[form](doc, voice.language)
-        files.write(output, data) if output else put(data)
-    warn(doc)
+        put_text(rendered(report.brief(doc, every_window=every_window)))
+    warn(doc["warnings"])
     raise typer.Exit(call.status_of(doc))

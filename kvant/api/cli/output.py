@@ -1,17 +1,24 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
+import os
+import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TextIO, TypeVar
 
-from kvant.api.statements.sheets import printable
+from kvant.api.statements.sheets import Sheet, printable
+from kvant.api.statements.text import as_text
 from kvant.common.language import Language, translated
 from kvant.common.words import _
 
+if TYPE_CHECKING:
+    from kvant.common.findings import Note
+
 T = TypeVar("T")
+_PLAIN = str.maketrans("─…\u00a0", "-> ")
 _QUIET_SECONDS = 2.0
 _LINE_EVERY_SECONDS = 5.0
 
@@ -40,26 +47,41 @@ def put(data: bytes) -> None:
 def put_text(text: str) -> None:
     """A console that cannot show a character gets a question mark, not an exception."""
     encoding = sys.stdout.encoding or "utf-8"
-    put((text if encoding.lower().startswith("utf") else text.replace("─", "-")).encode(encoding, "replace"))
+    plain = text if encoding.lower().startswith("utf") else text.translate(_PLAIN)
+    put(plain.encode(encoding, "replace"))
 
 
 def put_line(message: str) -> None:
     put_text(printable(voice.said(message)) + "\n")
 
 
+def has_colour(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM", "dumb") != "dumb"
+
+
+def rendered(sheets: Iterable[Sheet], stream: TextIO | None = None) -> str:
+    """Wrapped for a terminal. In a pipe the lines stay whole, so that they can be searched."""
+    stream = stream or sys.stdout
+    width = max(shutil.get_terminal_size().columns, 40) if stream.isatty() else None
+    return as_text(sheets, voice.language, width, colour=has_colour(stream))
+
+
 def complain(error: object) -> None:
     say(_("error: {error}", error=error))
 
 
-def warning_lines(doc: Any) -> list[str]:
+def warning_sheets(notes: Iterable["Note"]) -> Iterator[Sheet]:
     """The doubts first."""
-    notes = sorted(doc["warnings"], key=lambda note: note["level"])
-    return [_("warning [{code}]: {message}", code=one["code"], message=one["message"]) for one in notes]
+    for note in sorted(notes, key=lambda note: note["level"]):
+        about = {"code": note["code"], "message": note["message"]}
+        if note["level"] == "doubt":
+            yield Sheet(_("warning [{code}]: doubt: {message}", **about), tone="doubt")
+        else:
+            yield Sheet(_("warning [{code}]: note: {message}", **about), tone="quiet")
 
 
-def warn(doc: Any) -> None:
-    for line in warning_lines(doc):
-        say(line)
+def warn(notes: Iterable["Note"]) -> None:
+    print(rendered(warning_sheets(notes), sys.stderr), end="", file=sys.stderr, flush=True)
 
 
 @contextmanager

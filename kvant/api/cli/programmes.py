@@ -10,7 +10,7 @@ from kvant.api.cli.call import PROGRAMME, RESULT, Call, positional
 from kvant.api.cli.output import put, put_line
 from kvant.common import clock
 from kvant.common.errors import InputError, argument
-from kvant.common.words import _, joined, ngettext
+from kvant.common.words import _, joined
 
 Name = Annotated[str, positional("P", PROGRAMME)]
 Dated = Annotated[str, positional("P[@DATE]", _("An id or a file; with a date, its edition of that date."))]
@@ -19,7 +19,7 @@ Dated = Annotated[str, positional("P[@DATE]", _("An id or a file; with a date, i
 @command("programmes list", _("The programmes that come with Kvant."), RESULT)
 @command("programmes", _("List, show, copy, validate and compare programmes."), RESULT)
 def list_all(call: Call) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import folder as views
     from kvant.desk.questions.programmes import programmes
     from kvant.engine.programme.file import shipped, shipped_ids
 
@@ -29,7 +29,7 @@ def list_all(call: Call) -> None:
 
 @command("programmes show", _("Every setting, and each figure with its clause."), f"settings {RESULT}")
 def show(call: Call, name: Name) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import folder as views
     from kvant.desk.questions import programmes
     from kvant.feeds.config import find_programme
 
@@ -74,14 +74,13 @@ def validate(call: Call, name: Name) -> None:
             except InputError as error:
                 cause = joined(": ", [f"settings.{setting}.choices", error.cause])
                 raise InputError(cause, file.name, code="bad_programme") from None
-    instruments = ngettext("{n} instrument", "{n} instruments", len(programme.instruments()))
-    editions = ngettext("{n} edition", "{n} editions", len(programme.editions))
-    put_line(_("{name} is valid: {what}", name=name, what=joined(", ", [file.id, instruments, editions])))
+    about = {"name": name, "id": file.id, "k": len(programme.instruments()), "n": len(programme.editions)}
+    put_line(_("{name} is valid: {id}, {k} instrument(s), {n} edition(s)", **about))
 
 
 @command("programmes diff", _("The figures in which two programmes, or two editions, differ."), RESULT)
 def diff(call: Call, old: Dated, new: Dated) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import folder as views
     from kvant.desk.questions import programmes
     from kvant.engine.programme.file import ProgrammeFile
     from kvant.feeds.config import find_programme

@@ -9,6 +9,8 @@ import typer
 
 from kvant.api.cli.app import command
 from kvant.api.cli.call import LONG, QUESTION, RESULT, At, Call, Format, On, Silence, option, positional
+from kvant.api.cli.output import put_text
+from kvant.api.statements.columns import FIRST
 from kvant.common import clock
 from kvant.common.errors import InputError, argument, shown
 from kvant.common.words import _
@@ -24,7 +26,7 @@ Everything = Annotated[bool, option("--all", None, _("In the table, show everyth
     "spreads", _("What must be quoted: today by default, or the next day that has something due."), QUESTION
 )
 def spreads(call: Call, at: At = None, day: On = None, marks: Marks = None) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import quoting as views
     from kvant.desk.documents.quoting import SpreadRow
 
     doc = call.core().spreads(at, day, _marks(marks))
@@ -39,7 +41,7 @@ def spreads(call: Call, at: At = None, day: On = None, marks: Marks = None) -> N
 def chain(
     call: Call, asset: Annotated[str, option("--asset", "A", _("An asset, such as BR."))], day: On = None
 ) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import quoting as views
     from kvant.desk.documents.quoting import ChainRow
 
     doc = call.core().chain(asset, day or None)
@@ -58,7 +60,7 @@ def check(
     marks: Marks = None,
     everything: Everything = False,
 ) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import quoting as views
     from kvant.feeds import capacity, tables
     from kvant.feeds.containers.sources import Source
 
@@ -72,7 +74,7 @@ def check(
     else:
         orders = tables.read_quotes(Source.of(quotes), core.folder.config)
     doc = core.check(orders, str(quotes), at or None, _marks(marks))
-    call.give(doc, views.check(doc), doc["rows"])
+    call.give(doc, views.check(doc, everything=everything), doc["rows"], FIRST["check"].split())
     raise typer.Exit(call.status_of(doc) or int(not doc["ok"]))
 
 
@@ -95,7 +97,7 @@ def presence(
         bool, option("--midnight", None, _("Empty the book every midnight, as in repo."))
     ] = False,
 ) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views import quoting as views
     from kvant.desk.arguments import Arguments
     from kvant.desk.questions import presence as answer
 
@@ -132,7 +134,7 @@ def status(
     everything: Everything = False,
     silence: Silence = 60,
 ) -> None:
-    from kvant.api.cli import following, views
+    from kvant.api.cli import watching
     from kvant.desk.documents.status import Status
     from kvant.desk.watch import Watch
 
@@ -147,8 +149,13 @@ def status(
         watch = Watch(call.root, call.programme, runner, silence)
         doc = now()
     if follow:
-        following.follow(call, doc, now, watch.has_changed, is_frozen=bool(at))
-    call.answer(doc, views.status(doc), doc["rows"])
+        watching.follow(call, doc, now, watch.has_changed, everything=everything, is_frozen=bool(at))
+    if call.form is not Format.TABLE:
+        call.answer(doc, (), doc["rows"], FIRST["status"].split())
+    result, warnings = watching.texts(doc, everything=everything)
+    put_text(result)
+    print(warnings, end="", file=sys.stderr)
+    raise typer.Exit(call.status_of(doc))
 
 
 @command(
@@ -166,11 +173,12 @@ def explain(
     gaps: Annotated[int, option("--gaps", "N", _("List the N longest gaps of each window."), min=0)] = 1000,
     everything: Everything = False,
 ) -> None:
-    from kvant.api.cli import views
+    from kvant.api.cli.views.explanation import explanation
     from kvant.desk.questions.explain import flat_rows
 
     doc = call.ask(lambda core: core.explain(at, day, quantum=quantum, rank=rank, symbol=symbol, gaps=gaps))
-    call.answer(doc, views.explanation(doc), flat_rows(doc))
+    in_full = any((everything, call.instruments, call.shown, quantum, rank, symbol))
+    call.answer(doc, explanation(doc, in_full=in_full), flat_rows(doc))
 
 
 def _marks(typed: list[str] | None) -> list[dict[str, str]]:

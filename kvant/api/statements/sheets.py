@@ -1,104 +1,117 @@
-"""A sheet: a titled table that can be shown as text, CSV, xlsx or HTML."""
+"""A sheet: a line of prose or a titled table, with typed cells, in no language and no format yet."""
 
-import csv
-import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import Any, Literal
 
-from attrs import field, frozen
+from attrs import evolve, frozen
 
-_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
+from kvant.common.language import Language, translated
+from kvant.common.words import Text, _, joined
+
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-Row = Mapping[str, Any]
+Row = Mapping[Any, Any]
+Tone = Literal["", "bad", "good", "doubt", "quiet", "strong"]
+
+
+class Roubles(Decimal):
+    """A cell of money. A plain ``Decimal`` is a price, and is shown with all its digits."""
+
+
+class Share(float):
+    """A cell that is shown in per cent."""
+
+
+@frozen
+class Span:
+    """A line across a table: a heading of the rows below it, or a remark on the row above."""
+
+    text: str
+    is_heading: bool = True
 
 
 @frozen
 class Sheet:
-    """With no rows and no columns, just a line of text."""
+    """A row's keys are its headings. ``is_list`` leaves them out, and ``summed`` columns get a total."""
 
     title: str
-    rows: Sequence[Row] = field(factory=list)
-    columns: Sequence[str] = ()
+    rows: Iterable[Row | Span] = ()
+    columns: tuple[str, ...] = ()
+    summed: tuple[str, ...] = ()
+    tone: Tone = ""
+    is_list: bool = False
+    subtitle: str = ""
 
-    @property
-    def header(self) -> list[str]:
-        return list(self.columns or dict.fromkeys(name for row in self.rows for name in row))
+    def without(self, *headings: str) -> "Sheet":
+        return evolve(self, columns=tuple(name for name in self.columns if name not in headings))
+
+    def only(self, *headings: str) -> "Sheet":
+        return self.without(*(name for name in self.columns if name not in headings))
+
+    def lines(self) -> Iterable[Row | Span]:
+        """The rows, and then their total if there is one."""
+        sums: dict[str, Any] = {}
+        for row in self.rows:
+            yield row
+            for name in self.summed:
+                if not isinstance(row, Span) and is_figure(value := row[name]):
+                    sums[name] = type(value)(sums.get(name, 0) + value)
+        if sums:
+            yield Total(dict.fromkeys(self.columns, "") | {self.columns[0]: _("Total")} | sums)
+
+
+class Total(dict[str, Any]):
+    """The last row of a table."""
+
+
+def table(title: str, rows: Iterable[Row | Span], *always: str, **more: Any) -> list[Sheet]:
+    """Nothing if there are no rows. A column that is empty in every row is left out, unless named."""
+    every = list(rows)
+    cells = [row for row in every if not isinstance(row, Span)]
+    names = dict.fromkeys(name for row in cells for name in row)
+    used = (n for n in names if n in always or any(row.get(n) not in (None, "") for row in cells))
+    return [Sheet(title, every, tuple(used), **more)] if cells else []
+
+
+def facts(title: str, pairs: Iterable[tuple[str, object]], tone: Tone = "") -> list[Sheet]:
+    rows = ({"name": name, "value": value} for name, value in pairs if value is not None)
+    return table(title, rows, is_list=True, tone=tone)
 
 
 def printable(text: str) -> str:
     """Control characters from a user's file are shown as escapes, and never reach a terminal or a sheet."""
-    return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+    return _UNSAFE.sub(lambda unsafe: unsafe[0].encode("unicode_escape").decode(), text)
 
 
-def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(text) is not None
+def is_figure(value: object) -> bool:
+    return isinstance(value, int | float | Decimal | timedelta) and not isinstance(value, bool)
 
 
-def flat(row: Row, prefix: str = "") -> dict[str, Any]:
-    """Nested objects as dotted columns, and lists as one cell."""
-    found: dict[str, Any] = {}
-    for name, value in row.items():
-        if isinstance(value, dict):
-            found |= flat(value, f"{prefix}{name}.")
-        elif isinstance(value, list):
-            items = (
-                " ".join(map(str, item.values())) if isinstance(item, dict) else str(item) for item in value
-            )
-            found[prefix + name] = "; ".join(items)
-        else:
-            found[prefix + name] = value
-    return found
+def cell_text(value: object, lang: Language) -> str:
+    return "-" if value is None else printable(translated(worded(value), lang))
 
 
-def cell_text(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return (f"{value:.3f}" if abs(value) >= 100 else f"{value:.6f}").rstrip("0").rstrip(".")
-    return "-" if value is None or value == "" else printable(str(value))
-
-
-def as_text(sheets: Iterable[Sheet]) -> str:
-    """Nothing is wrapped or cut short, so a line can be searched and a figure copied."""
-    lines: list[str] = []
-    for sheet in sheets:
-        if sheet.columns and not sheet.rows:
-            continue
-        lines += [""] * bool(lines and (sheet.rows or lines[-1].startswith(" "))) + [printable(sheet.title)]
-        columns = [
-            [name.replace("_", " "), *(cell_text(row.get(name)) for row in sheet.rows)]
-            for name in sheet.header
-        ]
-        for column in columns:
-            width = max(map(len, column))
-            numeric = all(re.fullmatch(r"-|[-+]?[\d,.:%]+", cell) for cell in column[1:])
-            column[:] = [
-                cell.rjust(width) if numeric else cell.ljust(width)
-                for cell in [column[0], "─" * width, *column[1:]]
-            ]
-        lines += ["  " + "  ".join(row).rstrip() for row in zip(*columns, strict=True)]
-    return "\n".join(lines) + "\n"
-
-
-def as_csv(rows: Iterable[Row], columns: Sequence[str] = ()) -> str:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-
-    def cell(value: object) -> str:
-        text = (
-            "" if value is None else str(value).lower() if isinstance(value, bool) else printable(str(value))
-        )
-        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and not is_number(text) else text
-
-    sheet = Sheet("", list(map(flat, rows)))
-    header = sheet.header or list(columns)
-    out = io.StringIO()
-    # A cell with a semicolon is quoted too: a Russian spreadsheet would split it there.
-    plain, quoted = (
-        csv.writer(out, lineterminator="\n", quoting=q) for q in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL)
-    )
-    for line in [header, *([cell(row.get(name)) for name in header] for row in sheet.rows)]:
-        (quoted if any(";" in text for text in line) else plain).writerow(
-            [re.sub(r";(?=\s*[=+@-])", ";'", text) for text in line]
-        )
-    return out.getvalue()
+def worded(value: object) -> str:
+    """A cell as a text, which a language can write in its own way."""
+    match value:
+        case bool():
+            return _("yes") if value else _("no")
+        case Roubles():
+            return Text("{value:,f}", {"value": value})
+        case Share():
+            return Text("{value:.2%}", {"value": value})
+        case float():
+            digits = f"{value:.{3 if abs(value) >= 100 else 6}f}".rstrip("0")
+            return worded(Decimal(digits))
+        case Decimal():
+            return Text("{value:f}", {"value": value})
+        case datetime():
+            return joined(" ", [value.date(), f"{value:%H:%M:%S}"])
+        case date():
+            return joined("", [value])
+        case timedelta():
+            whole = int(abs(value.total_seconds()))
+            return f"{'-' * (value < timedelta())}{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"
+    return str(value)

@@ -1,0 +1,185 @@
+"""What must be quoted, and whether a set of orders does."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from operator import itemgetter
+from typing import Any, TypeVar
+
+from kvant.api.statements.phrases import (
+    cause_words,
+    day,
+    instrument_words,
+    lasting,
+    moment_words,
+    price,
+    time_of,
+    window_words,
+)
+from kvant.api.statements.sheets import Row, Share, Sheet, Span, table
+from kvant.common.words import _, joined, ngettext
+from kvant.desk.documents import Result
+from kvant.desk.documents.quoting import Chain, Check, CheckRow, SpreadRow, Spreads
+from kvant.desk.documents.status import Presence
+from kvant.engine.obligations.windows import Slot
+
+R = TypeVar("R", bound=Mapping[str, Any])
+
+
+def grouped(rows: Iterable[R], fields: str) -> list[list[R]]:
+    """In the order of their first rows."""
+    groups: dict[object, list[R]] = {}
+    for row in rows:
+        groups.setdefault(repr([row[name] for name in fields.split()]), []).append(row)
+    return list(groups.values())
+
+
+def slot_words(row: SpreadRow) -> str:
+    return str(Slot(row["kind"], price(row["offset"])))
+
+
+def slot_cells(row: SpreadRow) -> Row:
+    return {
+        _("Slot"): None if row["offset"] is None else slot_words(row),
+        _("Symbol"): row["symbol"],
+        _("Size"): row["min_size"],
+        _("Limit"): price(row["max_spread"]),
+    }
+
+
+def why_empty(doc: Result) -> str:
+    """No rows may also mean that the data cannot say what is due."""
+    is_certain = any(note["code"] == "nothing_due" for note in doc["warnings"])
+    return _("nothing is due") if is_certain else _("the data does not show what is due")
+
+
+def problems(rows: Iterable[Mapping[str, Any]]) -> Iterator[Sheet]:
+    """Each kind once. Those that differ only in their symbols, figures or dates are of one kind."""
+    kinds: dict[str, list[str]] = {}
+    for problem in filter(None, (row["problem"] for row in rows)):
+        kinds.setdefault(re.sub(r"\S*\d\S*|\b[A-Z]+\b", "", problem), []).append(problem)
+    for same in kinds.values():
+        example = same[0] if len(set(same)) == 1 else _("for example, {problem}", problem=same[0])
+        count = ngettext("{n} row cannot be worked out", "{n} rows cannot be worked out", len(same))
+        yield Sheet(joined(": ", [count, example]), tone="bad")
+
+
+def spreads(doc: Spreads) -> Iterator[Sheet]:
+    when = _("on {date}", date=day(doc["date"]))
+    when = _("at {moment}", moment=moment_words(doc["at"])) if doc["at"] else when
+    about = {"programme": doc["programme"], "what": _("due") if doc["rows"] else why_empty(doc), "when": when}
+    yield Sheet(_("{programme}: {what} {when}, Moscow time", **about), tone="strong")
+    ordered = sorted(doc["rows"], key=itemgetter("instrument", "quantum", "rank", "start"))
+    options = [row for row in ordered if row["offset"] is not None]
+    single: list[Row | Span] = []
+    for rows in grouped((row for row in ordered if row["offset"] is None), "instrument"):
+        single += [Span(instrument_words(doc, rows[0]["instrument"])), *map(_single, rows)]
+    yield from table("", single, "Limit")
+    for rows in grouped(options, "instrument quantum rank start end"):
+        yield from _ladder(window_words(doc, rows[0]), rows)
+    yield from problems(doc["rows"])
+
+
+def _ladder(title: str, rows: Sequence[SpreadRow]) -> list[Sheet]:
+    first = rows[0]
+    if not any(row["symbol"] for row in rows):
+        return [Sheet(_("{window}, {hours}: no limits", window=title, hours=_hours(first)))]
+    about = [_hours(first), _("expiry {date}", date=day(first["expiry"]))]
+    about += [_("future at {price}", price=price(first["price"]))] if first["price"] else []
+    cells = [
+        {**slot_cells(row), **_safe(row), _("Strike"): price(row["strike"]), **_greeks(row)} for row in rows
+    ]
+    return table(title, cells, "Limit", subtitle=joined(", ", about))
+
+
+def _single(row: SpreadRow) -> Row:
+    when = {_("q"): row["quantum"], _("Rank"): row["rank"], _("Hours"): _hours(row)}
+    return {**when, **slot_cells(row), _("Price"): price(row["price"]), _("Expiry"): day(row["expiry"])}
+
+
+def _hours(row: SpreadRow) -> str:
+    return f"{time_of(row['start'])}-{time_of(row['end'])}"
+
+
+def _safe(row: Mapping[str, Any]) -> Row:
+    safe = row.get("safe_spread")
+    return {_("Safe limit"): "" if safe in (None, row["max_spread"]) else price(safe)}
+
+
+def _greeks(row: Mapping[str, Any]) -> Row:
+    iv, vega = row["iv"], row["vega"]
+    return {
+        "IV": None if iv is None else Share(iv),
+        _("Vega"): None if vega is None else Decimal(f"{vega:.6f}"),
+    }
+
+
+def chain(doc: Chain) -> Iterator[Sheet]:
+    yield Sheet(
+        _("Options on {asset} at the start of {date}", asset=doc["asset"], date=day(doc["date"])),
+        tone="strong",
+    )
+    for rows in grouped(doc["rows"], "expiry series underlying central_strike"):
+        first = rows[0]
+        title = _(
+            "Expiry {date}, series {series}, on {future}, central strike {strike}",
+            date=day(first["expiry"]),
+            series=first["series"] or _("unknown"),
+            future=first["underlying"],
+            strike=price(first["central_strike"]) or _("unknown"),
+        )
+        cells = [
+            {_("Symbol"): row["symbol"], _("Kind"): str(Slot(row["kind"])), _("Strike"): price(row["strike"])}
+            | {_("Price"): price(row["price"]), **_greeks(row)}
+            for row in rows
+        ]
+        yield from table(title, cells, "IV")
+    yield from problems(doc["rows"])
+
+
+def check(doc: Check, *, everything: bool) -> Iterator[Sheet]:
+    failing, met = ([row for row in doc["rows"] if row["ok"] is ok] for ok in (False, True))
+    yield Sheet(_("{programme} at {moment}", programme=doc["programme"], moment=moment_words(doc["at"])))
+    if failing:
+        yield Sheet(
+            _("FAILED: {n} of {all} slots are not met", n=len(failing), all=len(doc["rows"])), tone="bad"
+        )
+    yield from table(
+        "", _checked(doc, [row for row in failing if everything or not row["problem"]]), "Limit", "Bid", "Ask"
+    )
+    yield from problems(failing)
+    if everything:
+        yield from table(_("Slots that are met"), _checked(doc, met), "Limit")
+    elif failing and met:
+        yield Sheet(
+            ngettext(
+                "{n} other slot is met; --all lists it", "{n} other slots are met; --all lists them", len(met)
+            )
+        )
+    if met and not failing:
+        yield Sheet(ngettext("OK: the {n} slot is met", "OK: all {n} slots are met", len(met)), tone="good")
+    elif not doc["rows"] and doc["ok"]:
+        yield Sheet(_("Nothing is due at that moment"))
+    elif not doc["rows"]:
+        yield Sheet(_("FAILED: no slot could be worked out"), tone="bad")
+
+
+def _checked(doc: Check, rows: Sequence[CheckRow]) -> Iterator[Row | Span]:
+    for window in grouped(rows, "instrument quantum rank"):
+        yield Span(window_words(doc, window[0]))
+        for row in window:
+            yield {**slot_cells(row), _("Bid"): price(row["bid"]), _("Ask"): price(row["ask"])}
+            if row["reason"] and not row["problem"]:
+                advice = _("{reason}. Fix: {fix}", reason=row["reason"], fix=row["fix"])
+                yield Span(advice if row["fix"] else row["reason"], is_heading=False)
+
+
+def presence(doc: Presence) -> list[Sheet]:
+    spent = {
+        cause_words(code): seconds for code, seconds in {"quoted": doc["quoted"], **doc["unquoted"]}.items()
+    }
+    rows = [
+        {_("State"): state, _("Seconds"): s, _("Time"): lasting(s), _("Share"): Share(s / doc["length"])}
+        for state, s in (*spent.items(), (_("length"), doc["length"]))
+    ]
+    return table(doc["symbol"], rows)

@@ -1,0 +1,240 @@
+"""Where the desk stands: one screen with the worst first, or everything."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from operator import itemgetter
+
+from kvant.api.cli.views.quoting import grouped, problems, slot_cells, slot_words, why_empty
+from kvant.api.statements.phrases import (
+    cause_words,
+    lasting,
+    moment_words,
+    month_words,
+    name_of,
+    roubles,
+    rub,
+    window_words,
+)
+from kvant.api.statements.rating import provisional_words, standing
+from kvant.api.statements.sheets import Row, Sheet, Span, cell_text, table
+from kvant.api.statements.text import as_text, wrapped
+from kvant.common.language import Language
+from kvant.common.words import _, joined, ngettext
+from kvant.desk.documents.status import AllowanceRow, MonthStanding, RunningWindow, Status, StatusRow
+
+#: From this width there is room for a slot's place in the ladder and its size.
+_WIDE = 110
+_WINDOW = ("group", "instrument", "quantum", "rank")
+_window_key = itemgetter(*_WINDOW)
+Ranked = list[tuple[RunningWindow, list[StatusRow]]]
+
+
+def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[Sheet], list[Sheet]]:
+    """The result and its warnings, which together fit the screen once their rows are cut to its width."""
+    warnings, windows = _short_warnings(doc, lang, width, max(height // 6, 2)), _worst_first(doc)
+    candidates = [(window, list(filter(_is_failing, rows)) or rows[:1]) for window, rows in windows]
+    # Each window in trouble shows its worst slot before any shows its second. The sound ones come last.
+    turns = sorted(
+        (not _is_failing(row) and not _stake(window), turn, n)
+        for n, (window, rows) in enumerate(candidates)
+        for turn, row in enumerate(rows)
+    )
+    room, groups = height - len(warnings), max(height // 4 if turns else height // 2, 1)
+
+    def view(slots: int, groups: int) -> list[Sheet]:
+        taken = [n for _is_sound, _turn, n in turns[:slots]]
+        some = [(window, rows[: taken.count(n)]) for n, (window, rows) in enumerate(candidates) if n in taken]
+        counts = {"n": len(taken), "all": len(doc["rows"])}
+        title = _("The worst slots, {n} of {all}; --all shows the rest", **counts)
+        title = title if len(taken) < len(doc["rows"]) else _("Slots, the worst first")
+        hidden = () if width >= _WIDE else ("Slot", "Size")
+        slot_table = [sheet.without(*hidden) for sheet in table(title, _slots(doc, some), "Limit")]
+        return [*_headline(doc), *_month(doc, groups), *slot_table]
+
+    # When room is short, the slots give way down to one, and then the groups.
+    sizes = [(n, groups) for n in range(min(len(turns), room), 1, -1)] + [
+        (1, n) for n in range(groups, 0, -1)
+    ]
+    views = (view(*size) for size in sizes)
+    fitting = (one for one in views if as_text(one, lang, width, cut=True).count("\n") <= room)
+    return next(fitting, None) or view(1, 1), warnings
+
+
+def everything(doc: Status) -> Iterator[Sheet]:
+    yield from _headline(doc)
+    yield from _month(doc, len(doc["groups"]))
+    yield from table(_("Slots, the worst first"), _slots(doc, _worst_first(doc), is_whole=True), "Limit")
+    yield from problems(doc["rows"])
+    rows = [
+        {_("Instrument"): name_of(doc, window["instrument"]), _("Group"): _whose(doc, window["group"])}
+        | {_("q"): window["quantum"], _("Rank"): window["rank"], _("Ends"): window["end"][11:16]}
+        | {
+            **_slacks(window),
+            _("Best I"): window["best_i"] and round(window["best_i"], 3),
+            _("Can be met"): window["can_be_met"],
+        }
+        for window in doc["windows"]
+    ]
+    yield from table(_("Running windows"), rows)
+    misses = [
+        {_("Instrument"): name_of(doc, row["instrument"]), _("Group"): _whose(doc, group["group"])}
+        | {
+            _("q"): row["quantum"],
+            _("Rank"): row["rank"],
+            _("Misses"): row["used"],
+            _("Allowed"): row["allowed"],
+        }
+        | {_("Month voided"): row["voided"], _("The next costs"): roubles(row["next_miss_cost"])}
+        for group in doc["groups"]
+        for row in group["misses"]
+    ]
+    yield from table(_("Misses in {month}", month=month_words(doc["month"])), misses)
+
+
+def _headline(doc: Status) -> Iterator[Sheet]:
+    last, windows = doc["last_event"], doc["windows"]
+    when = _("none") if last is None else last[11:19] if last[:10] == doc["at"][:10] else moment_words(last)
+    about = {"programme": doc["programme"], "moment": moment_words(doc["at"]), "last": when}
+    yield Sheet(_("{programme} at {moment}; last event: {last}", **about))
+    failing = sum(not row["quoted_now"] for row in doc["rows"])
+    if not doc["rows"]:
+        yield Sheet(_("At this moment {why}", why=why_empty(doc)), tone="strong")
+    elif failing:
+        counts = {"n": failing, "all": len(doc["rows"]), "bad": sum(bool(one["failing"]) for one in windows)}
+        yield Sheet(
+            _(
+                "FAILING NOW: {n} of {all} slots, in {bad} of {windows} windows",
+                **counts,
+                windows=len(windows),
+            ),
+            tone="bad",
+        )
+    else:
+        yield Sheet(
+            ngettext("OK: the {n} slot is quoted", "OK: all {n} slots are quoted", len(doc["rows"])),
+            tone="good",
+        )
+    if priced := [window for window in windows if window["lost"] is not None]:
+        lost = sum((Decimal(window["lost"] or 0) for window in priced), Decimal())
+        at_risk = sum((Decimal(window["at_risk"] or 0) for window in priced), Decimal())
+        words = _(
+            "Running windows have lost {lost}; {risk} more is at risk", lost=rub(lost), risk=rub(at_risk)
+        )
+        yield Sheet(words, tone="bad" if lost or at_risk else "")
+
+
+def _month(doc: Status, most: int) -> Iterator[Sheet]:
+    groups = doc["groups"]
+    if len(groups) == 1 and groups[0]["symbol"] is None:
+        pay = {"pay": rub(groups[0]["pay_so_far"]), "best": rub(groups[0]["best_within_reach"])}
+        yield Sheet(_("Pay so far: {pay}; best within reach: {best}", **pay))
+        yield from _allowance(doc, groups[0]["misses"])
+        return
+    rows = sorted(map(_standing, groups), key=lambda row: (row.get("Place") is None, row.get("Place")))[:most]
+    title = provisional_words() if any(group["provisional"] for group in groups) else ""
+    rest = [Span(_("and {n} more", n=len(groups) - most), is_heading=False)] * (len(groups) > most)
+    several = len({group["symbol"] for group in groups}) > 1
+    yield from (sheet if several else sheet.without("Symbol") for sheet in table(title, [*rows, *rest]))
+
+
+def _standing(group: MonthStanding) -> Row:
+    left = [row["left"] for row in group["misses"] if not row["voided"]]
+    who = {
+        _("Group") if group["symbol"] is None else _("Maker"): group["group"],
+        _("Symbol"): group["symbol"],
+    }
+    pay = {
+        _("Pay so far"): roubles(group["pay_so_far"]),
+        _("Best within reach"): roubles(group["best_within_reach"]),
+    }
+    figures = standing(group["provisional"]) if group["provisional"] else pay
+    return {**who, **figures, _("Misses left"): min(left, default=_("voided") if group["misses"] else None)}
+
+
+def _allowance(doc: Status, misses: Sequence[AllowanceRow]) -> Iterator[Sheet]:
+    if voided := [row for row in misses if row["voided"]]:
+        more = [_("and {n} more", n=len(voided) - 1)] * (len(voided) > 1)
+        yield Sheet(_("Voided: {what}", what=joined(" ", [window_words(doc, voided[0]), *more])), tone="bad")
+    if nearest := next((row for row in misses if row["used"] and not row["voided"]), None):
+        counts = {"n": nearest["left"], "all": nearest["allowed"], "what": window_words(doc, nearest)}
+        yield Sheet(_("Misses left: {n} of {all} on {what}", **counts), tone="" if nearest["left"] else "bad")
+
+
+def _is_failing(row: StatusRow) -> bool:
+    return not row["quoted_now"] or row["slack"] < 0
+
+
+def _stake(window: RunningWindow) -> Decimal:
+    return Decimal(window["lost"] or 0) + Decimal(window["at_risk"] or 0)
+
+
+def _worst_first(doc: Status) -> Ranked:
+    """Windows that fail now come first, by what is at stake, since those can still be mended."""
+    ranked: Ranked = []
+    slots = {_window_key(rows[0]): rows for rows in grouped(doc["rows"], " ".join(_WINDOW))}
+    for window in sorted(doc["windows"], key=lambda one: (not one["failing"], -_stake(one), one["slack"])):
+        own = [row for row in slots.get(_window_key(window), ()) if window["symbol"] in (None, row["symbol"])]
+        ranked += [(window, sorted(own, key=itemgetter("quoted_now", "slack")))] * bool(own)
+    return ranked
+
+
+def _slots(doc: Status, windows: Ranked, *, is_whole: bool = False) -> Iterator[Row | Span]:
+    """Repo prices no window, and its makers have one slot each."""
+    for window, rows in windows:
+        is_repo = window["best_i"] is None
+        yield from () if is_repo else [Span(_window_line(doc, window))]
+        for row in rows:
+            cells = {_("Maker"): _whose(doc, row["group"]) if is_repo else None, **slot_cells(row)}
+            state = row["reason"] or cause_words("quoted")
+            state = cause_words(row["cause"]) if row["problem"] and row["cause"] else state
+            if is_whole:
+                yield {**cells, _("Quoted"): lasting(row["quoted"]), **_slacks(row)}
+                yield from () if row["quoted_now"] else [Span(state, is_heading=False)]
+            else:
+                yield {
+                    **cells,
+                    _("Symbol"): row["symbol"] or slot_words(row),
+                    **_slacks(row),
+                    _("Now"): state,
+                }
+
+
+def _window_line(doc: Status, window: RunningWindow) -> str:
+    lost, at_risk = (roubles(Decimal(amount or 0) or None) for amount in (window["lost"], window["at_risk"]))
+    marks = [_("lost {amount:,}", amount=lost)] if lost else []
+    marks += [_("at risk {amount:,}", amount=at_risk)] if at_risk else []
+    marks += [] if window["can_be_met"] else [_("missed")]
+    marks += [_("in doubt")] * bool(window["doubts"])
+    name = joined(", ", filter(None, [_whose(doc, window["group"]), window_words(doc, window)]))
+    return joined(": ", [name, joined(", ", marks)]) if marks else name
+
+
+def _slacks(row: StatusRow | RunningWindow) -> Row:
+    return {_("Slack"): lasting(row["slack"]), _("To full"): lasting(row["slack_to_full"])}
+
+
+def _whose(doc: Status, name: str) -> str | None:
+    return name if len({group["group"] for group in doc["groups"]}) > 1 else None
+
+
+def _short_warnings(doc: Status, lang: Language, width: int, most: int) -> list[Sheet]:
+    """A line or two for each doubt, while they last. The rest, and the notes, are only named."""
+    doubts, notes = ([one for one in doc["warnings"] if one["level"] == level] for level in ("doubt", "note"))
+    room = most - bool(notes)
+    told = doubts if len(doubts) <= room else doubts[: room - 1]
+    lines = []
+    for doubt in told:
+        text = cell_text(_("doubt [{code}]: {message}", code=doubt["code"], message=doubt["message"]), lang)
+        first, *rest = wrapped(text, width) if 2 * len(doubts) <= room else [text]
+        lines += [
+            Sheet(line, tone="doubt") for line in (first, " ".join(rest) and "  " + " ".join(rest)) if line
+        ]
+    if untold := [doubt["code"] for doubt in doubts[len(told) :]]:
+        lines.append(Sheet(_("more doubts (see --all): {codes}", codes=", ".join(untold)), tone="doubt"))
+    if notes:
+        lines.append(
+            Sheet(
+                _("notes (see --all): {codes}", codes=", ".join(one["code"] for one in notes)), tone="quiet"
+            )
+        )
+    return [Sheet(wrapped(cell_text(one.title, lang), width, cut=True)[0], tone=one.tone) for one in lines]

@@ -1,0 +1,69 @@
+"""``status`` on one screen, once or as the log grows."""
+
+import shutil
+import sys
+import time
+from collections.abc import Callable
+
+import typer
+
+from kvant.api.cli.call import Call, Format
+from kvant.api.cli.output import has_colour, put, put_text, rendered, voice, warn, warning_sheets
+from kvant.api.cli.views import status as views
+from kvant.api.statements.text import as_text
+from kvant.common.errors import InputError
+from kvant.common.findings import Finding, summed
+from kvant.desk.documents import to_json
+from kvant.desk.documents.status import Status
+
+_POLL_SECONDS = 0.1
+_CLEAR = "\x1b[H\x1b[J"
+
+
+def texts(doc: Status, *, everything: bool) -> tuple[str, str]:
+    """For standard output and for standard error. The last line of the screen is left for the prompt."""
+    if everything:
+        return rendered(views.everything(doc)), rendered(warning_sheets(doc["warnings"]), sys.stderr)
+    width, height = shutil.get_terminal_size()
+    width = max(width, 40)
+    result, warnings = views.screen(doc, voice.language, width, height - 1)
+    out = as_text(result, voice.language, width, cut=True, colour=has_colour(sys.stdout))
+    return out, as_text(warnings, voice.language, colour=has_colour(sys.stderr))
+
+
+def follow(
+    call: Call,
+    doc: Status,
+    now: Callable[[], Status],
+    has_changed: Callable[[], bool],
+    *,
+    everything: bool,
+    is_frozen: bool,
+) -> None:
+    """Shows the status anew as soon as a file changes, and every second as the clock moves."""
+    shown: object = None
+    good, said = doc, set[str]()
+    while True:
+        size = shutil.get_terminal_size()
+        if (doc, size) != shown and call.form is Format.TABLE and sys.stdout.isatty():
+            put_text(_CLEAR + "".join(texts(doc, everything=everything)))
+        elif (doc, size) != shown:
+            if call.form is Format.JSON:
+                put(to_json(voice.said(doc)))
+            else:
+                put_text(texts(doc, everything=everything)[0] + "\n")
+            warn([note for note in doc["warnings"] if note["code"] not in said])
+            said = {note["code"] for note in doc["warnings"]}
+        if status := call.status_of(doc):
+            raise typer.Exit(status)
+        shown, due = (doc, size), time.monotonic() + 1
+        time.sleep(_POLL_SECONDS)
+        while (
+            not has_changed() and size == shutil.get_terminal_size() and (is_frozen or time.monotonic() < due)
+        ):
+            time.sleep(_POLL_SECONDS)
+        try:
+            doc = good = now()
+        except InputError as error:  # As between the renaming of a log and the start of the next.
+            others = [note for note in good["warnings"] if note["code"] != "stale_data"]
+            doc = {**good, "warnings": [*summed([Finding("stale_data", str(error))]), *others]}

@@ -1,0 +1,88 @@
+"""A document's strings as typed cells, and the phrases that several views share."""
+
+from collections.abc import Mapping
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+from kvant.api.statements.sheets import Roubles, worded
+from kvant.common.errors import listed
+from kvant.common.words import _, joined
+from kvant.desk.documents import Basis, Named
+
+
+def roubles(amount: str | Decimal | None) -> Roubles | None:
+    return None if amount is None else Roubles(amount)
+
+
+def rub(amount: str | Decimal) -> str:
+    """In a sentence. English leaves the digits ungrouped, so that the sum can be copied."""
+    return _("{amount} RUB", amount=Decimal(amount))
+
+
+def price(text: str | None) -> Decimal | None:
+    return None if text is None else Decimal(text)
+
+
+def day(text: str | None) -> date | None:
+    return None if text is None else date.fromisoformat(text)
+
+
+def moment(text: str) -> datetime:
+    """Moscow time, with no zone."""
+    return datetime.fromisoformat(text).replace(tzinfo=None)
+
+
+def moment_words(text: str) -> str:
+    return worded(moment(text))
+
+
+def time_of(text: str) -> str:
+    return text[11:19].removesuffix(":00")
+
+
+def lasting(seconds: float) -> timedelta:
+    return timedelta(seconds=seconds)
+
+
+def month_words(month: str) -> str:
+    return _("{year}-{month}", year=month[:4], month=month[5:])
+
+
+def period(doc: Basis) -> str:
+    """The programme and the month."""
+    until = [_("until {moment}", moment=moment_words(doc["until"]))] if doc["until"] else []
+    return joined(", ", [doc["programme"], month_words(doc["month"]), *until])
+
+
+def name_of(doc: Named, k: int) -> str:
+    return doc["names"].get(str(k)) or f"k={k}"
+
+
+def instrument_words(doc: Named, k: int) -> str:
+    return joined("", [name_of(doc, k), f" (k={k})"])
+
+
+def window_words(doc: Named, row: Mapping[str, Any]) -> str:
+    """The nearest expiry goes without saying."""
+    rank = [_("rank {rank}", rank=row["rank"])] if (row["rank"] or 1) > 1 else []
+    return joined(", ", [instrument_words(doc, row["instrument"]), _("quantum {q}", q=row["quantum"]), *rank])
+
+
+def assignments(settings: Mapping[str, str | None]) -> str:
+    return listed(joined("=", [name, value or _("(unset)")]) for name, value in settings.items())
+
+
+def settings_of(doc: Basis) -> dict[str, str | None]:
+    return {one["name"]: one["value"] for one in doc["settings"]}
+
+
+def origin_words(origin: str) -> str:
+    words = {"set": _("set"), "default": _("default"), "assumed": _("assumed")}
+    return words.get(origin) or _("not in the text")
+
+
+def cause_words(code: str) -> str:
+    from kvant.engine.replay.events import Cause
+
+    return Cause[code.upper()].describe()

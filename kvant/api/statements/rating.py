@@ -1,0 +1,101 @@
+"""The tables of a month's repo rating."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+from kvant.api.statements.phrases import day, lasting, roubles
+from kvant.api.statements.sheets import Row, Sheet, table
+from kvant.common.errors import listed
+from kvant.common.words import _
+from kvant.desk.documents.month import MakerRow, Provisional, Ranking, SymbolRanking
+
+
+def totals(symbol: SymbolRanking) -> Iterator[Sheet]:
+    """The places, and then those that the doubts could change."""
+    yield from (
+        sheet.without("Symbol")
+        for sheet in places([symbol], _("Rating of {symbol}", symbol=symbol["symbol"]))
+    )
+    if any(maker["provisional"] for maker in symbol["makers"]):
+        yield Sheet(provisional_words(), tone="doubt")
+    rows = [
+        {
+            _("Maker"): maker["account"],
+            _("Best place"): maker["place_best"] or _("no place"),
+            _("Worst place"): maker["place_worst"] or _("no place"),
+            _("Lowest pay"): roubles(maker["total_low"]),
+            _("Highest pay"): roubles(maker["total_high"]) if maker["total_high"] else _("unknown"),
+        }
+        for maker in symbol["makers"]
+        if maker["place_best"] != maker["place_worst"] or maker["total_low"] != maker["total_high"]
+    ]
+    yield from table(_("Places and pay that the doubts could change"), rows, tone="doubt")
+
+
+def days_in_doubt(symbol: SymbolRanking) -> Iterator[Sheet]:
+    makers: dict[tuple[str, ...], list[str]] = {}
+    for maker in symbol["makers"]:
+        if dates := tuple(one["date"] for one in maker["days"] if one["doubts"]):
+            makers.setdefault(dates, []).append(maker["account"])
+    for dates, names in makers.items():
+        yield Sheet(
+            _("Days in doubt for {makers}: {days}", makers=listed(names), days=listed(map(day, dates)))
+        )
+
+
+def provisional_words() -> str:
+    return _("Provisional: on the days so far, among those who can still fulfil the month.")
+
+
+def standing(figures: MakerRow | Provisional) -> Row:
+    return {
+        _("Place"): figures["place"],
+        _("Rating"): None if figures["rating"] is None else Decimal(f"{figures['rating']:.4f}"),
+        _("Rebate"): roubles(figures["rebate"]),
+        _("Prize"): roubles(figures["prize"]) if figures["prize"] else _("unknown"),
+    }
+
+
+def places(symbols: Sequence[SymbolRanking], title: str) -> list[Sheet]:
+    """In mid-month, the provisional ones."""
+
+    def row(symbol: str, maker: MakerRow) -> Row:
+        so_far = maker["provisional"]
+        figures = so_far or maker
+        is_open = so_far and not maker["fulfilled"] and (so_far["place"] or Decimal(so_far["rebate"]))
+        return {
+            _("Maker"): maker["account"],
+            _("Symbol"): symbol,
+            _("Days met"): _("{n} (needs {least})", n=maker["days_met"], least=maker["days_needed"]),
+            _("Fulfilled"): _("not yet") if is_open else maker["fulfilled"],
+            **standing(figures),
+            _("Pay"): roubles(Decimal(figures["rebate"]) + Decimal(figures["prize"] or 0)),
+        }
+
+    rows = [row(symbol["symbol"], maker) for symbol in symbols for maker in symbol["makers"]]
+    rows.sort(key=lambda row: (row["Symbol"], row["Place"] is None, row["Place"]))
+    return table(title, rows, "Place", "Rating", summed=("Rebate", "Prize", "Pay"))
+
+
+def days(doc: Ranking) -> list[Sheet]:
+    rows = [
+        {
+            _("Date"): day(one["date"]),
+            _("Symbol"): symbol["symbol"],
+            _("Maker"): maker["account"],
+            _("Quoted"): lasting(one["quoted"]),
+            _("Effective spread"): one["effective_spread"],
+            _("Passive lots"): one["passive_volume"],
+            _("Lots traded"): one["traded_volume"],
+            "Kv": one["kv"],
+            "Kt": one["kt"],
+            "Ks": one["ks"],
+            _("Rating"): one["rating"],
+            _("Met"): one["met"],
+            _("Doubts"): ", ".join(one["doubts"]),
+        }
+        for symbol in doc["symbols"]
+        for maker in symbol["makers"]
+        for one in maker["days"]
+    ]
+    return table(_("Rating by day"), rows, summed=("Passive lots", "Lots traded"))

@@ -1,0 +1,170 @@
+"""A month's statement as a document to read and sign, in whichever form."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from kvant import __version__
+from kvant.api.statements import rating, settlement
+from kvant.api.statements.phrases import (
+    assignments,
+    moment,
+    name_of,
+    origin_words,
+    period,
+    price,
+    roubles,
+    rub,
+    settings_of,
+)
+from kvant.api.statements.sheets import Row, Sheet, facts, table
+from kvant.common.errors import listed, place
+from kvant.common.words import _, joined, ngettext
+from kvant.desk.documents import Basis, Result
+from kvant.desk.documents.month import Extras, GroupStatement, TradeRow
+
+
+def title(doc: Basis) -> str:
+    """The readers know a statement that lies in a data folder by the word Kvant."""
+    return _("Kvant statement: {period}", period=period(doc))
+
+
+def summary(doc: Any) -> Iterator[Sheet]:
+    """What is signed."""
+    origin = _(
+        "Worked out by Kvant {version} from the desk's own files. It is not a statement of the exchange. "
+        "Money is in roubles, and times are Moscow time.",
+        version=__version__,
+    )
+    yield Sheet(origin, tone="quiet")
+    for group in doc.get("groups", ()):
+        yield from settlement.totals(doc, group)
+    for symbol in doc.get("symbols", ()):
+        yield from rating.totals(symbol)
+    yield from warnings(doc)
+    yield from readings(doc)
+    chosen: dict[str, dict[str, str | None]] = {}
+    for one in doc["settings"]:
+        chosen.setdefault(origin_words(one["origin"]), {})[one["name"]] = one["value"]
+    basis = [(_("Settings: {origin}", origin=how), assignments(some)) for how, some in chosen.items()]
+    yield from facts(_("What it rests on"), [(_("Edition"), joined("; ", doc["editions"]) or None), *basis])
+
+
+def signatures() -> list[list[str]]:
+    return [
+        [role, _("Full name"), _("Signature"), _("Date")] for role in (_("Prepared by"), _("Approved by"))
+    ]
+
+
+def details(doc: Any) -> Iterator[Sheet]:
+    """Each can be a sheet of a workbook. The trades one by one come after them."""
+    if "groups" in doc:
+        yield from settlement.pay(doc, doc["groups"])
+        yield from settlement.shortfall(doc, doc["groups"])
+        yield from settlement.windows(doc)
+    else:
+        yield from rating.places(doc["symbols"], _("Places"))
+        yield from rating.days(doc)
+    counts, fees = Counter[str](), dict[str, Decimal]()
+    for trade in doc.get("trades", ()):
+        counts[trade["reason"]] += 1
+        fees[trade["reason"]] = fees.get(trade["reason"], Decimal("0.00")) + Decimal(trade["fee"] or 0)
+    rows = [{_("Why"): why, _("Trades"): n, _("Fees"): roubles(fees[why])} for why, n in counts.most_common()]
+    yield from table(_("Fees that count"), rows, summed=("Trades", "Fees"))
+
+
+def trades(doc: Extras, some: Sequence[TradeRow], name: str) -> Sheet:
+    """Its rows are made one at a time, and can be gone through once."""
+
+    def row(trade: TradeRow) -> Row:
+        fee, k, counts = roubles(trade["fee"]), trade["instrument"], trade["why"] == "counted"
+        cells = (
+            *(moment(trade["time"]), trade["symbol"], name_of(doc, k) if k else "", trade["quantum"]),
+            *(trade["group"], trade["account"], trade["order_id"], price(trade["price"]), trade["quantity"]),
+            *(fee, fee if counts else None, trade["reason"], place(trade["file"], trade["line"])),
+        )
+        return dict(zip(columns, cells, strict=True))
+
+    columns = (
+        *(_("Time"), _("Symbol"), _("Instrument"), _("Quantum"), _("Group"), _("Account"), _("Order number")),
+        *(_("Price"), _("Lots"), _("Fee"), _("Fee counted"), _("Why"), _("Source")),
+    )
+    return Sheet(name, map(row, some), columns, summed=("Lots", "Fee", "Fee counted"))
+
+
+def warnings(doc: Result) -> Iterator[Sheet]:
+    def of(level: str) -> list[tuple[str, str]]:
+        return [(one["code"], one["message"]) for one in doc["warnings"] if one["level"] == level]
+
+    yield from facts(_("Doubts"), of("doubt"), "doubt") or [
+        Sheet(_("No doubts were found in the data."), tone="good")
+    ]
+    yield from facts(_("Notes"), of("note"))
+
+
+def departures(doc: Basis, settings: Mapping[str, str]) -> dict[str, str]:
+    """The settings that are not those of the document."""
+    used = settings_of(doc)
+    return {name: value for name, value in settings.items() if used.get(name) != value}
+
+
+def readings(doc: Extras) -> Iterator[Sheet]:
+    """Each reading changed alone, and then each total that only several together give."""
+    tried = [(departures(doc, one["settings"]), Decimal(one["total"])) for one in doc.get("readings", ())]
+    now = next((total for changes, total in tried if not changes), None)
+    rows, seen = [], set[Decimal]()
+    for changes, total in sorted(tried, key=lambda trial: len(trial[0])):
+        if len(changes) < 2 or total not in seen:
+            reading = assignments(changes) if changes else _("as settled")
+            change = roubles(None if now is None else total - now)
+            rows.append({_("Reading"): reading, _("Total"): roubles(total), _("Change"): change})
+        seen.add(total)
+    yield from table(_("The pay under other readings"), rows)
+    if tried:
+        ends = {"least": rub(min(seen)), "most": rub(max(seen))}
+        yield Sheet(
+            ngettext(
+                "{n} combination was tried: it gives from {least} to {most}.",
+                "{n} combinations were tried: they give from {least} to {most}.",
+                len(tried),
+                **ends,
+            )
+        )
+
+
+def brief(doc: Any, *, every_window: bool = False) -> Iterator[Sheet]:
+    """For a terminal, where the end stays in sight: the total comes last."""
+    yield Sheet(title(doc), tone="strong")
+    yield Sheet(_("Edition: {name}", name=listed(doc["editions"])), tone="quiet")
+    yield Sheet(_("Settings: {settings}", settings=assignments(settings_of(doc))), tone="quiet")
+    for group in doc.get("groups", ()):
+        yield from [Sheet(""), Sheet(_("Group {group}", group=group["group"]), tone="strong")] * (
+            len(doc["groups"]) > 1
+        )
+        yield from settlement.weak_windows(doc, group, every=every_window)
+        for part in (settlement.misses, settlement.shortfall, settlement.pay):
+            yield from (sheet.without("Group") for sheet in part(doc, [group]))
+        yield from settlement.narrowing(group)
+        yield from _total(group)
+    for symbol in doc.get("symbols", ()):
+        yield from (sheet.without("Pay") for sheet in rating.totals(symbol))
+        yield from rating.days_in_doubt(symbol)
+    yield from readings(doc)
+
+
+def _total(group: GroupStatement) -> Iterator[Sheet]:
+    yield Sheet(
+        _("Total for group {group}: {total}", group=group["group"], total=rub(group["total"])), tone="strong"
+    )
+    low, high = group["total_low"], group["total_high"]
+    if high is None:
+        yield Sheet(
+            _("Given the doubts, it is at least {low}; some fees are unknown", low=rub(low)), tone="doubt"
+        )
+    elif low != high:
+        yield Sheet(
+            _("Given the doubts, it is from {low} to {high}", low=rub(low), high=rub(high)), tone="doubt"
+        )
+    for condition, amount in settlement.alternatives(group):
+        yield Sheet(_("{condition} it would be {total}", condition=condition, total=rub(amount)))

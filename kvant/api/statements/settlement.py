@@ -1,0 +1,150 @@
+"""The tables of a month's settlement."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+from kvant.api.statements.phrases import cause_words, day, instrument_words, name_of, roubles
+from kvant.api.statements.sheets import Row, Share, Sheet, Span, facts, table
+from kvant.common.errors import listed
+from kvant.common.words import _
+from kvant.desk.documents.month import GroupStatement, Statement, WindowRow
+
+
+def totals(doc: Statement, group: GroupStatement) -> Iterator[Sheet]:
+    """The total, its bounds and the other reading."""
+    title = _("Pay of group {group}, in roubles", group=group["group"])
+    pairs: list[tuple[str, object]] = [
+        (_("Total"), roubles(group["total"])),
+        (_("If every doubt goes against it"), roubles(group["total_low"])),
+        (
+            _("If every doubt goes for it"),
+            roubles(group["total_high"]) if group["total_high"] else _("unknown"),
+        ),
+        *((condition, roubles(amount)) for condition, amount in alternatives(group)),
+        (_("Accounts"), listed(group["accounts"]) if group["accounts"] else None),
+    ]
+    yield from facts(title, pairs, "strong")
+    yield from (sheet.without("k", "Group", "Rebate base") for sheet in pay(doc, [group]))
+    yield from narrowing(group)
+
+
+def alternatives(group: GroupStatement) -> Iterator[tuple[str, str]]:
+    """Other totals, each with its condition."""
+    if other := group["other_reading"]:
+        yield _("With fixed_pay={value}", value=other["fixed_pay"]), other["total"]
+    if (left_out := group["left_out"]) and left_out["total"]:
+        yield (
+            _("With the instruments left out (k={ks})", ks=listed(left_out["instruments"])),
+            left_out["total"],
+        )
+
+
+def narrowing(group: GroupStatement) -> Iterator[Sheet]:
+    if sum(Decimal(one["total"]) for one in group["instruments"]) != Decimal(group["total"]):
+        yield Sheet(_("Only some instruments are shown. The group's total is for all of them."))
+
+
+def pay(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
+    rows = [
+        {
+            _("Instrument"): one["name"],
+            _("k"): one["instrument"],
+            _("Group"): _whose(doc, group),
+            _("Rebate base"): roubles(one["rebate_base"]),
+            _("Rebate"): roubles(one["rebate"]),
+            _("Fixed pay"): roubles(one["fixed"]),
+            _("Over the cap"): roubles(Decimal(one["over_cap"]) or None),
+            _("Pay"): roubles(one["total"]),
+        }
+        for group in groups
+        for one in group["instruments"]
+    ]
+    summed = ("Rebate base", "Rebate", "Fixed pay", "Over the cap", "Pay")
+    return table(_("Pay by instrument"), rows, "Rebate", "Fixed pay", summed=summed)
+
+
+def shortfall(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
+    rows = [
+        {
+            _("Instrument"): one["name"],
+            _("Group"): _whose(doc, group),
+            _("Best pay"): roubles(one["shortfall"]["best"]),
+            _("Not yet due"): roubles(one["shortfall"]["not_yet_due"] if doc["until"] else None),
+            _("Below full"): roubles(one["shortfall"]["below_full"]),
+            _("Missed"): roubles(one["shortfall"]["missed"]),
+            _("Voided"): roubles(one["shortfall"]["voided"]),
+        }
+        for group in groups
+        for one in group["instruments"]
+    ]
+    summed = ("Best pay", "Not yet due", "Below full", "Missed", "Voided")
+    return table(_("What each cause took"), rows, summed=summed)
+
+
+def misses(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
+    rows = [
+        {
+            _("Instrument"): name_of(doc, row["instrument"]),
+            _("Group"): _whose(doc, group),
+            _("Quantum"): row["quantum"],
+            _("Rank"): row["rank"],
+            _("Misses"): row["used"],
+            _("Allowed"): row["allowed"],
+            _("Month voided"): row["voided"],
+        }
+        for group in groups
+        for row in group["misses"]
+        if row["used"] or row["voided"]
+    ]
+    return table(_("Misses"), rows)
+
+
+def windows(doc: Statement) -> list[Sheet]:
+    rows = [_window(doc, group, window) for group in doc["groups"] for window in group["windows"]]
+    return table(_("Pay by window"), rows, summed=("Active fees", "Pay before the cap"))
+
+
+def weak_windows(doc: Statement, group: GroupStatement, *, every: bool) -> list[Sheet]:
+    """Narrow enough for a terminal: those not met or in doubt, under their instruments."""
+    chosen = [window for window in group["windows"] if every or not window["met"] or window["doubts"]]
+    rows: list[Row | Span] = []
+    for k in sorted({window["instrument"] for window in chosen}):
+        rows.append(Span(instrument_words(doc, k)))
+        for window in (window for window in chosen if window["instrument"] == k):
+            row = _window(doc, group, window)
+            rows.append({_("Date"): row["Date"], _("q"): row["Quantum"], **row})
+            if window["doubts"]:
+                rows.append(Span(_("in doubt: {codes}", codes=row["Doubts"]), is_heading=False))
+    counts = {"n": len(chosen), "all": len(group["windows"])}
+    title = (
+        _("Windows: {n} of {all}", **counts)
+        if every
+        else _("Windows not met or in doubt: {n} of {all}", **counts)
+    )
+    kept = ("Date", "q", "Rank", "Quoted", "Weakest slot", "I", "Met", "Main cause")
+    return [sheet.only(*kept) for sheet in table(title, rows)]
+
+
+def _window(doc: Statement, group: GroupStatement, window: WindowRow) -> Row:
+    unquoted, is_ladder = window["unquoted"], window["topt"] != window["ts"]
+    return {
+        _("Date"): day(window["date"]),
+        _("Instrument"): name_of(doc, window["instrument"]),
+        _("Group"): _whose(doc, group),
+        _("Quantum"): window["quantum"],
+        _("Rank"): window["rank"],
+        _("Quoted"): Share(window["tmm"] / window["topt"]),
+        _("Weakest slot"): Share(window["tmst"] / window["ts"]) if is_ladder else None,
+        "I": round(float(window["i"]), 3),
+        "L": window["l"] if is_ladder else None,
+        _("Met"): window["met"],
+        _("Month voided"): window["voided"],
+        _("Active fees"): roubles(window["fee_active"]),
+        _("Pay before the cap"): roubles(window["pay"]),
+        _("Main cause"): cause_words(max(unquoted, key=unquoted.__getitem__)) if unquoted else "",
+        _("Doubts"): ", ".join(window["doubts"]),
+    }
+
+
+def _whose(doc: Statement, group: GroupStatement) -> str | None:
+    return group["group"] if len(doc["groups"]) > 1 else None

@@ -1,0 +1,101 @@
+"""Sheets as plain text."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+from itertools import zip_longest
+
+from kvant.api.statements.sheets import Sheet, Span, Tone, Total, cell_text, is_figure
+from kvant.common.language import Language
+
+_GAP = "  "
+_NARROWEST_PROSE = 12
+_COLOURS = {"bad": "1;31", "good": "32", "doubt": "33", "quiet": "2", "strong": "1"}
+
+
+def as_text(
+    sheets: Iterable[Sheet],
+    lang: Language,
+    width: int | None = None,
+    *,
+    cut: bool = False,
+    colour: bool = False,
+) -> str:
+    """Without a width nothing is wrapped, so a line can be searched.
+
+    With ``cut``, a table's row keeps to one line. A figure is never wrapped or cut.
+    """
+    lines: list[str] = []
+    after_table = False
+    for sheet in sheets:
+        lines += [""] * bool(lines and lines[-1] and (sheet.columns or after_table))
+        title = wrapped(cell_text(sheet.title, lang), width)
+        tone = sheet.tone or ("strong" if sheet.columns else "")
+        lines += [painted(line, tone) if colour else line for line in title if line or not sheet.columns]
+        lines += wrapped(cell_text(sheet.subtitle, lang), width) if sheet.subtitle else ()
+        lines += _table(sheet, lang, width, cut=cut) if sheet.columns else ()
+        after_table = bool(sheet.columns)
+    return "".join(f"{line}\n" for line in lines)
+
+
+def painted(line: str, tone: Tone) -> str:
+    return f"\x1b[{_COLOURS[tone]}m{line}\x1b[0m" if tone else line
+
+
+def wrapped(text: str, width: int | None, *, cut: bool = False, indent: str = "") -> list[str]:
+    if width is None or len(indent + text) <= width:
+        return [indent + text]
+    if cut:
+        return [(indent + text)[: width - 1] + "…"]
+    hanging = indent + text[: len(text) - len(text.lstrip())][: width // 2]
+    return textwrap.wrap(
+        text, width, initial_indent=indent, subsequent_indent=hanging, break_on_hyphens=False
+    )
+
+
+def _table(sheet: Sheet, lang: Language, width: int | None, *, cut: bool) -> Iterator[str]:
+    rows = list(sheet.lines())
+    data = [[row.get(name) for name in sheet.columns] for row in rows if not isinstance(row, Span)]
+    texts = [[cell_text(value, lang) for value in row] for row in data]
+    headings = ["" if sheet.is_list else cell_text(name, lang) for name in sheet.columns]
+    to_right = [any(map(is_figure, column)) and not sheet.is_list for column in zip(*data, strict=True)]
+    widths = _widths(headings, list(zip(*texts, strict=True)), to_right, width)
+
+    def lines_of(cells: list[str], *, cut: bool) -> Iterator[str]:
+        pieces = [wrapped(cell, room, cut=cut) for cell, room in zip(cells, widths, strict=True)]
+        for line in zip_longest(*pieces, fillvalue=""):
+            aligned = zip(line, widths, to_right, strict=True)
+            yield "".join(_GAP + (c.rjust(n) if right else c.ljust(n)) for c, n, right in aligned).rstrip()
+
+    rule = "".join(_GAP + "─" * room for room in widths)
+    if not sheet.is_list:
+        yield from lines_of(headings, cut=False)
+        yield from () if cut else [rule]
+    remaining = iter(texts)
+    for row in rows:
+        if isinstance(row, Span):
+            indent = "" if row.is_heading else _GAP * 2
+            yield from wrapped(cell_text(row.text, lang), width, cut=cut, indent=indent)
+        else:
+            yield from [rule] * isinstance(row, Total)
+            yield from lines_of(next(remaining), cut=cut)
+
+
+def _widths(
+    headings: list[str], columns: list[tuple[str, ...]], to_right: list[bool], width: int | None
+) -> list[int]:
+    """Headings are folded first, and then the widest prose. Codes and figures stay whole."""
+    longest = [max(map(len, column)) for column in columns]
+    widths = [max(len(heading), n, 1) for heading, n in zip(headings, longest, strict=True)]
+    if width is None:
+        return widths
+    words = [max(map(len, heading.split(" "))) for heading in headings]
+    prose = [
+        n if right or not any(" " in cell for cell in column) else min(n, _NARROWEST_PROSE)
+        for n, right, column in zip(longest, to_right, columns, strict=True)
+    ]
+    for least in (longest, prose):
+        floors = [max(*pair, 1) for pair in zip(least, words, strict=True)]
+        for _step in range(sum(widths) + len(_GAP) * len(widths) - width):
+            widest = max(range(len(widths)), key=lambda n: widths[n] - floors[n])
+            widths[widest] -= widths[widest] > floors[widest]
+    return widths

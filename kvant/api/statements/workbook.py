@@ -1,0 +1,222 @@
+"""A statement as a workbook: the summary, the tables for people, and then those for programs.
+
+It is written row by row, since a month may have millions of trades. No cell is a formula.
+"""
+
+import io
+import textwrap
+import zipfile
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+from itertools import chain, islice
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
+from openpyxl.utils import get_column_letter
+from openpyxl.writer.excel import ExcelWriter
+
+from kvant.api.statements import report
+from kvant.api.statements.columns import header, sections
+from kvant.api.statements.sheets import (
+    Roubles,
+    Row,
+    Share,
+    Sheet,
+    Span,
+    Total,
+    cell_text,
+    is_figure,
+    printable,
+)
+from kvant.common.language import Language, translated
+from kvant.common.words import _
+
+#: Excel's limit, less the headings, a blank row and the total.
+MOST_ROWS = 1_048_576 - 3
+_LONGEST_CELL = 32_767
+_SAMPLED_ROWS = 500
+_SUMMARY_WIDTHS = (34, 15, 15, 15, 15, 15, 15, 15)
+_LINE_POINTS = 15
+#: In the sheets for programs: the decimal strings that a spreadsheet should be able to add up.
+_MONEY = {
+    "total",
+    "total_low",
+    "total_high",
+    "rebate_base",
+    "rebate",
+    "fixed",
+    "over_cap",
+    "fee_active",
+    "pay",
+    "prize",
+}
+_FORMATS = {Roubles: "#,##0.00", Share: "0.00%", timedelta: "[h]:mm:ss"}
+_DATE_FORMATS = {"en": "yyyy\\-mm\\-dd", "ru": "dd\\.mm\\.yyyy"}
+_RULE = Side(style="thin")
+_GREY, _AMBER, _RED = (PatternFill("solid", fgColor=colour) for colour in ("EEF1F5", "FFF4D6", "FDECEA"))
+
+
+def _font(size: int = 11, **more: Any) -> Font:
+    return Font(name="Calibri", size=size, **more)
+
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "": {},
+    "title": {"font": _font(16, bold=True)},
+    "section": {"font": _font(12, bold=True)},
+    "strong": {"font": _font(14, bold=True), "fill": _GREY},
+    "heading": {"font": _font(bold=True), "fill": _GREY, "border": Border(bottom=_RULE)},
+    "total": {"font": _font(bold=True), "border": Border(top=_RULE)},
+    "blank": {"font": _font(9, color="5A6675"), "border": Border(top=_RULE)},
+    "quiet": {"font": _font(color="5A6675")},
+    "good": {"font": _font(bold=True, color="17663A")},
+    "doubt": {"fill": _AMBER},
+    "bad": {"fill": _RED},
+}
+
+
+def workbook(doc: Any, lang: Language) -> bytes:
+    book, trades = Workbook(write_only=True), doc.get("trades", ())
+    _summary(book, doc, lang)
+    for sheet in report.details(doc):
+        _table(book, sheet, lang)
+    for n, start in enumerate(range(0, len(trades), MOST_ROWS), 1):
+        name: str = _("Trades") if n == 1 else _("Trades, part {n}", n=n)
+        _table(book, report.trades(doc, trades[start : start + MOST_ROWS], name), lang)
+    for name, rows in sections(translated({**doc, "trades": None}, lang)).items():
+        _data(book, name, rows)
+    book.properties.creator, book.properties.title = "Kvant", cell_text(report.title(doc), lang)
+    book.properties.created = book.properties.modified = datetime.fromisoformat(f"{doc['month']}-01")
+    out = io.BytesIO()
+    ExcelWriter(book, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED)).save()
+    return out.getvalue()
+
+
+class _Page:
+    """A worksheet that prints on the width of A4."""
+
+    def __init__(self, book: Workbook, name: str, widths: Iterable[int], lang: Language) -> None:
+        self.sheet, self.lang, self.widths = book.create_sheet(cell_text(name, lang)), lang, list(widths)
+        self.count = 0
+        self._cells: dict[object, Any] = {}
+        self._formats = _FORMATS | {date: _DATE_FORMATS[lang], datetime: f"{_DATE_FORMATS[lang]} hh:mm:ss"}
+        for column, width in enumerate(self.widths, 1):
+            self.sheet.column_dimensions[get_column_letter(column)].width = width
+        setup, margins = self.sheet.page_setup, self.sheet.page_margins
+        self.sheet.sheet_properties.pageSetUpPr.fitToPage = True
+        setup.paperSize, setup.fitToHeight = 9, 0
+        setup.orientation = "landscape" if sum(self.widths) > sum(_SUMMARY_WIDTHS) else "portrait"
+        margins.left = margins.right = 0.5
+        self.sheet.oddFooter.right.text = "&A, &P / &N"
+
+    def add(self, values: Iterable[object], style: str = "", to_right: Iterable[bool] | None = None) -> None:
+        """Only a row with ``to_right`` is aligned and wrapped."""
+        self.count += 1
+        sides = dict(enumerate(to_right or ()))
+        self.sheet.append(self._cell(value, style, sides.get(n)) for n, value in enumerate(values))
+
+    def add_prose(self, cells: list[object], style: str, *, to_right: bool = False) -> None:
+        """The last cell runs to the edge. A merged cell does not grow by itself, so its lines are counted."""
+        edge, line = len(self.widths), self.count + 1
+        rooms = [*self.widths[: len(cells) - 1], sum(self.widths[len(cells) - 1 :])]
+        scale = {"title": 1.6, "strong": 1.4, "section": 1.2}.get(style, 1)
+        texts = zip((cell_text(cell, self.lang) for cell in cells), rooms, strict=True)
+        lines = max(len(textwrap.wrap(text, int(room / scale) - 2)) for text, room in texts)
+        self.sheet.row_dimensions[line].height = min(max(lines, 1) * _LINE_POINTS * scale + 2, 409)
+        self.sheet.merged_cells.add(f"{get_column_letter(len(cells))}{line}:{get_column_letter(edge)}{line}")
+        self.add(cells, style, [False, to_right])
+
+    def _cell(self, value: Any, style: str, to_right: bool | None) -> Any:
+        """Styling is slow, and a cell is written at once: so one cell of each style serves them all."""
+        kind = str if isinstance(value, str) else type(value)
+        if kind is str:
+            value = printable(translated(value, self.lang))[:_LONGEST_CELL]
+        is_risky = kind is str and value.startswith(("=", "+", "-", "@"))
+        if (key := (kind, style, to_right, is_risky)) not in self._cells:
+            cell = self._cells[key] = WriteOnlyCell(self.sheet)
+            for name, setting in _STYLES[style].items():
+                setattr(cell, name, setting)
+            cell.number_format, cell.quotePrefix = self._formats.get(kind, "General"), is_risky
+            # Every cell needs some style: openpyxl takes one that has none for its own scratch cell.
+            side = None if to_right is None else "right" if to_right else "left"
+            cell.alignment = Alignment(side, "top", wrap_text=bool(side))
+        cell = self._cells[key]
+        cell.value = None if value == "" else value
+        if kind is str and value:
+            cell.data_type = "s"  # Or openpyxl would store a leading "=" as a formula.
+        return cell
+
+
+def _summary(book: Workbook, doc: Any, lang: Language) -> None:
+    page = _Page(book, _("Summary"), _SUMMARY_WIDTHS, lang)
+    page.sheet.sheet_view.showGridLines = False
+    page.add_prose([report.title(doc)], "title")
+    for sheet in report.summary(doc):
+        page.add([])
+        page.add_prose([sheet.title], "section" if sheet.columns else sheet.tone)
+        rows = [row for row in sheet.lines() if not isinstance(row, Span)]
+        if sheet.is_list:
+            for row in rows:
+                style = "" if sheet.tone == "strong" and row is not rows[0] else sheet.tone
+                page.add_prose(list(row.values()), style, to_right=sheet.tone == "strong")
+        elif rows:
+            to_right = _figures(sheet, rows)
+            page.add(sheet.columns, "heading", to_right)
+            for row in rows:
+                page.add(_values(sheet, row), "total" if isinstance(row, Total) else sheet.tone, to_right)
+    for role, name, signature, when in report.signatures():
+        page.add([])
+        page.add([role], "section")
+        page.add([name, "", "", signature, "", "", when, ""], "blank")
+
+
+def _table(book: Workbook, sheet: Sheet, lang: Language) -> None:
+    rows = (row for row in sheet.lines() if not isinstance(row, Span))
+    sample = list(islice(rows, _SAMPLED_ROWS))
+
+    def width(name: str) -> int:
+        """With room for a filter's button, and for a total."""
+        longest_word = max(map(len, cell_text(name, lang).split()))
+        cells = max(len(cell_text(row.get(name), lang)) for row in sample)
+        return min(max(longest_word + 5, cells + 3, 14 * (name in sheet.summed)), 60)
+
+    page = _Page(book, sheet.title, map(width, sheet.columns), lang)
+    page.sheet.freeze_panes, page.sheet.print_title_rows = "A2", "1:1"
+    page.sheet.row_dimensions[1].height = 3 * _LINE_POINTS
+    page.add(sheet.columns, "heading", _figures(sheet, sample))
+    last = 1
+    for row in chain(sample, rows):
+        if isinstance(row, Total):
+            page.add([])  # Or a filter would take the total for one of its rows.
+            page.add(_values(sheet, row), "total")
+        else:
+            page.add(_values(sheet, row), "doubt" if row.get("Doubts") else "bad" * (row.get("Met") is False))
+            last += 1
+    page.sheet.auto_filter.ref = f"A1:{get_column_letter(len(sheet.columns))}{last}"
+
+
+def _data(book: Workbook, name: str, rows: list[Row]) -> None:
+    def typed(column: str, value: object) -> object:
+        is_money = column.rpartition(".")[2] in _MONEY or column.startswith("shortfall.")
+        return Roubles(value) if is_money and isinstance(value, str) else value
+
+    columns = header({name: rows})
+    widths = [
+        max(len(column), *(len(cell_text(row.get(column), "en")) for row in rows)) for column in columns
+    ]
+    page = _Page(book, name.capitalize(), (min(width + 4, 100) for width in widths), "en")
+    page.sheet.freeze_panes, page.sheet.sheet_properties.tabColor = "A2", "9AA5B1"
+    page.add(columns, "heading")
+    for row in rows:
+        page.add(typed(column, row.get(column)) for column in columns)
+
+
+def _figures(sheet: Sheet, rows: list[Row]) -> list[bool]:
+    return [any(is_figure(row.get(name)) for row in rows) for name in sheet.columns]
+
+
+def _values(sheet: Sheet, row: Row) -> list[object]:
+    cells = (row.get(name) for name in sheet.columns)
+    return [(_("yes") if cell else _("no")) if isinstance(cell, bool) else cell for cell in cells]
