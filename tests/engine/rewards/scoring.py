@@ -7,7 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from kvant.common.clock import NEVER, SECOND
+from kvant.common.clock import HOUR, NEVER, SECOND
+from kvant.common.units import SCALE
 from kvant.engine.obligations.rows import SPAN
 from kvant.engine.obligations.spans import Obligations
 from kvant.engine.obligations.windows import month_schedule
@@ -15,8 +16,10 @@ from kvant.engine.programme.file import shipped
 from kvant.engine.replay.events import COST_SECONDS, TALLY_WIDTH, Cause
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
+from kvant.engine.rewards.trades import ACTIVE, TRADE, Trades
 from kvant.feeds.assembly.market import Groundwork
 from kvant.feeds.config import Config
+from kvant.strikes.contracts import Contract, Expiry
 
 #: It has 22 regular dates, and 8 weekend sessions.
 APRIL = date(2026, 4, 1)
@@ -48,6 +51,28 @@ def score(window, percent=100, *, weakest=None, fee=0, until=NEVER, ticks=0, **l
     return Score(
         Obligations(window, window.expiry, rows), tallies, trading, REWARDS[window.quantum.reward], until
     )
+
+
+def at(window, hours):
+    return window.start_ns + int(hours * HOUR)
+
+
+def owed(window, *spans):
+    """A span is a slot, a contract (0 is A, 1 is B, 2 is C, -1 is none), two hours and perhaps a problem."""
+    rows = np.zeros(len(spans), dtype=SPAN)
+    for row, (slot, contract, start, end, *problem) in zip(rows, spans, strict=True):
+        row["slot"], row["contract"], row["problem"] = slot, contract, sum(problem)
+        row["start_ns"], row["end_ns"] = at(window, start), at(window, end)
+    return Obligations(window, Expiry([Contract(name, "BR", "call", APRIL) for name in "ABC"]), rows)
+
+
+def traded(*trades, keys=("A", "B", "X")):
+    """Each is given by how it differs from an active trade of A by ``one``. Fees are in roubles."""
+    rows = np.zeros(len(trades), dtype=TRADE)
+    for row, fields in zip(rows, trades, strict=True):
+        for name, value in ({"role": ACTIVE} | fields).items():
+            row[name] = value * SCALE if name == "fee" else value
+    return Trades(rows, keys, ["one", "two"], ["trades.csv"], [])
 
 
 def card(every, missed=lambda window: False, fee=0):
