@@ -25,6 +25,7 @@ from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.questions.spreads import spreads
 from kvant.desk.setup import Choice, Setup, choose_programme
+from kvant.engine.market.published import Market
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.containers.sources import Stamp
 from kvant.feeds.folder import Folder
@@ -112,6 +113,14 @@ class Watch:
             if self.has_changed():
                 self._read()
         return self.current()
+
+    def newest_market(self) -> Market:
+        """Of the folder as it is now, where a snapshot may have the last good one."""
+        with self._lock:
+            if self.has_changed():
+                self._read()
+            folder = self._newest
+        return (folder or Folder(self.root, patient=True)).market()
 
     def core(
         self, snapshot: Snapshot, programme: ProgrammeFile | None, choice: Choice, dashes: str = ""

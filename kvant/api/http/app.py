@@ -7,10 +7,10 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from typing_extensions import TypedDict
 
 from kvant import __version__
-from kvant.api.http import metrics, problems, routes
+from kvant.api.http import marks, metrics, problems, routes
 from kvant.api.http.asking import Calling
 from kvant.api.http.guard import Guard
-from kvant.api.http.openapi import PROBLEMS, described
+from kvant.api.http.openapi import PROBLEMS, described, page_files
 from kvant.api.http.service import Service
 from kvant.api.http.statuses import Statuses
 from kvant.api.http.stream import Streams
@@ -38,10 +38,12 @@ class App(Guard):
             title="Kvant", version=__version__, docs_url=None, redoc_url=None, redirect_slashes=False
         )
         app.state.service, app.state.statuses = service, Statuses(service)
+        app.state.intake = marks.Intake()
         self.streams = app.state.streams = Streams(app.state.statuses)
-        for router in (routes.router, _operations):
+        for router in (routes.router, marks.router, _operations):
             app.include_router(router, responses=PROBLEMS)
         files = {"/" if name == "index.html" else f"/page/{name}": asset for name, asset in assets().items()}
+        files |= {path: (file.read_bytes(), kind) for path, (file, kind) in page_files().items()}
         for path, asset in files.items():
             _add_file(app, path, *asset)
         for kind in problems.ERRORS:

@@ -33,8 +33,12 @@ class Caller:
 
     request: Request
     service: Service
-    language: Language
+    lang: Language | None
     findings: tuple[Finding, ...]
+
+    @property
+    def language(self) -> Language:
+        return self.lang or self.service.own_language
 
     def noting(self, findings: Iterable[Finding]) -> "Caller":
         return evolve(self, findings=(*self.findings, *findings))
@@ -72,8 +76,7 @@ class Asked:
 
 
 async def _caller(request: Request, lang: Language | None = None) -> Caller:
-    service: Service = request.app.state.service
-    return Caller(request, service, lang or service.own_language, tuple(_unknown_parameters(request)))
+    return Caller(request, request.app.state.service, lang, tuple(_unknown_parameters(request)))
 
 
 async def _asked(

@@ -1,5 +1,8 @@
-"""The OpenAPI document."""
+"""The OpenAPI document, with the words of ``descriptions.toml``, and the page that shows it."""
 
+import tomllib
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Any
 
 from fastapi import FastAPI
@@ -23,12 +26,52 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
 _UNSEEN = (Problem, bodies.SpreadsBody, bodies.CheckBody, bodies.MarksBody)
 
 
+def page_files() -> dict[str, tuple[Traversable, str]]:
+    """By path, each file of ``/docs`` and its media type."""
+    own, swagger = files(__package__), files("fastapi_offline") / "static"
+    return {
+        "/docs": (own / "docs.html", "text/html"),
+        "/docs/docs.js": (own / "docs.js", "text/javascript"),
+        "/docs/swagger-ui-bundle.js": (swagger / "swagger-ui-bundle.js", "text/javascript"),
+        "/docs/swagger-ui.css": (swagger / "swagger-ui.css", "text/css"),
+    }
+
+
 def described(app: FastAPI) -> dict[str, Any]:
-    document = get_openapi(title=app.title, version=app.version, routes=app.routes)
+    words = tomllib.loads((files(__package__) / "descriptions.toml").read_text("utf-8"))
+    document = get_openapi(
+        title=app.title, version=app.version, description=words["about"], routes=app.routes
+    )
     schemas = document["components"]["schemas"]
     for kind in _UNSEEN:
         schema = TypeAdapter(kind).json_schema(ref_template="#/components/schemas/{model}")
         schemas |= schema.pop("$defs", {}) | {kind.__name__: schema}
+    for name, schema in schemas.items():
+        _describe(schema, name, None, words["examples"]["schemas"])
+        for field, one in schema.get("properties", {}).items():
+            about = words["fields"].get(f"{name}.{field}") or words["fields"].get(field)
+            _describe(one, field, about, words["examples"]["fields"])
+    for methods in document["paths"].values():
+        for method, operation in methods.items():
+            _describe_route(operation, method, words)
     document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     document["security"] = [{}, {"token": []}]
     return document
+
+
+def _describe(schema: dict[str, Any], name: str, about: str | None, examples: dict[str, Any]) -> None:
+    if about:
+        schema["description"] = about
+    if name in examples:
+        schema["examples"] = [examples[name]]
+
+
+def _describe_route(operation: dict[str, Any], method: str, words: dict[str, Any]) -> None:
+    function = operation["summary"].lower().replace(" ", "_")  # FastAPI's summary is its name in words.
+    operation["summary"], _break, about = words["routes"][function].partition("\n")
+    operation["description"] = about or f"{operation['summary']}."
+    if method == "get" and function != "get_stream":
+        operation["responses"]["304"] = {"description": "It is still the reply that `If-None-Match` names."}
+    for parameter in operation.get("parameters", ()):
+        parameter["description"] = words["parameters"].get(name := parameter["name"], "")
+        _describe(parameter["schema"], name, None, words["examples"]["parameters"])

@@ -12,7 +12,6 @@ from kvant.api.http.service import Service, Subject
 from kvant.api.http.stream import EVENT_STREAM, Listening, Topic
 from kvant.api.statements.forms import MEDIA_TYPES, WRITERS
 from kvant.common.errors import InputError
-from kvant.common.language import translated
 from kvant.desk.arguments import Arguments
 from kvant.desk.core import MOST_GAPS, Core
 from kvant.desk.documents.explanation import Explanation
@@ -42,8 +41,8 @@ async def _long_work(asked: Asked, answer: Callable[[Core], Document], form: str
             return caller.reply(document)
         name = f"kvant-{document['programme']}-{document['month']}.{form}"
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-        statement: Any = translated(caller.noted(document), caller.language)
-        return Response(WRITERS[form](statement), media_type=MEDIA_TYPES[form], headers=headers)
+        statement = WRITERS[form](caller.noted(document), caller.language)
+        return Response(statement, media_type=MEDIA_TYPES[form], headers=headers)
 
     return await anyio.to_thread.run_sync(work, limiter=asked.caller.service.long_work)
 

@@ -19,6 +19,7 @@ from kvant.common import clock
 from kvant.common.errors import InputError, shown
 from kvant.common.words import _
 from kvant.desk.jobs.runner import Runner
+from kvant.desk.posted import mend
 from kvant.desk.questions.fetch import fetch
 from kvant.desk.setup import agreed, choose_programme
 from kvant.feeds.config import read_config
@@ -79,6 +80,7 @@ def run(options: Options, runner: Runner, host: str, port: int) -> None:
     service = Service(options, runner)
     if options.fetch_every_minutes:
         options.root.mkdir(parents=True, exist_ok=True)
+    torn = mend(options.root) if options.accept_marks else {}
     _check_start(service)
     try:
         listener = socket.create_server(
@@ -95,6 +97,8 @@ def run(options: Options, runner: Runner, host: str, port: int) -> None:
     sys.setswitchinterval(0.0005)
     address = f"[{host}]" if ":" in host else host
     _log.info("listening", extra={"fields": {"url": f"http://{address}:{listener.getsockname()[1]}"}})
+    for file, line in torn.items():
+        _log.warning("unfinished mark dropped", extra={"fields": {"file": file, "line": line}})
     for work in (_keep_watch, _keep_fetching):
         threading.Thread(target=work, args=(service,), daemon=True).start()
     _Server(App(service)).run([listener])

@@ -140,7 +140,7 @@ class Streams:
 
     async def listen(self, asked: Asked, topic: Topic, receive: Receive, send: Send) -> None:
         """A question that has no answer is refused before the stream begins."""
-        key = asked.subject, topic, asked.caller.language, asked.caller.findings
+        key = asked.subject, topic, asked.caller.lang, asked.caller.findings
         is_full = key not in self._channels and len(self._channels) >= MOST_CHANNELS
         if is_full or sum(channel.listeners for channel in self._channels.values()) >= MOST_LISTENERS:
             raise Refusal(429, "too_often", _("too many streams are open"), {"Retry-After": "5"})

@@ -1,0 +1,189 @@
+"""Marks that are added to a watched folder: checked first, on disk before the answer, and never twice."""
+
+import csv
+import io
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+from kvant.common import clock, files
+from kvant.common.errors import InputError, argument, shown
+from kvant.common.findings import summed
+from kvant.common.units import BLANK, units_text
+from kvant.common.words import _
+from kvant.desk.documents import Result
+from kvant.desk.marks import Mark, checked
+from kvant.desk.watch import Watch
+from kvant.engine.market import prices
+from kvant.engine.market.published import Market
+from kvant.feeds import capacity
+from kvant.feeds.containers import cells
+
+FOLDER = "posted"
+#: The time goes last, so that a line cut short can never read as another price.
+_HEADER, _LINE_END = b"symbol,price,iv,time\n", b"+03:00"
+#: How far a sender's clock may be ahead of ours.
+_SKEW_NS = 5 * clock.SECOND
+_NO_FIGURES = prices.Mark(BLANK, 0.0)
+
+
+class Posted(Result):
+    stored: int
+    repeated: int
+    file: str | None
+
+
+class _Point(NamedTuple):
+    time_ns: int
+    key: str
+
+
+def post(watch: Watch, marks: Sequence[Mark]) -> Posted:
+    """All of them or none. Each may have a ``time``. Only one thread may call this at a time."""
+    with files.locked(watch.root / FOLDER):
+        market, name = watch.newest_market(), None
+        if new := _new(marks, market):
+            name = f"{FOLDER}/marks-{clock.date_of(max(new).time_ns)}.csv"
+            with _appended(watch.root / name, _lines(new, market)):
+                _confirm(new, watch.newest_market(), name)
+    warnings = summed(watch.current().findings)
+    return {"stored": len(new), "repeated": len(marks) - len(new), "file": name, "warnings": warnings}
+
+
+def mend(root: Path) -> dict[str, str]:
+    """Drops each last line that a crash left unfinished, and gives them by file. None was ever confirmed."""
+    with files.locked(root / FOLDER):
+        torn = {path.name: _mend(path) for path in sorted((root / FOLDER).glob("marks-*.csv"))}
+    return {name: line.decode(errors="replace") for name, line in torn.items() if line}
+
+
+def _new(marks: Sequence[Mark], market: Market) -> dict[_Point, prices.Mark]:
+    now, new = clock.now(), dict[_Point, prices.Mark]()
+    # In time order, so that each stored date is loaded once.
+    for point, mark in sorted(_read(one, market, now) for one in marks):
+        known = new.get(point) or _stored(point, market)
+        for ours, theirs, blank in zip(mark, known, _NO_FIGURES, strict=True):
+            if blank not in (ours, theirs) and ours != theirs:
+                cause = _(
+                    "mark {symbol}: {new} contradicts {old}, which it already has at {time}",
+                    symbol=shown(point.key),
+                    new=_figure(ours),
+                    old=_figure(theirs),
+                    time=clock.moment_words(point.time_ns),
+                )
+                raise InputError(cause, code="contradiction", subject="marks")
+        if (both := prices.Mark(max(mark.price, known.price), mark.iv or known.iv)) != known:
+            new[point] = both
+    return new
+
+
+def _read(mark: Mark, market: Market, now: int) -> tuple[_Point, prices.Mark]:
+    key, (price, iv) = checked({name: mark[name] for name in mark if name != "time"}, market)
+    time, contract = mark.get("time"), market.listing.contracts.get(key)
+    time_ns = now if time is None else argument("time", clock.parse_moment, str(time))
+    if time_ns > now + _SKEW_NS:
+        cause = _("mark {symbol}: its time, {time}, is in the future", symbol=shown(key), time=shown(time))
+        raise InputError(cause, subject="marks")
+    # It is what a feed says when it has no price, and it would leave the month without limits.
+    if price <= 0 and (contract is None or contract.kind == "future"):
+        raise InputError(_("mark {symbol}: the price must be above zero", symbol=shown(key)), subject="marks")
+    return _Point(time_ns, key), prices.Mark(price, iv)
+
+
+def _stored(point: _Point, market: Market) -> prices.Mark:
+    """A price that was fetched does not count, since one of the desk's own goes before it."""
+    for stretch in market.history.stretches:
+        if stretch.first_ns <= point.time_ns <= stretch.last_ns:
+            marks = stretch.load()
+            record = marks.records[marks.at(marks.ids([point.key]), point.time_ns)[0]]
+            if record["time_ns"] == point.time_ns and not record["is_snapshot"]:
+                return prices.Mark(int(record["price"]), float(record["iv"]))
+    return _NO_FIGURES
+
+
+def _figure(value: float) -> Decimal:
+    return Decimal(units_text(value) if isinstance(value, int) else repr(value))
+
+
+def _lines(marks: Mapping[_Point, prices.Mark], market: Market) -> bytes:
+    def cell(value: float, blank: float) -> str:
+        text = "" if value == blank else f"{_figure(value):f}"
+        return f"{text}0" if cells.reads_two_ways(text) else text  # 3.125 could be read as thousands.
+
+    writer = csv.writer(out := io.StringIO(), lineterminator="\n")
+    for (time_ns, key), mark in marks.items():
+        symbol = contract.symbol if (contract := market.listing.contracts.get(key)) else key
+        writer.writerow([symbol, *map(cell, mark, _NO_FIGURES), clock.moment_text(time_ns)])
+    return out.getvalue().encode()
+
+
+def _confirm(marks: Mapping[_Point, prices.Mark], market: Market, name: str) -> None:
+    if _stored(last := max(marks), market) != marks[last]:
+        cause = _("is not read as marks; see 'ignore' and 'layouts' in kvant.toml")
+        raise InputError(cause, name, code="bad_setting")
+
+
+@contextmanager
+def _appended(path: Path, lines: bytes) -> Iterator[None]:
+    """The lines are taken back if anything fails, within the block too."""
+    size = None
+    try:
+        if path.exists():
+            _mend(path)
+        with _writing(path):
+            size = path.stat().st_size if path.exists() else 0
+            if size:
+                with path.open("ab") as file:
+                    file.write(lines)
+                    file.flush()
+                    os.fsync(file.fileno())
+            else:
+                files.write(path, _HEADER + lines)
+                _sync_folders(path.parent, path.parent.parent)
+        yield
+    except BaseException:
+        with suppress(OSError):
+            if size:
+                os.truncate(path, size)
+            elif size == 0:
+                path.unlink()
+        raise
+
+
+def _mend(path: Path) -> bytes:
+    """What was dropped. A whole line that only lacks its line break is kept."""
+    with _writing(path), path.open("r+b") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - 1))
+        if file.read() in (b"", b"\n"):
+            return b""
+        file.seek(max(0, size - capacity.LINE_BYTES))
+        last = file.read().rpartition(b"\n")[2]
+        if last.endswith(_LINE_END):
+            file.write(b"\n")
+            return b""
+        file.truncate(size - len(last))
+        return last
+
+
+def _sync_folders(*folders: Path) -> None:
+    """So that a new file's name is on disk too, where the system can do that."""
+    for folder in folders:
+        with suppress(OSError):
+            descriptor = os.open(folder, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = _("cannot be written: {reason}", reason=error.strerror or error)
+        raise InputError(cause, f"{FOLDER}/{path.name}", code="input_output") from None
