@@ -62,7 +62,7 @@ def second_marks() -> tuple[Path, Path]:
 
 def _command(name: str, root: Path, *more: object, cold: bool = False) -> Cost:
     cache = fresh(f"cache-{root.name}") if cold else WORK / f"cache-{root.name}"
-    return run(KVANT, name, root, *_CHOICE, *more, "--format", "json", "--cache", cache)
+    return run("env", f"KVANT_CACHE={cache}", KVANT, name, root, *_CHOICE, *more, "--format", "json")
 
 
 def settling() -> None:

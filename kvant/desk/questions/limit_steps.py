@@ -1,6 +1,7 @@
 """A limit as the steps that ``explain`` shows."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from kvant.engine.market.published import Market
 from kvant.engine.obligations.reasons import terms_of
 from kvant.engine.obligations.spans import Obligations
 
+_step_of = lru_cache(maxsize=1 << 14)(step_of)
+
 
 def limit_steps(due: Obligations, row: np.void, market: Market | None = None) -> Iterator[Step]:
     """The obligations carry their prices, so ``market`` is not needed."""
-    return map(step_of, terms_of(due, row))
+    return (_step_of(term).copy() for term in terms_of(due, row))

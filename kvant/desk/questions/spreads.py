@@ -105,7 +105,7 @@ def spread_rows(due: Obligations, rows: Rows) -> Iterator[SpreadRow]:
 
 def spread_row(due: Obligations, row: np.void, market: Market | None = None) -> SpreadRow:
     """The obligations carry their prices, so ``market`` is not needed."""
-    return next(spread_rows(due, np.array([row])))
+    return next(spread_rows(due, np.asarray(row)[None]))
 
 
 def in_csv_order(row: R) -> R:

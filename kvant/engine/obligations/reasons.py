@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from attrs import evolve
@@ -12,8 +13,11 @@ from kvant.common.words import _
 from kvant.engine.formulas import READING, Term
 from kvant.engine.market.smile import DAYS_A_YEAR, Board
 from kvant.engine.obligations.rows import Problem
+from kvant.engine.obligations.sheet import Sheet
 from kvant.engine.obligations.spans import Obligations
 from kvant.greeks.reference import vollib_iv, vollib_vega
+
+_FORMULAS: WeakKeyDictionary[Sheet, dict[object, list[Term[Any]]]] = WeakKeyDictionary()
 
 
 def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
@@ -32,7 +36,12 @@ def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
         how = _("published with {record}", record=prices.describe(row["own_record"]))
         yield Term("limit", _price(row["limit"]), how)
     else:
-        yield from _formula(due, row)
+        # A price that comes back brings the same terms, and a day of marks has few distinct prices.
+        known = _FORMULAS.setdefault(due.sheet, {})
+        state = (prices.price[lead], row["contract"], row["iv_record"], row["iv"])
+        if state not in known:
+            known[state] = list(_formula(due, row))
+        yield from known[state]
     clause = window.instrument.clause if board else window.quantum.clause
     yield Term("size", int(row["size"]), _("lots on each side"), clause)
 

@@ -70,7 +70,7 @@ class Sheet:
 
     def terms(self, row: np.void) -> list[Term[Any]]:
         """The steps by which ``table`` came to a row's limit."""
-        return self._terms(self._basis(np.array([[row]])))
+        return self._terms(self._basis(np.asarray(row)[None, None]))
 
     def _terms(self, basis: Basis) -> list[Term[Any]]:
         terms = self.limit.terms(basis)
