@@ -26,7 +26,7 @@ def time_quoted(score: Score) -> Term[int]:
 
 
 def share_quoted(window: Window, *, tmm: int, topt: int) -> Term[Fraction]:
-    return Term("p", Fraction(tmm, topt or 1), "Tmm / Topt", window.edition.pay.clause)
+    return Term("p", Fraction(tmm, topt), "Tmm / Topt", window.edition.pay.clause)
 
 
 def indicator(window: Window, *, share: Fraction) -> Term[Fraction]:

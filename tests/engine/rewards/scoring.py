@@ -6,13 +6,14 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
+from attrs import evolve
 
 from kvant.common.clock import HOUR, NEVER, SECOND
 from kvant.common.units import SCALE
 from kvant.engine.obligations.rows import SPAN
 from kvant.engine.obligations.spans import Obligations
 from kvant.engine.obligations.windows import month_schedule
-from kvant.engine.programme.file import shipped
+from kvant.engine.programme.file import ProgrammeFile, shipped
 from kvant.engine.replay.events import COST_SECONDS, TALLY_WIDTH, Cause
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
@@ -31,8 +32,11 @@ def windows(programme, instruments, symbols=(), **settings):
 
 
 @cache
-def _windows(programme, instruments, symbols, **settings):
-    terms = shipped(programme).resolve({name.replace("__", "."): value for name, value in settings.items()})
+def _windows(programme, instruments, symbols, revision="", **settings):
+    """A ``revision`` is the changes of a second edition, from 16 April: the twelfth of its dates."""
+    edition = revision and f"\n[[editions]]\neffective = 2026-04-16\n{revision}"
+    file = ProgrammeFile(shipped(programme).text + edition, programme)
+    terms = file.resolve({name.replace("__", "."): value for name, value in settings.items()})
     return month_schedule(terms, MARKET, APRIL, instruments, symbols)
 
 
@@ -51,6 +55,10 @@ def score(window, percent=100, *, weakest=None, fee=0, until=NEVER, ticks=0, **l
     return Score(
         Obligations(window, window.expiry, rows), tallies, trading, REWARDS[window.quantum.reward], until
     )
+
+
+def with_terms(window, **quantum):
+    return evolve(window, quantum=evolve(window.quantum, **quantum))
 
 
 def at(window, hours):

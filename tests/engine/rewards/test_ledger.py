@@ -7,7 +7,7 @@ import pytest
 from kvant.engine.rewards.breakdown import pay_by_day, shortfall
 from kvant.engine.rewards.ledger import total
 from kvant.engine.rewards.scores import Scorecard
-from tests.engine.rewards.scoring import card, pay, roubles, score, windows
+from tests.engine.rewards.scoring import card, pay, roubles, score, windows, with_terms
 
 DATES = sorted({window.date for window in windows("foreign-futures", [1])})
 
@@ -127,3 +127,17 @@ def test_days_windows_and_causes_each_add_up():
     assert shortfall(grades, month.pending) == {
         1: dict(zip(("best", "not_yet_due", "below_full", "missed", "voided"), causes, strict=True))
     }
+
+
+def test_where_no_miss_is_allowed_the_first_voids():
+    month = card([with_terms(w, allowed_misses=0) for w in windows("foreign-futures", [1])], first(1, q=2))
+    verdict = next(term for term in month.scores[0].grade.terms if term.name == "met")
+    assert (month.ledger.voided(), verdict.how) == ({(1, 2)}, "0 misses a month are allowed")
+
+
+def test_each_edition_pays_its_own_days_and_the_last_one_rules_the_month():
+    """33 windows pay back 0.1 of twice their fee, and 33 pay 0.2. The cap and the allowance are the new."""
+    changes = ["pay.rebate_rate = 0.2", "pay.cap.amount = 1000", "instruments.1.quanta.1.allowed_misses = 2"]
+    every = windows("foreign-futures", [1], revision="\n".join(changes))
+    assert pay(card(every, fee=10)) == {1: roubles(198, 100_000, 1000)}
+    assert card(every[::-1], first(3)).ledger.voided() == {(1, 1)}
