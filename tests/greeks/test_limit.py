@@ -16,7 +16,7 @@ USUAL = {"a": 0.03, "iv": 0.4, "vega": 0.05, "years": 0.04, "floor": 0, "tick": 
         ({"tick": 0.25}, 0.25),
         ({"tick": 0.2}, 0.4),  # One and a half ticks.
         ({"iv": 0.5, "years": 1}, 0.08),  # 0.075
-        ({"a": 0.029, "iv": 0.5, "vega": 0.1, "years": 1}, 0.15),  # 0.145, which floats make 0.14499...
+        ({"iv": 0.15, "vega": 0.3, "years": 1}, 0.14),  # 0.135, which floats make 0.13499...
         ({"iv": 0.49999999999, "years": 1}, 0.07),
         ({"floor": 0.304}, 0.3),
         ({"floor": 0.305}, 0.31),

@@ -13,7 +13,19 @@ from decimal import Decimal
 
 import pytest
 
-from tests.engine.obligations.markets import LADDER, codes, due, flat, limits, programme, steps, write_market
+from kvant.engine.obligations.spans import obligations
+from kvant.feeds.folder import Folder
+from tests.engine.obligations.markets import (
+    LADDER,
+    codes,
+    due,
+    flat,
+    limits,
+    programme,
+    steps,
+    windows,
+    write_market,
+)
 from tests.helpers import COMMAND, ROOT, edit, write
 
 WORTHLESS = ["2026-03-31,C70,0", "2026-03-31,C71,0", "2026-03-31,P70,0", "2026-03-31,P69,0"]
@@ -214,6 +226,25 @@ def test_a_volatile_period_applies_to_any_kind_of_limit(tmp_path):
     last = volatile(tmp_path, [0, 0, 4], quantum="size = 24\nspread = 0.3")[-1]
     assert (limits(last), sizes([last])) == (["0.45"], [12])
     assert steps(last)["sigma"].how.endswith("a day not yet known")
+
+
+def test_a_volatile_period_leaves_the_other_quanta_alone(tmp_path):
+    other = 'hours = "12:00-13:00"\nminimum = 70\nfull = 90\nallowed_misses = 10'
+    first = volatile(tmp_path, [0, 0, 4])[-1]
+    terms = programme(VOLATILITY % (2, 31), f"{SHARE}\n[instruments.1.quanta.2]\n{other}\n{SHARE}")
+    market = Folder(tmp_path).market()
+    assert sizes(obligations(window, market) for window in windows(terms, market, first.window.date)) == [
+        13,
+        25,
+    ]
+
+
+def test_an_option_whose_tick_is_unknown_has_no_limit(tmp_path):
+    market = Folder(write_market(tmp_path, flat())).market()
+    market.listing.find("C71").tick = None
+    owed = obligations(windows(programme(), market)[0], market)
+    assert limits(owed) == ["0.33", None, "0.33", "0.33"]
+    assert owed.problem(owed.rows[1]).startswith("the tick of C71 is unknown: in kvant.toml, add BR = TICK")
 
 
 def test_a_new_kind_of_limit_is_one_file_and_its_key_in_the_schema(paper, tmp_path):
