@@ -14,17 +14,18 @@ from kvant.feeds import capacity
 from kvant.feeds.containers import text
 from kvant.feeds.formats import iss_marks
 from kvant.feeds.layout import MARKET
-from kvant.feeds.log.ingest import signature
+from kvant.feeds.log.ingest import changed, signature
 from kvant.feeds.marks.runs import Run, in_memory, with_appended
 from kvant.feeds.marks.spool import spooled
 from kvant.feeds.parts.market import ContractRows, PriceRows, TwoWayPrice
 from kvant.feeds.store import Store
 from kvant.feeds.tables import Table
 
-#: A smaller file stays in memory, and is checked whole whenever it grows.
-SPOOL_FROM_BYTES = capacity.MIB // 4
-#: Checking a larger one for lines corrected in place takes one part in this many of the time.
-_CHECK_SHARE = 50
+#: A smaller file stays in memory.
+SPOOL_FROM_BYTES = 32 * capacity.KIB
+#: A file that grows is checked for lines corrected in place: each time up to this size, and beyond it in one
+#: part in this many of the time.
+_ALWAYS_CHECKED_BYTES, _CHECK_SHARE = capacity.MIB, 50
 _SEAM_BYTES = 4096
 
 
@@ -129,21 +130,18 @@ class MarkTable:
         if not 0 <= after.size - prefix.end <= text.BLOCK_BYTES - prefix.loose:
             return None
         has_grown = before.inode == after.inode and before.size < after.size
-        if has_grown and prefix.end >= SPOOL_FROM_BYTES and time.monotonic() < prefix.check_after:
+        if has_grown and prefix.end > _ALWAYS_CHECKED_BYTES and time.monotonic() < prefix.check_after:
             return evolve(prefix, is_checked=False)
         now = _prefix_of(table, prefix.end, prefix.lines)
-        return (
-            evolve(now, loose=prefix.loose)
-            if now and now.checksum.digest() == prefix.checksum.digest()
-            else None
-        )
+        stands = now and now.checksum.digest() == prefix.checksum.digest()
+        return evolve(now, loose=prefix.loose) if now and stands else None
 
     def _grown(self, table: Table, prefix: _Prefix) -> "MarkTable":
         with table.source.path.open("rb") as file:
             start = file.seek(prefix.end - len(prefix.seam))
             data = file.read(table.source.stamp.size - start)
         if not data.startswith(prefix.seam):
-            raise OSError
+            raise changed(table)
         data = data[: data.rfind(b"\n") + 1]
         new = data[len(prefix.seam) :]
         parts, lines = table.parts_of(new) if new else ([], 0)

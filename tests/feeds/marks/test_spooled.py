@@ -28,6 +28,7 @@ TERMS = programme()
 def store(tmp_path, monkeypatch):
     """Every table counts as large, and has several blocks."""
     monkeypatch.setattr(table, "SPOOL_FROM_BYTES", 0)
+    monkeypatch.setattr(table, "_ALWAYS_CHECKED_BYTES", 0)
     monkeypatch.setattr(spool, "_BLOCK_BYTES", 2000)
     monkeypatch.setattr(spool, "_LEAST_BLOCK_BYTES", 100)
     monkeypatch.setattr(kept, "_STORE_FROM_MARKS", 1)
