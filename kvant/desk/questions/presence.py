@@ -123,10 +123,7 @@ def _open(path: Path) -> tuple[list[Table], Listing, Calendar, list[Finding]]:
         raise file.error
     tables = [table for table in file.tables if table.layout.holds == ORDERS]
     if not tables:
-        why = (
-            _("it is a table of {name}", name=file.tables[0].layout.name)
-            if file.tables
-            else file.strangers[0].why
-        )
+        whys = [_("it is a table of {name}", name=table.layout.name) for table in file.tables]
+        why = [*whys, *(stranger.why for stranger in file.strangers), _("it is a statement of Kvant")][0]
         raise InputError(_("is not an order log: {why}", why=why), str(path))
     return tables, Listing([]), Calendar(), []
