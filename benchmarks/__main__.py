@@ -4,19 +4,26 @@ import os
 import platform
 import sys
 
-from benchmarks import greeks, replaying, serving, settling
+from benchmarks import fix, greeks, inputs, marks, replaying, serving, settling
 from benchmarks.measure import WORK
 
 BENCHMARKS = {
     "settle": settling.against_reading,
+    "checks": settling.against_no_checks,
     "replay": replaying.against_hftbacktest,
     "greeks": greeks.against_vollib,
     "http": serving.warm_spreads,
     "listing": serving.cold_spreads,
     "scale": settling.at_scale,
     "forms": settling.in_other_forms,
+    "fix": fix.against_csv,
+    "inputs": inputs.against_size,
     "day": settling.one_more_day,
     "marks": settling.with_minute_marks,
+    "ticks": marks.settling,
+    "ticks-spreads": marks.spreads,
+    "ticks-day": marks.one_more_mark,
+    "new-price": marks.at_a_new_price,
     "stall": serving.during_a_settlement,
     "follow": serving.following,
 }

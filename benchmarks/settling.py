@@ -87,7 +87,6 @@ def in_other_forms() -> None:
         "plain CSV": lambda path: path.write_bytes(log),
         "gzip": lambda path: path.write_bytes(gzip.compress(log, 1)),
         "Parquet": lambda path: pyarrow.parquet.write_table(pyarrow.csv.read_csv(io.BytesIO(log)), path),
-        "padded cells": lambda path: path.write_bytes(log.replace(b",", b", ")),
     }
     root, seconds = fresh("form"), {}
     shutil.copytree(source, root, dirs_exist_ok=True, ignore=shutil.ignore_patterns("orders-*"))

@@ -14,6 +14,8 @@ FOUND = Path(__file__).parent.parent / "fixtures" / "fuzzed"
 #: numba cannot compile instrumented code.
 COMPILED = [
     "kvant.feeds.containers.scanner",
+    "kvant.feeds.containers.scanning",
+    "kvant.feeds.containers.message_scanner",
     "kvant.feeds.log.spool",
     "kvant.engine.replay.kernel",
     "kvant.greeks.solver",

@@ -16,6 +16,7 @@ from kvant.feeds.layout import ORDERS, QUOTES, VERDICTS
 from kvant.feeds.log import spool
 from kvant.feeds.parts.own import OrderRows
 from kvant.strikes import codes
+from tests.feeds.formats import fix_target
 from tests.helpers import ROOT, run
 from tests.readers import assert_scanner_agrees
 
@@ -111,7 +112,11 @@ def seeds(name):
     """Sound inputs to start from."""
     from tests import exports, iss_server
     from tests.feeds import test_formats
+    from tests.feeds.formats import test_quik
     from tests.feeds.test_saved_forms import seven_zipped, zip_of
+
+    if name in ("messages", "quik"):
+        return fix_target.seeds() if name == "messages" else test_quik.SEEDS
 
     def folder_after(change):
         root = Path(shutil.copytree(PAPER, Path(mkdtemp(), "paper")))
@@ -236,6 +241,8 @@ TARGETS = {
     "scanner": scanner,
     "tables": files,
     "fix": files,
+    "messages": fix_target.fix_messages,
+    "quik": files,
     "replies": files,
     "archives": one_file,
     "toml": toml,

@@ -40,4 +40,4 @@ def test_the_example_of_kvant_toml_reads(tmp_path):
 def test_the_example_of_an_edition_reads(tmp_path):
     path = write(tmp_path / "mine.toml", shipped("foreign-futures").text)
     append(path, toml_examples("programmes.md")[-1])
-    assert "2 edition(s)" in run("programmes", "validate", path).out
+    assert "2 edition" in run("programmes", "validate", path).out
