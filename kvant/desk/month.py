@@ -18,6 +18,7 @@ from kvant.desk.jobs.days import DayJob, DayResult
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.roster import Group, Roster
 from kvant.desk.setup import Setup
+from kvant.desk.sides import with_inferred_sides
 from kvant.engine.obligations.spans import Obligations, Problem, obligations
 from kvant.engine.obligations.windows import Window, contracts_of, month_schedule
 from kvant.engine.replay.events import OBLIGATION_WIDTH, TALLY_WIDTH
@@ -74,7 +75,8 @@ class Month:
 
     @cached_property
     def trades(self) -> Trades:
-        return self.setup.folder.trades(self.log.fills, expect_contracts=self.setup.programme.has_contracts)
+        trades = self.setup.folder.trades(self.log.fills, expect_contracts=self.setup.programme.has_contracts)
+        return with_inferred_sides(trades, self.log, self.runner.cache, self.start_ns, self.end_ns)
 
     @cached_property
     def routes(self) -> dict[Pair, str]:
