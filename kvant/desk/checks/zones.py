@@ -15,7 +15,7 @@ from kvant.engine.rewards.doubts import Doubt, Sway
 from kvant.feeds.log.index import LogFile
 
 #: Hours to add, UTC's first. One hour is not tried: an honest desk may well start and stop an hour early.
-_SHIFTS = (3, 2, *range(4, 12), *range(-2, -10, -1))
+_SHIFTS = (3, 2, *range(4, 10), *range(-2, -10, -1))
 #: A day's first and last events lie this near to the edges of its quanta.
 _NEAR_MINUTES = 30
 _OFFSET = re.compile(rb"\d\d:\d\d[:.,\d]* ?(Z|UTC|GMT|MSK|[-+]\d\d)")
@@ -51,7 +51,8 @@ class _Sessions:
 
     def fit(self, shifted: int, minutes: int, hours: int) -> bool:
         """It must span the quanta from edge to edge, unless it lay wholly outside them as UTC would."""
-        if not shifted or self.misfit(shifted):
+        passes_midnight = hours > 0 and minutes >> (DAY_MINUTES - 60 * hours)
+        if not shifted or self.misfit(shifted) or passes_midnight:
             return False
         first, last = (shifted & -shifted).bit_length() - 1, shifted.bit_length()
         edges = ((first, self._starts), (last, self._ends))
