@@ -57,7 +57,7 @@ def split_rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, list
                 yield line + 1, row
             line = reader.line_num
     except csv.Error as error:
-        if "field limit" in str(error):
+        if len("\n".join(text.split("\n")[line : reader.line_num])) > csv.field_size_limit():
             raise too_long(file, line + 1) from None
         cause = _("is not valid CSV, or is cut short inside quotes ({detail})", detail=str(error))
         raise InputError(cause, file, line + 1, "damaged_file") from None

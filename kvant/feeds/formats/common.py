@@ -105,7 +105,7 @@ def trade_number(text: str) -> int:
     try:
         return cells.identifier(text)
     except ValueError as error:
-        if "rounded" in str(error) and "+" in text:
+        if isinstance(error, cells.Rounded) and "+" in text:
             raise
         return xxhash.xxh3_64_intdigest(text.encode(errors="replace")) >> 1
 
