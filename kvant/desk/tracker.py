@@ -10,18 +10,19 @@ from kvant.common.units import BLANK, Ints
 from kvant.desk.agreement import narrowed
 from kvant.desk.checks.activity import Activity
 from kvant.desk.checks.examine import examine
-from kvant.desk.checks.fills import check_fills
 from kvant.desk.checks.silences import silent_writers
 from kvant.desk.due import windows_on
 from kvant.desk.jobs.live import LiveDay, Standing
 from kvant.desk.jobs.runner import Runner
+from kvant.desk.kept import KeptObligations
 from kvant.desk.month import Month, ReplayedDay
+from kvant.desk.past import Past
+from kvant.desk.roster import Group
 from kvant.desk.setup import Setup
-from kvant.engine.obligations.spans import Obligations
-from kvant.engine.obligations.windows import unlisted
+from kvant.engine.obligations.windows import Window, month_schedule, unlisted
 from kvant.engine.replay.events import BUY, SELL, Cause
 from kvant.engine.replay.plan import BookNumbers, Duty
-from kvant.engine.rewards.doubts import Doubt, Doubts
+from kvant.engine.rewards.doubts import Doubts
 from kvant.engine.rewards.scores import Score, Scorecard
 from kvant.feeds.log.index import Log
 
@@ -53,12 +54,7 @@ class SoFar:
     findings: list[Finding]
 
 
-@frozen
-class _Past:
-    key: object
-    scores: list[tuple[str, Score]]
-    days: list[ReplayedDay]
-    of_fills: dict[object, list[Doubt]]
+Windows = tuple[list[Window], list[Window], list[Window]]
 
 
 class Tracker:
@@ -66,9 +62,11 @@ class Tracker:
 
     def __init__(self, runner: Runner, silence_seconds: int = SILENCE_SECONDS) -> None:
         self._runner, self.silence_ns = runner, silence_seconds * clock.SECOND
+        self._terms: object = None
+        self._obligations = KeptObligations()
         self._basis: object = None
-        self._dues: dict[object, Obligations] = {}
-        self._past = _Past(None, [], [], {})
+        self._windows: dict[str, tuple[int, int, Windows]] = {}
+        self._past = Past()
         self._day: object = None
         self._live, self._books = LiveDay(), BookNumbers()
 
@@ -76,10 +74,15 @@ class Tracker:
         """``generation`` changes whenever the log has changed other than by growing."""
         month = self._month(setup, log, at)
         day_start, day_end = setup.calendar.span(setup.calendar.trading_day(at))
-        windows = {group.name: month.windows(group) for group in month.groups}
-        duties = [duty for group in month.groups for duty in month.duties(group, windows[group.name][0])]
+        windows = {group.name: self._windows_of(month, group) for group in month.groups}
+        duties = [
+            Duty(name, self._obligations.of(window, setup.market))
+            for name, (begun, _ahead, _without_contract) in windows.items()
+            for window in begun
+        ]
         scorable = [duty for duty in duties if len(duty.due.rows)]
-        past = self._past_days(month, [d for d in scorable if d.due.window.end_ns <= day_start], day_start)
+        past = self._past
+        past.update(month, [duty for duty in scorable if duty.due.window.end_ns <= day_start], day_start)
         running = [duty for duty in scorable if duty.due.window.end_ns > day_start]
         today, day = self._today(month, running, day_start, day_end, generation)
         scores = [*past.scores, *((one.group, one.score) for one in today)]
@@ -90,16 +93,11 @@ class Tracker:
             groups.append(narrowed(month, group, card.scores, day_start))
             cards.append(card.only(groups[-1].instruments))
             absent += [window for window in without_contract if window.k in groups[-1].instruments]
-        month, agreed = (
-            month.with_groups(groups),
-            {(group.name, k) for group in groups for k in group.instruments},
-        )
+        month = month.with_groups(groups)
+        agreed = {(group.name, k) for group in groups for k in group.instruments}
         duties = [duty for duty in duties if (duty.group, duty.due.window.k) in agreed]
-        # Today's trades may be exported later than the log, so only earlier days are held against them.
-        if (key := tuple(groups)) not in past.of_fills:
-            past.of_fills[key] = check_fills(month, past.days)
         activity = Activity(month, duties)
-        doubts = Doubts(examine(month, duties, [*past.days, day], past.of_fills[key], activity))
+        doubts = Doubts(examine(month, duties, [*past.days, day], past.of_fills(month), activity))
         today = [one for one in today if (one.group, one.score.window.k) in agreed]
         findings = [*unlisted(absent, setup.market), *doubts.findings]
         if any(not one.score.is_over for one in today):
@@ -110,23 +108,25 @@ class Tracker:
         running = [w for w in windows_on(setup, clock.date_of(at)) if w.start_ns <= at < w.end_ns]
         trading_day = min([setup.calendar.trading_day(at), *(window.trading_day for window in running)])
         month = Month(setup, trading_day.replace(day=1), log, self._runner, at, everything_if_idle=True)
-        basis = (setup.market, setup.programme.file.text, setup.programme.chosen, month.first)
-        if basis != self._basis:
-            self._basis, self._dues = basis, {}
-        month.dues = self._dues
+        market, programme = setup.market, setup.programme
+        if self._terms != (terms := (market.listing, market.calendar, programme.file.text, programme.chosen)):
+            self._terms, self._obligations, self._basis = terms, KeptObligations(self._runner.cache), None
+        if self._basis != (basis := (month.first, month.groups)):
+            self._basis, self._windows, self._past = basis, {}, Past()
         return month
 
-    def _past_days(self, month: Month, duties: Sequence[Duty], before_ns: int) -> _Past:
-        runs = [(run.file, run.name, run.lines_before) for run in month.log.runs(month.start_ns, before_ns)]
-        trades = month.trades.every(month.start_ns, before_ns, None).tobytes()
-        key = ([(duty.group, duty.due) for duty in duties], month.groups, runs, hash(trades))
-        if self._past.key != key:
-            tallies, days = month.replay(duties, before_ns)
-            scores = [
-                (d.group, month.score(d, own, before_ns)) for d, own in zip(duties, tallies, strict=True)
-            ]
-            self._past = _Past(key, scores, days, {})
-        return self._past
+    def _windows_of(self, month: Month, group: Group) -> Windows:
+        """The very same windows until another begins, so that all that is kept for them still fits."""
+        at, kept = month.until_ns, self._windows.get(group.name)
+        if kept is None or not kept[0] <= at < kept[1]:
+            setup = month.setup
+            every = month_schedule(
+                setup.programme, setup.market, month.first, group.instruments, group.symbols
+            )
+            since = max((window.start_ns for window in every if window.start_ns <= at), default=0)
+            until = min((window.start_ns for window in every if window.start_ns > at), default=clock.NEVER)
+            kept = self._windows[group.name] = since, until, month.windows(group)
+        return kept[2]
 
     def _today(
         self, month: Month, duties: Sequence[Duty], start_ns: int, end_ns: int, generation: int

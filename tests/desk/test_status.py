@@ -38,16 +38,16 @@ def slots(status):
 
 def test_each_slot_the_weakest_first(paper):
     # 600 s are left, and 2520 are due.
-    found = ask("status", paper, "--at", AT)
-    assert slots(found) == [
+    answer = ask("status", paper, "--at", AT)
+    assert slots(answer) == [
         ("BR69BQ6A", 2100, 180, None),
         ("BR71BE6A", 2520, 600, "too wide by 1 tick"),
         ("BR70BQ6A", 2700, 780, "short size: the ask lacks 1 lot"),
         ("BR70BE6A", 3000, 1080, None),
     ]
     # At best (10320 + 4 * 600) / 14400 = 88.33%, so I = (11/12)^5.
-    assert found["windows"][0]["best_i"] == pytest.approx((11 / 12) ** 5)
-    assert (found["silent_for"], "log_silent" in warnings(found)) == (300, True)
+    assert answer["windows"][0]["best_i"] == pytest.approx((11 / 12) ** 5)
+    assert (answer["silent_for"], "log_silent" in warnings(answer)) == (300, True)
 
 
 def test_each_slot_shows_the_desks_own_prices_at_its_size(paper):
@@ -258,8 +258,8 @@ def test_the_distance_from_the_best_pay_splits_into_parts_that_add_up(paper, bus
         "missed": "143181.81",
         "voided": "0.00",
     }
-    for found in (group(busy, month="2026-03"), group(busy, "--until", "2026-03-18T12:00", month="2026-03")):
-        for part in (found, *found["instruments"]):
+    for answer in (group(busy, month="2026-03"), group(busy, "--until", "2026-03-18T12:00", month="2026-03")):
+        for part in (answer, *answer["instruments"]):
             best, *causes = map(Decimal, part["shortfall"].values())
             assert best - sum(causes) == Decimal(part["total"])
 
@@ -271,8 +271,8 @@ def test_the_distance_from_the_best_pay_splits_into_parts_that_add_up(paper, bus
 def test_what_if(paper, tighter, larger, total):
     # A tick mends call CS+1: 87.5%, I = 0.875^5 = 0.51291. A lot mends put CS: 86.25%, I = 0.8125^5 =
     # 0.35409. Pay is 75,000 (1 + I) / 22 + 16 (1 + I). Both give 93.75%, so I = 1.
-    found = ask("whatif", paper, "--month", "2026-04", "--tighter", tighter, "--larger", larger)
-    assert (found["total"], found["total_if"], Decimal(found["change"])) == (
+    answer = ask("whatif", paper, "--month", "2026-04", "--tighter", tighter, "--larger", larger)
+    assert (answer["total"], answer["total_if"], Decimal(answer["change"])) == (
         PAPER_TOTAL,
         total,
         Decimal(total) - Decimal(PAPER_TOTAL),

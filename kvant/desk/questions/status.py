@@ -24,10 +24,11 @@ from kvant.desk.due import nothing_due, windows_on
 from kvant.desk.jobs.live import last_event_ns
 from kvant.desk.questions.rank import provisional
 from kvant.desk.questions.settle import miss_row, money
-from kvant.desk.questions.spreads import price_text, spread_row
+from kvant.desk.questions.spreads import in_csv_order, price_text, spread_rows
 from kvant.desk.setup import Setup, names_of
 from kvant.desk.tracker import BINS, SoFar, Today
-from kvant.engine.obligations.spans import Problem, obligations
+from kvant.engine.obligations.moment import obligations_at
+from kvant.engine.obligations.spans import Problem
 from kvant.engine.replay.events import Cause
 from kvant.engine.rewards.rating import makers_by_symbol
 from kvant.engine.rewards.reward import Outlook, Stake
@@ -95,13 +96,13 @@ def _silent(last_ns: int | None) -> Finding:
 
 
 def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
-    score, detailed = one.score, obligations(one.score.window, setup.market)
+    score, detailed = one.score, obligations_at(one.score.window, setup.market, at)
     least, full = score.reward.slot_minimum(score.window), score.reward.full_share(score.window)
-    for row in detailed.at(at):
-        slot, terms = int(row["slot"]), spread_row(detailed, row, setup.market)
-        cause, detail = one.states.get(slot, (Problem(row["problem"]).cause, 0))
+    numbers = detailed.rows[["slot", "problem"]].tolist()
+    for (slot, problem), terms in zip(numbers, spread_rows(detailed, detailed.rows), strict=True):
+        cause, detail = one.states.get(slot, (Problem(problem).cause, 0))
         quoted_now, (bid, ask) = cause is Cause.QUOTED, one.quotes.get(slot, (BLANK, BLANK))
-        yield {
+        row: StatusRow = {
             **terms,
             "group": one.group,
             "quoted": clock.seconds(score.quoted_ns[slot]),
@@ -113,6 +114,7 @@ def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
             "bid": price_text(bid),
             "ask": price_text(ask),
         }
+        yield in_csv_order(row)
 
 
 def _window(one: Today, stake: Stake | None, so_far: SoFar) -> RunningWindow:
