@@ -14,8 +14,8 @@ from contextlib import contextmanager, suppress
 from benchmarks import data
 from benchmarks.measure import KVANT, WORK, best_of, fresh, report, run, timed
 
-_BASE = f"/v1/programmes/{data.PROGRAMME.id}"
-_SPREADS = f"{_BASE}/spreads?at=2026-04-06T12:00"
+BASE = f"/v1/programmes/{data.PROGRAMME.id}"
+_SPREADS = f"{BASE}/spreads?at=2026-04-06T12:00"
 _REQUESTS = 3000
 _BARE = """
 import sys, fastapi, uvicorn
@@ -27,7 +27,7 @@ uvicorn.run(app, port=int(sys.argv[3]), access_log=False)
 
 
 @contextmanager
-def _server(*command: object) -> Iterator[http.client.HTTPConnection]:
+def server(*command: object) -> Iterator[http.client.HTTPConnection]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     process = subprocess.Popen([*map(str, command), "--port", str(port)], stderr=subprocess.DEVNULL)
@@ -42,7 +42,7 @@ def _server(*command: object) -> Iterator[http.client.HTTPConnection]:
         process.wait()
 
 
-def _get(connection: http.client.HTTPConnection, path: str) -> bytes:
+def get(connection: http.client.HTTPConnection, path: str) -> bytes:
     connection.request("GET", path)
     reply = connection.getresponse()
     body = reply.read()
@@ -51,12 +51,21 @@ def _get(connection: http.client.HTTPConnection, path: str) -> bytes:
     return body
 
 
-def _load(port: int, path: str) -> float:
+def raw(path: str, body: object = None) -> bytes:
+    """A GET, or with a body a POST."""
+    if body is None:
+        return f"GET {path} HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n".encode()
+    text = json.dumps(body)
+    headers = f"Host: 127.0.0.1\r\nContent-Type: application/json\r\nContent-Length: {len(text)}"
+    return f"POST {path} HTTP/1.1\r\n{headers}\r\n\r\n{text}".encode()
+
+
+def load(port: int, requests: list[bytes]) -> float:
     """One kept-alive connection, from a client that does as little as it can."""
-    request, buffer = f"GET {path} HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n".encode(), bytearray(1 << 20)
+    buffer = bytearray(1 << 20)
     with socket.create_connection(("127.0.0.1", port)) as line:
         started = time.perf_counter()
-        for _ in range(_REQUESTS):
+        for request in requests:
             line.sendall(request)
             while not buffer.endswith(b"}\n", 0, line.recv_into(buffer)):
                 pass
@@ -65,10 +74,14 @@ def _load(port: int, path: str) -> float:
 
 def warm_spreads() -> None:
     data.write_market(root := fresh("market"))
-    with _server(KVANT, "serve", root) as ours:
-        (WORK / "spreads.json").write_bytes(body := _get(ours, _SPREADS))
-        with _server(sys.executable, "-c", _BARE, WORK / "spreads.json") as bare:
-            fast, peer = best_of(5, lambda: _load(ours.port, _SPREADS), lambda: _load(bare.port, "/spreads"))
+    with server(KVANT, "serve", root) as ours:
+        (WORK / "spreads.json").write_bytes(body := get(ours, _SPREADS))
+        with server(sys.executable, "-c", _BARE, WORK / "spreads.json") as bare:
+            fast, peer = best_of(
+                5,
+                lambda: load(ours.port, [raw(_SPREADS)] * _REQUESTS),
+                lambda: load(bare.port, [raw("/spreads")] * _REQUESTS),
+            )
     rows = len(json.loads(body)["rows"])
     report(
         f"warm GET spreads, {rows} rows",
@@ -78,14 +91,14 @@ def warm_spreads() -> None:
 
 
 def during_a_settlement() -> None:
-    with _server(KVANT, "serve", data.desk(22_000_000), "--cache", fresh("cache")) as quick:
-        _get(quick, _SPREADS)
+    with server(KVANT, "serve", data.desk(22_000_000), "--cache", fresh("cache")) as quick:
+        get(quick, _SPREADS)
         long = http.client.HTTPConnection("127.0.0.1", quick.port, timeout=600)
-        settling = threading.Thread(target=_get, args=(long, f"{_BASE}/settlements/2026-04"))
+        settling = threading.Thread(target=get, args=(long, f"{BASE}/settlements/2026-04"))
         settling.start()
         waits, started = [], time.perf_counter()
         while settling.is_alive():
-            waits += [timed(lambda path=path: _get(quick, path)) for path in (_SPREADS, "/healthz")]
+            waits += [timed(lambda path=path: get(quick, path)) for path in (_SPREADS, "/healthz")]
             time.sleep(0.01)
     waits.sort()
     figures = (
@@ -98,16 +111,16 @@ def during_a_settlement() -> None:
 def following() -> None:
     root = fresh("followed")
     shutil.copytree(data.desk(10_000_000), root, dirs_exist_ok=True)
-    status = f"{_BASE}/status?at=2026-04-01T18:00"
+    status = f"{BASE}/status?at=2026-04-01T18:00"
     with (
-        _server(KVANT, "serve", root, "--cache", fresh("cache")) as connection,
+        server(KVANT, "serve", root, "--cache", fresh("cache")) as connection,
         (root / "orders-01.csv").open("a", 1) as log,
     ):
-        symbol, waits = json.loads(_get(connection, status))["rows"][0]["symbol"], []
+        symbol, waits = json.loads(get(connection, status))["rows"][0]["symbol"], []
         for n in range(10, 30):
             log.write(f"2026-04-01 17:00:{n},{symbol},sell,{n},add,900,1,A1B2001\n")
             started = time.perf_counter()
-            while f"17:00:{n}" not in json.loads(_get(connection, status))["last_event"]:
+            while f"17:00:{n}" not in json.loads(get(connection, status))["last_event"]:
                 pass
             waits.append(time.perf_counter() - started)
     report(

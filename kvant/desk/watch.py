@@ -85,10 +85,6 @@ class Watch:
         #: That of the last ``kvant.toml`` that could be read.
         self.language: Language = "en"
 
-    @property
-    def log_generation(self) -> int:
-        return self._follower.generation
-
     def has_changed(self) -> bool:
         started = time.monotonic()
         try:

@@ -1,6 +1,7 @@
 """The service, as a real process on loopback."""
 
 import re
+import shutil
 import subprocess
 import sys
 import threading
@@ -41,9 +42,11 @@ QUOTES = [
 
 
 @pytest.fixture(scope="module")
-def client():
-    with serving(PAPER) as found:
-        yield found
+def client(tmp_path_factory):
+    with serving(
+        shutil.copytree(PAPER, tmp_path_factory.mktemp("served") / "paper"), "--accept-marks"
+    ) as one:
+        yield one
 
 
 @pytest.mark.parametrize(
@@ -92,8 +95,8 @@ def test_rankings_and_statements(repo):
     ],
 )
 def test_check(client, body):
-    found = client.post(f"{BASE}/check", **body).json()
-    assert (found["ok"], [row["ok"] for row in found["rows"]]) == (False, [True, False, False, False])
+    answer = client.post(f"{BASE}/check", **body).json()
+    assert (answer["ok"], [row["ok"] for row in answer["rows"]]) == (False, [True, False, False, False])
 
 
 @pytest.mark.parametrize(
@@ -163,14 +166,14 @@ def test_changed_files_are_noticed_and_a_broken_one_leaves_the_last_good_data(pa
         eventually(lambda: spreads()["rows"][0]["strike"] == "70" and "stale_data" not in warnings(spreads()))
         assert client.get(f"{BASE}/settlements/2026-04").json()["groups"][0]["total"] == PAPER_TOTAL
         append(paper / "orders.csv", "oops")
-        found = eventually(
+        answer = eventually(
             lambda: (
                 (doc := client.get(f"{BASE}/settlements/2026-04").json())
                 and "stale_data" in warnings(doc)
                 and doc
             )
         )
-        assert found["groups"][0]["total"] == PAPER_TOTAL
+        assert answer["groups"][0]["total"] == PAPER_TOTAL
 
 
 def test_a_folder_that_is_broken_from_the_start_gives_problems_until_it_is_mended(paper):
@@ -215,6 +218,15 @@ def test_metrics_and_the_example_alerts(client):
     assert [
         families[name][0].value for name in ("kvant_misses_left", "kvant_log_silent_seconds", "kvant_data_ok")
     ] == [21, 300, 1]
+    # Full pay takes 90% of 3600 s. The best I is (11/12)^5 and, if both failing slots stay so, 1/32;
+    # each point of I is worth 75,000 / 22, and a quarter of the fee of 64.
+    to_full = families["kvant_slot_slack_to_full_seconds"]
+    assert [one.value for one in to_full if one.labels["symbol"] == "BR69BQ6A"] == [2700 - 3240]
+    assert families["kvant_window_slack_to_full_seconds"][0].value == (12720 - 12960) / 4
+    best, point = (11 / 12) ** 5, 75_000 / 22 + 16
+    assert [families[f"kvant_window_{name}_roubles"][0].value for name in ("lost", "at_risk")] == [
+        pytest.approx(share * point, abs=0.02) for share in (1 - best, best - 1 / 32)
+    ]
     rules = yaml.safe_load((ROOT / "examples" / "alerts.yml").read_text())["groups"][0]["rules"]
     used = {name for rule in rules for name in re.findall(r"kvant_\w+", rule["expr"])}
     assert {"kvant_slot_slack_seconds", "kvant_misses_left"} <= used <= GAUGES.keys()

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import cast, get_args
 
@@ -21,7 +22,8 @@ from kvant.desk.setup import Choice, parse_settings
 from kvant.desk.watch import Snapshot, Watch, WatchedCore
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 
-_KEPT_BYTES = 64 * 2**20
+_KEPT_BYTES, _KEPT_CORES = 64 * 2**20, 64
+_SHIPPED = shipped_ids()
 #: A look at the folder that is quicker than this is not worth a thread.
 _QUICK_LOOK_SECONDS = 0.001
 
@@ -61,6 +63,7 @@ class Service:
         self.responses = Counter[int]()
         #: Long work waits its turn on a thread of its own, so the quick routes always find one free.
         self.long_work = anyio.CapacityLimiter(1)
+        self.core = lru_cache(_KEPT_CORES)(self._open_core)
         self._latest: Snapshot | None = None
         self._changed = asyncio.Event()
         self._kept: dict[object, bytes] = {}
@@ -77,6 +80,7 @@ class Service:
         if snapshot is not self._latest:
             if not self._latest or snapshot.market_version != self._latest.market_version:
                 self._kept, self._kept_bytes = {}, 0
+            self.core.cache_clear()
             self._changed.set()
             self._latest, self._changed = snapshot, asyncio.Event()
         return snapshot
@@ -110,18 +114,18 @@ class Service:
     def programmes(self, snapshot: Snapshot | None) -> dict[str, ProgrammeFile]:
         """The configured one first. A request chooses among these by id, and can never name a file."""
         own = {snapshot.programme.id: snapshot.programme} if snapshot and snapshot.programme else {}
-        return own | {name: shipped(name) for name in shipped_ids() if name not in own}
+        return own | {name: shipped(name) for name in _SHIPPED if name not in own}
 
     def programme(self, snapshot: Snapshot | None, name: str) -> ProgrammeFile:
         if snapshot and snapshot.programme and snapshot.programme.id == name:
             return snapshot.programme
-        if name not in shipped_ids():
+        if name not in _SHIPPED:
             ids = listed(self.programmes(snapshot))
             cause = _("unknown programme {name}; the programmes are {ids}", name=shown(name), ids=ids)
             raise InputError(cause, code="not_found")
         return shipped(name)
 
-    def core(self, snapshot: Snapshot, subject: Subject) -> WatchedCore:
+    def _open_core(self, snapshot: Snapshot, subject: Subject) -> WatchedCore:
         file = self.programme(snapshot, subject.id)
         base = self.options.choice if snapshot.programme in (None, file) else Choice()
         known = {n: v for n, v in base.settings.items() if snapshot.programme or n in file.settings}

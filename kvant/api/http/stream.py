@@ -25,7 +25,7 @@ from kvant.desk.watch import Snapshot
 EVENT_STREAM = "text/event-stream"
 KEEP_ALIVE_SECONDS = 10.0
 MOST_LISTENERS, MOST_CHANNELS = 512, 64
-_LOOK_SECONDS = 0.1
+_LOOK_SECONDS, _RECHECK_SECONDS = 0.1, 10.0
 _log = logging.getLogger("kvant.http")
 
 
@@ -110,8 +110,9 @@ class _Channel:
         return snapshot.market_version, self._topic.at or clock.now() // tick
 
     def _status_basis(self, snapshot: Snapshot) -> object:
-        moment = self._topic.status_moment() or time.monotonic() // FRESH_SECONDS
-        return snapshot, moment, self._asked.caller.service.watch.log_generation
+        # A large log is checked for corrected lines in turns, so even a fixed moment is asked for again.
+        moment = self._topic.status_moment()
+        return snapshot, moment, time.monotonic() // (_RECHECK_SECONDS if moment else FRESH_SECONDS)
 
     async def _ladder(self, snapshot: Snapshot) -> Document:
         def answer() -> Document:
