@@ -38,8 +38,10 @@ class Finding:
         return [self.code, stored(self.example), self.count, self.file, self.line, self.span]
 
     @classmethod
-    def restored(cls, kept: list[Any]) -> "Finding":
+    def restored(cls, kept: list[Any], lines_before: int = 0) -> "Finding":
+        """``lines_before`` is for a finding of a block, whose lines count from the block's start."""
         code, example, count, file, line, span = kept
+        line = line and line + lines_before
         return cls(code, restored(example), count, file=file, line=line, span=span and tuple(span))
 
     def concerns(self, start_ns: int, end_ns: int) -> bool:

@@ -5,11 +5,11 @@ from contextlib import suppress
 import numpy as np
 from attrs import evolve, frozen
 
+from kvant.common.findings import Finding
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.rows import BRIEF, DUE, in_one
 from kvant.engine.obligations.spans import Obligations, obligations
 from kvant.engine.obligations.windows import Window
-from kvant.feeds.marks.runs import restored_finding, stored_finding
 from kvant.feeds.store import Store, digest
 
 #: A window beside fewer marks than this is worked out sooner than it is read from the store.
@@ -78,12 +78,12 @@ class KeptObligations:
             if (entry := store.get(key)) and digest(data := store.run_path(entry[0]).read_bytes()) == entry[
                 0
             ]:
-                findings = tuple(map(restored_finding, entry[1]))
+                findings = tuple(map(Finding.restored, entry[1]))
                 return Obligations(window, window.expiry, np.frombuffer(data, BRIEF), findings), version
         due = obligations(window, market).compact()
         data = due.rows.tobytes()
         store.write(store.run_path(name := digest(data)), data)
-        store.put(key, [name, list(map(stored_finding, due.findings))])
+        store.put(key, [name, list(map(Finding.stored, due.findings))])
         return due, version
 
 

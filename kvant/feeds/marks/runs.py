@@ -5,11 +5,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from attrs import astuple, evolve, frozen
+from attrs import evolve, frozen
 
 from kvant.common.clock import DAY, MOSCOW, date_of
-from kvant.common.findings import Finding
-from kvant.common.words import restored, stored
 from kvant.engine.market.prices import RECORD, Records, stacked
 from kvant.feeds.containers.frame import Coded
 from kvant.feeds.parts.market import PriceRows
@@ -114,14 +112,3 @@ def unpack(data: bytes, count: int) -> Records:
     for name, column in varying.items():
         records[name] = column
     return records
-
-
-def stored_finding(finding: Finding) -> list[Any]:
-    code, example, *rest = astuple(finding, recurse=False)
-    return [code, stored(example), *rest]
-
-
-def restored_finding(kept: list[Any], lines_before: int = 0) -> Finding:
-    code, example, count, file, line, span = kept
-    line, span = line and line + lines_before, span and tuple(span)
-    return Finding(code, restored(example), count, file=file, line=line, span=span)

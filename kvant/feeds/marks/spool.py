@@ -17,7 +17,7 @@ from kvant.feeds import capacity
 from kvant.feeds.containers import delimited, sources, text
 from kvant.feeds.containers.sources import Stamp
 from kvant.feeds.log.ingest import changed, signature
-from kvant.feeds.marks.runs import Run, by_date, pack, restored_finding, stored_finding, unpack
+from kvant.feeds.marks.runs import Run, by_date, pack, unpack
 from kvant.feeds.parts.market import ContractRows, PriceRows, TwoWayPrice
 from kvant.feeds.store import Store, digest
 from kvant.feeds.tables import Table
@@ -42,7 +42,7 @@ def spooled(table: Table, store: Store) -> list[object]:
         for run in summary["runs"]:
             load = partial(_load, table, store, run["name"], run["count"])
             parts.append(Run(**run, lines_before=lines, is_spooled=True, records=load))
-        parts += [restored_finding(finding, lines) for finding in summary["findings"]]
+        parts += [Finding.restored(finding, lines) for finding in summary["findings"]]
         parts += [
             TwoWayPrice(symbol, cell, line + lines, odd) for symbol, cell, line, odd in summary["two_way"]
         ]
@@ -84,7 +84,7 @@ def _summary(parts: Iterable[object], lines: int, store: Store) -> Summary:
     summary: Summary = {"lines": lines, "runs": [], "findings": [], "two_way": []}
     for part in parts:
         if isinstance(part, Finding):
-            summary["findings"].append(stored_finding(part))
+            summary["findings"].append(Finding.stored(part))
         elif isinstance(part, ContractRows):
             summary["two_way"] += map(astuple, part.two_way)
         elif isinstance(part, PriceRows):

@@ -12,7 +12,7 @@ from kvant.common.findings import Finding
 from kvant.engine.market.history import Stretch, needed_from
 from kvant.engine.market.prices import NO_RECORD, RECORD, Prices, in_order, stacked
 from kvant.feeds.assembly.prices import PriceBuilder
-from kvant.feeds.marks.runs import Run, restored_finding, stored_finding
+from kvant.feeds.marks.runs import Run
 from kvant.feeds.store import Store, digest
 
 #: The spooled stretches of this many dates stay in memory. A month is worked through date by date.
@@ -52,7 +52,7 @@ class Stretcher:
             kept = _stored(self._closing(marks, last_ns), findings)
             store.put(key, kept)
         stretch = Stretch(name, *extent, self._restored(kept), lambda: self._built(runs)[0])
-        return stretch, list(map(restored_finding, kept["findings"]))
+        return stretch, list(map(Finding.restored, kept["findings"]))
 
     def _built(self, runs: tuple[Run, ...]) -> Built:
         loaded = self._loaded(date_of(runs[0].first_ns))
@@ -84,7 +84,7 @@ def _stored(closing: Prices, findings: Iterable[Finding]) -> dict[str, Any]:
         "records": records.tobytes().hex(),
         "files": [closing.files[number] for number in records["file"].tolist()],
         "symbols": closing.symbols,
-        "findings": list(map(stored_finding, findings)),
+        "findings": list(map(Finding.stored, findings)),
     }
 
 

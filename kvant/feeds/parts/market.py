@@ -109,5 +109,5 @@ def price_rows(
     )
     keep = (records["price"] != BLANK) | (records["iv"] > 0) | (records["max_spread"] != BLANK)
     return PriceRows(
-        file=frame.file, trust=trust, symbol=symbol[keep], records=records[keep], listed_ns=listed_ns
+        file=frame.file, trust=trust, symbol=symbol[keep], records=records.compress(keep), listed_ns=listed_ns
     )
