@@ -30,8 +30,8 @@ class Bounds(NamedTuple):
     codes: dict[Score, list[str]]
 
 
-#: A part of a window's obligations, and its tallies.
-_Part = tuple[Obligations, Ints] | None
+#: A part of a window's time: its length for each slot, and its tallies.
+_Part = tuple[Ints, Ints] | None
 
 
 def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bounds]:
@@ -67,25 +67,28 @@ def _doubted_time(
     for card in cards:
         for score, sway in product(card.scores, (Sway.LESS_TIME, Sway.MORE_TIME)):
             due = doubts.doubted(card.group, score.due, sway)
-            if len(due.rows) and (tallies := _without_replay(score, due, sway)) is not None:
-                parts[score, sway] = due, tallies
-            elif len(due.rows):
-                unknown[score, sway] = Duty(card.group, due)
-    replayed, _days = month.replay(list(unknown.values()), month.until_ns)
-    return parts | {
-        key: (duty.due, own.sum(axis=1)) for (key, duty), own in zip(unknown.items(), replayed, strict=True)
-    }
+            if not len(due.rows):
+                continue
+            length = np.array(score.by_slot(due.rows, 0, score.until_ns))
+            if (tallies := _without_replay(score, length, sway)) is not None:
+                parts[score, sway] = length, tallies
+            else:
+                unknown[score, sway] = length, Duty(card.group, due)
+    replayed, _days = month.replay([duty for _length, duty in unknown.values()], month.until_ns)
+    for (key, (length, _duty)), tallies in zip(unknown.items(), replayed, strict=True):
+        parts[key] = length, tallies.sum(axis=1)
+    return parts
 
 
-def _without_replay(score: Score, doubted: Obligations, sway: Sway) -> Ints | None:
+def _without_replay(score: Score, length: Ints, sway: Sway) -> Ints | None:
     """Its tallies, if the least and the most of it that can have been quoted give the same grade."""
     if score.reward.weighs_spread:
         return None
-    length, quoted = np.array(score.by_slot(doubted.rows, 0, score.until_ns)), np.array(score.quoted_ns)
+    quoted = np.array(score.quoted_ns)
     grades, tallies = set(), np.zeros_like(score.tallies)
     for inside in (np.maximum(length - (score.due_ns - quoted), 0), np.minimum(length, quoted)):
         tallies[:, Cause.QUOTED] = inside
-        leaned = _most(score, (doubted, tallies)) if sway is Sway.MORE_TIME else score.tallies - tallies
+        leaned = _most(score, (length, tallies)) if sway is Sway.MORE_TIME else score.tallies - tallies
         grade = evolve(score, tallies=leaned).grade
         grades.add((grade.i, grade.met))
     return tallies if len(grades) == 1 else None
@@ -107,11 +110,11 @@ def _most(score: Score, more: _Part) -> Ints:
     """In repo, the time in doubt is taken to be at a spread of one tick."""
     if not more:
         return score.tallies
-    tallies, doubted_ns = score.tallies - more[1], score.by_slot(more[0].rows, 0, score.until_ns)
+    tallies, doubted_ns = score.tallies - more[1], more[0]
     tallies[:, Cause.QUOTED] += doubted_ns
     if score.reward.weighs_spread:
         sure = int(tallies[0, COST_SECONDS]) * clock.SECOND + int(tallies[0, COST_NS])
-        _set_cost(tallies, sure + doubted_ns[0] * int(score.due.rows[0]["size"]))
+        _set_cost(tallies, sure + int(doubted_ns[0]) * int(score.due.rows[0]["size"]))
     return tallies
 
 

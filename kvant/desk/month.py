@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from attrs import evolve
 
 from kvant.common import clock
 from kvant.common.clock import NEVER
@@ -16,10 +17,11 @@ from kvant.common.units import Ints
 from kvant.common.words import _
 from kvant.desk.jobs.days import DayJob, DayResult
 from kvant.desk.jobs.runner import Runner
+from kvant.desk.kept import KeptObligations
 from kvant.desk.roster import Group, Roster
 from kvant.desk.setup import Setup
 from kvant.desk.sides import with_inferred_sides
-from kvant.engine.obligations.spans import Obligations, Problem, obligations
+from kvant.engine.obligations.spans import Obligations, Problem
 from kvant.engine.obligations.windows import Window, contracts_of, month_schedule
 from kvant.engine.replay.events import OBLIGATION_WIDTH, TALLY_WIDTH
 from kvant.engine.replay.plan import BookNumbers, Duty, Plan, WhatIf, obligation
@@ -28,9 +30,13 @@ from kvant.engine.rewards.scores import Score
 from kvant.engine.rewards.trades import Trades
 from kvant.feeds.log.index import Log, Pair
 
+#: For each trading day's span, the positions of the duties that lie in it.
+Spans = dict[tuple[int, int], list[int]]
+_BATCH_ROWS = 500_000
+
 
 class ReplayedDay(NamedTuple):
-    """``books`` are the (group, contract key) of the job's books."""
+    """``books`` are the (group, contract key) of the job's books. The job no longer has its obligations."""
 
     job: DayJob
     books: list[tuple[str, str]]
@@ -65,8 +71,7 @@ class Month:
         self.setup, self.first, self.log, self.runner, self.until_ns = setup, first, log, runner, until_ns
         self.start_ns, self.end_ns = setup.calendar.month_span(first)
         self.reward = REWARDS[setup.programme.reward]
-        #: Obligations that were worked out already. A caller may pass them on while the market stands.
-        self.dues: dict[object, Obligations] = {}
+        self._kept = KeptObligations(runner.cache)
         self.roster = Roster(setup, first, log, until_ns, runner.cache)
         if self.reward.makers_compete:
             self.groups = self.roster.makers(self.trades)
@@ -109,19 +114,8 @@ class Month:
 
     def duties(self, group: Group, windows: Iterable[Window], what_if: WhatIf | None = None) -> list[Duty]:
         """A duty may have no span at all, where its strikes are unlisted and skipped."""
-        duties = []
-        for window in windows:
-            name = (
-                window.k,
-                window.q,
-                window.rank,
-                window.date,
-                window.expiry and window.expiry.contracts[0].key,
-            )
-            if name not in self.dues:
-                self.dues[name] = obligations(window, self.setup.market).compact()
-            duties.append(Duty(group.name, self.dues[name], what_if or WhatIf()))
-        return duties
+        market = self.setup.market
+        return [Duty(group.name, self._kept.of(window, market), what_if or WhatIf()) for window in windows]
 
     def job(
         self, duties: Sequence[Duty], start_ns: int, end_ns: int, books: BookNumbers, bins: int = 1
@@ -150,8 +144,8 @@ class Month:
         contract = self.setup.market.listing.contracts.get(key)
         return contract.symbol if contract else key
 
-    def spans(self, duties: Sequence[Duty], until_ns: int) -> dict[tuple[int, int], list[int]]:
-        """For each trading day's span, the duties that lie in it. A window may cross into the next."""
+    def spans(self, duties: Sequence[Duty], until_ns: int) -> Spans:
+        """A window may cross into the next trading day."""
         by_day: dict[datetime.date, list[int]] = {}
         for n, duty in enumerate(duties):
             window = duty.due.window
@@ -169,22 +163,25 @@ class Month:
         self, duties: Sequence[Duty], until_ns: int, bins: int = 1
     ) -> tuple[list[Ints], list[ReplayedDay]]:
         """Each duty's tallies by slot and bin, and the days that gave them."""
-        spans = self.spans(duties, until_ns)
-        books = [BookNumbers() for _span in spans]
-        planned = [
-            self.job([duties[n] for n in mine], *span, numbers, bins)
-            for (span, mine), numbers in zip(spans.items(), books, strict=True)
-        ]
-        results = self._run([job for _plan, job in planned])
         tallies = [
             np.zeros((len(duty.due.window.slots), bins, TALLY_WIDTH), dtype=np.int64) for duty in duties
         ]
         days = []
-        for mine, (plan, job), numbers, result in zip(spans.values(), planned, books, results, strict=True):
-            split = list(zip(mine, plan.split(result.tallies), strict=True))
-            days.append(ReplayedDay(job, list(numbers), result, [(duties[n], own) for n, own in split]))
-            for n, own in split:
-                tallies[n] += own
+        for batch in _batches(self.spans(duties, until_ns), [len(duty.due.rows) for duty in duties]):
+            books = [BookNumbers() for _span in batch]
+            planned = [
+                self.job([duties[n] for n in mine], *span, numbers, bins)
+                for (span, mine), numbers in zip(batch.items(), books, strict=True)
+            ]
+            results = self._run([job for _plan, job in planned])
+            for mine, (plan, job), numbers, result in zip(
+                batch.values(), planned, books, results, strict=True
+            ):
+                split = list(zip(mine, plan.split(result.tallies), strict=True))
+                done = evolve(job, obligations=job.obligations[:0].copy())
+                days.append(ReplayedDay(done, list(numbers), result, [(duties[n], own) for n, own in split]))
+                for n, own in split:
+                    tallies[n] += own
         return tallies, days
 
     def probe(self, probes: Sequence[Probe], book_of: Callable[[Pair], Hashable]) -> list[Ints]:
@@ -258,6 +255,17 @@ class Month:
                         problem=due.problem(row),
                     )
                     yield InputError(cause, code="missing_data")
+
+
+def _batches(spans: Spans, rows: Sequence[int]) -> Iterator[Spans]:
+    """All the days at once, unless marks have cut their obligations into very many rows."""
+    batch: Spans = {}
+    for span, mine in spans.items():
+        batch[span] = mine
+        if sum(rows[n] for own in batch.values() for n in own) > _BATCH_ROWS:
+            yield batch
+            batch = {}
+    yield batch
 
 
 def present_of(log: Log) -> int:
