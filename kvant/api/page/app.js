@@ -44,9 +44,9 @@ function view() {
 
 function draw() {
   speak(address().lang ?? localStorage.getItem("language") ?? service.language ?? navigator.language);
-  const main = h("main", { class: (live.lost || (live.problem && live.status)) && "stale" }, view());
+  const main = h("main", { class: (live.isOld || (live.problem && live.status)) && "stale" }, view());
   update(document.getElementById("page"), header(), !service.needsToken && lostStream(), main);
-  document.title = live.lost ? _("Offline · Kvant") : failingCount() ? `(${failingCount()}) Kvant` : "Kvant";
+  document.title = live.lost ? _("Offline · Kvant") : failingCount() && !live.isOld ? `(${failingCount()}) Kvant` : "Kvant";
 }
 
 let frame = null;

@@ -6,6 +6,7 @@ import { card, grouped, quiet, slack, table } from "./parts.js";
 import { live } from "./stream.js";
 import { _, causes } from "./words.js";
 
+const MOST_PROBLEMS = 4;
 const isFailing = (row) => row.quoted_now === false || Boolean(row.problem);
 
 export function ladderRows() {
@@ -14,8 +15,8 @@ export function ladderRows() {
 }
 
 function state(row) {
-  if (isFailing(row)) return h("b.bad", { title: row.reason ?? row.problem }, causes()[row.cause ?? "no_limit"]);
-  return row.quoted_now ? h("span.good", { role: "img", "aria-label": _("quoted"), title: _("quoted") }, "✓") : quiet("–");
+  if (row.cause) return h("b.bad", { title: row.reason }, causes()[row.cause]);
+  return h("span.good", { role: "img", "aria-label": _("quoted"), title: _("quoted") }, "✓");
 }
 
 // The columns of a slot, from the strike outwards. On a narrow board the minor ones go on a second line.
@@ -26,37 +27,41 @@ function slotColumns(rows) {
   };
   const [quote, spread] = [aligned("bid", "ask"), aligned("max_spread")];
   const explained = (row) => toWindow(row, { symbol: row.symbol, time: row.start.slice(11, -6) });
-  const safe = (row) => row.safe_spread && row.safe_spread !== row.max_spread && _("{limit} under the strictest reading", { limit: price(row.safe_spread) });
+  const safe = (row) => row.safe_spread && row.safe_spread !== row.max_spread
+    && _("{limit} under the strictest reading", { limit: price(row.safe_spread) });
   const limit = (row) => h("a.limit", { href: explained(row), title: dotted(row.symbol, row.problem, safe(row)) }, spread(row.max_spread));
+  const isRunning = "quoted_now" in rows[0];
   return {
-    bid: [_("Bid"), (row) => quote(row.bid), "number"],
-    ask: [_("Ask"), (row) => quote(row.ask), "number"],
+    bid: isRunning && [_("Bid"), (row) => quote(row.bid), "number"],
+    ask: isRunning && [_("Ask"), (row) => quote(row.ask), "number"],
     limit: [_("Limit"), limit, "number"],
-    size: [_("Size"), (row) => number(row.min_size), "number.minor"],
-    slack: [_("Slack"), (row) => slack(row.slack), "number.minor"],
-    state: [_("State"), state, "state.minor"],
+    size: [_("Size"), (row) => number(row.min_size), isRunning ? "number.minor" : "number"],
+    slack: isRunning && [_("Slack"), (row) => slack(row.slack), "number.minor"],
+    state: isRunning && [_("State"), state, "state.minor"],
   };
 }
 
 function optionBoard(rows) {
   const [first, { bid, ask, limit, size, slack: spare, state }] = [rows[0], slotColumns(rows)];
-  const [calls, puts] = [[state, spare, size, limit, bid, ask], [bid, ask, limit, size, spare, state]];
+  const [calls, puts] = [[state, spare, size, limit, bid, ask], [bid, ask, limit, size, spare, state]].map((columns) => columns.filter(Boolean));
   const side = (columns, row) => columns.map(([, cell, kind]) => h(`td.${kind}`, { class: row && isFailing(row) && "failing" }, row && cell(row)));
   const heads = (columns) => columns.map(([name, , kind]) => h(`th.${kind}`, { scope: "col" }, name));
   const places = Math.max(...rows.map((row) => placesOf(row.strike)));
+  const iv = state ? "iv.minor" : "iv";
   const line = (pair) => h("tr", { "data-key": pair[0].offset, class: pair[0].offset === "0" && "central" },
     side(calls, pair.find((row) => row.kind === "call")),
-    h("th.strike", { scope: "row" }, price(pair[0].strike, places)), h("td.iv.minor", number(pair[0].iv, 1, { style: "percent" })),
+    h("th.strike", { scope: "row" }, price(pair[0].strike, places)), h(`td.${iv}`, number(pair[0].iv, 1, { style: "percent" })),
     side(puts, pair.find((row) => row.kind === "put")));
-  const holds = first.central_from && first.central_to && _("while the future is from {low} to {high}", { low: price(first.central_from), high: price(first.central_to) });
+  const holds = first.central_from && first.central_to
+    && _("while the future is from {low} to {high}", { low: price(first.central_from), high: price(first.central_to) });
   return h("div", { "data-key": first.rank },
     h("h3", dotted(rankName(first), fullDate(first.expiry)),
       h("span.fact", quiet(_("Future")), " ", price(first.price)),
       h("span.fact", quiet(_("Central strike")), " ", price(first.central_strike), " ", quiet(holds))),
-    h("table.board",
+    h(state ? "table.board" : "table.board.ahead",
       h("thead",
-        h("tr.sides", h("th", { colspan: 6 }, _("Calls")), h("td", { colspan: 2 }), h("th", { colspan: 6 }, _("Puts"))),
-        h("tr", heads(calls), h("th.strike", _("Strike")), h("th.iv.minor", "IV"), heads(puts))),
+        h("tr.sides", h("th", { colspan: calls.length }, _("Calls")), h("td", { colspan: 2 }), h("th", { colspan: puts.length }, _("Puts"))),
+        h("tr", heads(calls), h("th.strike", _("Strike")), h(`th.${iv}`, "IV"), heads(puts))),
       h("tbody", grouped(rows.toSorted((a, b) => a.offset - b.offset), (row) => row.offset).map(line))));
 }
 
@@ -76,6 +81,8 @@ export function board() {
   const [first] = rows;
   const when = first.start > now() && _("from {time} on {date}", { time: time(first.start), date: longDate(first.start) });
   return card("board", [_("What to quote"), " ", quiet(dotted(whose(first.group), quantumName(first), when))],
-    first.offset ? grouped(rows, (row) => row.rank).map(optionBoard) : contractTable(rows),
-    h("p.hint", _("The bid and the ask are the desk’s own, at the size that is due. Open a limit to see how it is worked out.")));
+    first.offset ? h(first.group ? "div" : "div.columns", grouped(rows, (row) => row.rank).map(optionBoard)) : contractTable(rows),
+    [...new Set(rows.map((row) => row.problem))].slice(0, MOST_PROBLEMS).map((problem) => problem && h("p.hint.bad", problem)),
+    h("p.hint", first.group && _("The bid and the ask are the desk’s own, at the size that is due."), " ",
+      _("Open a limit to see how it is worked out.")));
 }

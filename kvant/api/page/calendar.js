@@ -45,7 +45,8 @@ export function monthCard(...children) {
     const href = here({ month: month !== live.status.month && month });
     return month <= live.status.month && h("a.button", { href, "aria-label": label, title: label, "data-stay": true }, arrow);
   };
-  const title = [h("span.capital", monthName(shownMonth())), " ", quiet(whose(group())), h("span.arrows", step(-1, _("Previous month"), "‹"), step(31, _("Next month"), "›"))];
+  const arrows = h("span.arrows", step(-1, _("Previous month"), "‹"), step(31, _("Next month"), "›"));
+  const title = [h("span.capital", monthName(shownMonth())), " ", quiet(whose(group())), arrows];
   const whatIf = to({ instrument: address().instrument, month: address().month, tighter: 1, larger: 0 });
   return card("month", title, children,
     h("p.actions", h("a.button", { href: whatIf }, _("What if the quotes were tighter or larger?")),

@@ -43,6 +43,7 @@ export function check() {
   const { at, body, version } = pasted ?? {};
   const area = h("textarea", { name: "quotes", rows: 3, required: true, spellcheck: "false", placeholder: HEADINGS.join(",") });
   return card("check", _("Check quotes"),
-    h("form", { onsubmit: submitted(take) }, field(_("Paste symbol, side, price and quantity, one order a line"), area), h("button.main", _("Check"))),
+    h("form", { onsubmit: submitted(take) },
+      field(_("Paste symbol, side, price and quantity, one order a line"), area), h("button.main", _("Check"))),
     pasted?.view === view() && awaited(ask(route("check"), { show: address().instrument, at }, { body, version }), outcome));
 }

@@ -37,7 +37,8 @@ function settledDay(doc) {
 }
 
 function ratedDay(doc) {
-  const days = makers(doc).flatMap((maker) => maker.days.filter((one) => one.date === address().day).map((one) => ({ ...one, group: maker.account, symbol: maker.symbol })));
+  const days = makers(doc).flatMap((maker) => maker.days.filter((one) => one.date === address().day)
+    .map((one) => ({ ...one, group: maker.account, symbol: maker.symbol })));
   const href = (one) => toWindow({ ...one, instrument: programme().instruments[0] });
   const ratio = (name, key) => [name, (one) => number(one[key], 4), "number"];
   return table([

@@ -23,8 +23,9 @@ export const percent = (share) => number(share, 1, { style: "percent", roundingM
 export const money = (amount, options) => (amount ? `${number(amount, 2, options)}\u00a0₽` : "–");
 
 export const kopecks = (amount) => BigInt((amount ?? "0").replace(".", ""));
-export const sum = (amounts) => `${amounts.reduce((total, amount) => total + kopecks(amount), 0n)}e-2`;
-export const isZero = (amount) => !amount || Number(amount) === 0;
+export const roubles = (count) => String(count).replace(/\d+/, (digits) => digits.padStart(3, "0").replace(/\d\d$/, ".$&"));
+export const sum = (amounts) => roubles(amounts.reduce((total, amount) => total + kopecks(amount), 0n));
+export const isZero = (amount) => kopecks(amount) === 0n;
 
 export function duration(seconds) {
   const whole = Math.floor(Math.abs(seconds));

@@ -17,23 +17,26 @@ function choices() {
   const { at, lang, group = "" } = address();
   const offered = programmes().doc.programmes.map((one) => [one.id, one.id]);
   const groups = [["", _("All groups")], ...groupNames().map((name) => [name, name])];
-  const moment = { id: "at", type: "datetime-local", value: at?.slice(0, 16), "aria-label": _("Moment, Moscow time"), title: _("Moment, Moscow time") };
+  const title = _("Moment, Moscow time");
+  const moment = { id: "at", type: "datetime-local", value: at?.slice(0, 16), "aria-label": title, title };
   return [
     select("programme", _("Programme"), offered, programme().id, (id) => query({ programme: id, at, lang })),
     groups.length > 2 && select("group", _("Group"), groups, group, (name) => here({ group: name })),
+    // A year that is half typed is no moment yet.
     h("input", { ...moment, onchange: (event) => event.target.value >= "2000" && go(here({ at: event.target.value })) }),
   ];
 }
 
 function pulse() {
   if (address().at) return h("a.button", { id: "live", href: here({ at: null }) }, _("Back to now"));
-  const [tone, name] = live.lost ? ["bad", _("Offline")] : live.heard ? ["good", _("Live")] : ["quiet", _("Connecting…")];
+  const [tone, name] = live.lost ? ["bad", _("Offline")] : live.heard && !live.isOld ? ["good", _("Live")] : ["quiet", _("Connecting…")];
   return h(`b.${tone}`, { id: "live" }, `● ${name}`);
 }
 
 export function header() {
   const other = language === "ru" ? "en" : "ru";
-  const attributes = { id: "language", href: here({ lang: other }), lang: other, "data-stay": true, onclick: () => localStorage.setItem("language", other) };
+  const remember = () => localStorage.setItem("language", other);
+  const attributes = { id: "language", href: here({ lang: other }), lang: other, "data-stay": true, onclick: remember };
   return h("header", h("a.brand", { href: to() }, "Kvant"),
     programme() && [h("div.choices", choices()), pulse()],
     h("a.button", attributes, other === "ru" ? "Русский" : "English"));
@@ -54,7 +57,8 @@ export function crumbs() {
 
 export function lostStream() {
   const old = live.heard ? _("The figures below are from {time}, Moscow time.", { time: clock(live.heard) }) : "";
-  return live.lost && h("p", { id: "lost", role: "alert" }, h("b", live.lost.detail ?? _("The connection to the service is lost.")), " ", old, " ", _("Trying again…"));
+  return live.lost && h("p", { id: "lost", role: "alert" },
+    h("b", live.lost.detail ?? _("The connection to the service is lost.")), " ", old, " ", _("Trying again…"));
 }
 
 export function tokenForm() {

@@ -3,13 +3,11 @@ import { address, to } from "./address.js";
 import { calendar, monthCard } from "./calendar.js";
 import { askOfMonth, dotted, instrumentName, ofGroup, ofInstrument, programme, quantumName, rankName, standing, until } from "./desk.js";
 import { h } from "./dom.js";
-import { kopecks, money, number, shortDate, sum } from "./format.js";
-import { awaited, line, link, loss, quiet, table } from "./parts.js";
+import { isZero, kopecks, money, number, roubles, shortDate, sum } from "./format.js";
+import { awaited, line, link, quiet, table } from "./parts.js";
 import { _ } from "./words.js";
 
-const losses = (shortfall) => [shortfall.below_full, shortfall.missed, shortfall.voided];
-
-export const monthLoss = (shortfall) => sum(losses(shortfall));
+export const monthLoss = (shortfall) => sum([shortfall.below_full, shortfall.missed, shortfall.voided]);
 
 export function missMeter(count) {
   const tone = count.voided || count.left < 1 ? "bad" : count.left <= count.allowed / 3 ? "warn" : "";
@@ -21,14 +19,17 @@ export function missMeter(count) {
 const nextMiss = () => [_("One more miss costs"), (row) => money((row.count ?? row).next_miss_cost), "number"];
 
 function instrumentTable(own, counts) {
-  const worstOf = (row) => counts.filter((one) => one.instrument === row.instrument).sort((a, b) => b.voided - a.voided || a.left - b.left)[0];
-  const rows = own.instruments.map((row) => ({ ...row, count: worstOf(row) ?? {}, lost: losses(row.shortfall).reduce((total, one) => total + kopecks(one), 0n) }));
-  rows.sort((a, b) => Number(b.lost - a.lost) || a.count.left - b.count.left);
+  const spent = (count) => count.used / (count.allowed || 1);
+  const worstOf = (row) => counts.filter((one) => one.instrument === row.instrument).sort((a, b) => b.voided - a.voided || spent(b) - spent(a))[0];
+  const rows = own.instruments.map((row) => ({ ...row, count: worstOf(row) ?? {}, lost: monthLoss(row.shortfall) }));
+  rows.sort((a, b) => Number(kopecks(b.lost) - kopecks(a.lost)));
+  const name = ({ instrument }) => h("a.name", { href: to({ instrument, month: address().month }) }, instrumentName(instrument));
+  const misses = ({ count }) => count.quantum && h("span", { title: dotted(quantumName(count), rankName(count)) }, missMeter(count));
   return table([
-    [_("Instrument"), (row) => h("a.name", { href: to({ instrument: row.instrument, month: address().month }) }, instrumentName(row.instrument)), "title"],
-    [_("Misses, worst quantum"), (row) => row.count.quantum && h("span", { title: dotted(quantumName(row.count), rankName(row.count)) }, missMeter(row.count)), "wide"],
+    [_("Instrument"), name, "title"],
+    [_("Misses, worst quantum"), misses, "wide"],
     until() && nextMiss(),
-    [_("Lost"), (row) => money(monthLoss(row.shortfall)), "number"],
+    [_("Lost"), (row) => money(row.lost), "number"],
     [_("Pay"), (row) => h("b", money(row.total)), "number.lead"],
   ], rows, (row) => ({ "data-key": row.instrument }));
 }
@@ -45,12 +46,13 @@ function missTable(counts) {
 
 // From the best that the month could pay, down to what it does.
 function account({ shortfall, total, rebate, fixed }) {
+  const less = (amount, tone = "") => (isZero(amount) ? quiet("–") : h(`span.${tone}`, money(roubles(-kopecks(amount)))));
   return h("dl.account",
     line(_("With perfect quoting"), money(shortfall.best)),
-    line(_("Not yet due"), money(shortfall.not_yet_due)),
-    line(_("Lost below full pay"), loss(shortfall.below_full)),
-    line(_("Lost to misses"), loss(shortfall.missed)),
-    line(_("Lost to voiding"), loss(shortfall.voided)),
+    line(_("Not yet due"), less(shortfall.not_yet_due)),
+    line(_("Lost below full pay"), less(shortfall.below_full, "bad")),
+    line(_("Lost to misses"), less(shortfall.missed, "bad")),
+    line(_("Lost to voiding"), less(shortfall.voided, "bad")),
     line(h("b", _("Pay")), h("b", money(total))),
     fixed !== undefined && [line(_("of which rebate"), money(rebate)), line(_("of which fixed pay"), money(fixed))]);
 }
@@ -67,9 +69,10 @@ function statement(doc) {
   };
   const other = subject === own && own.other_reading;
   return h("div.split",
-    h("div", calendar(dayOf, _("Each day’s pay in roubles.")), account(subject)),
-    h("div", subject === own ? instrumentTable(own, counts) : missTable(counts),
-      other && h("p.hint", _("Under the other reading of fixed pay ({reading}), the month pays {total}.", { reading: other.fixed_pay, total: money(other.total) }))));
+    h("div", calendar(dayOf, _("Each trading day’s pay in roubles.")), subject === own && account(own)),
+    h("div", subject === own ? instrumentTable(own, counts) : [account(subject), missTable(counts)],
+      other && h("p.hint", _("Under the other reading of fixed pay ({reading}), the month pays {total}.",
+        { reading: other.fixed_pay, total: money(other.total) }))));
 }
 
 export const settledMonth = () => monthCard(awaited(askOfMonth(), statement));

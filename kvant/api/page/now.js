@@ -1,10 +1,13 @@
 // What is wrong at this moment, and what it costs.
 import { address, here, to } from "./address.js";
-import { askOfMonth, dotted, group, instrumentName, isShown, nextRows, now, ofGroup, ofInstrument, programme, quantumName, rankName, slotName, standing, toWindow, whose, windowKey } from "./desk.js";
+import {
+  askOfMonth, dotted, group, instrumentName, isShown, nextRows, now, ofGroup, ofInstrument, programme, quantumName, rankName,
+  slotName, standing, toWindow, whose, windowKey,
+} from "./desk.js";
 import { h } from "./dom.js";
 import { clock, hours, isZero, kopecks, longDate, money, shortDate, sum, time } from "./format.js";
 import { monthLoss } from "./month.js";
-import { card, figure, figures, heading, link, loss, quiet, slack, table } from "./parts.js";
+import { card, causeLink, figure, figures, heading, link, loss, quiet, slack, table } from "./parts.js";
 import { ratingFigures } from "./rating.js";
 import { live } from "./stream.js";
 import { laneOf, legend } from "./timeline.js";
@@ -20,9 +23,11 @@ export function headline() {
   const [windows, failing, status] = [running(), failingCount(), live.status];
   if (!windows.length) return idleHeadline();
   const slots = windows.reduce((count, window) => count + window.slots, 0);
-  const lastEvent = status.last_event && _("The log’s last event: {date}, {time}", { date: shortDate(status.last_event), time: clock(status.last_event) });
+  const lastEvent = status.last_event
+    && _("The log’s last event: {date}, {time}", { date: shortDate(status.last_event), time: clock(status.last_event) });
   const about = dotted(`${longDate(status.at)}, ${clock(status.at)}`, lastEvent);
-  if (failing) return heading(ngettext("{n} slot of {slots} is failing now", "{n} slots of {slots} are failing now", failing, { slots }), about, "bad");
+  const alarm = ngettext("{n} slot of {slots} is failing now", "{n} slots of {slots} are failing now", failing, { slots });
+  if (failing) return heading(alarm, about, "bad");
   // With a silent or broken log, the book that looks well may be an old one.
   const isOld = status.warnings.some((one) => ["log_silent", "stale_data"].includes(one.code));
   return isOld ? heading(_("Every slot was quoted when the log last spoke"), about, "warn") : heading(_("Every slot is quoted"), about, "good");
@@ -67,7 +72,7 @@ function failingSlots(window) {
   const toGap = (row) => toWindow(window, { symbol: row.symbol, gap: now().slice(11, 19) });
   const more = rows.length - MOST_NAMED_SLOTS;
   return [
-    rows.slice(0, MOST_NAMED_SLOTS).map((row) => h("a.slot", { href: toGap(row) }, h(`i.${row.cause}`), h("span", h("b", slotName(row)), " ", row.reason))),
+    rows.slice(0, MOST_NAMED_SLOTS).map((row) => causeLink(toGap(row), slotName(row), row)),
     more > 0 && link(toWindow(window), ngettext("and {n} more slot", "and {n} more slots", more)),
   ];
 }
@@ -108,5 +113,6 @@ export function runningWindows() {
 // Without a log there is no month, so this is the way to each instrument's ladder.
 export function instrumentList() {
   const instruments = [...new Set(nextRows().map((row) => row.instrument))];
-  return card("instruments", _("What to quote"), h("p.actions", instruments.map((k) => h("a.button", { href: to({ instrument: k }) }, instrumentName(k)))));
+  return card("instruments", _("What to quote"),
+    h("p.actions", instruments.map((k) => h("a.button", { href: to({ instrument: k }) }, instrumentName(k)))));
 }

@@ -6,6 +6,7 @@ import { _ } from "./words.js";
 const LITTLE_SLACK_SECONDS = 15 * 60;
 
 export const link = (href, ...children) => h("a", { href }, children);
+export const causeLink = (href, name, { cause, reason }) => h("a.slot", { href }, h(`i.${cause}`), h("span", h("b", name), " ", reason));
 export const quiet = (...children) => h("span.quiet", children);
 export const heading = (title, about, tone = "") => h(`div.heading.${tone}`, h("h1", { tabindex: -1 }, title), h("p", about));
 export const card = (id, title, ...children) => h("section.card", { id }, h("h2", title), children);
@@ -18,7 +19,6 @@ export const loss = (amount, tone = "bad") => (isZero(amount) ? quiet("–") : h
 export const verdict = (row) => (row.voided ? h("b.bad", _("voided")) : row.met ? h("span.good", _("met")) : h("b.bad", _("missed")));
 
 export function slack(seconds) {
-  if (seconds === undefined) return quiet("–");
   return seconds < 0 ? h("b.bad", _("used up")) : h(seconds < LITTLE_SLACK_SECONDS ? "b.warn" : "span", duration(seconds));
 }
 

@@ -25,7 +25,8 @@ export function ratingFigures() {
   const final = until() && askOfMonth().doc ? makers(askOfMonth().doc) : [];
   return live.status.groups.filter(ofGroup).map(({ group, symbol, provisional }) => {
     const maker = provisional ?? final.find((one) => ofGroup(one) && one.symbol === symbol);
-    const value = maker?.place ? _("Place {place}, rating {rating}", { place: maker.place, rating: number(maker.rating, RATING_PLACES) }) : _("Not placed");
+    const value = maker?.place
+      ? _("Place {place}, rating {rating}", { place: maker.place, rating: number(maker.rating, RATING_PLACES) }) : _("Not placed");
     const about = provisional && _("among the makers who can still fulfil the month, on the days so far");
     return maker && figure([dotted(group, symbol), " ", provisional && h("span.tag.warn", _("provisional"))], value, about);
   });
@@ -37,7 +38,8 @@ function ranking(doc) {
     const windows = rows.filter(ofGroup).flatMap((maker) => maker.days.filter((day) => day.date === date));
     return { windows, value: windows.length === 1 && number(windows[0].rating, 3) };
   };
-  const name = (row) => [h("a.name", { href: here({ group: row.account }), "data-stay": true }, row.account), " ", doc.symbols.length > 1 && quiet(row.symbol)];
+  const name = (row) => [h("a.name", { href: here({ group: row.account }), "data-stay": true }, row.account), " ",
+    doc.symbols.length > 1 && quiet(row.symbol)];
   return h("div.split",
     h("div", calendar(dayOf, _("Each day’s rating."))),
     h("div", table([
@@ -48,7 +50,8 @@ function ranking(doc) {
       [_("Prize"), (row) => money(row.prize), "number"],
       until() && [_("Misses"), (row) => row.count && missMeter(row.count), "wide"],
     ], rows, (row) => ({ "data-key": `${row.account} ${row.symbol}`, class: ofGroup(row) && "chosen" })),
-    rows.some((row) => row.provisional) && h("p.hint", h("span.tag.warn", _("provisional")), " ", _("Places and pay are as if the month ended now. Nothing is owed until it is fulfilled."))));
+    rows.some((row) => row.provisional) && h("p.hint", h("span.tag.warn", _("provisional")), " ",
+      _("Places and pay are as if the month ended now. Nothing is owed until it is fulfilled."))));
 }
 
 export const ratedMonth = () => monthCard(awaited(askOfMonth(), ranking));

@@ -52,7 +52,8 @@ export function timeline() {
   // A ladder has a chart of its own, and the windows of one slot share that of their quantum.
   const isLadder = (window) => window.slots.length > 1;
   const charts = grouped(windows, (window) => (isLadder(window) ? window : window.quantum));
-  const rows = (window) => window.slots.map((slot, n) => [link(toWindow(window), dotted(!isLadder(window) && whose(window.group), slot.label)), laneOf(window, [n])]);
+  const rows = (window) => window.slots.map((slot, n) =>
+    [link(toWindow(window), dotted(!isLadder(window) && whose(window.group), slot.label)), laneOf(window, [n])]);
   const title = (window) => (isLadder(window) ? dotted(whose(window.group), quantumName(window), rankName(window)) : quantumName(window));
   const chart = (own) => h("div", h("h3", title(own[0]), quiet(hours(own[0]))), lanes(own[0], own.map(rows)));
   return windows.length > 0 && card("timeline", _("Time in quote"), h("div.columns", charts.map(chart)), legend());

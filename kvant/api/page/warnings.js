@@ -16,8 +16,9 @@ function bounds() {
   const own = (doc?.groups ?? doc?.symbols.flatMap((one) => one.makers))?.find(ofGroup);
   if (!own || own.provisional) return null;
   const [low, high] = [money(own.total_low), money(own.total_high)];
-  if (own.total_high === null) return _("The month’s pay is at least {low}.", { low });
-  return low === high ? _("No change to the month’s pay can be worked out from this.") : _("The month’s pay lies between {low} and {high}.", { low, high });
+  if (own.total_high === null) return _("The month’s pay to date is at least {low}.", { low });
+  return low === high ? _("No change to the month’s pay can be worked out from this.")
+    : _("The month’s pay to date lies between {low} and {high}.", { low, high });
 }
 
 export function doubts(...answers) {

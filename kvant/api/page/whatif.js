@@ -14,7 +14,8 @@ function outcome(doc) {
   const rows = doc.rows.toSorted((a, b) => Number(kopecks(b.change) - kopecks(a.change)));
   const isChosen = (row) => String(row.instrument) === address().instrument;
   return [
-    figures(figure(_("Change"), signed(doc.change), null, tone(doc.change)), figure(_("Pay as it was"), money(doc.total)), figure(_("Pay it would be"), money(doc.total_if))),
+    figures(figure(_("Change"), signed(doc.change), null, tone(doc.change)),
+      figure(_("Pay as it was"), money(doc.total)), figure(_("Pay it would be"), money(doc.total_if))),
     card("changes", _("By instrument"), table([
       [_("Instrument"), (row) => h("b", dotted(whose(row.group), row.symbol ?? instrumentName(row.instrument))), "title"],
       [_("Misses"), (row) => [number(row.misses), row.misses !== row.misses_if && h("b", ` → ${number(row.misses_if)}`)], "number"],
@@ -30,9 +31,12 @@ export function whatIfView() {
   const answer = askOfMonth("whatif", { tighter, larger, account: programme().rated && group() });
   const input = (name, value) => h("input", { name, type: "number", min: 0, required: true, value: value ?? 0 });
   return [
-    heading(_("What if the quotes were tighter or larger?"), [h("span.capital", shownMonth() && monthName(shownMonth())), " · ", _("The trades stay as they were, though other quotes would have drawn others.")]),
+    heading(_("What if the quotes were tighter or larger?"), [h("span.capital", shownMonth() && monthName(shownMonth())), " · ",
+      _("The trades stay as they were, though other quotes would have drawn others.")]),
     h("form.card.actions", { id: "whatif", onsubmit: submitted((values) => go(here(values))) },
-      field(_("Ticks off every spread"), input("tighter", tighter)), field(_("Lots more on each side"), input("larger", larger)), h("button.main", _("Work it out"))),
+      field(_("Ticks off every spread"), input("tighter", tighter)),
+      field(_("Lots more on each side"), input("larger", larger)),
+      h("button.main", _("Work it out"))),
     standing()?.provisional && until() && h("p.hint", _("Until the month is fulfilled its pay counts as nothing, so compare the misses.")),
     doubts(answer), awaited(answer, outcome), notes(answer),
   ];

@@ -3,7 +3,7 @@ import { address, here, to } from "./address.js";
 import { dotted, group, instrumentName, now, ofGroup, programme, quantumName, rankName, route, slotName, whose } from "./desk.js";
 import { h } from "./dom.js";
 import { clock, duration, hours, longDate, moscow, number, percent, placesOf } from "./format.js";
-import { awaited, card, heading, line, link, quiet, table } from "./parts.js";
+import { awaited, card, causeLink, heading, line, link, quiet, table } from "./parts.js";
 import { ask } from "./service.js";
 import { lane, lanes, legend, mark } from "./timeline.js";
 import { doubtMark, doubts, notes } from "./warnings.js";
@@ -32,6 +32,7 @@ function chosenGap(window) {
 function gapCard(gap) {
   const { instrument } = address();
   const ticks = gap.cause === "too_wide" ? 1 : 0;
+  const whatIf = to({ instrument, month: gap.start.slice(0, 7), tighter: ticks, larger: 1 - ticks });
   return card("gap", [h(`i.${gap.cause}`), dotted(gap.slot, gap.reason)],
     h("dl.account",
       line(_("Contract"), gap.symbol ?? "–"),
@@ -40,8 +41,7 @@ function gapCard(gap) {
       line(_("The log’s line that began it"), logLine(gap))),
     h("p.actions",
       h("a.button", { href: to({ instrument, at: gap.start.slice(0, -6) }) }, _("See the desk at that moment")),
-      ["too_wide", "short_size"].includes(gap.cause)
-        && h("a.button", { href: to({ instrument, month: gap.start.slice(0, 7), tighter: ticks, larger: 1 - ticks }) }, _("What if the quotes were tighter or larger?"))));
+      ["too_wide", "short_size"].includes(gap.cause) && h("a.button", { href: whatIf }, _("What if the quotes were tighter or larger?"))));
 }
 
 function limitCard(limits, gap) {
@@ -66,7 +66,7 @@ function gapsCard(window, span, chosen) {
   return card("gaps", [ngettext("{n} gap", "{n} gaps", window.gap_count), " ", quiet(listed), doubtMark(window)],
     lanes(span, window.slots.map(slotLane)), legend(),
     table([
-      [_("Slot"), (gap) => h("a.slot", { href: href(gap) }, h(`i.${gap.cause}`), h("span", h("b", gap.slot), " ", gap.reason)), "title"],
+      [_("Slot"), (gap) => causeLink(href(gap), gap.slot, gap), "title"],
       [_("From"), (gap) => clock(gap.start), "number"],
       [_("Length"), (gap) => duration(gap.seconds), "number"],
       [_("Log"), (gap) => quiet(logLine(gap)), "wide"],
@@ -79,9 +79,10 @@ function explanation({ limits, windows }) {
   const window = windows.find(ofGroup);
   const gap = window && chosenGap(window);
   const own = [gap && gapCard(gap), window && gapsCard(window, span, gap)].filter(Boolean);
+  const title = [_("How the window is scored"), !isOver(span) && h("span.tag.warn", _("not ended yet"))];
   return h("div.columns",
     own.length > 0 && h("div.stack", own),
-    h("div.stack", limitCard(limits, gap), window && card("score", [_("How the window is scored"), !isOver(span) && h("span.tag.warn", _("not ended yet"))], steps(window.steps))));
+    h("div.stack", limitCard(limits, gap), window && card("score", title, steps(window.steps))));
 }
 
 export function windowView() {

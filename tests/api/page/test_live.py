@@ -56,5 +56,29 @@ def test_a_log_that_comes_later_its_doubts_and_users_text_as_text(page, paper):
 
         # The log has nothing for the next two days, which might have been quoted in full.
         page.goto(f"{client.base_url}/?at=2026-04-03T12:00")
-        expect(page.locator("#doubts")).to_contain_text("The month’s pay lies between")
+        expect(page.locator("#doubts")).to_contain_text("The month’s pay to date lies between")
         expect(page.locator("#doubts summary").first).to_be_visible()
+
+
+def test_a_row_keeps_the_focus_when_it_moves_up_the_table(page, options):
+    page.goto(f"{options}/{AT}")
+    script = """async () => {
+        const { h, update } = await import("./page/dom.js");
+        const list = document.body.appendChild(h("div"));
+        const draw = (...keys) => update(list, keys.map((key) => h("button", { "data-key": key }, key)));
+        draw("a", "b", "c");
+        list.lastChild.focus();
+        draw("c", "a");
+        return [list.textContent, document.activeElement.textContent];
+    }"""
+    assert page.evaluate(script) == ["ca", "c"]
+
+
+def test_money_is_added_and_written_without_a_float(page, options):
+    page.goto(f"{options}/{AT}")
+    script = """async (sums) => {
+        const { money, sum } = await import("./page/format.js");
+        return sums.map((amounts) => money(sum(amounts)).slice(0, -2));
+    }"""
+    sums = [["90071992547409.93", "0.02"], ["0.10", "-0.15"], []]
+    assert page.evaluate(script, sums) == ["90,071,992,547,409.95", "−0.05", "0.00"]
