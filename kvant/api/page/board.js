@@ -37,7 +37,7 @@ function slotColumns(rows) {
     limit: [_("Limit"), limit, "number"],
     size: [_("Size"), (row) => number(row.min_size), isRunning ? "number.minor" : "number"],
     slack: isRunning && [_("Slack"), (row) => slack(row.slack), "number.minor"],
-    state: isRunning && [_("State"), state, "state.minor"],
+    state: isRunning && [_("Now"), state, "state.minor"],
   };
 }
 

@@ -67,7 +67,7 @@ function gapsCard(window, span, chosen) {
     lanes(span, window.slots.map(slotLane)), legend(),
     table([
       [_("Slot"), (gap) => causeLink(href(gap), gap.slot, gap), "title"],
-      [_("From"), (gap) => clock(gap.start), "number"],
+      [_("Began"), (gap) => clock(gap.start), "number"],
       [_("Length"), (gap) => duration(gap.seconds), "number"],
       [_("Log"), (gap) => quiet(logLine(gap)), "wide"],
     ], window.gaps.toSorted((a, b) => b.seconds - a.seconds), (gap) => ({ class: gap === chosen && "chosen" })));
