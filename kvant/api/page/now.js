@@ -2,7 +2,7 @@
 import { address, here, to } from "./address.js";
 import {
   askOfMonth, dotted, group, instrumentName, isShown, nextRows, now, ofGroup, ofInstrument, programme, quantumName, rankName,
-  slotName, standing, toWindow, whose, windowKey,
+  slotName, standing, toWindow, until, whose, windowKey,
 } from "./desk.js";
 import { h } from "./dom.js";
 import { clock, hours, isZero, kopecks, longDate, money, shortDate, sum, time } from "./format.js";
@@ -60,7 +60,7 @@ export function keyFigures() {
     windows.length > 0 ? [
       stake(_("At risk"), _("if the failing slots stay so"), windows.map((one) => one.at_risk), "warn"),
       stake(_("Already lost"), _("in the quanta that are running"), windows.map((one) => one.lost), "bad"),
-    ] : figure(_("Lost this month"), money(shortfall && monthLoss(shortfall)), _("to misses and time out of quote")),
+    ] : until() && figure(_("Lost this month"), money(shortfall && monthLoss(shortfall)), _("to misses and time out of quote")),
     figure(_("Pay so far"), money(standing().pay_so_far), dotted(_("this month"), scope)),
     figure(_("Best within reach"), money(standing().best_within_reach), dotted(_("before fees yet to come"), scope)),
   );

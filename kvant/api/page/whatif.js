@@ -18,7 +18,7 @@ function outcome(doc) {
       figure(_("Pay as it was"), money(doc.total)), figure(_("Pay it would be"), money(doc.total_if))),
     card("changes", _("By instrument"), table([
       [_("Instrument"), (row) => h("b", dotted(whose(row.group), row.symbol ?? instrumentName(row.instrument))), "title"],
-      [_("Misses"), (row) => [number(row.misses), row.misses !== row.misses_if && h("b", ` → ${number(row.misses_if)}`)], "number"],
+      [_("Misses"), (row) => h("span", number(row.misses), row.misses !== row.misses_if && h("b", ` → ${number(row.misses_if)}`)), "number"],
       [_("Pay as it was"), (row) => money(row.total), "number"],
       [_("Pay it would be"), (row) => money(row.total_if), "number"],
       [_("Change"), (row) => (isZero(row.change) ? quiet("–") : h(`b.${tone(row.change)}`, signed(row.change))), "number.lead"],
