@@ -76,6 +76,24 @@ class Scored:
         """By group, the instruments that have orders and are not settled."""
         return {group.name: self._left_out(group) for group in self.groups}
 
+    def with_running(self) -> list[Scorecard]:
+        """The agreed cards as ``status`` has them: a window that still runs is scored so far."""
+        month, cards = self.month, []
+        begun = {
+            card.group: [w for w in card.pending if w.start_ns <= month.until_ns] for card in self.agreed
+        }
+        duties = [
+            duty for name, windows in begun.items() for duty in month.duties(month.group(name), windows)
+        ]
+        scored = list(zip(duties, month.replay(duties, month.until_ns)[0], strict=True))
+        for card in self.agreed:
+            running = [
+                month.score(duty, own, month.until_ns) for duty, own in scored if duty.group == card.group
+            ]
+            ahead = [window for window in card.pending if window not in begun[card.group]]
+            cards.append(Scorecard(card.group, card.scores + running, ahead))
+        return cards
+
     def _left_out(self, group: Group) -> LeftOut | None:
         if not (others := outside(self.month, group)):
             return None

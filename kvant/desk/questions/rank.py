@@ -18,10 +18,11 @@ def rank(scored: Scored) -> Ranking:
     ranges = {one.low.group: one for one in bounds(scored.month, scored.agreed, scored.doubts)}
     low = makers_by_symbol([one.low for one in ranges.values()])
     high = makers_by_symbol([one.high for one in ranges.values()])
+    so_far = makers_by_symbol(scored.with_running())
     symbols: list[SymbolRanking] = []
     for symbol, makers in makers_by_symbol(scored.agreed).items():
         rows = [
-            _maker(maker, makers, low[symbol], high[symbol], ranges[maker.account])
+            _maker(maker, so_far[symbol], low[symbol], high[symbol], ranges[maker.account])
             for maker in ranked(makers)
             if scored.month.is_asked(maker.account)
         ]
@@ -48,7 +49,7 @@ def _placed(account: str, own: Sequence[Maker], others: Sequence[Maker]) -> Make
 
 
 def _maker(
-    maker: Maker, makers: Sequence[Maker], low: Sequence[Maker], high: Sequence[Maker], within: Bounds
+    maker: Maker, so_far: Sequence[Maker], low: Sequence[Maker], high: Sequence[Maker], within: Bounds
 ) -> MakerRow:
     worst, best = _placed(maker.account, low, high), _placed(maker.account, high, low)
     return {
@@ -62,7 +63,7 @@ def _maker(
         "prize": money(maker.prize),
         "shortfall": _shortfall(maker),
         "days": [_day(day, within.codes[day.score]) for day in maker.days],
-        "provisional": provisional(maker.account, makers),
+        "provisional": provisional(maker.account, so_far),
         "place_best": best.place,
         "place_worst": worst.place,
         "total_low": str(min(worst.pay, maker.pay)),

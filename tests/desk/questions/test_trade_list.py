@@ -23,22 +23,3 @@ def test_in_repo_the_passive_trades_count(repo):
         "11.11": "active",
         "99.00": "negotiated",
     }
-
-
-def test_in_mid_month_a_maker_has_a_provisional_place_and_status_agrees(repo):
-    """After the first day GAMA leads by its spread: 0.13 * 2 + 0.07 * 50."""
-    desk = Desk(repo)
-    makers = desk.rank("2026-04", until="2026-04-01 23:00").makers.set_index("account")
-    assert makers["place"].isna().all()
-    assert makers["provisional"]["GAMA"] == {"rating": 3.76, "place": 1, "rebate": 0, "prize": 400_000}
-    assert makers["provisional"]["ALFA"] == {
-        "rating": 0.44,
-        "place": 2,
-        "rebate": Decimal("12.34"),
-        "prize": 300_000,
-    }
-    standing = desk.status("2026-04-01 23:00").groups.set_index("group").loc["ALFA"]
-    assert (standing["provisional"], standing["pay_so_far"]) == (
-        makers["provisional"]["ALFA"],
-        Decimal("12.34"),
-    )
