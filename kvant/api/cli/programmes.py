@@ -74,8 +74,8 @@ def validate(call: Call, name: Name) -> None:
             except InputError as error:
                 cause = joined(": ", [f"settings.{setting}.choices", error.cause])
                 raise InputError(cause, file.name, code="bad_programme") from None
-    about = {"name": name, "id": file.id, "k": len(programme.instruments()), "n": len(programme.editions)}
-    put_line(_("{name} is valid: {id}, {k} instrument(s), {n} edition(s)", **about))
+    counts = {"name": name, "id": file.id, "k": len(programme.instruments()), "n": len(programme.editions)}
+    put_line(_("{name} is valid: {id}, {k} instrument(s), {n} edition(s)", **counts))
 
 
 @command("programmes diff", _("The figures in which two programmes, or two editions, differ."), RESULT)

@@ -8,7 +8,7 @@ from typing import Any
 
 from kvant.api.statements import report
 from kvant.api.statements.columns import as_csv, as_one_table
-from kvant.api.statements.sheets import Sheet, Total, cell_text, facts, is_figure
+from kvant.api.statements.sheets import Sheet, Total, cell_text, facts
 from kvant.api.statements.text import as_text
 from kvant.common.language import Language, translated
 from kvant.common.words import _
@@ -34,14 +34,16 @@ def to_html(doc: Any, lang: Language = "en") -> bytes:
             Sheet(_("The trades are too many to print: {n:,}. The workbook lists each.", n=len(trades)))
         )
     elif trades:
-        details.append(report.trades(doc, trades, _("Trades")).without("Instrument", "Quantum", "Group"))
+        details.append(report.trades(doc, trades, _("Trades")).without("Group"))
     details += facts(
         _("SHA-256 of each input"), [(one["file"], one["sha256"]) for one in doc.get("inputs", ())]
     )
     template = files(__package__).joinpath("statement.html").read_text("utf-8")
     page = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    page.tests |= {"figure": is_figure, "total": lambda row: isinstance(row, Total)}
-    page.tests["exact"] = lambda value: isinstance(value, Decimal)
+    page.tests |= {
+        "total": lambda row: isinstance(row, Total),
+        "exact": lambda cell: isinstance(cell, Decimal),
+    }
     page.filters["said"] = partial(cell_text, lang=lang)
     parts = {"summary": report.summary(doc), "signatures": report.signatures(), "details": details}
     return page.from_string(template).render(lang=lang, title=report.title(doc), **parts).encode()

@@ -66,7 +66,8 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Sheet]:
         return {
             _("Maker"): maker["account"],
             _("Symbol"): symbol,
-            _("Days met"): _("{n} (needs {least})", n=maker["days_met"], least=maker["days_needed"]),
+            _("Days met"): maker["days_met"],
+            _("Days needed"): maker["days_needed"],
             _("Fulfilled"): _("not yet") if is_open else maker["fulfilled"],
             **standing(figures),
             _("Pay"): roubles(Decimal(figures["rebate"]) + Decimal(figures["prize"] or 0)),

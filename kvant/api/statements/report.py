@@ -64,7 +64,8 @@ def details(doc: Any) -> Iterator[Sheet]:
         yield from settlement.shortfall(doc, doc["groups"])
         yield from settlement.windows(doc)
     else:
-        yield from rating.places(doc["symbols"], _("Places"))
+        is_open = any(maker["provisional"] for symbol in doc["symbols"] for maker in symbol["makers"])
+        yield from rating.places(doc["symbols"], _("Provisional places") if is_open else _("Places"))
         yield from rating.days(doc)
     counts, fees = Counter[str](), dict[str, Decimal]()
     for trade in doc.get("trades", ()):

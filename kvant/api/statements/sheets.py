@@ -1,7 +1,7 @@
 """A sheet: a line of prose or a titled table, with typed cells, in no language and no format yet."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
@@ -49,6 +49,10 @@ class Sheet:
 
     def only(self, *headings: str) -> "Sheet":
         return self.without(*(name for name in self.columns if name not in headings))
+
+    def figures(self, rows: Sequence[Row]) -> list[bool]:
+        """Which columns hold figures, and so are aligned to the right."""
+        return [not self.is_list and any(is_figure(row.get(name)) for row in rows) for name in self.columns]
 
     def lines(self) -> Iterable[Row | Span]:
         """The rows, and then their total if there is one."""

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 
-from kvant.api.statements.sheets import Sheet, Span, Tone, Total, cell_text, is_figure
+from kvant.api.statements.sheets import Sheet, Span, Tone, Total, cell_text
 from kvant.common.language import Language
 
 _GAP = "  "
@@ -54,11 +54,11 @@ def wrapped(text: str, width: int | None, *, cut: bool = False, indent: str = ""
 
 def _table(sheet: Sheet, lang: Language, width: int | None, *, cut: bool) -> Iterator[str]:
     rows = list(sheet.lines())
-    data = [[row.get(name) for name in sheet.columns] for row in rows if not isinstance(row, Span)]
-    texts = [[cell_text(value, lang) for value in row] for row in data]
+    data = [row for row in rows if not isinstance(row, Span)]
+    texts = [[cell_text(row.get(name), lang) for name in sheet.columns] for row in data]
     headings = ["" if sheet.is_list else cell_text(name, lang) for name in sheet.columns]
-    to_right = [any(map(is_figure, column)) and not sheet.is_list for column in zip(*data, strict=True)]
-    widths = _widths(headings, list(zip(*texts, strict=True)), to_right, width)
+    to_right = sheet.figures(data)
+    widths = _widths(headings, list(zip(*texts, strict=True)), to_right, width, cut)
 
     def lines_of(cells: list[str], *, cut: bool) -> Iterator[str]:
         pieces = [wrapped(cell, room, cut=cut) for cell, room in zip(cells, widths, strict=True)]
@@ -81,9 +81,9 @@ def _table(sheet: Sheet, lang: Language, width: int | None, *, cut: bool) -> Ite
 
 
 def _widths(
-    headings: list[str], columns: list[tuple[str, ...]], to_right: list[bool], width: int | None
+    headings: list[str], columns: list[tuple[str, ...]], to_right: list[bool], width: int | None, cut: bool
 ) -> list[int]:
-    """Headings are folded first, and then the widest prose. Codes and figures stay whole."""
+    """Headings fold first, then prose. Figures stay whole, and so do codes unless it must ``cut``."""
     longest = [max(map(len, column)) for column in columns]
     widths = [max(len(heading), n, 1) for heading, n in zip(headings, longest, strict=True)]
     if width is None:
@@ -93,7 +93,8 @@ def _widths(
         n if right or not any(" " in cell for cell in column) else min(n, _NARROWEST_PROSE)
         for n, right, column in zip(longest, to_right, columns, strict=True)
     ]
-    for least in (longest, prose):
+    tightest = [n if right else min(n, _NARROWEST_PROSE) for n, right in zip(longest, to_right, strict=True)]
+    for least in (longest, prose, tightest if cut else prose):
         floors = [max(*pair, 1) for pair in zip(least, words, strict=True)]
         for _step in range(sum(widths) + len(_GAP) * len(widths) - width):
             widest = max(range(len(widths)), key=lambda n: widths[n] - floors[n])

@@ -6,7 +6,7 @@ It is written row by row, since a month may have millions of trades. No cell is 
 import io
 import textwrap
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 from itertools import chain, islice
 from typing import Any
@@ -37,7 +37,8 @@ from kvant.common.words import _
 MOST_ROWS = 1_048_576 - 3
 _LONGEST_CELL = 32_767
 _SAMPLED_ROWS = 500
-_SUMMARY_WIDTHS = (34, 15, 15, 15, 15, 15, 15, 15)
+#: In characters. A wider sheet is printed across the page.
+_WIDEST_UPRIGHT = 150
 _LINE_POINTS = 15
 #: In the sheets for programs: the decimal strings that a spreadsheet should be able to add up.
 _MONEY = {
@@ -107,26 +108,30 @@ class _Page:
         setup, margins = self.sheet.page_setup, self.sheet.page_margins
         self.sheet.sheet_properties.pageSetUpPr.fitToPage = True
         setup.paperSize, setup.fitToHeight = 9, 0
-        setup.orientation = "landscape" if sum(self.widths) > sum(_SUMMARY_WIDTHS) else "portrait"
+        setup.orientation = "landscape" if sum(self.widths) > _WIDEST_UPRIGHT else "portrait"
         margins.left = margins.right = 0.5
         self.sheet.oddFooter.right.text = "&A, &P / &N"
 
-    def add(self, values: Iterable[object], style: str = "", to_right: Iterable[bool] | None = None) -> None:
-        """Only a row with ``to_right`` is aligned and wrapped."""
+    def add(self, values: Iterable[object], style: str = "", to_right: Iterable[bool] = ()) -> None:
+        """Only the cells that have a side in ``to_right`` are wrapped."""
         self.count += 1
-        sides = dict(enumerate(to_right or ()))
+        sides = dict(enumerate(to_right))
         self.sheet.append(self._cell(value, style, sides.get(n)) for n, value in enumerate(values))
 
-    def add_prose(self, cells: list[object], style: str, *, to_right: bool = False) -> None:
-        """The last cell runs to the edge. A merged cell does not grow by itself, so its lines are counted."""
-        edge, line = len(self.widths), self.count + 1
-        rooms = [*self.widths[: len(cells) - 1], sum(self.widths[len(cells) - 1 :])]
-        scale = {"title": 1.6, "strong": 1.4, "section": 1.2}.get(style, 1)
+    def add_wrapped(
+        self, cells: Sequence[object], style: str, to_right: list[bool], *, merge: bool = False
+    ) -> None:
+        """With ``merge`` the last cell runs to the edge. Its row would not grow by itself."""
+        line, rooms = self.count + 1, self.widths[: len(cells)]
+        if merge:
+            rooms[-1] = sum(self.widths[len(cells) - 1 :])
+            first, last = get_column_letter(len(cells)), get_column_letter(len(self.widths))
+            self.sheet.merged_cells.add(f"{first}{line}:{last}{line}")
+        scale = {"title": 1.6, "strong": 1.4, "section": 1.2, "heading": 1.1}.get(style, 1)
         texts = zip((cell_text(cell, self.lang) for cell in cells), rooms, strict=True)
-        lines = max(len(textwrap.wrap(text, int(room / scale) - 2)) for text, room in texts)
-        self.sheet.row_dimensions[line].height = min(max(lines, 1) * _LINE_POINTS * scale + 2, 409)
-        self.sheet.merged_cells.add(f"{get_column_letter(len(cells))}{line}:{get_column_letter(edge)}{line}")
-        self.add(cells, style, [False, to_right])
+        lines = max(len(textwrap.wrap(text, max(int(room / scale) - 2, 1))) for text, room in texts)
+        self.sheet.row_dimensions[line].height = min(max(lines, 1) * _LINE_POINTS * scale + 3, 409)
+        self.add(cells, style, to_right)
 
     def _cell(self, value: Any, style: str, to_right: bool | None) -> Any:
         """Styling is slow, and a cell is written at once: so one cell of each style serves them all."""
@@ -140,8 +145,8 @@ class _Page:
                 setattr(cell, name, setting)
             cell.number_format, cell.quotePrefix = self._formats.get(kind, "General"), is_risky
             # Every cell needs some style: openpyxl takes one that has none for its own scratch cell.
-            side = None if to_right is None else "right" if to_right else "left"
-            cell.alignment = Alignment(side, "top", wrap_text=bool(side))
+            side = "right" if (is_figure(value) if to_right is None else to_right) else "left"
+            cell.alignment = Alignment(side, "center", wrap_text=to_right is not None, indent=1)
         cell = self._cells[key]
         cell.value = None if value == "" else value
         if kind is str and value:
@@ -150,26 +155,27 @@ class _Page:
 
 
 def _summary(book: Workbook, doc: Any, lang: Language) -> None:
-    page = _Page(book, _("Summary"), _SUMMARY_WIDTHS, lang)
-    page.sheet.sheet_view.showGridLines = False
-    page.add_prose([report.title(doc)], "title")
-    for sheet in report.summary(doc):
+    sheets = list(report.summary(doc))
+    columns = max(3, *(len(sheet.columns) - 1 for sheet in sheets))
+    page = _Page(book, _("Summary"), [42, *[22] * columns] if columns < 5 else [24, *[14] * columns], lang)
+    page.sheet.sheet_view.showGridLines, page.sheet.page_setup.orientation = False, "portrait"
+    page.add_wrapped([report.title(doc)], "title", [False], merge=True)
+    for sheet in sheets:
         page.add([])
-        page.add_prose([sheet.title], "section" if sheet.columns else sheet.tone)
+        page.add_wrapped([sheet.title], "section" if sheet.columns else sheet.tone, [False], merge=True)
         rows = [row for row in sheet.lines() if not isinstance(row, Span)]
-        if sheet.is_list:
-            for row in rows:
-                style = "" if sheet.tone == "strong" and row is not rows[0] else sheet.tone
-                page.add_prose(list(row.values()), style, to_right=sheet.tone == "strong")
-        elif rows:
-            to_right = _figures(sheet, rows)
-            page.add(sheet.columns, "heading", to_right)
-            for row in rows:
-                page.add(_values(sheet, row), "total" if isinstance(row, Total) else sheet.tone, to_right)
+        to_right = [False, sheet.tone == "strong"] if sheet.is_list else sheet.figures(rows)
+        if rows and not sheet.is_list:
+            page.add_wrapped(sheet.columns, "heading", to_right)
+        for row in rows:
+            style: str = "" if sheet.tone == "strong" and row is not rows[0] else sheet.tone
+            style = "total" if isinstance(row, Total) else style
+            page.add_wrapped(_values(sheet, row), style, to_right, merge=sheet.is_list)
     for role, name, signature, when in report.signatures():
         page.add([])
         page.add([role], "section")
-        page.add([name, "", "", signature, "", "", when, ""], "blank")
+        page.add([])
+        page.add([name, *[""] * (columns - 3), signature, "", when], "blank")
 
 
 def _table(book: Workbook, sheet: Sheet, lang: Language) -> None:
@@ -180,12 +186,11 @@ def _table(book: Workbook, sheet: Sheet, lang: Language) -> None:
         """With room for a filter's button, and for a total."""
         longest_word = max(map(len, cell_text(name, lang).split()))
         cells = max(len(cell_text(row.get(name), lang)) for row in sample)
-        return min(max(longest_word + 5, cells + 3, 14 * (name in sheet.summed)), 60)
+        return min(max(longest_word + 7, cells + 4, 16 * (name in sheet.summed)), 60)
 
     page = _Page(book, sheet.title, map(width, sheet.columns), lang)
     page.sheet.freeze_panes, page.sheet.print_title_rows = "A2", "1:1"
-    page.sheet.row_dimensions[1].height = 3 * _LINE_POINTS
-    page.add(sheet.columns, "heading", _figures(sheet, sample))
+    page.add_wrapped(sheet.columns, "heading", sheet.figures(sample))
     last = 1
     for row in chain(sample, rows):
         if isinstance(row, Total):
@@ -211,10 +216,6 @@ def _data(book: Workbook, name: str, rows: list[Row]) -> None:
     page.add(columns, "heading")
     for row in rows:
         page.add(typed(column, row.get(column)) for column in columns)
-
-
-def _figures(sheet: Sheet, rows: list[Row]) -> list[bool]:
-    return [any(is_figure(row.get(name)) for row in rows) for name in sheet.columns]
 
 
 def _values(sheet: Sheet, row: Row) -> list[object]:

@@ -154,7 +154,7 @@ def _standing(group: MonthStanding) -> Row:
 def _allowance(doc: Status, misses: Sequence[AllowanceRow]) -> Iterator[Sheet]:
     if voided := [row for row in misses if row["voided"]]:
         more = [_("and {n} more", n=len(voided) - 1)] * (len(voided) > 1)
-        yield Sheet(_("Voided: {what}", what=joined(" ", [window_words(doc, voided[0]), *more])), tone="bad")
+        yield Sheet(_("Voided: {what}", what=joined(", ", [window_words(doc, voided[0]), *more])), tone="bad")
     if nearest := next((row for row in misses if row["used"] and not row["voided"]), None):
         counts = {"n": nearest["left"], "all": nearest["allowed"], "what": window_words(doc, nearest)}
         yield Sheet(_("Misses left: {n} of {all} on {what}", **counts), tone="" if nearest["left"] else "bad")
