@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Literal, TypeVar
 
-from kvant.common.words import _, joined
+from kvant.common.words import _, joined, known
 
 T = TypeVar("T")
 
@@ -60,6 +60,11 @@ def shown(value: object) -> str:
 
 def listed(values: Iterable[object]) -> str:
     return joined(", ", values) or _("none")
+
+
+def os_words(error: Exception) -> str:
+    """The system's own words for a failure. The catalogues have the common ones."""
+    return known(getattr(error, "strerror", None) or str(error))
 
 
 def argument(name: str, parser: Callable[[str], T], text: str) -> T:

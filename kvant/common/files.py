@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from kvant.common.errors import InputError
+from kvant.common.errors import InputError, os_words
 from kvant.common.words import _
 
 
@@ -22,7 +22,7 @@ def write(path: Path, data: bytes, *, durable: bool = True) -> None:
                 os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        cause = _("cannot be written: {reason}", reason=error.strerror or error)
+        cause = _("cannot be written: {reason}", reason=os_words(error))
         raise InputError(cause, str(path), code="input_output") from None
     finally:
         with suppress(OSError):

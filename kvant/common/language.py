@@ -3,9 +3,9 @@
 import gettext
 import io
 from datetime import date
-from decimal import Decimal
 from functools import cache
 from importlib.resources import files
+from numbers import Number
 from string import Formatter
 from typing import Any, Literal, TypeVar, cast
 
@@ -13,6 +13,8 @@ from kvant.common.words import Text
 
 T = TypeVar("T")
 Language = Literal["en", "ru"]
+#: The page's scripts read this catalogue themselves.
+_OF_THE_PAGE = "page.po"
 
 
 def translated(value: T, language: Language) -> T:
@@ -33,33 +35,33 @@ class _Speaker(Formatter):
 
     def __init__(self, language: Language) -> None:
         from babel import Locale, numbers
-        from babel.messages import Catalog, mofile, pofile
+        from babel.messages import plurals, pofile
 
-        catalogue, compiled = Catalog(language, fuzzy=False), io.BytesIO()
+        self._forms: dict[object, Any] = {}
         for file in files("kvant").joinpath("locale", language).iterdir():
-            for message in pofile.read_po(io.BytesIO(file.read_bytes())):
-                if message.id:
-                    catalogue[message.id] = message
-        mofile.write_mo(compiled, catalogue)
-        self._catalogue = gettext.GNUTranslations(io.BytesIO(compiled.getvalue()))
+            if file.name.endswith(".po") and file.name != _OF_THE_PAGE:
+                messages = pofile.read_po(io.BytesIO(file.read_bytes()))
+                self._forms |= {one.id: one.string for one in messages if one.id and not one.fuzzy}
+        self._plural = gettext.c2py(plurals.get_plural(language).plural_expr)
         self._locale = Locale(language)
         self._marks = str.maketrans(
             {",": numbers.get_group_symbol(language), ".": numbers.get_decimal_symbol(language)}
         )
 
     def say(self, text: Text) -> str:
-        if text.plural:
-            template = self._catalogue.ngettext(text.template, text.plural, text.values["n"])
+        if not text.plural:
+            template = self._forms.get(text.template)
+        elif forms := self._forms.get((text.template, text.plural)):
+            template = forms[self._plural(abs(text.values["n"]))]
         else:
-            template = text.template and self._catalogue.gettext(text.template)
+            template = None if text.values["n"] == 1 else text.plural
+        template = template or text.template
         return self.vformat(template, (), text.values) if text.values else template
 
     def format_field(self, value: Any, format_spec: str) -> str:
-        from babel.dates import format_date
-
-        if isinstance(value, date) and not format_spec:
-            return format_date(value, "short", self._locale)
-        if isinstance(value, int | float | Decimal):
+        if type(value) is date and not format_spec:
+            return str(self._locale.date_formats["short"].apply(value, self._locale))
+        if isinstance(value, Number):
             return format(value, format_spec).translate(self._marks)
         spelt = str(value)
         return self.say(spelt) if isinstance(spelt, Text) else format(value, format_spec)

@@ -5,6 +5,9 @@ kept once, in no language, and is translated only as it is given out.
 """
 
 from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from numbers import Integral
 from typing import Any
 
 
@@ -41,7 +44,7 @@ def ngettext(singular: str, plural: str, n: int, /, **values: object) -> Text:
 
 def known(text: str) -> Text:
     """Prose from a data file, such as an instrument's name: translated if the catalogue has it."""
-    return Text(text, {})
+    return text if isinstance(text, Text) else Text(text, {})
 
 
 def joined(separator: str, pieces: Iterable[object]) -> Text:
@@ -50,15 +53,21 @@ def joined(separator: str, pieces: Iterable[object]) -> Text:
 
 
 def stored(text: object) -> Any:
-    """As JSON, for the cache. Values other than texts and numbers become strings."""
+    """As JSON, for the cache. Values other than texts, numbers and dates become strings."""
     if isinstance(text, Text):
         return [text.template, {name: stored(value) for name, value in text.values.items()}, text.plural]
-    if isinstance(text, int | float):
-        return text
+    if isinstance(text, Decimal):
+        return {"decimal": str(text)}
+    if type(text) is date:
+        return {"date": str(text)}
+    if isinstance(text, Integral | float):
+        return text if isinstance(text, int | float) else int(text)
     return stored(spelt) if isinstance(spelt := str(text), Text) else spelt
 
 
 def restored(kept: Any) -> Any:
+    if isinstance(kept, dict):
+        return Decimal(kept["decimal"]) if "decimal" in kept else date.fromisoformat(kept["date"])
     if not isinstance(kept, list):
         return kept
     return Text(kept[0], {name: restored(value) for name, value in kept[1].items()}, kept[2])

@@ -1,14 +1,17 @@
 import json
 import pickle
+import subprocess
+import sys
 from datetime import date
 from decimal import Decimal
 
+import numpy as np
 import pytest
 
 from kvant import InputError
 from kvant.common.findings import Finding, summed
 from kvant.common.language import translated
-from kvant.common.words import _, joined, ngettext, restored, stored
+from kvant.common.words import _, joined, known, ngettext, restored, stored
 
 
 def lots(n):
@@ -51,3 +54,20 @@ def test_equal_findings_count_once():
     (note,) = summed([one, other, one])
     assert (note["count"], note["level"], note["files"]) == (4, "doubt", ["a.csv"])
     assert "4 in all, such as X (a.csv, line 3)" in note["message"]
+
+
+def test_dates_and_numbers_from_the_cache_are_still_written_in_russian():
+    text = _("{a} {b} {c:,} {d}", a=date(2026, 4, 1), b=Decimal("0.50"), c=np.int64(1200), d="2026-04-01")
+    kept = restored(json.loads(json.dumps(stored(text))))
+    assert kept == "2026-04-01 0.50 1,200 2026-04-01"
+    assert translated(kept, "ru") == translated(text, "ru") == "01.04.2026 0,50 1\xa0200 2026-04-01"
+
+
+def test_a_message_with_no_translation_stays_english():
+    texts = [known("Wheat {soft}"), *(ngettext("{n} ear", "{n} ears", n) for n in (1, 21))]
+    assert translated(texts, "ru") == ["Wheat {soft}", "1 ear", "21 ears"]
+
+
+def test_english_loads_no_catalogue():
+    code = "import sys; from kvant.common import language, words; language.translated(words._('a'), 'en')"
+    subprocess.run([sys.executable, "-c", f"{code}; assert 'babel' not in sys.modules"], check=True)

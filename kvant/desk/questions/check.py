@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from typing import Any
 
 from kvant.common import clock
@@ -111,12 +112,11 @@ def _in_words(changes: Sequence[OrderChange]) -> str:
     phrases, pending = [], list(changes)
     while pending:
         one = pending.pop(0)
-        about = {"lots": _lots(one["quantity"]), "side": _TO[one["side"]], "price": one["price"]}
+        about = {"lots": _lots(one["quantity"]), "side": _TO[one["side"]], "price": Decimal(one["price"])}
         then = pending[0] if pending and one["action"] == "cancel" else None
         if then and (then["action"], then["side"], then["quantity"]) == ("add", one["side"], one["quantity"]):
-            phrases.append(
-                _("move {lots} {side} from {price} to {new}", new=pending.pop(0)["price"], **about)
-            )
+            new = Decimal(pending.pop(0)["price"])
+            phrases.append(_("move {lots} {side} from {price} to {new}", new=new, **about))
         elif one["action"] == "add":
             phrases.append(_("add {lots} {side} at {price}", **about))
         else:
@@ -127,7 +127,7 @@ def _in_words(changes: Sequence[OrderChange]) -> str:
 def _without_prices(row: Any, tick: int) -> str:
     if row["limit"] < tick:
         return _("none: the limit is less than one tick")
-    widest = units_text(row["limit"] // tick * tick)
+    widest = Decimal(units_text(row["limit"] // tick * tick))
     return _("add {lots} on each side, at most {spread} apart", lots=_lots(row["size"]), spread=widest)
 
 

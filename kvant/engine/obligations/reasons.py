@@ -29,12 +29,14 @@ def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
         if row["central_record"] >= 0:
             how = _("supplied with {record}", record=prices.describe(row["central_record"]))
         yield Term("CS", _price(row["central_strike"]), how, READING)
-        yield Term("strike", _price(row["strike"]), str(window.slots[row["slot"]]), window.instrument.clause)
+        yield Term(
+            _("strike"), _price(row["strike"]), str(window.slots[row["slot"]]), window.instrument.clause
+        )
     if problem := due.problem(row):
-        yield Term("limit", None, problem)
+        yield Term(_("limit"), None, problem)
     elif row["own_record"] >= 0:
         how = _("published with {record}", record=prices.describe(row["own_record"]))
-        yield Term("limit", _price(row["limit"]), how)
+        yield Term(_("limit"), _price(row["limit"]), how)
     else:
         # A price that comes back brings the same terms, and a day of marks has few distinct prices.
         known = _FORMULAS.setdefault(due.sheet, {})
@@ -43,7 +45,7 @@ def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
             known[state] = list(_formula(due, row))
         yield from known[state]
     clause = window.instrument.clause if board else window.quantum.clause
-    yield Term("size", int(row["size"]), _("lots on each side"), clause)
+    yield Term(_("size"), int(row["size"]), _("lots on each side"), clause)
 
 
 def _formula(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
@@ -59,7 +61,7 @@ def _formula(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
         if term.name == "vega" and "t" in values and row["iv"]:
             forward, strike = int(sheet.prices.price[row["price_record"]]) / SCALE, int(row["strike"]) / SCALE
             theirs = vollib_vega(forward=forward, strike=strike, years=values["t"], iv=float(row["iv"]))
-            yield Term("py_vollib vega", theirs, _("black.greeks.analytical.vega, with r = 0"))
+            yield Term(_("py_vollib vega"), theirs, _("black.greeks.analytical.vega, with r = 0"))
 
 
 def _volatility(board: Board, row: np.void) -> Iterator[Term[Any]]:
@@ -70,7 +72,7 @@ def _volatility(board: Board, row: np.void) -> Iterator[Term[Any]]:
     if record < 0:
         yield Term("IV", None, _("neither the call nor the put has time value"), READING)
         return
-    yield Term("option price", _price(prices.price[record]), prices.describe(record))
+    yield Term(_("option price"), _price(prices.price[record]), prices.describe(record))
     if prices.iv[record]:
         yield Term("IV", iv, _("given with that price"))
         return
@@ -86,7 +88,7 @@ def _volatility(board: Board, row: np.void) -> Iterator[Term[Any]]:
     theirs = vollib_iv(
         price=price, forward=future / SCALE, strike=strike, years=days / DAYS_A_YEAR, is_call=is_call
     )
-    yield Term("py_vollib IV", theirs, _("black.implied_volatility, with r = 0"))
+    yield Term(_("py_vollib IV"), theirs, _("black.implied_volatility, with r = 0"))
 
 
 def _price(units: int) -> Decimal | None:

@@ -36,9 +36,9 @@ class Relief:
         effect = _("on the limit; the size takes {factor}, rounded up", factor=figures.size_factor)
         how = _("{usual}, times the factor", usual=usual.how)
         return [
-            Term("sigma", period.sigma, why, figures.clause),
-            Term("factor", factor, effect, figures.clause),
-            Term("limit", share_of(usual.value, Fraction(factor)), how, usual.clause),
+            Term(_("sigma"), period.sigma, why, figures.clause),
+            Term(_("factor"), factor, effect, figures.clause),
+            Term(_("limit"), share_of(usual.value, Fraction(factor)), how, usual.clause),
         ]
 
 

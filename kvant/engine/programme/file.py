@@ -231,7 +231,7 @@ def shipped(programme_id: str) -> ProgrammeFile:
 
 def figures(tree: Tree, prefix: str = "", clause: str = "") -> Iterator[tuple[str, str, str]]:
     """Each figure of an edition as (dotted key, value, the clause of its nearest table)."""
-    clause = tree.get("clause", clause)
+    clause = known(as_text(tree.get("clause", clause)))
     for name, value in tree.items():
         key = prefix + name
         if name == "clause":

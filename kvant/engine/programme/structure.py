@@ -16,7 +16,7 @@ from cattrs.errors import ClassValidationError, ForbiddenExtraKeysError, Iterabl
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.units import PLACES, plain
-from kvant.common.words import _
+from kvant.common.words import Text, _, known
 from kvant.engine.programme import terms
 from kvant.engine.programme.terms import BadKey
 
@@ -227,4 +227,5 @@ def _converter() -> cattrs.Converter:
     }
     for kind, hook in hooks.items():
         converter.register_structure_hook_func(lambda other, kind=kind: other is kind, hook)  # type: ignore[misc]
+    converter.register_structure_hook(Text, lambda value, _type: known(str(value)))
     return converter

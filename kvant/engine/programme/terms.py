@@ -8,7 +8,7 @@ from typing import Any, Literal, NewType
 from attrs import Attribute, field, fields, frozen
 
 from kvant.common.errors import listed
-from kvant.common.words import _, known
+from kvant.common.words import Text, _, known
 from kvant.strikes.contracts import Contract
 
 Count = NewType("Count", int)
@@ -17,6 +17,7 @@ Amount = NewType("Amount", Decimal)
 Price = NewType("Price", Decimal)
 Percent = NewType("Percent", Decimal)
 DurationNs = NewType("DurationNs", int)
+_UNSAID = known("")
 
 
 class BadKey(ValueError):
@@ -44,7 +45,7 @@ class Hours:
 class Quantum:
     """A key whose metadata names a ``limit`` chooses that module of ``kvant.engine.obligations.limits``."""
 
-    clause: str = ""
+    clause: Text = _UNSAID
     hours: Hours
     session: Literal["regular", "weekend"] = "regular"
     size: tuple[Positive, ...] = ()
@@ -91,7 +92,7 @@ class Rung:
 class FixedPay:
     """One S1/S2 clause."""
 
-    clause: str = ""
+    clause: Text = _UNSAID
     quanta: tuple[Positive, ...]
     s1: Amount | None = None
     s2: Amount | None = None
@@ -106,7 +107,7 @@ class FixedPay:
 
 @frozen(kw_only=True)
 class Volatility:
-    clause: str = ""
+    clause: Text = _UNSAID
     quanta: tuple[Positive, ...]
     window: Positive | None = None
     threshold: Amount | None = None
@@ -122,8 +123,8 @@ class Volatility:
 
 @frozen(kw_only=True)
 class Instrument:
-    name: str = ""
-    clause: str = ""
+    name: Text = _UNSAID
+    clause: Text = _UNSAID
     asset: str | None = None
     series: Literal["W", "M", "Q"] | None = None
     months: tuple[Positive, ...] = ()
@@ -188,7 +189,7 @@ class Instrument:
 
     @property
     def title(self) -> str:
-        return known(self.name) or self.asset or ""
+        return self.name or self.asset or ""
 
     def covers(self, contract: Contract) -> bool:
         """Whether a contract is of this product, due or not."""
@@ -214,7 +215,7 @@ class Instrument:
 
 @frozen(kw_only=True)
 class Quoting:
-    clause: str = ""
+    clause: Text = _UNSAID
     floor: Literal["underlying", "absolute"] = "underlying"
     expiry_day: Literal["quote", "roll"] = "quote"
     unlisted: Literal["unquoted", "skip"] = "unquoted"
@@ -226,7 +227,7 @@ class Quoting:
 
 @frozen(kw_only=True)
 class Misses:
-    clause: str = ""
+    clause: Text = _UNSAID
     count: Literal["date", "window"]
     voids: Literal["quantum", "instrument"]
     joint: tuple[tuple[Positive, ...], ...] = ()
@@ -234,14 +235,14 @@ class Misses:
 
 @frozen(kw_only=True)
 class Pool:
-    clause: str = ""
+    clause: Text = _UNSAID
     instruments: tuple[Positive, ...]
     divisor: Positive = Positive(1)
 
 
 @frozen(kw_only=True)
 class Cap:
-    clause: str = ""
+    clause: Text = _UNSAID
     amount: Amount
     instruments: tuple[Positive, ...]
     scope: Literal["each", "joint"] = "each"
@@ -249,7 +250,7 @@ class Cap:
 
 @frozen(kw_only=True)
 class Pay:
-    clause: str = ""
+    clause: Text = _UNSAID
     rebate_rate: Amount | None = None
     fixed_pay: Literal["pooled", "per_instrument"] = "pooled"
     pools: tuple[Pool, ...] = ()
@@ -258,7 +259,7 @@ class Pay:
 
 @frozen(kw_only=True)
 class Rating:
-    clause: str = ""
+    clause: Text = _UNSAID
     volume_weight: Amount
     time_weight: Amount
     spread_weight: Amount

@@ -18,7 +18,7 @@ from zipfile import BadZipFile
 
 from attrs import evolve, field, frozen
 
-from kvant.common.errors import InputError
+from kvant.common.errors import InputError, os_words
 from kvant.common.words import _
 from kvant.feeds import capacity
 from kvant.feeds.containers.members import Encrypted, SevenZipMember, ZipMember
@@ -116,7 +116,7 @@ class Source:
         try:
             status = path.stat()
         except (OSError, ValueError) as error:
-            raise _unreadable(name, getattr(error, "strerror", error)) from None
+            raise _unreadable(name, os_words(error)) from None
         if not stat.S_ISREG(status.st_mode):
             raise InputError(_("is not an ordinary file"), name, code="unsupported_file")
         return cls(path.absolute(), name, Stamp.of(status))
@@ -192,7 +192,7 @@ def walk(root: Path, ignore: Sequence[str] = ()) -> dict[str, Stamp]:
             with os.scandir(folder) as listing:
                 entries = sorted(listing, key=lambda entry: entry.name)
         except OSError as error:
-            cause = _("cannot be read as a folder: {reason}", reason=error.strerror)
+            cause = _("cannot be read as a folder: {reason}", reason=os_words(error))
             raise InputError(cause, prefix or str(root), code="input_output") from None
         for entry in entries:
             name = prefix + entry.name
@@ -205,7 +205,7 @@ def walk(root: Path, ignore: Sequence[str] = ()) -> dict[str, Stamp]:
                     stamps[name] = Stamp.of(status)
             except OSError as error:
                 if entry.is_symlink():  # Anything else was renamed or deleted while we looked.
-                    cause = _("is a link that cannot be read: {reason}", reason=error.strerror)
+                    cause = _("is a link that cannot be read: {reason}", reason=os_words(error))
                     raise InputError(cause, name, code="input_output") from None
     return dict(sorted(stamps.items()))
 
@@ -222,7 +222,7 @@ def damaged(source: Source, error: Exception, line: int | None = None) -> InputE
     if isinstance(error, Encrypted):
         return InputError(str(error), source.name, code="unsupported_file")
     if isinstance(error, OSError) and error.strerror:
-        return _unreadable(source.name, error.strerror)
+        return _unreadable(source.name, os_words(error))
     cause = _("the archive is cut short or damaged ({detail})", detail=str(error))
     return InputError(cause, source.name, line, "damaged_file")
 

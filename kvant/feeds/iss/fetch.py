@@ -163,7 +163,7 @@ class Fetcher:
         described: dict[object, dict[str, str]] = {}
         for done, (path, query, label, day) in enumerate(requests):
             if self._progress:
-                self._progress("Fetching history", done, len(requests))
+                self._progress(_("Fetching history"), done, len(requests))
             name = f"history-{label}-{day}"
             with suppress(OSError):  # A day that was over when it was fetched does not change.
                 if self._path(name).stat().st_mtime_ns > clock.midnight(day) + clock.DAY + 6 * clock.HOUR:

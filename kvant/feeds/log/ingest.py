@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import xxhash
 from attrs import frozen
 
-from kvant.common.errors import InputError
+from kvant.common.errors import InputError, os_words
 from kvant.common.words import _
 from kvant.feeds import capacity
 from kvant.feeds.containers import sources, text
@@ -138,7 +138,7 @@ def _opened(table: Table) -> BufferedReader:
     try:
         return table.source.path.open("rb")
     except OSError as error:
-        cause = _("cannot be read: {reason}", reason=error.strerror)
+        cause = _("cannot be read: {reason}", reason=os_words(error))
         raise InputError(cause, table.name, code="input_output") from None
 
 

@@ -28,7 +28,7 @@ class ByVega(Limit):
         years = time_to_expiry(basis.days, clause)
         term = formula(a.value, basis, years.value, clause)
         least = floor(instrument.b or ZERO, basis.price, self.quoting.floor, instrument.clause)
-        vega, tick = Term("vega", basis.vega, _VEGA, READING), Term("tick", basis.tick)
+        vega, tick = Term(_("vega"), basis.vega, _VEGA, READING), Term(_("tick"), basis.tick)
         return [years, vega, a, term, least, tick, rounded(term.value, least.value, basis.tick, clause)]
 
     def safest(self, basis: Basis, limit: Ints) -> Ints:
@@ -44,19 +44,21 @@ def time_to_expiry(days: int, clause: str = "") -> Term[float]:
 
 
 def formula(a: Decimal, basis: Basis, years: float, clause: str = "") -> Term[Floats]:
-    return Term("formula", vega_term(a=float(a), iv=basis.iv, vega=basis.vega, years=years), _FORMULA, clause)
+    return Term(
+        _("formula"), vega_term(a=float(a), iv=basis.iv, vega=basis.vega, years=years), _FORMULA, clause
+    )
 
 
 def floor(b: Decimal, forward: Ints, reading: str, clause: str = "") -> Term[Ints]:
     """The text says "b%" and not of what, so there are two readings."""
     if reading == "absolute":
-        return Term("floor", np.array(to_units(b)), _("b (floor=absolute)"), clause)
-    return Term("floor", share_of(forward, _percent(b)), _("{b}% of F (floor=underlying)", b=b), clause)
+        return Term(_("floor"), np.array(to_units(b)), _("b (floor=absolute)"), clause)
+    return Term(_("floor"), share_of(forward, _percent(b)), _("{b}% of F (floor=underlying)", b=b), clause)
 
 
 def rounded(term: Floats, floor_units: Ints, tick_units: Ints, clause: str = "") -> Term[Ints]:
     limit = limit_units(term=term, floor_units=floor_units, tick_units=tick_units)
-    return Term("limit", limit, _ROUNDED, clause)
+    return Term(_("limit"), limit, _ROUNDED, clause)
 
 
 KIND = ByVega

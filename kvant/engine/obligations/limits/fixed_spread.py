@@ -13,7 +13,7 @@ from kvant.engine.obligations.limits.limit import Basis, Limit
 class FixedSpread(Limit):
     def terms(self, basis: Basis) -> list[Term[Any]]:
         spread = np.array(to_units(self.window.quantum.spread or ZERO))
-        return [Term("limit", spread, _("as set"), self.quoting.clause)]
+        return [Term(_("limit"), spread, _("as set"), self.quoting.clause)]
 
 
 KIND = FixedSpread

@@ -19,7 +19,7 @@ class ShareOfPrice(Limit):
         limit = share_of(np.abs(basis.price), percent(a))
         return [
             Term("a", a, _("percent, for rank {rank}", rank=window.rank), window.quantum.clause),
-            Term("limit", limit, _("|a · SP|, not rounded"), self.quoting.clause),
+            Term(_("limit"), limit, _("|a · SP|, not rounded"), self.quoting.clause),
         ]
 
 
