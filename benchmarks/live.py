@@ -38,11 +38,11 @@ def spreads_at_new_prices() -> None:
     path = f"{BASE}/spreads?instrument=1"
     with server(KVANT, "serve", root) as ours:
         (WORK / "spreads.json").write_bytes(body := get(ours, f"{path}&at={_AT}"))
-        moves = islice(_moves(root, json.loads(body)["rows"][0]), 5 * _ROUNDS)
+        moves = islice(_moves(root, json.loads(body)["rows"][0]), _ROUNDS)
         bodies = [{"at": _AT, "marks": [mark]} for mark in moves]
         asked, bare_asked = ([raw(one, body) for body in bodies] for one in (path, "/spreads"))
         with server(*_BARE, WORK / "spreads.json", WORK) as bare:
-            fast, peer = best_of(5, lambda: load(ours.port, asked), lambda: load(bare.port, bare_asked))
+            fast, peer = best_of(25, lambda: load(ours.port, asked), lambda: load(bare.port, bare_asked))
     rates = f"{len(bodies) / fast:,.0f}/s; bare route {len(bodies) / peer:,.0f}/s"
     report("POST spreads, one instrument, new prices", f"{rates}; ratio {peer / fast:.3f} (at least 0.1)")
 

@@ -3,28 +3,31 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from difflib import get_close_matches
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import anyio
 from attrs import evolve, frozen
-from fastapi import Depends, Path, Query, Request, Response
+from fastapi import Depends, Query, Request, Response
 from fastapi.dependencies.models import Dependant
+from pydantic import TypeAdapter
 
-from kvant.api.http.service import Service, Subject
+from kvant.api.http.service import LANGUAGES, Service, Subject
 from kvant.common import clock
-from kvant.common.errors import shown
+from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding, summed
 from kvant.common.language import Language, translated
-from kvant.common.words import _
+from kvant.common.words import _, joined
 from kvant.desk.documents import to_json
 from kvant.desk.watch import Snapshot, WatchedCore
 
 Document = Mapping[str, Any]
 On = Annotated[str | None, Query(alias="date")]
 Settings = Annotated[list[str] | None, Query(alias="set")]
-Repeated = Annotated[list[str] | None, Query()]
+#: These and ``lang`` are read by hand, since FastAPI's own reading of them costs as much as a ladder does.
+OF_SUBJECT = ("instrument", "account", "set", "show")
 #: By each route's function, the parameters that it takes.
 _TAKEN: dict[object, set[str]] = {}
+_QUICK_JSON = TypeAdapter[Any](Any)
 
 
 @frozen
@@ -50,7 +53,11 @@ class Caller:
         return {**document, "warnings": warnings}
 
     def encoded(self, document: Document) -> bytes:
-        return to_json(translated(self.noted(document), self.language))
+        document = translated(self.noted(document), self.language)
+        try:
+            return _QUICK_JSON.dump_json(document) + b"\n"
+        except ValueError:
+            return to_json(document)  # A file's name may not be valid Unicode.
 
     def reply(self, document: Document) -> Response:
         return json_reply(self.encoded(document))
@@ -75,21 +82,18 @@ class Asked:
         return self.caller.service.core(self.snapshot, self.subject)
 
 
-async def _caller(request: Request, lang: Language | None = None) -> Caller:
-    return Caller(request, request.app.state.service, lang, tuple(_unknown_parameters(request)))
+async def _caller(request: Request) -> Caller:
+    lang = request.query_params.get("lang")
+    if lang is not None and lang not in LANGUAGES:
+        cause = _("{value} is not one of {choices}", value=shown(lang), choices=listed(LANGUAGES))
+        raise InputError(joined(": ", ["lang", cause]), subject="lang")
+    findings = tuple(_unknown_parameters(request))
+    return Caller(request, request.app.state.service, cast(Language | None, lang), findings)
 
 
-async def _asked(
-    request: Request,
-    id: Annotated[str, Path()],
-    instrument: Repeated = None,
-    account: Repeated = None,
-    settings: Settings = None,
-    show: Repeated = None,
-    lang: Language | None = None,
-) -> Asked:
-    caller = await _caller(request, lang)
-    subject = Subject(id, *(tuple(typed or ()) for typed in (instrument, account, settings, show)))
+async def _asked(request: Request) -> Asked:
+    caller, query = await _caller(request), request.query_params
+    subject = Subject(request.path_params["id"], *(tuple(query.getlist(name)) for name in OF_SUBJECT))
     return Asked(caller, subject, await caller.service.snapshot())
 
 
@@ -118,6 +122,7 @@ def _unknown_parameters(request: Request) -> Iterator[Finding]:
 
 
 def _parameters(dependant: Dependant) -> Iterator[str]:
+    yield "lang"
     yield from (parameter.alias for parameter in dependant.query_params)
-    for inner in dependant.dependencies:
-        yield from _parameters(inner)
+    if any(inner.call is _asked for inner in dependant.dependencies):
+        yield from OF_SUBJECT

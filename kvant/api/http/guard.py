@@ -55,7 +55,8 @@ class Guard:
         async def start(status: int, headers: Headers) -> None:
             seconds = round(time.monotonic() - started, 4)
             fields = {"method": scope["method"], "path": scope["path"], "status": status, "seconds": seconds}
-            _log.info("request", extra={"fields": fields})
+            if is_get or status != 200 or not scope["path"].endswith("/spreads"):  # That may come each tick.
+                _log.info("request", extra={"fields": fields})
             await self._start(send, status, headers)
 
         async def sending(message: Message) -> None:

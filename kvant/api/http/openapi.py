@@ -1,6 +1,7 @@
 """The OpenAPI document, with the words of ``descriptions.toml``, and the page that shows it."""
 
 import tomllib
+from collections.abc import Iterator
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from typing import Any
@@ -10,7 +11,9 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 
 from kvant.api.http import bodies
+from kvant.api.http.asking import OF_SUBJECT
 from kvant.api.http.problems import PROBLEM_JSON, Problem
+from kvant.api.http.service import LANGUAGES
 
 PROBLEMS: dict[int | str, dict[str, Any]] = {
     status: {
@@ -51,12 +54,21 @@ def described(app: FastAPI) -> dict[str, Any]:
         for field, one in schema.get("properties", {}).items():
             about = words["fields"].get(f"{name}.{field}") or words["fields"].get(field)
             _describe(one, field, about, words["examples"]["fields"])
-    for methods in document["paths"].values():
+    for path, methods in document["paths"].items():
         for method, operation in methods.items():
+            operation["parameters"] = [*operation.get("parameters", ()), *_read_by_hand(path)]
             _describe_route(operation, method, words)
     document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     document["security"] = [{}, {"token": []}]
     return document
+
+
+def _read_by_hand(path: str) -> Iterator[dict[str, Any]]:
+    if path.startswith("/v1/programmes/{id}/"):
+        yield {"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}
+        for name in OF_SUBJECT:
+            yield {"name": name, "in": "query", "schema": {"type": "array", "items": {"type": "string"}}}
+    yield {"name": "lang", "in": "query", "schema": {"type": "string", "enum": list(LANGUAGES)}}
 
 
 def _describe(schema: dict[str, Any], name: str, about: str | None, examples: dict[str, Any]) -> None:
@@ -72,6 +84,6 @@ def _describe_route(operation: dict[str, Any], method: str, words: dict[str, Any
     operation["description"] = about or f"{operation['summary']}."
     if method == "get" and function != "get_stream":
         operation["responses"]["304"] = {"description": "It is still the reply that `If-None-Match` names."}
-    for parameter in operation.get("parameters", ()):
+    for parameter in operation["parameters"]:
         parameter["description"] = words["parameters"].get(name := parameter["name"], "")
         _describe(parameter["schema"], name, None, words["examples"]["parameters"])

@@ -23,6 +23,7 @@ from kvant.desk.watch import Snapshot, Watch, WatchedCore
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 
 _KEPT_BYTES, _KEPT_CORES = 64 * 2**20, 64
+LANGUAGES = get_args(Language)
 _SHIPPED = shipped_ids()
 #: A look at the folder that is quicker than this is not worth a thread.
 _QUICK_LOOK_SECONDS = 0.001
@@ -94,7 +95,7 @@ class Service:
 
     def language(self, scope: Scope) -> Language:
         asked = QueryParams(scope["query_string"]).get("lang")
-        return cast(Language, asked) if asked in get_args(Language) else self.own_language
+        return cast(Language, asked) if asked in LANGUAGES else self.own_language
 
     @property
     def own_language(self) -> Language:

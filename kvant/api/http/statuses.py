@@ -41,6 +41,8 @@ class Turn:
 class Statuses:
     def __init__(self, service: Service) -> None:
         self._service, self._one_at_a_time = service, asyncio.Lock()
+        #: Once anybody has asked for a timeline, each turn has one: it costs less than a second turn.
+        self._timeline = False
         self._turns: dict[tuple[Subject, int | None], Turn] = {}
 
     async def of(self, snapshot: Snapshot, subject: Subject, at: int | None, *, timeline: bool) -> Turn:
@@ -52,14 +54,14 @@ class Statuses:
             turn = Turn()
             turn.task = asyncio.create_task(self._work_out(turn, *key))
             self._turns = dict([*self._turns.items(), (key, turn)][-_MOST_KEPT:])
-        turn.timeline |= timeline
+        self._timeline |= timeline
         await asyncio.shield(turn.task)  # A client that leaves does not take the work from the others.
         return turn
 
     async def _work_out(self, turn: Turn, subject: Subject, at: int | None) -> Status:
         async with self._one_at_a_time:
             snapshot = await self._service.snapshot()
-            turn.snapshot, turn.begun = snapshot, time.monotonic()
+            turn.snapshot, turn.begun, turn.timeline = snapshot, time.monotonic(), self._timeline
             return await anyio.to_thread.run_sync(
                 lambda: self._service.core(snapshot, subject).whole_status(at, timeline=turn.timeline)
             )

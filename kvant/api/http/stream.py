@@ -59,8 +59,10 @@ class _Feed:
         self._lock, self._snapshot = asyncio.Lock(), asked.snapshot
         self._basis: object = None
         self._gist: object = None
+        self._document: Document | None = None
+        self._frame = b""
         self.error: InputError | None = None
-        self.frame, self.replaced = b"", asyncio.Event()
+        self.replaced = asyncio.Event()
 
     async def refresh(self) -> None:
         async with self._lock:
@@ -71,17 +73,18 @@ class _Feed:
                 document, self.error = await self._work_out(self._snapshot), None
             except InputError as error:
                 document, self.error = problems.problem(error, self._caller.language), error
-            self._basis = basis
+            self._basis, self._document, self._frame = basis, document, b""
             # That the clock has moved is no change in itself.
-            if document is not None and (gist := {**document, "at": None, "last_due": None}) != self._gist:
-                data = to_json(document) if self.error else self._caller.encoded(document)
-                self._gist = gist
-                self.frame = b"event: %s\ndata: %s\n" % (
-                    b"problem" if self.error else self._name.encode(),
-                    data,
-                )
+            if (gist := document and {**document, "at": None, "last_due": None}) != self._gist:
                 self.replaced.set()
-                self.replaced = asyncio.Event()
+                self._gist, self.replaced = gist, asyncio.Event()
+
+    def frame(self) -> bytes:
+        """The latest document as an event; empty if there is none."""
+        if self._document and not self._frame:
+            data = to_json(self._document) if self.error else self._caller.encoded(self._document)
+            self._frame = b"event: %s\ndata: %s\n" % (b"problem" if self.error else self._name.encode(), data)
+        return self._frame
 
     async def follow(self, *, rests: bool) -> None:
         """If it ``rests``, it takes at most half of the time, however often the folder changes."""
@@ -170,8 +173,8 @@ class Streams:
                 await feed.refresh()
             while True:
                 replaced = feed.replaced
-                if feed.frame:
-                    await write(feed.frame)
+                if frame := feed.frame():
+                    await write(frame)
                 await replaced.wait()
 
         async def keep_alive() -> None:

@@ -100,7 +100,7 @@ def test_it_follows_the_clock_and_between_sessions_shows_what_is_due_next(paper,
 
     async def scenario():
         at("09:00")
-        async with connected(app_of(paper), "") as (one,):
+        async with connected(app := app_of(paper), "") as (one,):
             assert (await one.next())["at"] is None
             at("10:50")
             assert (await one.next())["at"] == "2026-04-01T10:50:00+03:00"
@@ -111,6 +111,8 @@ def test_it_follows_the_clock_and_between_sessions_shows_what_is_due_next(paper,
                 pick(status["rows"], symbol="BR70BE6A")["quoted"] == 51 * 60
             )  # The ladder is not sent again.
             await one.next(": keep-alive")
+            async with connected(app, "") as (late,):
+                assert (await late.next())["at"] == "2026-04-01T10:51:00+03:00"
             at("11:00")
             assert (await one.next())["date"] == "2026-04-02"
 
