@@ -54,6 +54,10 @@ def test_a_breach_in_sugar_voids_both_sugars_in_that_quantum(k, void):
     assert card(windows("agri-futures", [1, 2, 3]), first(8, k=k, q=1, rank=1)).ledger.voided() == void
 
 
+def test_each_breach_voids_its_own_quantum():
+    assert card(windows("commodity-options", [1, 2]), first(11, q=2)).ledger.voided() == {(1, 2), (2, 2)}
+
+
 def test_the_earlier_edition_voids_the_whole_instrument():
     assert card(windows("foreign-futures-v1", [1, 2]), first(9, k=1, q=2)).ledger.voided() == {
         (1, 1),

@@ -81,6 +81,7 @@ def test_a_grade_carries_its_terms_with_their_clauses():
         ("fixed term", 150_000, "money", window.instrument.fixed[0].clause),
     ]
     assert "put CS-6" in terms[6].how
+    assert all(term.how for term in terms)
     assert (terms[4].how, terms[8].how) == ("Tmm / Topt", "10 misses a month are allowed")
     assert terms[-1].how.startswith("(max(0, I) · (S2 - S1) + S1) · L with S1 = 75000, S2 = 150000")
     assert score(SPYF[0]).grade.terms[-1].how.startswith("max(0, I · (S2 - S1) + S1) with")
@@ -89,6 +90,7 @@ def test_a_grade_carries_its_terms_with_their_clauses():
 def test_a_running_window_first_says_how_far_it_has_run():
     first = score(BRENT[0], 0, until=BRENT[0].start_ns + HOUR).grade.terms[0]
     assert (first.name, first.value) == ("until", "2026-04-01T11:00:00+03:00")
+    assert "not over" in first.how
 
 
 def test_a_full_mark_at_the_minimum_pays_all_or_nothing():

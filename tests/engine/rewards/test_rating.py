@@ -110,6 +110,7 @@ def test_a_day_carries_its_terms():
         ("rebate", 3, "fee"),
     ]
     assert quoted.grade.terms[2].how == "T / 17280 seconds"
+    assert all(term.how for term in quoted.grade.terms)
 
 
 def test_a_day_needs_its_required_time_and_gains_from_all_the_rest():

@@ -78,8 +78,8 @@ def test_a_copy_has_no_number_and_equals_an_earlier_trade(field):
 
 
 def test_copies_count_unless_they_are_left_out():
-    trades = doubling({"fee": 5}, {"fee": 5})
-    assert (active_fee(trades.leaning(-1)), active_fee(trades.leaning(-1, without_copies=True))) == (10, 5)
+    trades = doubling({"fee": 5}, {"fee": 5}, {"fee": 1})
+    assert (active_fee(trades.leaning(-1)), active_fee(trades.leaning(-1, without_copies=True))) == (11, 6)
 
 
 def test_a_whole_date_has_every_contract_from_midnight_to_midnight():
