@@ -16,7 +16,6 @@ from kvant.engine.rewards.trades import Trades
 from kvant.feeds import config
 from kvant.feeds.assembly.market import Groundwork
 from kvant.feeds.assembly.orders import Joined, Ledger, is_partial
-from kvant.feeds.assembly.trades import build_trades
 from kvant.feeds.config import Config
 from kvant.feeds.containers import sources
 from kvant.feeds.containers.sources import Source, Stamp
@@ -182,6 +181,8 @@ class Folder:
 
     def trades(self, fills: Sequence[object], *, expect_contracts: bool) -> Trades:
         """``fills`` are the trades that the order logs themselves carry."""
+        from kvant.feeds.assembly.trades import build_trades
+
         parts = [*self.parts(TRADES), *fills]
         identity, kept = list(map(id, parts)), self._trades.get(expect_contracts)
         if kept is None or kept[0] != identity:

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs as it runs, so that the quick ones start quickly."""
 
+import atexit
 import gc
 import os
 import sys
@@ -41,4 +42,8 @@ def main() -> None:
         complain(_("a fault in Kvant itself ({fault}); KVANT_DEBUG=1 shows where", fault=fault))
         sys.exit(INTERNAL_ERROR)
     finally:
+        # Collecting all that was imported, now and again at exit, would add a tenth to a quick command.
+        gc.freeze()
+        gc.unfreeze()
         gc.enable()
+        atexit.register(gc.freeze)

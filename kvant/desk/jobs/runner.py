@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -53,6 +52,8 @@ class Runner:
         elif self.jobs == 1 or len(tasks) < 2:
             yield iter(tasks)
         else:
+            from concurrent.futures import ThreadPoolExecutor
+
             pool = ThreadPoolExecutor(self.jobs)
             try:
                 futures = [pool.submit(task) for task in tasks][::-1]

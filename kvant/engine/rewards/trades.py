@@ -78,11 +78,10 @@ class Trades:
     def fill_slots(self, rows: Rows, due: Obligations) -> Flags:
         """Whether each trade is on a contract that filled one of a window's slots at that moment."""
         fills = np.zeros(len(rows), dtype=bool)
-        for contract in set(due.rows["contract"].tolist()) - {-1} if len(rows) else ():
-            mine = np.flatnonzero(
-                rows["symbol"] == self._key_numbers.get(due.expiry.contracts[contract].key, -1)
-            )
-            if len(mine):
+        traded = set(rows["symbol"].tolist())
+        for contract in set(due.rows["contract"].tolist()) - {-1} if traded else ():
+            if (symbol := self._key_numbers.get(due.expiry.contracts[contract].key)) in traded:
+                mine = np.flatnonzero(rows["symbol"] == symbol)
                 spans = due.rows[due.rows["contract"] == contract]
                 begun, ended = (
                     np.searchsorted(np.sort(spans[edge]), rows["time_ns"][mine], side="right")
