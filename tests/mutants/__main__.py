@@ -28,7 +28,7 @@ SOURCES = [
     "kvant/greeks/limit.py",
 ]
 #: The test of a new kind of limit starts the command line, which is too slow to do for every mutant.
-#: Arguments are not removed or made None: most such mutants only raise, and there are thousands.
+#: Arguments are not removed or made None: most such mutants only raise an error.
 CONFIG = """
 [tool.mutmut]
 source_paths = ["kvant"]
@@ -66,7 +66,7 @@ class Exposed(cst.CSTTransformer):
         """A decorator becomes a call. A cache goes, or it would answer in place of the mutant."""
         name = function.name.value
         decorators = [cst.Module([]).code_for_node(one.decorator) for one in reversed(function.decorators)]
-        kept = [one for one in decorators if not one.startswith(("cache", "lru_cache")) or "property" in one]
+        kept = [one for one in decorators if one.partition("(")[0] not in ("cache", "lru_cache")]
         calls = [cst.parse_statement(f"{name} = {decorator}({name})") for decorator in kept]
         return cst.FlattenSentinel([function.with_changes(decorators=[]), *calls])
 
@@ -115,16 +115,15 @@ def main(modules):
     survivors = list(filter(None, mutants))
     reasons = tomllib.loads(Path(__file__).with_name("accounted.toml").read_text("utf-8"))
     listed = [(module, text) for module in modules or reasons for text in reasons.get(module, ())]
-    unknown = [one for one in survivors if not any(one.is_named_by(*entry) for entry in listed)]
+    unlisted = [one for one in survivors if not any(one.is_named_by(*entry) for entry in listed)]
     stale = [entry for entry in listed if not any(one.is_named_by(*entry) for one in survivors)]
-    for one in unknown:
+    for one in unlisted:
         print(f"survived in {one.module}: {one.after}")
     for module, text in stale:
         print(f"listed for {module}, but no such mutant survived: {text}")
-    print(
-        f"{len(mutants)} mutants, {mutants.count(None)} killed, {len(survivors) - len(unknown)} accounted for"
-    )
-    return bool(unknown or stale)
+    killed, accounted = mutants.count(None), len(survivors) - len(unlisted)
+    print(f"{len(mutants)} mutants, {killed} killed, {accounted} accounted for")
+    return bool(unlisted or stale)
 
 
 if __name__ == "__main__":
