@@ -67,7 +67,7 @@ def _read_by_hand(path: str) -> Iterator[dict[str, Any]]:
     if path.startswith("/v1/programmes/{id}/"):
         yield {"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}
         for name in OF_SUBJECT:
-            yield {"name": name, "in": "query", "schema": {"type": "array", "items": {"type": "string"}}}
+            yield {"name": name, "in": "query", "schema": TypeAdapter(list[str] | None).json_schema()}
     yield {"name": "lang", "in": "query", "schema": {"type": "string", "enum": list(LANGUAGES)}}
 
 
