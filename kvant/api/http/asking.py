@@ -60,7 +60,7 @@ class Caller:
             return to_json(document)  # A file's name may not be valid Unicode.
 
     def reply(self, document: Document) -> Response:
-        return json_reply(self.encoded(document))
+        return json_reply(self.encoded(document), {"Content-Language": self.language})
 
     async def kept(self, snapshot: Snapshot, answer: Callable[[], Document]) -> Response:
         """The same request is then answered without coming to its route."""
@@ -101,8 +101,8 @@ Calling = Annotated[Caller, Depends(_caller)]
 About = Annotated[Asked, Depends(_asked)]
 
 
-def json_reply(body: bytes) -> Response:
-    return Response(body, media_type="application/json")
+def json_reply(body: bytes, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(body, headers=headers, media_type="application/json")
 
 
 def with_plus(moment: str | None) -> str | None:

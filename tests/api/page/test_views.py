@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from tests.helpers import edit, serving
+
 expect = pytest.importorskip("playwright.sync_api", reason="playwright is not installed").expect
 AT = "?at=2026-04-01T10:50"
 
@@ -106,13 +108,11 @@ def test_the_language_is_the_browsers_until_another_is_chosen(browser, options):
         expect(page.locator("h1")).to_have_text("Сейчас квант не идёт")
 
 
-def test_the_language_that_the_service_answers_in_wins_over_the_browsers(page, options):
-    def in_russian(route):
-        route.fulfill(response=route.fetch(), headers={"Content-Language": "ru"})
-
-    page.route(re.compile(r"/v1/programmes\??$"), in_russian)
-    page.goto(f"{options}/?at=2026-04-06T12:00")
-    expect(page.locator("h1")).to_have_text("Сейчас квант не идёт")
+def test_the_language_of_the_folder_wins_over_the_browsers(page, paper):
+    edit(paper / "kvant.toml", "format = 1", 'format = 1\nlang = "ru"')
+    with serving(paper) as client:
+        page.goto(f"{client.base_url}/?at=2026-04-06T12:00")
+        expect(page.locator("h1")).to_have_text("Сейчас квант не идёт")
 
 
 def test_a_bad_address_is_said_in_words(page, options):
