@@ -33,11 +33,13 @@ class Runner:
     client: Any = None
 
     def map(self, label: str, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
+        report = self.progress or (lambda *_state: None)
         with self._started(tasks) as results:
-            for done, result in enumerate(results):
-                if self.progress:
-                    self.progress(label, done, len(tasks))
-                yield result()
+            report(label, 0, len(tasks))
+            for done, wait in enumerate(results, 1):
+                result = wait()
+                report(label, done, len(tasks))
+                yield result
 
     @contextmanager
     def _started(self, tasks: Sequence[Callable[[], T]]) -> Iterator[Iterator[Callable[[], T]]]:
