@@ -10,7 +10,7 @@ from kvant.common.units import BLANK, Ints
 from kvant.desk.agreement import narrowed
 from kvant.desk.checks.activity import Activity
 from kvant.desk.checks.examine import examine
-from kvant.desk.checks.silences import silent_writers
+from kvant.desk.checks.habits import silent_writers
 from kvant.desk.due import windows_on
 from kvant.desk.jobs.live import LiveDay, Standing
 from kvant.desk.jobs.runner import Runner
