@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import fix, greeks, inputs, marks, replaying, serving, settling
+from benchmarks import fix, greeks, inputs, live, marks, replaying, serving, settling
 from benchmarks.measure import WORK
 
 BENCHMARKS = {
@@ -24,6 +24,10 @@ BENCHMARKS = {
     "ticks-spreads": marks.spreads,
     "ticks-day": marks.one_more_mark,
     "new-price": marks.at_a_new_price,
+    "posted": live.status_after_a_mark,
+    "post-spreads": live.spreads_at_new_prices,
+    "push": live.pushed_ladder,
+    "crowd": live.status_in_a_crowd,
     "stall": serving.during_a_settlement,
     "follow": serving.following,
 }

@@ -1,4 +1,4 @@
-"""What the live routes are held against: FastAPI with no work to do. It takes a reply's file and a folder."""
+"""What the service is held against: FastAPI with no work to do. It takes a reply's file and a folder."""
 
 import asyncio
 import os
@@ -14,8 +14,13 @@ app, body = FastAPI(), Path(sys.argv[1]).read_bytes()
 frame, listeners = b"event: spreads\ndata: %s\n" % body, list[asyncio.Queue[bytes]]()
 
 
+@app.get("/spreads")
+async def spreads() -> Response:
+    return Response(body, media_type="application/json")
+
+
 @app.post("/spreads")
-async def spreads(request: Request) -> Response:
+async def spreads_at_marks(request: Request) -> Response:
     await request.json()
     return Response(body, media_type="application/json")
 

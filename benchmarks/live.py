@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import socket
-import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -18,10 +17,9 @@ from statistics import median
 from benchmarks import data
 from benchmarks.marks import INSTRUMENTS, second_marks
 from benchmarks.measure import KVANT, WORK, best_of, fresh, report, timed
-from benchmarks.serving import BASE, get, load, raw, server
+from benchmarks.serving import BARE, BASE, get, load, raw, server
 from kvant.feeds.folder import Folder
 
-_BARE = sys.executable, Path(__file__).with_name("bare_app.py")
 _AT = "2026-04-06T12:00"
 _CLIENTS, _ROUNDS, _CROWD_SECONDS = 30, 200, 15
 
@@ -41,7 +39,7 @@ def spreads_at_new_prices() -> None:
         moves = islice(_moves(root, json.loads(body)["rows"][0]), _ROUNDS)
         bodies = [{"at": _AT, "marks": [mark]} for mark in moves]
         asked, bare_asked = ([raw(one, body) for body in bodies] for one in (path, "/spreads"))
-        with server(*_BARE, WORK / "spreads.json", WORK) as bare:
+        with server(*BARE, WORK / "spreads.json", WORK) as bare:
             fast, peer = best_of(25, lambda: load(ours.port, asked), lambda: load(bare.port, bare_asked))
     rates = f"{len(bodies) / fast:,.0f}/s; bare route {len(bodies) / peer:,.0f}/s"
     report("POST spreads, one instrument, new prices", f"{rates}; ratio {peer / fast:.3f} (at least 0.1)")
@@ -84,7 +82,7 @@ def pushed_ladder() -> None:
     with ExitStack() as stack:
         ours = stack.enter_context(server(KVANT, "serve", root, "--accept-marks"))
         (WORK / "spreads.json").write_bytes(body := get(ours, f"{BASE}/spreads?at={_AT}"))
-        bare = stack.enter_context(server(*_BARE, WORK / "spreads.json", fresh("bare")))
+        bare = stack.enter_context(server(*BARE, WORK / "spreads.json", fresh("bare")))
         audiences = (
             _Audience(stack, ours.port, f"{BASE}/stream?at={_AT}"),
             _Audience(stack, bare.port, "/stream"),

@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from benchmarks import data
 from benchmarks.measure import KVANT, WORK, best_of, fresh, report, run, timed
@@ -17,13 +18,7 @@ from benchmarks.measure import KVANT, WORK, best_of, fresh, report, run, timed
 BASE = f"/v1/programmes/{data.PROGRAMME.id}"
 _SPREADS = f"{BASE}/spreads?at=2026-04-06T12:00"
 _REQUESTS = 3000
-_BARE = """
-import sys, fastapi, uvicorn
-app, body = fastapi.FastAPI(), open(sys.argv[1], "rb").read()
-@app.get("/spreads")
-async def spreads(): return fastapi.Response(body, media_type="application/json")
-uvicorn.run(app, port=int(sys.argv[3]), access_log=False)
-"""
+BARE = sys.executable, Path(__file__).with_name("bare_app.py")
 
 
 @contextmanager
@@ -76,7 +71,7 @@ def warm_spreads() -> None:
     data.write_market(root := fresh("market"))
     with server(KVANT, "serve", root) as ours:
         (WORK / "spreads.json").write_bytes(body := get(ours, _SPREADS))
-        with server(sys.executable, "-c", _BARE, WORK / "spreads.json") as bare:
+        with server(*BARE, WORK / "spreads.json") as bare:
             fast, peer = best_of(
                 5,
                 lambda: load(ours.port, [raw(_SPREADS)] * _REQUESTS),
