@@ -33,13 +33,16 @@ class Runner:
     client: Any = None
 
     def map(self, label: str, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
-        report = self.progress or (lambda *_state: None)
         with self._started(tasks) as results:
-            report(label, 0, len(tasks))
+            self.report(label, 0, len(tasks))
             for done, wait in enumerate(results, 1):
                 result = wait()
-                report(label, done, len(tasks))
+                self.report(label, done, len(tasks))
                 yield result
+
+    def report(self, label: str, done: int, total: int) -> None:
+        if self.progress:
+            self.progress(label, done, total)
 
     @contextmanager
     def _started(self, tasks: Sequence[Callable[[], T]]) -> Iterator[Iterator[Callable[[], T]]]:

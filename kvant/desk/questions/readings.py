@@ -105,10 +105,11 @@ def _agreements(month: Month, group: Group) -> list[tuple[int, ...]]:
 def _trials(month: Month, groups: list[Group]) -> Iterator[tuple[dict[str, str], list[Scorecard], set[int]]]:
     """Each with the instruments that it cannot score. Readings of pay alone need no replay."""
     file = month.setup.programme.file
-    for quoting in combinations_of(file, "quoting"):
+    quotings, quiet = combinations_of(file, "quoting"), evolve(month.runner, progress=None)
+    for done, quoting in enumerate(quotings, 1):
         with suppress(InputError):
             setup = month.setup.with_settings(quoting)
-            trial = Month(setup, month.first, month.log, month.runner, month.until_ns).with_groups(groups)
+            trial = Month(setup, month.first, month.log, quiet, month.until_ns).with_groups(groups)
             cards = list(score_month(trial).cards.values())
             scores = ((trial.group(card.group), score) for card in cards for score in card.scores)
             unscorable = {
@@ -117,6 +118,7 @@ def _trials(month: Month, groups: list[Group]) -> Iterator[tuple[dict[str, str],
             for pay in combinations_of(file, "pay"):
                 other = setup.with_settings(pay).programme
                 yield quoting | pay, [_under(card, other) for card in cards], unscorable
+        month.runner.report(_("Trying the readings"), done, len(quotings))
 
 
 def _under(card: Scorecard, programme: Programme) -> Scorecard:
