@@ -2,6 +2,7 @@
 
 from decimal import ROUND_HALF_EVEN, Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,7 @@ def kopecks(roubles: Fraction) -> Decimal:
     return Decimal(half_up(roubles * 100)).scaleb(-2)
 
 
+@lru_cache(maxsize=256)
 def percent(value: Decimal) -> Fraction:
     return Fraction(value) / 100
 

@@ -52,8 +52,8 @@ def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bou
             best = _with_lots(_trading(month, card.group, due, score, leaning(1, False)), own)
             worst = evolve(worst, fee=Fraction(0)) if Sway.FEES in sway else worst
             less, more = parts.get((score, Sway.LESS_TIME)), parts.get((score, Sway.MORE_TIME))
-            low[score] = evolve(score, tallies=_least(score, less, more), trading=worst)
-            high[score] = evolve(score, tallies=_most(score, more), trading=best)
+            low[score] = _changed(score, _least(score, less, more), worst)
+            high[score] = _changed(score, _most(score, more), best)
         every.append(Bounds(card.replacing(low), card.replacing(high), lacks_fees, codes))
     return every
 
@@ -84,14 +84,25 @@ def _without_replay(score: Score, length: Ints, sway: Sway) -> Ints | None:
     """Its tallies, if the least and the most of it that can have been quoted give the same grade."""
     if score.reward.weighs_spread:
         return None
-    quoted = np.array(score.quoted_ns)
-    grades, tallies = set(), np.zeros_like(score.tallies)
-    for inside in (np.maximum(length - (score.due_ns - quoted), 0), np.minimum(length, quoted)):
+    quoted, tallies = np.array(score.quoted_ns), np.zeros_like(score.tallies)
+
+    def grade_with(inside: Ints) -> object:
         tallies[:, Cause.QUOTED] = inside
         leaned = _most(score, (length, tallies)) if sway is Sway.MORE_TIME else score.tallies - tallies
-        grade = evolve(score, tallies=leaned).grade
-        grades.add((grade.i, grade.met))
-    return tallies if len(grades) == 1 else None
+        grade = _changed(score, leaned, score.trading).grade
+        return grade.i, grade.met
+
+    least, most = np.maximum(length - (score.due_ns - quoted), 0), np.minimum(length, quoted)
+    if (least != most).any() and grade_with(least) != grade_with(most):
+        return None
+    tallies[:, Cause.QUOTED] = most
+    return tallies
+
+
+def _changed(score: Score, tallies: Ints, trading: Trading) -> Score:
+    """A score that stays as it was is not graded again."""
+    is_same = trading == score.trading and (tallies == score.tallies).all()
+    return score if is_same else evolve(score, tallies=tallies, trading=trading)
 
 
 def _least(score: Score, less: _Part, more: _Part) -> Ints:

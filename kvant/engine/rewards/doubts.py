@@ -60,18 +60,22 @@ class Doubts:
 
     def doubted(self, group: str, due: Obligations, sway: Sway) -> Obligations:
         """The part of a window's obligations whose time is in doubt in this way."""
-        spans = defaultdict(list)
+        spans = defaultdict(set)
         for contract, doubt in self._on_contracts(group, due):
             if doubt.sway & sway:
-                spans[contract].append((doubt.start_ns, doubt.end_ns))
-        pieces = [due.rows[:0]]
+                spans[contract].add((doubt.start_ns, doubt.end_ns))
+        # Most doubts touch many contracts alike, so those are cut together.
+        alike = defaultdict(list)
         for contract, own in spans.items():
-            reached_ns = 0
-            for start_ns, end_ns in sorted(own):
-                rows = due.rows[due.rows["contract"] == contract]
+            alike[tuple(sorted(own))].append(contract)
+        pieces = [due.rows[:0]]
+        for shared, contracts in alike.items():
+            theirs, reached_ns = (due.rows["contract"][:, None] == contracts).any(axis=1), 0
+            for start_ns, end_ns in shared:
+                rows = due.rows.compress(theirs)
                 rows["start_ns"] = np.maximum(rows["start_ns"], max(start_ns, reached_ns))
                 rows["end_ns"] = np.minimum(rows["end_ns"], end_ns)
-                pieces.append(rows[rows["start_ns"] < rows["end_ns"]])
+                pieces.append(rows.compress(rows["start_ns"] < rows["end_ns"]))
                 reached_ns = max(reached_ns, end_ns)
         return evolve(due, rows=np.concatenate(pieces))
 

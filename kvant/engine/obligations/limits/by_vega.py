@@ -1,7 +1,6 @@
 """An option's limit: the larger of a term in IV and vega, and a floor."""
 
 from decimal import Decimal
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from kvant.engine.market.smile import DAYS_A_YEAR
 from kvant.engine.obligations.limits.limit import Basis, Limit, share_of
 from kvant.greeks.limit import limit_units, vega_term
 
-_percent = lru_cache(maxsize=256)(percent)
 _VEGA = _("F · pdf(d1) · sqrt(t) / 100")
 _FORMULA = _("a · IV · vega · 100 / sqrt(t)")
 _ROUNDED = _("the larger of the two, half-up to the tick, at least one tick")
@@ -53,7 +51,7 @@ def floor(b: Decimal, forward: Ints, reading: str, clause: str = "") -> Term[Int
     """The text says "b%" and not of what, so there are two readings."""
     if reading == "absolute":
         return Term(_("floor"), np.array(to_units(b)), _("b (floor=absolute)"), clause)
-    return Term(_("floor"), share_of(forward, _percent(b)), _("{b}% of F (floor=underlying)", b=b), clause)
+    return Term(_("floor"), share_of(forward, percent(b)), _("{b}% of F (floor=underlying)", b=b), clause)
 
 
 def rounded(term: Floats, floor_units: Ints, tick_units: Ints, clause: str = "") -> Term[Ints]:
