@@ -168,6 +168,7 @@ def prepare_for_long_work() -> None:
     """
     import ctypes
 
+    gc.set_threshold(10_000)  # By default, a tenth of a settlement goes to looking for garbage.
     gc.enable()
     trim_threshold, top_pad, mmap_threshold = -1, -2, -3
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):

@@ -3,6 +3,7 @@
 import csv
 import sys
 from collections.abc import Iterator, Sequence
+from operator import eq
 
 import numpy as np
 from attrs import frozen
@@ -107,7 +108,7 @@ def _plain(data: bytes | bytearray, header: Header, layout: Layout, file: str) -
     for line, row in split_rows(decode(data), header.delimiter, file):
         if len(row) != width:
             row = _fitted(row, header, layout, file, line, is_cut=line == cut_line)
-        if not row[first][:1].isdigit() and tuple(map(cells.heading, row)) == header.names:
+        if not row[first][:1].isdigit() and all(map(eq, map(cells.heading, row), header.names)):
             continue  # Files that were joined end to end.
         if len(rows) == _FRAME_ROWS and line != cut_line:
             yield frame_of(rows, lines, positions, file)
