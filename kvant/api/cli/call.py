@@ -143,7 +143,8 @@ class Call:
         from kvant.desk.documents import to_json
 
         if self.form is Format.JSON:
-            put(to_json(voice.said(doc), indent=1))
+            # Indenting is many times slower, and nobody reads so many rows.
+            put(to_json(voice.said(doc), indent=1 if len(doc.get("rows", ())) <= 10_000 else None))
         elif self.form is Format.CSV:
             put(as_csv(voice.said(list(rows)), columns))
         else:

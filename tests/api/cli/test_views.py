@@ -73,3 +73,13 @@ def test_in_mid_month_rank_and_status_give_the_same_provisional_rebate(repo):
         run("status", repo, "--at", moment),
     ):
         assert "Provisional" in done.out and rebate in done.out
+
+
+def test_a_day_of_many_prices_shows_its_latest_ladder_and_keeps_every_row_in_json(paper):
+    marks = [f"2026-04-01T10:{minute}:00,BRM6,70.0{minute // 10}" for minute in (10, 20, 30, 40)]
+    write(paper / "marks.csv", "time,symbol,price", *marks)
+    table = run("spreads", paper, "--date", "2026-04-01").out
+    assert re.findall(r"(?m)^(\S+), expiry .* future at (.*)", table) == [("10:40-11:00", "70.04")]
+    assert len(re.findall(r"BR\d\dB[EQ]6A", table)) == 4
+    assert "Use --at for an earlier moment" in table
+    assert len(ask("spreads", paper, "--date", "2026-04-01")["rows"]) == 5 * 4

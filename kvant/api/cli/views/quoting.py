@@ -24,13 +24,16 @@ from kvant.desk.documents.status import Presence
 from kvant.engine.obligations.windows import Slot
 
 R = TypeVar("R", bound=Mapping[str, Any])
+#: Of a window that has more spans of prices than this, the table shows only the last.
+_MOST_SPANS = 3
 
 
 def grouped(rows: Iterable[R], fields: str) -> list[list[R]]:
     """In the order of their first rows."""
     groups: dict[object, list[R]] = {}
+    key = itemgetter(*fields.split())
     for row in rows:
-        groups.setdefault(repr([row[name] for name in fields.split()]), []).append(row)
+        groups.setdefault(repr(key(row)), []).append(row)
     return list(groups.values())
 
 
@@ -69,7 +72,9 @@ def spreads(doc: Spreads) -> Iterator[Sheet]:
     when = _("at {moment}", moment=moment_words(doc["at"])) if doc["at"] else when
     about = {"programme": doc["programme"], "what": _("due") if doc["rows"] else why_empty(doc), "when": when}
     yield Sheet(_("{programme}: {what} {when}, Moscow time", **about), tone="strong")
-    ordered = sorted(doc["rows"], key=itemgetter("instrument", "quantum", "rank", "start"))
+    windows = grouped(doc["rows"], "instrument quantum rank")
+    shown = [row for rows in windows for row in _shown_of(rows)]
+    ordered = sorted(shown, key=itemgetter("instrument", "quantum", "rank", "start"))
     options = [row for row in ordered if row["offset"] is not None]
     single: list[Row | Span] = []
     for rows in grouped((row for row in ordered if row["offset"] is None), "instrument"):
@@ -77,7 +82,20 @@ def spreads(doc: Spreads) -> Iterator[Sheet]:
     yield from table("", single, "Limit")
     for rows in grouped(options, "instrument quantum rank start end"):
         yield from _ladder(window_words(doc, rows[0]), rows)
+    if len(shown) < len(doc["rows"]):
+        yield Sheet(
+            _("Where prices moved often, only the latest limits are shown. Use --at for an earlier moment.")
+        )
     yield from problems(doc["rows"])
+
+
+def _shown_of(window: list[SpreadRow]) -> list[SpreadRow]:
+    if len({row["start"] for row in window}) <= _MOST_SPANS:
+        return window
+    end, latest = max(row["end"] for row in window), max(window, key=itemgetter("start"))
+    return [
+        {**row, "start": latest["start"], "price": latest["price"]} for row in window if row["end"] == end
+    ]
 
 
 def _ladder(title: str, rows: Sequence[SpreadRow]) -> list[Sheet]:
