@@ -120,6 +120,15 @@ class History:
             return start_ns, min(end_ns, int(marks.time_ns[following]))
         return start_ns, end_ns
 
+    def sources(self, expiry: Expiry, start_ns: int, end_ns: int) -> object:
+        """All that ``during`` reads. It is quicker than ``version``, but means nothing to another process."""
+        marks = [
+            one.name if one.runs_past(expiry, start_ns) else one.closing(expiry).tobytes()
+            for one in self.stretches
+            if one.first_ns < end_ns and len(one.closing(expiry))
+        ]
+        return self.settled, start_ns, end_ns, marks
+
     def version(self, expiry: Expiry, start_ns: int, end_ns: int) -> str:
         """Stands for what ``during`` would give, in any process. No stretch is loaded for it."""
         records = self._opening(expiry, list(self._before(expiry, start_ns, "latest")), start_ns)

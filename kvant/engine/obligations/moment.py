@@ -17,6 +17,7 @@ class _Steady:
     """A window's obligations between two marks of its leading contract, by one reading of the folder."""
 
     history: History
+    sources: object
     start_ns: int
     end_ns: int
     due: Obligations
@@ -45,9 +46,10 @@ def _steady(window: Window, market: Market, moment: int, earlier: _Steady | None
     history, source, span = market.history, limit_of(window).source, (window.start_ns, window.end_ns)
     if source != "settlements":
         span = history.steady(window.expiry, moment, *span)
-    prices = history.during(window.expiry, *span, source)
-    is_same = earlier and (earlier.start_ns, earlier.end_ns) == span
-    if earlier and is_same and earlier.due.sheet.prices.records.tobytes() == prices.records.tobytes():
+    sources = history.sources(window.expiry, *span)
+    if earlier and earlier.sources == sources:
         return evolve(earlier, history=history)
-    sheet = Sheet(window, window.expiry, prices, relief_of(window, market))
-    return _Steady(history, *span, from_sheet(sheet, market, *span, in_full=True))
+    sheet = Sheet(
+        window, window.expiry, history.during(window.expiry, *span, source), relief_of(window, market)
+    )
+    return _Steady(history, sources, *span, from_sheet(sheet, market, *span, in_full=True))

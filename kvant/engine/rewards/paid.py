@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from kvant.common import clock
 from kvant.common.units import NO_MONEY, percent
@@ -155,6 +156,7 @@ class FuturesPay(Paid):
 PAID: dict[str, Paid] = {"options": OptionsPay(), "futures": FuturesPay()}
 
 
+@lru_cache(maxsize=4096)  # A followed month asks for its pending windows every second.
 def at_share(window: Window, share: Fraction | int, fee: Fraction = Fraction(0)) -> Grade:
     """The grade of a window whose every slot is quoted for this share of its time."""
     weakest = Term("Tmst", Fraction(share * window.length_ns))
