@@ -24,6 +24,7 @@ from kvant.desk.setup import Choice, parse_settings
 from kvant.desk.watch import Snapshot
 
 router = APIRouter(prefix="/v1")
+_SHORT_BODY_BYTES = 1024
 Form = Annotated[Literal["json", "csv", "xlsx", "html"], Query(alias="format")]
 _EXPORTS: dict[int | str, dict[str, Any]] = {
     200: {"content": {kind.partition(";")[0]: {} for kind in MEDIA_TYPES.values()}}
@@ -93,14 +94,16 @@ async def get_spreads(asked: About, at: str | None = None, day: On = None) -> Re
     "/programmes/{id}/spreads", response_model=Spreads, openapi_extra=bodies.described(bodies.SpreadsBody)
 )
 async def post_spreads(asked: About, at: str | None = None, day: On = None) -> Response:
-    data = await bodies.received(asked.caller.request)
+    data, service = await bodies.received(asked.caller.request), asked.caller.service
 
     def answer() -> Response:
         body = bodies.of_spreads(data)
         spreads = asked.core().spreads(with_plus(at or body.at), day or body.date, body.marks)
         return asked.caller.noting(body.findings).reply(spreads)
 
-    return await anyio.to_thread.run_sync(answer)
+    if day or len(data) > _SHORT_BODY_BYTES or b"date" in data:  # A whole date may have very many prices.
+        return await anyio.to_thread.run_sync(answer)
+    return await service.briefly(asked.core(), answer)
 
 
 @router.post(

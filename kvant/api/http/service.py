@@ -3,10 +3,12 @@
 import asyncio
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import cast, get_args
+from typing import TypeVar, cast, get_args
+from weakref import WeakSet
 
 import anyio
 from attrs import field, frozen
@@ -22,11 +24,12 @@ from kvant.desk.setup import Choice, parse_settings
 from kvant.desk.watch import Snapshot, Watch, WatchedCore
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 
+T = TypeVar("T")
 _KEPT_BYTES, _KEPT_CORES = 64 * 2**20, 64
 LANGUAGES = get_args(Language)
 _SHIPPED = shipped_ids()
-#: A look at the folder that is quicker than this is not worth a thread.
-_QUICK_LOOK_SECONDS = 0.001
+#: A look at the folder, and an answer, that are quicker than this are not worth a thread.
+_QUICK_LOOK_SECONDS, _QUICK_ANSWER_SECONDS = 0.001, 0.003
 
 
 @frozen(kw_only=True)
@@ -69,6 +72,7 @@ class Service:
         self._changed = asyncio.Event()
         self._kept: dict[object, bytes] = {}
         self._kept_bytes = 0
+        self._quick = WeakSet[WatchedCore]()
 
     async def snapshot(self) -> Snapshot:
         """The folder as it is now. Reading what has changed is left to a thread."""
@@ -85,6 +89,19 @@ class Service:
             self._changed.set()
             self._latest, self._changed = snapshot, asyncio.Event()
         return snapshot
+
+    async def briefly(self, core: WatchedCore, answer: Callable[[], T]) -> T:
+        """Without a thread, if this core's last such answer was too quick to be worth one."""
+
+        def timed() -> T:
+            started = time.thread_time()
+            self._quick.discard(core)
+            result = answer()
+            if time.thread_time() - started < _QUICK_ANSWER_SECONDS:
+                self._quick.add(core)
+            return result
+
+        return timed() if core in self._quick else await anyio.to_thread.run_sync(timed)
 
     async def changed(self, snapshot: Snapshot | None, seconds: float) -> None:
         """Waits until somebody has seen a later snapshot, or the time is up."""

@@ -181,3 +181,12 @@ def test_size_and_rate_are_limited(paper, monkeypatch):
         replies = [post(client, *[mark(69)] * count) for count in (marks.MOST_MARKS + 1, 1, 1, 1)]
     assert [reply.status_code for reply in replies] == [413, 200, 200, 429]
     assert int(replies[-1].headers["retry-after"]) > 0
+
+
+def test_a_robot_that_asks_at_every_tick_gets_each_prices_own_answer(client):
+    def answer(price):
+        return client.post(f"{BASE}/spreads", json={"at": AT, "marks": [{"symbol": "BRM6", "price": price}]})
+
+    prices = ["69.49", "69.5", "70.49", "70.5"]
+    assert [centre(answer(price).json()) for price in prices * 5] == ["69", "70", "70", "71"] * 5
+    assert answer("soon").status_code == 422
