@@ -3,6 +3,7 @@
 import gzip
 import io
 import shutil
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -14,13 +15,25 @@ from benchmarks import data
 from benchmarks.measure import KVANT, WORK, Cost, best_of, fresh, report, run, timed
 
 _BARE = "import pyarrow.csv, sys; pyarrow.csv.read_csv(sys.argv[1])"
-_UNCHECKED = """
-import gc, os
+_TIMING_THE_CHECKS = """
+import atexit, gc, os, time
+started, spent = time.perf_counter(), []
 gc.disable()
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from kvant.api.cli import main
 from kvant.desk import scoring
-scoring.examine = scoring.check_fills = lambda *arguments: []
+from kvant.desk.questions import settle
+
+def timed(function):
+    def call(*arguments):
+        before, result = time.perf_counter(), function(*arguments)
+        spent.append(time.perf_counter() - before)
+        return result
+    return call
+
+scoring.examine, scoring.check_fills = timed(scoring.examine), timed(scoring.check_fills)
+settle.bounds = timed(settle.bounds)
+atexit.register(lambda: print(time.perf_counter() - started, sum(spent)))
 main()
 """
 _TYPED = pyarrow.csv.ConvertOptions(
@@ -63,20 +76,18 @@ def against_reading() -> None:
 
 
 def against_no_checks() -> None:
-    """The peer is Kvant itself, with the stage that tests the evidence taken out."""
+    """The checks and the bounds are timed within a run, since two runs differ by more than they take."""
+
+    def seconds(root: Path) -> list[float]:
+        command = [sys.executable, "-c", _TIMING_THE_CHECKS, "settle", root, *data.SETTLE]
+        out = subprocess.run([*command, "--cache", fresh("cache")], capture_output=True, check=True).stdout
+        return [float(figure) for figure in out.split()[-2:]]
+
     for label, root in (("a sound month", data.sound_month()), ("a log that is cut", data.desk(22_000_000))):
-        ours, bare = best_of(
-            3,
-            lambda root=root: settle(root).seconds,
-            lambda root=root: (
-                run(
-                    sys.executable, "-c", _UNCHECKED, "settle", root, *data.SETTLE, "--cache", fresh("cache")
-                ).seconds
-            ),
-        )
+        whole, checks = min(seconds(root) for _ in range(3))
         report(
             f"settle with its checks, {label}",
-            f"{ours:.2f} s; without {bare:.2f} s; ratio {ours / bare:.2f} (at most 1.1)",
+            f"{whole:.2f} s, of which {checks:.2f} s; ratio {whole / (whole - checks):.2f} (at most 1.1)",
         )
 
 
