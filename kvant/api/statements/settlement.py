@@ -34,7 +34,7 @@ def alternatives(group: GroupStatement) -> Iterator[tuple[str, str]]:
         yield _("With fixed_pay={value}", value=other["fixed_pay"]), other["total"]
     if (left_out := group["left_out"]) and left_out["total"]:
         yield (
-            _("With the instruments left out (k={ks})", ks=listed(left_out["instruments"])),
+            _("With the other quoted instruments (k={ks})", ks=listed(left_out["instruments"])),
             left_out["total"],
         )
 
