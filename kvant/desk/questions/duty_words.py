@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from kvant.common import clock
 from kvant.common.words import _, joined, ngettext
+from kvant.engine.obligations.limits.limit import limit_of
 from kvant.engine.obligations.windows import Window
 
 
@@ -32,16 +33,9 @@ def _what(window: Window) -> Iterator[str]:
             len(sizes),
         )
         yield _("Lots on each side: {sizes}.", sizes=joined(" / ", sorted(set(sizes))))
-        yield _("The spread limit follows each strike's IV and vega.")
-        return
-    yield _("Lots on each side: {sizes}.", sizes=joined(" / ", terms.size))
-    if terms.spread is not None:
-        yield _("The spread may be at most {spread}.", spread=terms.spread)
     else:
-        yield _(
-            "The spread may be at most {percents}% of the price.",
-            percents=joined(" / ", terms.spread_percent),
-        )
+        yield _("Lots on each side: {sizes}.", sizes=joined(" / ", terms.size))
+    yield limit_of(window).words()
 
 
 def _how_long(window: Window) -> Iterator[str]:

@@ -13,6 +13,7 @@ from decimal import Decimal
 
 import pytest
 
+from kvant.engine.obligations.limits.limit import limit_of
 from kvant.engine.obligations.spans import obligations
 from kvant.feeds.folder import Folder
 from tests.engine.obligations.markets import (
@@ -247,6 +248,18 @@ def test_an_option_whose_tick_is_unknown_has_no_limit(tmp_path):
     assert owed.problem(owed.rows[1]).startswith("the tick of C71 is unknown: in kvant.toml, add BR = TICK")
 
 
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        (programme(), "follows each strike's IV and vega"),
+        (programme("ranks = 2", "size = 5\nspread_percent = [1, 1.5]"), "at most 1 / 1.5% of the price"),
+        (programme("", "size = 7\nspread = 0.255"), "at most 0.255."),
+    ],
+)
+def test_each_kind_describes_itself(tmp_path, terms, words):
+    assert words in limit_of(due(write_market(tmp_path), terms).window).words()
+
+
 def test_a_new_kind_of_limit_is_one_file_and_its_key_in_the_schema(paper, tmp_path):
     """With the very lines that the manual shows."""
     manual = (ROOT / "docs" / "programmes.md").read_text("utf-8")
@@ -256,11 +269,14 @@ def test_a_new_kind_of_limit_is_one_file_and_its_key_in_the_schema(paper, tmp_pa
     edit(package / "engine" / "programme" / "terms.py", "    minimum: Per", f"    {key}    minimum: Per")
     edit(paper / "paper.toml", "a = 0.03\nb = 0.2\n", "")
     edit(paper / "paper.toml", "full = 90", "full = 90\nspread_ticks = 7")
-    command = [*COMMAND, "explain", paper, "--date", "2026-04-01", "--format", "json"]
-    done = subprocess.run(
-        command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": ""}, capture_output=True, check=True
-    )
-    answer = json.loads(done.stdout)
+
+    def ask_the_copy(*arguments):
+        command, env = [*COMMAND, *arguments, "--format", "json"], os.environ | {"PYTHONPATH": ""}
+        return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, check=True).stdout
+
+    plan = ask_the_copy("plan", paper, "--month", "2026-04", "--share", "90")
+    assert (b"programme's formula" in plan, b"vega" in plan) == (True, False)
+    answer = json.loads(ask_the_copy("explain", paper, "--date", "2026-04-01"))
     assert [row["max_spread"] for row in answer["limits"]] == ["0.07"] * 4
     assert [(step["name"], step["value"]) for step in answer["limits"][0]["steps"][-3:]] == [
         ("n", "7"),

@@ -29,6 +29,9 @@ class ByVega(Limit):
         vega, tick = Term(_("vega"), basis.vega, _VEGA, READING), Term(_("tick"), basis.tick)
         return [years, vega, a, term, least, tick, rounded(term.value, least.value, basis.tick, clause)]
 
+    def words(self) -> str:
+        return _("The spread limit follows each strike's IV and vega.")
+
     def safest(self, basis: Basis, limit: Ints) -> Ints:
         instrument, other = self.window.instrument, {"absolute", "underlying"} - {self.quoting.floor}
         term = formula(instrument.a or ZERO, basis, time_to_expiry(basis.days).value)

@@ -15,5 +15,8 @@ class FixedSpread(Limit):
         spread = np.array(to_units(self.window.quantum.spread or ZERO))
         return [Term(_("limit"), spread, _("as set"), self.quoting.clause)]
 
+    def words(self) -> str:
+        return _("The spread may be at most {spread}.", spread=self.window.quantum.spread)
+
 
 KIND = FixedSpread

@@ -10,6 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from kvant.common.units import LARGEST, SCALE, Floats, Ints
+from kvant.common.words import _
 from kvant.engine.formulas import Term
 from kvant.engine.market.history import Source
 from kvant.engine.obligations.windows import Window
@@ -51,6 +52,10 @@ class Limit(ABC):
     @abstractmethod
     def terms(self, basis: Basis) -> list[Term[Any]]:
         """The steps of the formula, the limit last. An array of integers holds prices in units."""
+
+    def words(self) -> str:
+        """The limit in a sentence, for ``plan``."""
+        return _("The spread limit is set by the programme's formula.")
 
     def safest(self, basis: Basis, limit: Ints) -> Ints:
         """The least limit under any reading of the formula."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from kvant.common.units import percent
-from kvant.common.words import _
+from kvant.common.words import _, joined
 from kvant.engine.formulas import Term
 from kvant.engine.obligations.limits.limit import Basis, Limit, share_of
 
@@ -21,6 +21,10 @@ class ShareOfPrice(Limit):
             Term("a", a, _("percent, for rank {rank}", rank=window.rank), window.quantum.clause),
             Term(_("limit"), limit, _("|a · SP|, not rounded"), self.quoting.clause),
         ]
+
+    def words(self) -> str:
+        percents = joined(" / ", self.window.quantum.spread_percent)
+        return _("The spread may be at most {percents}% of the price.", percents=percents)
 
 
 KIND = ShareOfPrice
