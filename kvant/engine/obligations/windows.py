@@ -35,9 +35,8 @@ class Slot:
     def __str__(self) -> str:
         if self.offset is None:
             return KIND_WORDS[self.kind]
-        return _(
-            "{kind} CS{offset}", kind=KIND_WORDS[self.kind], offset=f"{self.offset:+f}".removesuffix("+0")
-        )
+        offset = _("{offset:+f}", offset=self.offset) if self.offset else ""
+        return _("{kind} CS{offset}", kind=KIND_WORDS[self.kind], offset=offset)
 
     @cached_property
     def offset_text(self) -> str | None:
