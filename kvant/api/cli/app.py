@@ -103,10 +103,6 @@ class _Command(TyperCommand):
             if voice.language == "en" or not hasattr(error, "format_message"):
                 raise
             raise InputError(_usage_words(error, ctx.command_path)) from None
-        # Typer 0.16 lets a missing argument through when it runs on a later Click.
-        for parameter in self.params:
-            if parameter.required and ctx.params.get(parameter.name) is None:
-                raise InputError(_missing(parameter, ctx.command_path))
         return rest
 
 
@@ -114,14 +110,10 @@ def _name(parameter: Any) -> str:
     return str(parameter.opts[0] if parameter.opts[0][0] == "-" else parameter.metavar)
 
 
-def _missing(parameter: Any, command: str) -> str:
-    return _("{name} is missing; see {command} --help", name=_name(parameter), command=command)
-
-
 def _usage_words(error: Any, command: str) -> str:
     kind, parameter = type(error).__name__, getattr(error, "param", None)
     if kind == "MissingParameter":
-        return _missing(parameter, command)
+        return _("{name} is missing; see {command} --help", name=_name(parameter), command=command)
     if kind == "NoSuchOption":
         return _("there is no option {name}; see {command} --help", name=error.option_name, command=command)
     if name := _name(parameter) if parameter else getattr(error, "option_name", None):
