@@ -1,4 +1,4 @@
-"""``python -m benchmarks [NAME ...]``. All of them take about ten minutes and 20 GB under ``.work``."""
+"""``python -m benchmarks [NAME ...]``. All of them take about twenty minutes and 22 GB under ``.work``."""
 
 import os
 import platform

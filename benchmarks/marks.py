@@ -77,10 +77,10 @@ def settling() -> None:
 
 
 def spreads() -> None:
-    for option, when, aim in (("--at", _NOON, " (at most 1.5)"), ("--date", _NOON[:10], "")):
+    for option, when in (("--at", _NOON), ("--date", _NOON[:10])):
         works = [partial(_seconds, "spreads", root, option, when) for root in second_marks()]
         bare, marked = best_of(5, *works)
-        figures = f"{marked:.2f} s; with none {bare:.2f} s; ratio {marked / bare:.2f}{aim}"
+        figures = f"{marked:.2f} s; with none {bare:.2f} s; ratio {marked / bare:.2f} (at most 1.5)"
         report(f"spreads {option} on those marks, cache warm", figures)
 
 
