@@ -8,7 +8,7 @@ from kvant.engine.programme.file import shipped, shipped_ids
 from kvant.feeds.config import read_config
 from tests.helpers import ROOT, append, run, write
 
-PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+PAGES = [*ROOT.glob("README*.md"), *(ROOT / "docs").glob("*.md")]
 
 
 def page(name):
@@ -41,3 +41,9 @@ def test_the_example_of_an_edition_reads(tmp_path):
     path = write(tmp_path / "mine.toml", shipped("foreign-futures").text)
     append(path, toml_examples("programmes.md")[-1])
     assert "2 edition" in run("programmes", "validate", path).out
+
+
+def test_the_first_kvant_toml_of_each_readme_reads(tmp_path):
+    for name in ("../README.md", "../README.ru.md"):
+        write(tmp_path / "kvant.toml", *toml_examples(name))
+        assert read_config(tmp_path).instruments == (1, 2)
