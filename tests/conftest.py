@@ -16,11 +16,12 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def _environment(tmp_path_factory):
-    """No test may reach the exchange: the base address is on loopback."""
+    """No test may reach the exchange: the base address is on loopback, and so is its default."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("KVANT_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("KVANT_DEBUG", "1")
         patch.setenv("KVANT_ISS_URL", "http://127.0.0.1:1")
+        patch.setattr("kvant.feeds.iss.client.BASE_URL", "http://127.0.0.1:1/default")
         patch.delenv("KVANT_TOKEN", raising=False)
         yield
 

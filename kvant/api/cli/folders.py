@@ -1,5 +1,6 @@
 """Commands that make, fill, look into or serve a data folder."""
 
+import os
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -30,9 +31,7 @@ _RETRIES = _("How often to try a request again; 3 by default.")
 _TOKEN = _("The bearer token that requests must carry. Prefer $KVANT_TOKEN.")
 _EVERY = _("Fetch from ISS at the start, and then this often.")
 _MARKS = _("Let POST /v1/marks append prices to the folder.")
-BaseUrl = Annotated[
-    str | None, option("--base-url", "URL", _("The base address of ISS."), envvar="KVANT_ISS_URL")
-]
+BaseUrl = Annotated[str | None, option("--base-url", "URL", _("The base address of ISS, or $KVANT_ISS_URL."))]
 
 
 @command(
@@ -114,7 +113,7 @@ def serve(
     call: Call,
     host: Annotated[str, option("--host", "HOST", _("Beyond loopback, a token is required."))] = "127.0.0.1",
     port: Annotated[int, option("--port", "N", _("0 takes any free port."), min=0, max=65535)] = 8000,
-    token: Annotated[str | None, option("--token", "TOKEN", _TOKEN, envvar="KVANT_TOKEN")] = None,
+    token: Annotated[str | None, option("--token", "TOKEN", _TOKEN)] = None,
     fetch_every: Annotated[
         float | None, option("--fetch-every", "MINUTES", _EVERY, min=0.001, max=10**6)
     ] = None,
@@ -133,7 +132,7 @@ def serve(
         root=call.root,
         programme=call.programme,
         choice=call.choice,
-        token=token or None,
+        token=token or os.environ.get("KVANT_TOKEN") or None,
         silence_seconds=silence,
         fetch_every_minutes=fetch_every,
         base_url=base_url,

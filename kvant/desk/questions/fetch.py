@@ -1,5 +1,6 @@
 """Filling a folder from ISS."""
 
+import os
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -33,7 +34,7 @@ def fetch(
     own = stored if is_configured(file, root, stored) else config.Config()
     programme = resolve(file, own, choice.settings)
     iss = client.Client(
-        base_url or stored.fetch.base_url or client.BASE_URL,
+        base_url or os.environ.get("KVANT_ISS_URL") or stored.fetch.base_url or client.BASE_URL,
         timeout=timeout or float(stored.fetch.timeout or client.TIMEOUT_SECONDS),
         retries=next(n for n in (retries, stored.fetch.retries, client.RETRIES) if n is not None),
     )

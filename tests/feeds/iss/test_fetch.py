@@ -89,7 +89,6 @@ def test_a_series_that_expired_before_the_first_fetch_is_looked_up_once(exchange
 
 def test_repo_volumes_and_a_base_address_from_the_config(exchange, tmp_path, monkeypatch):
     write(tmp_path / "kvant.toml", "[fetch]", f'base_url = "{exchange.url}"')
-    monkeypatch.setattr("kvant.feeds.iss.client.BASE_URL", "http://127.0.0.1:1")
     monkeypatch.delenv("KVANT_ISS_URL")
     assert ask("fetch", tmp_path, "-p", "repo-gcc-1d")["files"] == [
         {"file": "iss/history-repo-GCRP-2026-04-01.json", "rows": 1}
