@@ -94,16 +94,18 @@ async def get_spreads(asked: About, at: str | None = None, day: On = None) -> Re
     "/programmes/{id}/spreads", response_model=Spreads, openapi_extra=bodies.described(bodies.SpreadsBody)
 )
 async def post_spreads(asked: About, at: str | None = None, day: On = None) -> Response:
-    data, service = await bodies.received(asked.caller.request), asked.caller.service
+    data = await bodies.received(asked.caller.request)
+    is_short = len(data) <= _SHORT_BODY_BYTES
+    body = bodies.of_spreads(data) if is_short else await anyio.to_thread.run_sync(bodies.of_spreads, data)
+    day = day or body.date
 
     def answer() -> Response:
-        body = bodies.of_spreads(data)
-        spreads = asked.core().spreads(with_plus(at or body.at), day or body.date, body.marks)
+        spreads = asked.core().spreads(with_plus(at or body.at), day, body.marks)
         return asked.caller.noting(body.findings).reply(spreads)
 
-    if day or len(data) > _SHORT_BODY_BYTES or b"date" in data:  # A whole date may have very many prices.
+    if day or not is_short:  # A whole date may have very many prices.
         return await anyio.to_thread.run_sync(answer)
-    return await service.briefly(asked.core(), answer)
+    return await asked.caller.service.briefly(asked.core(), answer)
 
 
 @router.post(
