@@ -98,12 +98,11 @@ class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Typer words its errors in English only, so in another language they are worded here."""
         try:
-            rest: list[str] = super().parse_args(ctx, args)
+            return super().parse_args(ctx, args)
         except Exception as error:
             if voice.language == "en" or not hasattr(error, "format_message"):
                 raise
             raise InputError(_usage_words(error, ctx.command_path)) from None
-        return rest
 
 
 def _name(parameter: Any) -> str:

@@ -70,7 +70,7 @@ class Doubts:
             alike[tuple(sorted(own))].append(contract)
         pieces = [due.rows[:0]]
         for shared, contracts in alike.items():
-            theirs, reached_ns = (due.rows["contract"][:, None] == contracts).any(axis=1), 0
+            theirs, reached_ns = np.isin(due.rows["contract"], contracts), 0
             for start_ns, end_ns in shared:
                 rows = due.rows.compress(theirs)
                 rows["start_ns"] = np.maximum(rows["start_ns"], max(start_ns, reached_ns))
