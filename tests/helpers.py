@@ -59,7 +59,12 @@ def ask(*arguments, status=0):
 def refusal(*arguments):
     done = run(*arguments)
     assert (done.status, done.out) == (2, ""), done.err
-    return re.sub(r"(?m)^.* done after \d+ s\n", "", done.err)  # Progress, which a slow machine shows.
+    return without_progress(done.err)
+
+
+def without_progress(text):
+    """A slow machine shows it."""
+    return re.sub(r"(?m)^.* done after \d+ s\n", "", text)
 
 
 def settle(root, *more, month="2026-04"):

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from tests.helpers import COMMAND, ROOT, serving
+from tests.helpers import COMMAND, ROOT, serving, without_progress
 
 TEXT = (ROOT / "docs" / "walks.md").read_text("utf-8")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -21,7 +21,7 @@ def walked(tmp_path_factory):
         for command, shown in re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", block):
             script = f'kvant() {{ {shlex.join(COMMAND)} "$@"; }}; exec 2>&1; {command}'
             done = subprocess.run(script, shell=True, cwd=root, capture_output=True, encoding="utf-8")
-            steps.append((command, shown, re.sub(r"(?m)^.* done after \d+ s\n", "", done.stdout)))
+            steps.append((command, shown, without_progress(done.stdout)))
     return root, steps
 
 
