@@ -13,11 +13,11 @@ from benchmarks import data
 from benchmarks.measure import KVANT, WORK, Cost, best_of, fresh, report, run, timed
 from kvant.common import clock
 from kvant.common.units import SCALE
+from kvant.desk.asking.setup import Choice
 from kvant.desk.core import Core
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.kept import KeptObligations
-from kvant.desk.setup import Choice
+from kvant.desk.month.obligations import KeptObligations
 from kvant.engine.obligations.windows import month_schedule
 from kvant.feeds.folder import Folder
 

@@ -21,7 +21,7 @@ started, spent = time.perf_counter(), []
 gc.disable()
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from kvant.api.cli import main
-from kvant.desk import scoring
+from kvant.desk.month import scoring
 from kvant.desk.questions import settle
 
 def timed(function):

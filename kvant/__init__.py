@@ -10,8 +10,8 @@ from kvant.common.errors import InputError
 
 if TYPE_CHECKING:
     from kvant import greeks
-    from kvant.desk.library import Desk
-    from kvant.desk.results import (
+    from kvant.desk.library.desk import Desk
+    from kvant.desk.library.results import (
         Chain,
         Check,
         Explanation,
@@ -54,7 +54,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'kvant' has no attribute {name!r}")
     if name == "greeks":
         return import_module("kvant.greeks")
-    return getattr(import_module("kvant.desk.library" if name == "Desk" else "kvant.desk.results"), name)
+    module = "desk" if name == "Desk" else "results"
+    return getattr(import_module(f"kvant.desk.library.{module}"), name)
 
 
 def __dir__() -> list[str]:

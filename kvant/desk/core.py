@@ -12,10 +12,10 @@ from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
 from kvant.common.words import _
-from kvant.desk.arguments import Arguments, When
+from kvant.desk.asking.arguments import Arguments, When
+from kvant.desk.asking.marks import Mark, with_marks
+from kvant.desk.asking.setup import Choice, Setup, choose_programme, instruments_named
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.marks import Mark, with_marks
-from kvant.desk.setup import Choice, Setup, choose_programme, instruments_named
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.folder import Folder
 from kvant.feeds.parts.own import Quote
@@ -34,8 +34,8 @@ if TYPE_CHECKING:
     )
     from kvant.desk.documents.quoting import Chain, Check, Spreads
     from kvant.desk.documents.status import Status
-    from kvant.desk.month import Month
-    from kvant.desk.scoring import Scored
+    from kvant.desk.month.month import Month
+    from kvant.desk.month.scoring import Scored
     from kvant.feeds.log.index import Log
 
 T = TypeVar("T")
@@ -89,8 +89,8 @@ class Core:
         return self._shown(check(with_marks(self.setup, marks, moment), quotes, source, moment))
 
     def status(self, at: When | None = None, *, timeline: bool = False) -> "Status":
+        from kvant.desk.live.tracker import Tracker
         from kvant.desk.questions.status import status
-        from kvant.desk.tracker import Tracker
 
         moment, tracker = self._parse.moment_or_now(at), Tracker(self.runner)
         so_far = self._with_log(lambda setup, log: tracker.so_far(setup, log, moment), patient=True)
@@ -143,8 +143,8 @@ class Core:
         return self._with_log(lambda setup, log: reconcile(setup, log, self.runner))
 
     def reconcile_paid(self, month: When | None, paid: Decimal | float | str) -> "PaidReconciliation":
+        from kvant.desk.month.scoring import score_month
         from kvant.desk.questions.readings import reconcile_paid
-        from kvant.desk.scoring import score_month
 
         if month is None:
             raise InputError(_("say which month was paid"), subject="month")
@@ -177,7 +177,7 @@ class Core:
         return answer(self.setup, read_log(self.folder.logs(), self.runner, patient=patient))
 
     def _of_month(self, month: When, until: When | None, answer: Callable[["Month"], T]) -> T:
-        from kvant.desk.month import open_month
+        from kvant.desk.month.month import open_month
 
         first, until_ns = (
             self._parse.month(month),
@@ -197,10 +197,10 @@ class Core:
         readings: bool = False,
         trades: bool = False,
     ) -> E:
-        from kvant.desk.checksums import inputs
+        from kvant.desk.month.checksums import inputs
+        from kvant.desk.month.scoring import score_month
         from kvant.desk.questions import readings as of_readings
         from kvant.desk.questions.trade_list import trade_list
-        from kvant.desk.scoring import score_month
 
         def answer(whole: "Month") -> E:
             if whole.reward.question != question.__name__:

@@ -10,9 +10,9 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.desk.jobs.cache import Cache
-from kvant.desk.jobs.follow import Follower
 from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
+from kvant.desk.live.follow import Follower
 from kvant.feeds.containers import text
 from kvant.feeds.folder import Folder
 from kvant.feeds.formats import own

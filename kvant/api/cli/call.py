@@ -19,9 +19,9 @@ from kvant.common.errors import InputError
 from kvant.common.words import _
 
 if TYPE_CHECKING:
+    from kvant.desk.asking.setup import Choice
     from kvant.desk.core import Core
     from kvant.desk.jobs.runner import Runner
-    from kvant.desk.setup import Choice
 
 T = TypeVar("T")
 IN_DOUBT = 4
@@ -92,7 +92,7 @@ class Call:
 
     @property
     def choice(self) -> "Choice":
-        from kvant.desk.setup import Choice, parse_settings
+        from kvant.desk.asking.setup import Choice, parse_settings
 
         return Choice(
             instruments=tuple(self.instruments or ()),

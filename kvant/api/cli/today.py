@@ -98,7 +98,7 @@ def presence(
     ] = False,
 ) -> None:
     from kvant.api.cli.views import quoting as views
-    from kvant.desk.arguments import Arguments
+    from kvant.desk.asking.arguments import Arguments
     from kvant.desk.questions import presence as answer
 
     start_ns = Arguments("--").moment("from", start)
@@ -136,7 +136,7 @@ def status(
 ) -> None:
     from kvant.api.cli import watching
     from kvant.desk.documents.status import Status
-    from kvant.desk.watch import Watch
+    from kvant.desk.live.watch import Watch
 
     choice = call.choice
     if follow and call.form is Format.CSV:

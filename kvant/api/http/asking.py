@@ -18,7 +18,7 @@ from kvant.common.findings import Finding, summed
 from kvant.common.language import Language, translated
 from kvant.common.words import _, joined
 from kvant.desk.documents import to_json
-from kvant.desk.watch import Snapshot, WatchedCore
+from kvant.desk.live.watch import Snapshot, WatchedCore
 
 Document = Mapping[str, Any]
 On = Annotated[str | None, Query(alias="date")]

@@ -11,8 +11,8 @@ from kvant.api.http.problems import too_large
 from kvant.common.errors import InputError, shown
 from kvant.common.findings import Finding
 from kvant.common.words import _
-from kvant.desk.marks import Mark
-from kvant.desk.quotes import quotes_of
+from kvant.desk.asking.marks import Mark
+from kvant.desk.asking.quotes import quotes_of
 from kvant.feeds import capacity, tables
 from kvant.feeds.config import Config
 from kvant.feeds.containers import replies

@@ -11,7 +11,7 @@ from kvant.api.http import bodies
 from kvant.api.http.asking import Calling
 from kvant.api.http.problems import Refusal
 from kvant.common.words import _
-from kvant.desk.posted import Posted, post
+from kvant.desk.live.posted import Posted, post
 
 #: The most marks in one request, which is also the most in a burst; and the most in a second after that.
 MOST_MARKS, MARKS_A_SECOND = 10_000, 2_000

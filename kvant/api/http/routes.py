@@ -12,16 +12,16 @@ from kvant.api.http.service import Service, Subject
 from kvant.api.http.stream import EVENT_STREAM, Listening, Topic
 from kvant.api.statements.forms import MEDIA_TYPES, WRITERS
 from kvant.common.errors import InputError
-from kvant.desk.arguments import Arguments
+from kvant.desk.asking.arguments import Arguments
+from kvant.desk.asking.setup import Choice, parse_settings
 from kvant.desk.core import MOST_GAPS, Core
 from kvant.desk.documents.explanation import Explanation
 from kvant.desk.documents.folder import ProgrammeDetail, Programmes
 from kvant.desk.documents.month import PaidReconciliation, Plan, Ranking, Statement, WhatIfResult
 from kvant.desk.documents.quoting import Chain, Check, Spreads
 from kvant.desk.documents.status import Status
+from kvant.desk.live.watch import Snapshot
 from kvant.desk.questions import programmes
-from kvant.desk.setup import Choice, parse_settings
-from kvant.desk.watch import Snapshot
 
 router = APIRouter(prefix="/v1")
 _SHORT_BODY_BYTES = 1024

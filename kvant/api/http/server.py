@@ -18,10 +18,10 @@ from kvant.api.http.service import Options, Service
 from kvant.common import clock
 from kvant.common.errors import InputError, shown
 from kvant.common.words import _
+from kvant.desk.asking.setup import agreed, choose_programme
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.posted import mend
+from kvant.desk.live.posted import mend
 from kvant.desk.questions.fetch import fetch
-from kvant.desk.setup import agreed, choose_programme
 from kvant.feeds.config import read_config
 
 _LOOK_EVERY_SECONDS = 0.5

@@ -19,9 +19,9 @@ from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.language import Language
 from kvant.common.words import _
+from kvant.desk.asking.setup import Choice, parse_settings
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.setup import Choice, parse_settings
-from kvant.desk.watch import Snapshot, Watch, WatchedCore
+from kvant.desk.live.watch import Snapshot, Watch, WatchedCore
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 
 T = TypeVar("T")

@@ -9,7 +9,7 @@ from attrs import evolve
 
 from kvant.api.http.service import Service, Subject
 from kvant.desk.documents.status import Status
-from kvant.desk.watch import Snapshot
+from kvant.desk.live.watch import Snapshot
 
 #: While the folder stands, a status serves for this long after it was begun.
 FRESH_SECONDS = 1.0

@@ -20,7 +20,7 @@ from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.words import _
 from kvant.desk.documents import to_json
-from kvant.desk.watch import Snapshot
+from kvant.desk.live.watch import Snapshot
 
 EVENT_STREAM = "text/event-stream"
 KEEP_ALIVE_SECONDS = 10.0

@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from kvant.common import clock
-from kvant.desk.month import Month
+from kvant.desk.month.month import Month
 from kvant.engine.replay.plan import Duty
 from kvant.feeds.log.index import LogFile, Pair
 

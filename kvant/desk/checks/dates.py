@@ -7,7 +7,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.desk.checks.activity import Activity
-from kvant.desk.month import Month
+from kvant.desk.month.month import Month
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import Doubt, Sway
 

@@ -15,7 +15,7 @@ from kvant.desk.checks.dates import check_dates
 from kvant.desk.checks.silences import check_silences
 from kvant.desk.checks.vouching import is_vouched
 from kvant.desk.checks.zones import check_zones
-from kvant.desk.month import Month, ReplayedDay
+from kvant.desk.month.month import Month, ReplayedDay
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import NO_CONTRACT, Doubt, Sway
 

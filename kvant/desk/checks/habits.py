@@ -14,7 +14,7 @@ from kvant.common.units import Ints
 from kvant.common.words import _
 from kvant.desk.checks.activity import DAY_MINUTES, Activity, Role, last_before, minutes_of
 from kvant.desk.checks.vouching import vouched_minutes
-from kvant.desk.month import Month
+from kvant.desk.month.month import Month
 from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.plan import Duty
 

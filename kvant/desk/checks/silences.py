@@ -12,7 +12,7 @@ from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.desk.checks.activity import Activity, Role, last_before, minutes_of
 from kvant.desk.checks.habits import Silence, unusual_silences
-from kvant.desk.month import Month, Probe, ReplayedDay
+from kvant.desk.month.month import Month, Probe, ReplayedDay
 from kvant.engine.replay.events import Cause
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import Doubt, Sway

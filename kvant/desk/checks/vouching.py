@@ -7,7 +7,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _, joined
 from kvant.desk.checks.activity import Role, minutes_of
-from kvant.desk.month import Month
+from kvant.desk.month.month import Month
 from kvant.engine.rewards.doubts import Doubt
 from kvant.feeds import config
 

@@ -9,7 +9,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.desk.checks.activity import DAY_MINUTES, Activity, ByDate, books_of, minutes_of
-from kvant.desk.month import Month
+from kvant.desk.month.month import Month
 from kvant.engine.obligations.windows import Window
 from kvant.engine.rewards.doubts import Doubt, Sway
 from kvant.feeds.log.index import LogFile

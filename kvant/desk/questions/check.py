@@ -9,10 +9,10 @@ from kvant.common import clock
 from kvant.common.findings import Finding, summed
 from kvant.common.units import BLANK, units_text
 from kvant.common.words import _, joined, ngettext
+from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.documents.quoting import Check, CheckRow, OrderChange, SpreadRow
-from kvant.desk.due import due_at
+from kvant.desk.questions.due import due_at
 from kvant.desk.questions.spreads import in_csv_order, spread_rows
-from kvant.desk.setup import Setup, names_of
 from kvant.engine.obligations.check import Change, judge
 from kvant.engine.obligations.spans import Obligations, Problem
 from kvant.engine.replay.events import Cause

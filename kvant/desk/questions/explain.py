@@ -8,19 +8,19 @@ from attrs import evolve, frozen
 from kvant.common import clock
 from kvant.common.findings import Finding, summed
 from kvant.common.words import _
-from kvant.desk.agreement import choice_notes
-from kvant.desk.basis import month_findings
+from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
 from kvant.desk.documents.explanation import ExplainedLimit, ExplainedWindow, Explanation, GapRow
-from kvant.desk.due import windows_on, work_out
 from kvant.desk.jobs.days import Gap
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.month import Month, present_of
+from kvant.desk.month.agreement import choice_notes
+from kvant.desk.month.basis import month_findings
+from kvant.desk.month.month import Month, present_of
+from kvant.desk.questions.due import windows_on, work_out
 from kvant.desk.questions.limit_steps import limit_steps
 from kvant.desk.questions.spreads import spread_row
 from kvant.desk.questions.steps import step_of
-from kvant.desk.setup import Setup, names_of
 from kvant.engine.obligations.spans import Obligations, Problem, Rows
 from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.plan import BookNumbers, Duty

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from kvant.common import clock
 from kvant.common.findings import summed
+from kvant.desk.asking.setup import Choice, agreed, choose_programme, is_configured, resolve
 from kvant.desk.documents.folder import Fetched
 from kvant.desk.jobs.runner import Progress
-from kvant.desk.setup import Choice, agreed, choose_programme, is_configured, resolve
 from kvant.engine.market.calendar import Calendar
 from kvant.feeds import config
 from kvant.feeds.folder import Folder

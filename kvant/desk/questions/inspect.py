@@ -7,11 +7,11 @@ from kvant.common import clock
 from kvant.common.errors import InputError, listed
 from kvant.common.findings import Finding, summed
 from kvant.common.words import _
+from kvant.desk.asking.setup import Choice, Setup
 from kvant.desk.documents.folder import FileRow, Inspection
 from kvant.desk.jobs.reading import read_files
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.month import Month
-from kvant.desk.setup import Choice, Setup
+from kvant.desk.month.month import Month
 from kvant.engine.obligations.spans import obligations
 from kvant.engine.obligations.windows import month_schedule, unlisted
 from kvant.engine.programme.file import ProgrammeFile

@@ -10,11 +10,11 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.units import NO_MONEY, kopecks, percent
 from kvant.common.words import _
-from kvant.desk.basis import basis
+from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.documents.month import Plan, PlannedInstrument, PlannedQuantum
+from kvant.desk.month.basis import basis
 from kvant.desk.questions.duty_words import duty_words
 from kvant.desk.questions.settle import instrument_row, other_reading
-from kvant.desk.setup import Setup, names_of
 from kvant.engine.obligations.windows import Window, contracts_of, month_schedule, unlisted
 from kvant.engine.rewards.breakdown import shortfall
 from kvant.engine.rewards.kinds import REWARDS

@@ -6,8 +6,8 @@ from datetime import date
 from kvant.common.errors import InputError
 from kvant.common.findings import summed
 from kvant.common.words import _, known
+from kvant.desk.asking.setup import edition_name, setting_values
 from kvant.desk.documents.folder import Figure, ProgrammeDetail, ProgrammeDiff, ProgrammeRow, Programmes
-from kvant.desk.setup import edition_name, setting_values
 from kvant.engine.programme.file import Programme, ProgrammeFile, figures
 from kvant.engine.rewards.kinds import REWARDS
 

@@ -6,10 +6,10 @@ from typing import cast
 
 from kvant.common import clock
 from kvant.common.units import NO_MONEY, kopecks
-from kvant.desk.bounds import Bounds, bounds
 from kvant.desk.documents.month import MakerRow, MakerShortfall, Provisional, Ranking, RatedDay, SymbolRanking
+from kvant.desk.month.bounds import Bounds, bounds
+from kvant.desk.month.scoring import Scored
 from kvant.desk.questions.settle import money
-from kvant.desk.scoring import Scored
 from kvant.engine.rewards.rated_day import Day
 from kvant.engine.rewards.rating import Maker, makers_by_symbol, ranked
 

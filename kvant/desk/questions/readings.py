@@ -12,9 +12,9 @@ from kvant.common.errors import InputError
 from kvant.common.units import NO_MONEY
 from kvant.common.words import _
 from kvant.desk.documents.month import PaidFit, PaidReconciliation, Reading
-from kvant.desk.month import Month
-from kvant.desk.roster import Group
-from kvant.desk.scoring import Scored, score_month
+from kvant.desk.month.month import Month
+from kvant.desk.month.roster import Group
+from kvant.desk.month.scoring import Scored, score_month
 from kvant.engine.obligations.windows import Window, contracts_of
 from kvant.engine.programme.file import Programme, ProgrammeFile
 from kvant.engine.programme.terms import Positive

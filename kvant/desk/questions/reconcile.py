@@ -12,13 +12,13 @@ from kvant.common.errors import InputError
 from kvant.common.findings import Finding, summed
 from kvant.common.units import half_up, plain, units_text
 from kvant.common.words import _
+from kvant.desk.asking.setup import Setup
 from kvant.desk.checks.examine import examine
 from kvant.desk.documents.month import Difference, Fit, Reconciliation
-from kvant.desk.due import windows_on
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.month import Month
+from kvant.desk.month.month import Month
+from kvant.desk.questions.due import windows_on
 from kvant.desk.questions.readings import combinations_of
-from kvant.desk.setup import Setup
 from kvant.engine.obligations.spans import Obligations, Problem, Rows, obligations
 from kvant.engine.replay.events import Cause
 from kvant.engine.replay.plan import Duty

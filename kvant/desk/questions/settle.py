@@ -6,7 +6,7 @@ from typing import cast
 
 from kvant.common import clock
 from kvant.common.units import NO_MONEY, kopecks
-from kvant.desk.bounds import Bounds, bounds
+from kvant.desk.asking.setup import names_of
 from kvant.desk.documents.month import (
     GroupStatement,
     InstrumentRow,
@@ -16,10 +16,10 @@ from kvant.desk.documents.month import (
     Statement,
     WindowRow,
 )
+from kvant.desk.month.bounds import Bounds, bounds
+from kvant.desk.month.roster import Group
+from kvant.desk.month.scoring import Scored
 from kvant.desk.questions.steps import fee_text
-from kvant.desk.roster import Group
-from kvant.desk.scoring import Scored
-from kvant.desk.setup import names_of
 from kvant.engine.rewards import formulas
 from kvant.engine.rewards.breakdown import pay_by_day, shortfall
 from kvant.engine.rewards.ledger import NO_PAY, CounterKey, InstrumentPay, Ledger, MissCount, total

@@ -11,9 +11,9 @@ from kvant.common import clock
 from kvant.common.findings import Finding, summed
 from kvant.common.units import BLANK, units_text
 from kvant.common.words import _
+from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.documents.quoting import SpreadRow, Spreads
-from kvant.desk.due import LOOK_AHEAD_DAYS, due_at, windows_on, without_running_price, work_out
-from kvant.desk.setup import Setup, names_of
+from kvant.desk.questions.due import LOOK_AHEAD_DAYS, due_at, windows_on, without_running_price, work_out
 from kvant.engine.market.published import Market
 from kvant.engine.market.smile import central_range
 from kvant.engine.obligations.spans import Obligations, Rows

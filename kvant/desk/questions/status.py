@@ -9,8 +9,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding, summed
 from kvant.common.units import BLANK
 from kvant.common.words import _
-from kvant.desk.agreement import choice_notes, outside
-from kvant.desk.basis import month_findings
+from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.documents.status import (
     AllowanceRow,
     MonthStanding,
@@ -20,13 +19,14 @@ from kvant.desk.documents.status import (
     Timeline,
     TimelineSlot,
 )
-from kvant.desk.due import nothing_due, windows_on
-from kvant.desk.jobs.live import last_event_ns
+from kvant.desk.live.today import last_event_ns
+from kvant.desk.live.tracker import BINS, SoFar, Today
+from kvant.desk.month.agreement import choice_notes, outside
+from kvant.desk.month.basis import month_findings
+from kvant.desk.questions.due import nothing_due, windows_on
 from kvant.desk.questions.rank import provisional
 from kvant.desk.questions.settle import miss_row, money
 from kvant.desk.questions.spreads import in_csv_order, price_text, spread_rows
-from kvant.desk.setup import Setup, names_of
-from kvant.desk.tracker import BINS, SoFar, Today
 from kvant.engine.obligations.moment import obligations_at
 from kvant.engine.obligations.spans import Problem
 from kvant.engine.replay.events import Cause

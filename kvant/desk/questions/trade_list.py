@@ -9,9 +9,9 @@ from kvant.common import clock
 from kvant.common.units import SCALE, units_text
 from kvant.common.words import _
 from kvant.desk.documents.month import TradeRow
-from kvant.desk.month import Month
+from kvant.desk.month.month import Month
+from kvant.desk.month.scoring import Scored
 from kvant.desk.questions.steps import fee_text
-from kvant.desk.scoring import Scored
 from kvant.engine.rewards.scores import Scorecard
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, TAKEN_FOR_REPEAT, UNKNOWN_SIDE
 

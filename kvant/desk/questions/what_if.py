@@ -4,8 +4,8 @@ from kvant.common.errors import InputError
 from kvant.common.units import NO_MONEY
 from kvant.common.words import _
 from kvant.desk.documents.month import WhatIfResult, WhatIfRow
-from kvant.desk.month import Month
-from kvant.desk.scoring import score_month
+from kvant.desk.month.month import Month
+from kvant.desk.month.scoring import score_month
 from kvant.engine.replay.plan import WhatIf
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from kvant.api.http import marks
 from kvant.common import clock
-from kvant.desk.posted import mend
+from kvant.desk.live.posted import mend
 from tests.api.http.clients import AT, BASE, centre, in_process, mark, post
 from tests.helpers import append, ask, edit, group, pick, run, warnings, write
 

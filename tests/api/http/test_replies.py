@@ -7,7 +7,7 @@ import pytest
 from jsonschema_rs import validate
 
 from kvant.api.http import statuses
-from kvant.desk.watch import Watch
+from kvant.desk.live.watch import Watch
 from tests.api.http.clients import AT, BASE, in_process, mark, post
 from tests.helpers import ask, edit, pick, warnings
 

@@ -12,7 +12,7 @@ import pytest
 
 from kvant.api.http import stream
 from kvant.common import clock
-from kvant.desk.watch import WatchedCore
+from kvant.desk.live.watch import WatchedCore
 from tests.api.http.clients import AT, BASE, app_of, centre, listening, mark, next_of, post
 from tests.helpers import COMMAND, ROOT, append, edit, pick, serving, write
 

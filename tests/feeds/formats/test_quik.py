@@ -12,10 +12,10 @@ import pytest
 from kvant.common.clock import NEVER, parse_when
 from kvant.common.findings import Finding
 from kvant.common.units import SCALE
+from kvant.desk.asking.setup import Choice
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.setup import Choice
-from kvant.desk.watch import Watch
+from kvant.desk.live.watch import Watch
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.folder import Folder
 from tests import helpers, targets

@@ -10,9 +10,9 @@ import pytest
 
 from kvant import InputError
 from kvant.common import clock
-from kvant.desk import kept
 from kvant.desk.jobs.cache import Cache
-from kvant.desk.kept import KeptObligations
+from kvant.desk.month import obligations as kept
+from kvant.desk.month.obligations import KeptObligations
 from kvant.engine.obligations.spans import obligations
 from kvant.feeds.folder import Folder
 from kvant.feeds.marks import runs, spool, table

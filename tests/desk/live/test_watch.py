@@ -5,11 +5,11 @@ import random
 import pytest
 
 from kvant.common import clock
+from kvant.desk.asking.setup import Choice
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.days import DayJob
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.setup import Choice
-from kvant.desk.watch import Watch
+from kvant.desk.live.watch import Watch
 from tests.helpers import ORDERS, append, edit, pick, warnings, write
 
 AT = "2026-04-01T10:50"

@@ -15,16 +15,16 @@ from kvant.common.errors import InputError
 from kvant.common.findings import Finding
 from kvant.common.language import Language
 from kvant.common.words import _
-from kvant.desk.arguments import When
+from kvant.desk.asking.arguments import When
+from kvant.desk.asking.setup import Choice, Setup, choose_programme
 from kvant.desk.core import Core
 from kvant.desk.documents.quoting import Spreads
 from kvant.desk.documents.status import Status
-from kvant.desk.due import windows_on
-from kvant.desk.jobs.follow import Follower
 from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
+from kvant.desk.live.follow import Follower
+from kvant.desk.questions.due import windows_on
 from kvant.desk.questions.spreads import spreads
-from kvant.desk.setup import Choice, Setup, choose_programme
 from kvant.engine.market.published import Market
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.containers.sources import Stamp
@@ -34,7 +34,7 @@ from kvant.feeds.log.index import Log
 from kvant.feeds.tables import Table
 
 if TYPE_CHECKING:
-    from kvant.desk.tracker import Tracker
+    from kvant.desk.live.tracker import Tracker
 
 T = TypeVar("T")
 _MOST_TRACKERS = 8
@@ -124,8 +124,8 @@ class Watch:
         return WatchedCore(self, snapshot, programme or snapshot.programme, choice, dashes)
 
     def status(self, snapshot: Snapshot, setup: Setup, at: int, *, timeline: bool = False) -> Status:
+        from kvant.desk.live.tracker import Tracker
         from kvant.desk.questions.status import status
-        from kvant.desk.tracker import Tracker
 
         def answer(used: Setup, log: Log) -> Status:
             key = (

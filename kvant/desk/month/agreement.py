@@ -9,8 +9,8 @@ from kvant.common.errors import listed
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.desk.documents.month import LeftOut
-from kvant.desk.month import Month, Probe
-from kvant.desk.roster import Group
+from kvant.desk.month.month import Month, Probe
+from kvant.desk.month.roster import Group
 from kvant.engine.replay.events import Cause
 from kvant.engine.rewards.scores import Score
 

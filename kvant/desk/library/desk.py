@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from kvant.common.errors import InputError
 from kvant.common.language import translated
 from kvant.common.words import _
-from kvant.desk import frames, results
-from kvant.desk.arguments import When
+from kvant.desk.asking.arguments import When
+from kvant.desk.asking.marks import Mark
+from kvant.desk.asking.quotes import quotes_of
+from kvant.desk.asking.setup import Choice
 from kvant.desk.core import MOST_GAPS, Core
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner, default_jobs
-from kvant.desk.marks import Mark
-from kvant.desk.quotes import quotes_of
-from kvant.desk.setup import Choice
+from kvant.desk.library import frames, results
 from kvant.engine.programme.structure import as_text
 from kvant.feeds import tables
 from kvant.feeds.containers.sources import Source

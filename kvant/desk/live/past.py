@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from kvant.common.units import Ints
 from kvant.desk.checks.fills import check_fills
-from kvant.desk.month import Month, ReplayedDay
+from kvant.desk.month.month import Month, ReplayedDay
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import Doubt
 from kvant.engine.rewards.scores import Score

@@ -7,18 +7,18 @@ from attrs import evolve, frozen
 from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.units import BLANK, Ints
-from kvant.desk.agreement import narrowed
+from kvant.desk.asking.setup import Setup
 from kvant.desk.checks.activity import Activity
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.habits import silent_writers
-from kvant.desk.due import windows_on
-from kvant.desk.jobs.live import LiveDay, Standing
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.kept import KeptObligations
-from kvant.desk.month import Month, ReplayedDay
-from kvant.desk.past import Past
-from kvant.desk.roster import Group
-from kvant.desk.setup import Setup
+from kvant.desk.live.past import Past
+from kvant.desk.live.today import LiveDay, Standing
+from kvant.desk.month.agreement import narrowed
+from kvant.desk.month.month import Month, ReplayedDay
+from kvant.desk.month.obligations import KeptObligations
+from kvant.desk.month.roster import Group
+from kvant.desk.questions.due import windows_on
 from kvant.engine.obligations.windows import Window, month_schedule, unlisted
 from kvant.engine.replay.events import BUY, SELL, Cause
 from kvant.engine.replay.plan import BookNumbers, Duty

@@ -13,7 +13,7 @@ from attrs import evolve
 from kvant.common import clock
 from kvant.common.units import Ints
 from kvant.common.warning_kinds import DOUBTS
-from kvant.desk.month import Month
+from kvant.desk.month.month import Month
 from kvant.engine.obligations.spans import Obligations
 from kvant.engine.replay.events import COST_NS, COST_SECONDS, Cause
 from kvant.engine.replay.plan import Duty

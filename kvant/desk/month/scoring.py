@@ -8,14 +8,14 @@ from attrs import evolve, frozen
 
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
-from kvant.desk.agreement import choice_notes, narrowed, outside
-from kvant.desk.basis import basis_of
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
 from kvant.desk.documents import Basis
 from kvant.desk.documents.month import LeftOut
-from kvant.desk.month import Month, ReplayedDay
-from kvant.desk.roster import Group
+from kvant.desk.month.agreement import choice_notes, narrowed, outside
+from kvant.desk.month.basis import basis_of
+from kvant.desk.month.month import Month, ReplayedDay
+from kvant.desk.month.roster import Group
 from kvant.engine.obligations.windows import Window, unlisted
 from kvant.engine.replay.plan import Duty, WhatIf
 from kvant.engine.rewards.doubts import Doubts

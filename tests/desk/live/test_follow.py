@@ -5,9 +5,9 @@ import gzip
 import pytest
 
 from kvant.common import clock
-from kvant.desk.jobs import follow
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner
+from kvant.desk.live import follow
 from kvant.feeds.folder import Folder
 from kvant.feeds.log.merge import Merge
 from tests.helpers import ORDERS, append, edit, write

@@ -13,7 +13,7 @@ from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding
 from kvant.common.units import to_units
 from kvant.common.words import _
-from kvant.desk.setup import Setup
+from kvant.desk.asking.setup import Setup
 from kvant.engine.rewards.trades import Trades
 from kvant.feeds import config
 from kvant.feeds.log.index import Log, Pair

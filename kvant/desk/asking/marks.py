@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.units import BLANK
 from kvant.common.words import _, joined
-from kvant.desk.setup import Setup
+from kvant.desk.asking.setup import Setup
 from kvant.engine.market import prices
 from kvant.engine.market.published import Market
 from kvant.feeds import capacity

@@ -6,10 +6,10 @@ from decimal import Decimal
 
 import pytest
 
+from kvant.desk.asking.setup import Choice
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.setup import Choice
-from kvant.desk.watch import Watch
+from kvant.desk.live.watch import Watch
 from kvant.feeds.tables import Table
 from tests.helpers import (
     COMMAND,

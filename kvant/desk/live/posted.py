@@ -14,9 +14,9 @@ from kvant.common.errors import InputError, argument, shown
 from kvant.common.findings import summed
 from kvant.common.units import BLANK, units_text
 from kvant.common.words import _
+from kvant.desk.asking.marks import Mark, checked
 from kvant.desk.documents import Result
-from kvant.desk.marks import Mark, checked
-from kvant.desk.watch import Watch
+from kvant.desk.live.watch import Watch
 from kvant.engine.market import prices
 from kvant.engine.market.published import Market
 from kvant.feeds import capacity

@@ -4,9 +4,9 @@ import hashlib
 from functools import partial
 
 from kvant.common.words import _
+from kvant.desk.asking.setup import Setup
 from kvant.desk.documents import Input
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.setup import Setup
 from kvant.feeds import config
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.log.index import Log

@@ -15,12 +15,12 @@ from kvant.common.errors import InputError
 from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.common.words import _
+from kvant.desk.asking.setup import Setup
 from kvant.desk.jobs.days import DayJob, DayResult
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.kept import KeptObligations
-from kvant.desk.roster import Group, Roster
-from kvant.desk.setup import Setup
-from kvant.desk.sides import with_inferred_sides
+from kvant.desk.month.obligations import KeptObligations
+from kvant.desk.month.roster import Group, Roster
+from kvant.desk.month.sides import with_inferred_sides
 from kvant.engine.obligations.spans import Obligations, Problem
 from kvant.engine.obligations.windows import Window, contracts_of, month_schedule
 from kvant.engine.replay.events import OBLIGATION_WIDTH, TALLY_WIDTH

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from kvant.common.findings import Note
 from kvant.common.units import NO_MONEY
-from kvant.desk import frames
 from kvant.desk.documents import SettingValue, explanation, folder, month, quoting, status, to_json
+from kvant.desk.library import frames
 
 if TYPE_CHECKING:
     from pandas import DataFrame

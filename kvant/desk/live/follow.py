@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from attrs import evolve, frozen
 
-from kvant.desk.jobs.losses import Loss, new_losses, remaining
 from kvant.desk.jobs.reading import last_line, read_files
 from kvant.desk.jobs.runner import Runner
+from kvant.desk.live.losses import Loss, new_losses, remaining
 from kvant.feeds import capacity
 from kvant.feeds.containers import text
 from kvant.feeds.log.index import Log, LogFile

@@ -7,11 +7,11 @@ from kvant.common import clock
 from kvant.common.errors import listed
 from kvant.common.findings import Finding, summed
 from kvant.common.words import _
+from kvant.desk.asking.setup import edition_name, names_of, setting_values
 from kvant.desk.checks.vouching import vouching_notes
 from kvant.desk.documents import Basis
-from kvant.desk.month import Month
-from kvant.desk.roster import Group
-from kvant.desk.setup import edition_name, names_of, setting_values
+from kvant.desk.month.month import Month
+from kvant.desk.month.roster import Group
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.programme.file import Programme
 from kvant.engine.programme.terms import Edition

@@ -7,7 +7,7 @@ from functools import partial
 from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
-from kvant.desk.setup import Setup
+from kvant.desk.asking.setup import Setup
 from kvant.engine.obligations.moment import obligations_at
 from kvant.engine.obligations.spans import Obligations, obligations
 from kvant.engine.obligations.windows import Window, schedule, unlisted

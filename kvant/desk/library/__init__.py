@@ -1,0 +1,3 @@
+"""Kvant from Python: the desk, its results, and their DataFrames."""
+
+__all__: list[str] = []
