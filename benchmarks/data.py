@@ -15,7 +15,7 @@ from benchmarks.measure import WORK, fresh
 from kvant.common import clock
 from kvant.common.units import SCALE
 from kvant.desk.demo.market import market_tables
-from kvant.engine.obligations.spans import Problem, obligations
+from kvant.engine.obligations.spans import SlotProblem, obligations
 from kvant.engine.obligations.windows import month_schedule
 from kvant.engine.programme.file import shipped
 from kvant.engine.replay.events import Events
@@ -92,7 +92,7 @@ def _requotes(root: Path, skipped_days: int, step: int = 1, outage: range = rang
     for start, end in sorted({(w.start_ns, w.end_ns) for w in windows if w.date in days}):
         slots = []
         for due in (obligations(w, market) for w in windows if w.start_ns == start):
-            for row in due.at(start)[due.at(start)["problem"] == Problem.NONE]:
+            for row in due.at(start)[due.at(start)["problem"] == SlotProblem.NONE]:
                 contract = due.expiry.contracts[row["contract"]]
                 price = market.prices.price[market.prices.at(market.prices.ids([contract.key]), start)[0]]
                 tick = contract.tick_units or 1

@@ -130,9 +130,9 @@ class Core:
         self, month: When, until: When | None = None, *, tighter: int = 0, larger: int = 0
     ) -> "WhatIfResult":
         from kvant.desk.questions.what_if import what_if
-        from kvant.engine.replay.plan import WhatIf
+        from kvant.engine.replay.plan import QuoteChange
 
-        change = WhatIf(
+        change = QuoteChange(
             self._parse.count("tighter", tighter, 10**6), self._parse.count("larger", larger, 10**9)
         )
         return self._of_month(month, until, lambda whole: what_if(whole, change))

@@ -22,7 +22,7 @@ from kvant.feeds.containers.sources import Source, Stamp
 from kvant.feeds.layout import MARKET, ORDERS, TRADES
 from kvant.feeds.marks.table import MarkTable, held_back, holds_marks
 from kvant.feeds.store import Store
-from kvant.feeds.tables import Stranger, Table, recognise
+from kvant.feeds.tables import Table, Unrecognised, recognise
 
 
 class File:
@@ -36,7 +36,7 @@ class File:
         except InputError as error:
             self.error, contents = error, []
         self.tables = self.recognised = [one for one in contents if isinstance(one, Table)]
-        self.strangers = [one for one in contents if isinstance(one, Stranger)]
+        self.unrecognised = [one for one in contents if isinstance(one, Unrecognised)]
         self._parts: dict[int, list[object]] = {}
         if any(map(is_partial, self.recognised)):
             self.tables = Ledger(self.recognised, Calendar()).joined(self.recognised)
@@ -175,8 +175,8 @@ class Folder:
 
     def findings(self) -> list[Finding]:
         """Those of the market, and the files that were not recognised."""
-        strangers = (stranger for file in self.files for stranger in file.strangers)
-        unknown = (Finding("unrecognised_file", joined(": ", [one.name, one.why])) for one in strangers)
+        unrecognised = (stranger for file in self.files for stranger in file.unrecognised)
+        unknown = (Finding("unrecognised_file", joined(": ", [one.name, one.why])) for one in unrecognised)
         return [*self.market().findings, *unknown]
 
     def trades(self, fills: Sequence[object], *, expect_contracts: bool) -> Trades:
@@ -191,8 +191,8 @@ class Folder:
         return kept[1]
 
     def lacks(self, what: str) -> InputError:
-        strangers = [one for file in self.files for one in file.strangers][:3]
-        unknown = (_("{file} was not recognised: {why}", file=one.name, why=one.why) for one in strangers)
+        unrecognised = [one for file in self.files for one in file.unrecognised][:3]
+        unknown = (_("{file} was not recognised: {why}", file=one.name, why=one.why) for one in unrecognised)
         cause = joined("; ", [_("has no {what}", what=what), *unknown])
         return InputError(cause, str(self.root), code="missing_data")
 

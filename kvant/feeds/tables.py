@@ -39,14 +39,14 @@ _HEAD_BYTES = 2 * capacity.LINE_BYTES + 8
 
 
 @frozen
-class Stranger:
+class Unrecognised:
     """A file or sheet that is none of the layouts."""
 
     name: str
     why: str
 
 
-Recognised = list[Table | Stranger]
+Recognised = list[Table | Unrecognised]
 
 
 def recognise(source: Source, config: Config, layouts: Sequence[Layout] = ()) -> Recognised:
@@ -61,9 +61,9 @@ def recognise(source: Source, config: Config, layouts: Sequence[Layout] = ()) ->
     except InputError as error:
         if error.code == "input_output" or not foreign.is_foreign(source, layouts):
             raise
-        return [Stranger(source.name, _("it shows no table of ours, and: {cause}", cause=error.cause))]
+        return [Unrecognised(source.name, _("it shows no table of ours, and: {cause}", cause=error.cause))]
     if not inside:
-        return [Stranger(source.name, _("it is empty"))]
+        return [Unrecognised(source.name, _("it is empty"))]
     return [one for inner in inside for one in recognise(inner, config, layouts)]
 
 
@@ -74,7 +74,7 @@ def read_quotes(source: Source, config: Config) -> list[Quote]:
     tables = [table for table in recognised if isinstance(table, Table) and table.layout.holds == QUOTES]
     if not tables:
         otherwise = _("it is a log") if recognised else _("it is a statement")
-        why = next((one.why for one in recognised if isinstance(one, Stranger)), otherwise)
+        why = next((one.why for one in recognised if isinstance(one, Unrecognised)), otherwise)
         cause = _("quotes need the columns symbol, side, price and quantity, but {why}", why=why)
         raise InputError(cause, source.name)
     if any("action" in table.header.names for table in tables):
@@ -96,7 +96,7 @@ def read_reply(document: str, name: str) -> list[object]:
     )
     parts: list[object] = []
     for one in _in_reply(blank, json_blocks(document, name), "", BUILT_IN):
-        if isinstance(one, Stranger):
+        if isinstance(one, Unrecognised):
             raise InputError(one.why, name)
         parts += one.parts()
     return parts
@@ -110,7 +110,7 @@ def _in_file(blank: Table, layouts: Sequence[Layout]) -> Recognised:
 
         return [_ours(_by_header(blank, [Header("", parquet.header(blank.source), 0, 0)], layouts))]
     if blank.form != sources.WORKBOOK:
-        return [Stranger(blank.name, blank.form)]
+        return [Unrecognised(blank.name, blank.form)]
     from kvant.feeds.containers import workbook
 
     creator, every = workbook.candidates(blank.source)
@@ -122,16 +122,16 @@ def _in_file(blank: Table, layouts: Sequence[Layout]) -> Recognised:
     return [
         _ours(_by_header(evolve(blank, name=names[sheet], sheet=sheet), headers, layouts))
         for sheet, headers in sheets.items()
-    ] or [Stranger(blank.name, _("it is empty"))]
+    ] or [Unrecognised(blank.name, _("it is empty"))]
 
 
 def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
     source = blank.source
     raw = source.head(_HEAD_BYTES)
     if not (start := text.start_of(raw)):
-        return [Stranger(source.name, _("it is empty"))]
+        return [Unrecognised(source.name, _("it is empty"))]
     if re.match(r"<!doctype html|<html", start, re.IGNORECASE):
-        return [] if foreign.is_statement(start) else [Stranger(source.name, _("it is a web page"))]
+        return [] if foreign.is_statement(start) else [Unrecognised(source.name, _("it is a web page"))]
     if foreign.is_statement_for_certain(start):
         return []
     if markup := foreign.markup(start):
@@ -152,7 +152,7 @@ def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
     if foreign.is_statement(start):
         return []
     if foreign.is_binary(start):
-        table = Stranger(source.name, _("it is a binary file"))
+        table = Unrecognised(source.name, _("it is a binary file"))
     elif b"\n" not in head[: capacity.LINE_BYTES] and len(head) > capacity.LINE_BYTES:
         raise text.too_long(source.name, 1)
     if source.steps:
@@ -178,8 +178,8 @@ def _in_reply(
         recognised.append(_ours(_with_rows(table, blocks)) if isinstance(table, Table) else table)
     tables: Recognised = [table for table in recognised if isinstance(table, Table)]
     if not tables and blocks and (detail := blocks[0].column("detail")):
-        return [Stranger(blank.name, _("it is an error reply: {detail}", detail=shown(detail[0])))]
-    return tables or recognised[:1] or [Stranger(blank.name, _("it holds no table"))]
+        return [Unrecognised(blank.name, _("it is an error reply: {detail}", detail=shown(detail[0])))]
+    return tables or recognised[:1] or [Unrecognised(blank.name, _("it holds no table"))]
 
 
 def _with_rows(table: Table, blocks: Sequence[Block]) -> Table:
@@ -191,14 +191,14 @@ def _with_rows(table: Table, blocks: Sequence[Block]) -> Table:
     return evolve(table, held=[evolve(frame, beside=beside) for frame in frames])
 
 
-def _ours(table: Table | Stranger) -> Table | Stranger:
+def _ours(table: Table | Unrecognised) -> Table | Unrecognised:
     if isinstance(table, Table) and table.is_of_another_market():
-        return Stranger(table.name, _("it is about another market"))
+        return Unrecognised(table.name, _("it is about another market"))
     return table
 
 
-def _by_header(blank: Table, headers: Iterable[Header], layouts: Sequence[Layout]) -> Table | Stranger:
+def _by_header(blank: Table, headers: Iterable[Header], layouts: Sequence[Layout]) -> Table | Unrecognised:
     match = matching.match(headers, layouts, blank.name)
     if isinstance(match, str):
-        return Stranger(blank.name, match)
+        return Unrecognised(blank.name, match)
     return evolve(blank, layout=match.layout, header=match.header, fault=match.fault)

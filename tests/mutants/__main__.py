@@ -1,6 +1,6 @@
 """``make mutants ARGS="[MODULE ...]"``: mutmut on the limits and the rewards, against their direct tests.
 
-It fails unless the survivors are exactly those of ``accounted.toml``. A module is named as ``ledger``.
+It fails unless the survivors are exactly those of ``accounted.toml``. A module is named as ``earnings``.
 """
 
 import os

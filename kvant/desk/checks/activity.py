@@ -24,7 +24,7 @@ class Role(NamedTuple):
     account: str
 
 
-class Activity:
+class ActiveMinutes:
     def __init__(self, month: Month, duties: Sequence[Duty]) -> None:
         self.pairs: dict[Role, set[Pair]] = defaultdict(set)
         self.keys: dict[Role, set[str]] = defaultdict(set)

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
-from kvant.desk.checks.activity import Activity
+from kvant.desk.checks.activity import ActiveMinutes
 from kvant.desk.month.month import Month
 from kvant.engine.replay.plan import Duty
-from kvant.engine.rewards.doubts import Doubt, Sway
+from kvant.engine.rewards.doubts import Doubt, Effect
 
 #: A log that is active for this long on a closed date was not merely testing its connection.
 _TRADING_MINUTES = 60
 
 
-def check_dates(month: Month, duties: Sequence[Duty], activity: Activity) -> Iterator[Doubt]:
+def check_dates(month: Month, duties: Sequence[Duty], activity: ActiveMinutes) -> Iterator[Doubt]:
     """Each date on its own: Saturday's events do not speak for Monday, though they share a trading day."""
     windows = defaultdict(list)
     for duty in duties:
@@ -26,7 +26,7 @@ def check_dates(month: Month, duties: Sequence[Duty], activity: Activity) -> Ite
         if not any(
             by_date.get(day) for account, by_date in activity.of_account.items() if group.has(account)
         ):
-            yield Doubt(Finding("no_log", group.about(day), span=span), name, None, *span, Sway.TIME)
+            yield Doubt(Finding("no_log", group.about(day), span=span), name, None, *span, Effect.TIME)
         elif any(map(group.has, activity.fills[day])) and not len(
             month.trades.every(*clock.day_span(day), None)
         ):
@@ -35,7 +35,7 @@ def check_dates(month: Month, duties: Sequence[Duty], activity: Activity) -> Ite
     yield from _traded_when_closed(month, activity)
 
 
-def _traded_when_closed(month: Month, activity: Activity) -> Iterator[Doubt]:
+def _traded_when_closed(month: Month, activity: ActiveMinutes) -> Iterator[Doubt]:
     for group in month.groups:
         terms = month.setup.programme.terms_of(group.instruments)
         has_weekends = any(

@@ -10,14 +10,14 @@ from attrs import evolve
 
 from kvant.common import clock
 from kvant.common.warning_kinds import DOUBTS
-from kvant.desk.checks.activity import Activity, books_of, last_before, minutes_of
+from kvant.desk.checks.activity import ActiveMinutes, books_of, last_before, minutes_of
 from kvant.desk.checks.dates import check_dates
 from kvant.desk.checks.silences import check_silences
 from kvant.desk.checks.vouching import is_vouched
 from kvant.desk.checks.zones import check_zones
 from kvant.desk.month.month import Month, ReplayedDay
 from kvant.engine.replay.plan import Duty
-from kvant.engine.rewards.doubts import NO_CONTRACT, Doubt, Sway
+from kvant.engine.rewards.doubts import NO_CONTRACT, Doubt, Effect
 
 #: Each of these proves that rows are missing from the log.
 _LOSSES = ("fills_differ", "unknown_order", "sequence_gap")
@@ -28,16 +28,16 @@ def examine(
     duties: Sequence[Duty],
     days: Sequence[ReplayedDay],
     of_fills: Sequence[Doubt],
-    activity: Activity | None = None,
+    activity: ActiveMinutes | None = None,
 ) -> list[Doubt]:
     """``of_fills`` come from ``check_fills``, whose result a caller may keep while the days stand."""
-    activity = activity or Activity(month, duties)
+    activity = activity or ActiveMinutes(month, duties)
     of_books = list(_of_books(month, days))
     of_feeds = list(_of_feeds(month))
     losses = [
         one
         for one in [*of_fills, *of_feeds, *of_books]
-        if one.finding.code in _LOSSES and one.sway & Sway.TIME
+        if one.finding.code in _LOSSES and one.effect & Effect.TIME
     ]
     gaps = list(
         check_silences(month, duties, activity, days, [one for one in losses if not is_vouched(month, one)])
@@ -50,7 +50,7 @@ def examine(
         *(_since_gap(doubt, gaps) for doubt in of_books),
     ]
     return [
-        *(doubt for doubt in of_log if not (doubt.sway & Sway.TIME and is_vouched(month, doubt))),
+        *(doubt for doubt in of_log if not (doubt.effect & Effect.TIME and is_vouched(month, doubt))),
         *check_zones(month, (duty.due.window for duty in duties), activity),
         *_of_market(duties),
     ]
@@ -62,13 +62,13 @@ def _of_books(month: Month, days: Sequence[ReplayedDay]) -> Iterator[Doubt]:
     for job, books, result, _tallies in days:
         for book, finding in result.faults:
             (group, key), (first_ns, last_ns) = books[book], finding.span or (job.start_ns, job.end_ns)
-            reach = job.start_ns, job.end_ns, Sway.TIME
+            reach = job.start_ns, job.end_ns, Effect.TIME
             if finding.code == "crossed_book" and not result.resting[book]:
-                reach = first_ns, last_ns, Sway.MORE_TIME
+                reach = first_ns, last_ns, Effect.MORE_TIME
             elif finding.code == "unknown_order" and not result.resting[book]:
-                reach = job.start_ns, last_ns, Sway.MORE_TIME
+                reach = job.start_ns, last_ns, Effect.MORE_TIME
             elif finding.code == "repeated_rows":
-                reach = first_ns, job.end_ns, Sway.TIME
+                reach = first_ns, job.end_ns, Effect.TIME
             if (group, key) in replayed:
                 yield Doubt(finding, group, frozenset([key]), *reach)
 
@@ -87,13 +87,13 @@ def _since_gap(doubt: Doubt, gaps: Sequence[Doubt]) -> Doubt:
     return evolve(doubt, start_ns=min(starts, default=doubt.start_ns))
 
 
-def _since_last_event(month: Month, doubt: Doubt, activity: Activity, gaps: Sequence[Doubt]) -> Doubt:
+def _since_last_event(month: Month, doubt: Doubt, activity: ActiveMinutes, gaps: Sequence[Doubt]) -> Doubt:
     """A fill is missing. If the log has nothing in that minute, all the group's books are in doubt."""
     span, own_gaps = doubt.finding.span, _gaps_in(doubt, gaps)
-    if not span or not doubt.sway & Sway.TIME:
+    if not span or not doubt.effect & Effect.TIME:
         return doubt
     if all(any(gap.start_ns <= edge <= gap.end_ns for gap in own_gaps) for edge in span):
-        return evolve(doubt, end_ns=span[1], sway=Sway.MORE_TIME)
+        return evolve(doubt, end_ns=span[1], effect=Effect.MORE_TIME)
     day, minutes, start_ns = clock.date_of(span[0]), 0, span[0]
     for role in (role for role in activity.of_role if role.group == doubt.group):
         minutes |= activity.of_role[role][day]
@@ -113,9 +113,9 @@ def _of_feeds(month: Month) -> Iterator[Doubt]:
     for finding in month.log.findings:
         if finding.span and finding.concerns(month.start_ns, until_ns):
             end_ns = calendar.span(calendar.trading_day(finding.span[1] - 1))[1]
-            sway = Sway.TIME if finding.code in DOUBTS else Sway.NONE
+            effect = Effect.TIME if finding.code in DOUBTS else Effect.NONE
             for group, keys in books(finding.file).items():
-                yield Doubt(finding, group, keys, finding.span[0], end_ns, sway)
+                yield Doubt(finding, group, keys, finding.span[0], end_ns, effect)
 
 
 def _of_market(duties: Sequence[Duty]) -> Iterator[Doubt]:
@@ -123,9 +123,9 @@ def _of_market(duties: Sequence[Duty]) -> Iterator[Doubt]:
     for duty in duties:
         due, window = duty.due, duty.due.window
         for finding in due.findings:
-            keys, sway = frozenset(one.key for one in due.expiry.contracts), Sway.NONE
+            keys, effect = frozenset(one.key for one in due.expiry.contracts), Effect.NONE
             if finding.code == "unlisted_strike":
-                keys, sway = frozenset([NO_CONTRACT]), Sway.MORE_TIME
+                keys, effect = frozenset([NO_CONTRACT]), Effect.MORE_TIME
             elif finding.code == "stale_price":
-                sway = Sway.TIME | Sway.FEES if window.instrument.is_option else Sway.TIME
-            yield Doubt(finding, duty.group, keys, window.start_ns, window.end_ns, sway)
+                effect = Effect.TIME | Effect.FEES if window.instrument.is_option else Effect.TIME
+            yield Doubt(finding, duty.group, keys, window.start_ns, window.end_ns, effect)

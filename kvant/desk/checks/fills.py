@@ -14,7 +14,7 @@ from kvant.common.units import Ints
 from kvant.common.words import _, ngettext
 from kvant.desk.month.month import Month, ReplayedDay
 from kvant.desk.month.roster import Group
-from kvant.engine.rewards.doubts import Doubt, Sway
+from kvant.engine.rewards.doubts import Doubt, Effect
 from kvant.engine.rewards.trades import PASSIVE, TAKEN_FOR_REPEAT, Rows, copies
 
 #: Two sources that differ by this much on the time of most trades are in different zones.
@@ -96,7 +96,7 @@ class _Comparison:
                 "the trades and the log's fills are {hours} h apart", hours=round(apart.min() / clock.HOUR)
             )
             finding = self._of_trades("suspect_time_zone", example, trades[both])
-            yield Doubt(finding, self._group.name, None, self._job.start_ns, self._job.end_ns, Sway.FEES)
+            yield Doubt(finding, self._group.name, None, self._job.start_ns, self._job.end_ns, Effect.FEES)
 
     def _is_doubled(self) -> bool:
         """Where every trade has a copy, the export is at fault, and the log is not."""
@@ -114,7 +114,7 @@ class _Comparison:
             symbol=self._month.symbol(key),
         )
         finding, start_ns = self._of_trades("fills_differ", example, trades), int(trades["time_ns"][0])
-        return Doubt(finding, self._group.name, frozenset([key]), start_ns, self._job.end_ns, Sway.TIME)
+        return Doubt(finding, self._group.name, frozenset([key]), start_ns, self._job.end_ns, Effect.TIME)
 
     def _trades_lack(self, contract: int, fills: Rows, lots: int) -> Doubt:
         """Equal fills may be a doubled log instead. Then no fee is missing, but the book is wrong."""
@@ -131,10 +131,10 @@ class _Comparison:
         _once, counts = np.unique(fills[["time_ns", "order_id", "quantity"]], return_counts=True)
         if counts.min() > 1:
             return Doubt(
-                finding, self._group.name, frozenset([key]), span[0], self._job.end_ns, Sway.TIME, lots
+                finding, self._group.name, frozenset([key]), span[0], self._job.end_ns, Effect.TIME, lots
             )
         reach = (self._job.start_ns, self._job.end_ns) if month.setup.calendar.by_date else span
-        return Doubt(finding, self._group.name, frozenset([key]), *reach, Sway.UNKNOWN_FEES, lots)
+        return Doubt(finding, self._group.name, frozenset([key]), *reach, Effect.UNKNOWN_FEES, lots)
 
     def _copied(self, trades: Rows) -> Iterator[Doubt]:
         """Where the log has fewer fills than there are equal trades, the whole export may be doubled."""
@@ -143,7 +143,7 @@ class _Comparison:
                 "fills_differ", _("the trades have equal rows that the log has only once"), twice
             )
             yield Doubt(
-                finding, self._group.name, None, self._month.start_ns, self._month.end_ns, Sway.COPIES
+                finding, self._group.name, None, self._month.start_ns, self._month.end_ns, Effect.COPIES
             )
 
     def _of_trades(self, code: str, example: str, trades: Rows) -> Finding:

@@ -12,7 +12,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.common.words import _
-from kvant.desk.checks.activity import DAY_MINUTES, Activity, Role, last_before, minutes_of
+from kvant.desk.checks.activity import DAY_MINUTES, ActiveMinutes, Role, last_before, minutes_of
 from kvant.desk.checks.vouching import vouched_minutes
 from kvant.desk.month.month import Month
 from kvant.engine.obligations.windows import Window
@@ -35,7 +35,7 @@ class Silence(NamedTuple):
     is_regular: bool
 
 
-def unusual_silences(month: Month, duties: Sequence[Duty], activity: Activity) -> Iterator[Silence]:
+def unusual_silences(month: Month, duties: Sequence[Duty], activity: ActiveMinutes) -> Iterator[Silence]:
     quanta: dict[tuple[str, int], dict[int, dict[date, Window]]] = defaultdict(lambda: defaultdict(dict))
     for duty in duties:
         window = duty.due.window
@@ -45,7 +45,9 @@ def unusual_silences(month: Month, duties: Sequence[Duty], activity: Activity) -
             yield from _unusual_in(month, role, activity, windows.values())
 
 
-def _unusual_in(month: Month, role: Role, activity: Activity, windows: Iterable[Window]) -> Iterator[Silence]:
+def _unusual_in(
+    month: Month, role: Role, activity: ActiveMinutes, windows: Iterable[Window]
+) -> Iterator[Silence]:
     due = {w.date: minutes_of(w.date, w.start_ns, min(w.end_ns, month.until_ns)) for w in windows}
     edges = {day: _edges(activity.of_role[role][day], minutes) for day, minutes in due.items() if minutes}
     alive = {day: np.diff(own) - 1 for day, own in edges.items() if len(own) > 2}
@@ -73,7 +75,7 @@ def _edges(active: int, due: int) -> Ints:
     return np.flatnonzero(np.unpackbits(bits, bitorder="little")) - 1
 
 
-def silent_writers(month: Month, activity: Activity, least_ns: int) -> Iterator[Finding]:
+def silent_writers(month: Month, activity: ActiveMinutes, least_ns: int) -> Iterator[Finding]:
     """Accounts and files that have stopped, far outside their habit of the day, while others go on."""
     today, at = clock.date_of(month.until_ns), month.until_ns
     writers: dict[str, int] = defaultdict(int)

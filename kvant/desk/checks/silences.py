@@ -10,19 +10,19 @@ from datetime import date
 from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
-from kvant.desk.checks.activity import Activity, Role, last_before, minutes_of
+from kvant.desk.checks.activity import ActiveMinutes, Role, last_before, minutes_of
 from kvant.desk.checks.habits import Silence, unusual_silences
 from kvant.desk.month.month import Month, Probe, ReplayedDay
 from kvant.engine.replay.events import Cause
 from kvant.engine.replay.plan import Duty
-from kvant.engine.rewards.doubts import Doubt, Sway
+from kvant.engine.rewards.doubts import Doubt, Effect
 from kvant.feeds.log.index import LogFile
 
 
 def check_silences(
     month: Month,
     duties: Sequence[Duty],
-    activity: Activity,
+    activity: ActiveMinutes,
     days: Sequence[ReplayedDay],
     losses: Sequence[Doubt],
 ) -> Iterator[Doubt]:
@@ -42,10 +42,10 @@ def check_silences(
     }
     for silence, rests in zip(silences, _do_orders_rest(month, silences, activity, days), strict=True):
         role, trading_day = silence.role, calendar.trading_day(silence.start_ns)
-        keys, sway = frozenset(activity.keys[role]), Sway.MORE_TIME
+        keys, effect = frozenset(activity.keys[role]), Effect.MORE_TIME
         (day_start, day_end), end_ns = calendar.span(trading_day), silence.end_ns + clock.MINUTE
         if rests:
-            why, sway = _("its orders rest all that time"), Sway.TIME
+            why, effect = _("its orders rest all that time"), Effect.TIME
             # An order that is never ended may have lost its cancel, and then spoils the rest of the day.
             end_ns = day_end if any((day_start, (role.group, key)) in left for key in keys) else end_ns
         elif (role.group, trading_day) in proved:
@@ -57,11 +57,11 @@ def check_silences(
         else:
             continue
         start_ns = last_before(activity.of_role[role][silence.date], silence.date, silence.start_ns)
-        yield Doubt(_finding(silence, why, activity), role.group, keys, start_ns, end_ns, sway)
+        yield Doubt(_finding(silence, why, activity), role.group, keys, start_ns, end_ns, effect)
 
 
 def _do_orders_rest(
-    month: Month, silences: Sequence[Silence], activity: Activity, days: Sequence[ReplayedDay]
+    month: Month, silences: Sequence[Silence], activity: ActiveMinutes, days: Sequence[ReplayedDay]
 ) -> list[bool]:
     """A day is replayed again only if its first replay does not tell."""
     by_start, calendar = {day.job.start_ns: day for day in days}, month.setup.calendar
@@ -97,7 +97,7 @@ def _is_the_only_outage(silence: Silence, day: ReplayedDay) -> bool:
     return bool(spare) and all(0 <= time <= 2 * clock.MINUTE for time in spare)
 
 
-def _was_traded(month: Month, silence: Silence, activity: Activity) -> bool:
+def _was_traded(month: Month, silence: Silence, activity: ActiveMinutes) -> bool:
     """An active trade proves no loss by itself. It does in a window, or a morning, that has no log at all."""
     earlier = activity.of_account[silence.role.account][silence.date] & minutes_of(
         silence.date, 0, silence.end_ns
@@ -113,7 +113,7 @@ def _was_traded(month: Month, silence: Silence, activity: Activity) -> bool:
     )
 
 
-def _logged_dates(month: Month, activity: Activity) -> set[tuple[str, date]]:
+def _logged_dates(month: Month, activity: ActiveMinutes) -> set[tuple[str, date]]:
     """The others are doubted as a whole."""
     accounts = activity.of_account.items()
     return {
@@ -126,7 +126,7 @@ def _logged_dates(month: Month, activity: Activity) -> set[tuple[str, date]]:
     }
 
 
-def _is_absent(role: Role, day: date, activity: Activity) -> bool:
+def _is_absent(role: Role, day: date, activity: ActiveMinutes) -> bool:
     """Whether its account has no event on the date, or none of the files that write it has."""
     families = set(map(_family, activity.writers[role]))
     files = (by_date for file, by_date in activity.of_file.items() if _family(file) in families)
@@ -138,7 +138,7 @@ def _family(file: LogFile) -> str:
     return re.sub(r"[\d_.-]{4,}|\.\d+", "", file.table.name)
 
 
-def _finding(silence: Silence, why: str, activity: Activity) -> Finding:
+def _finding(silence: Silence, why: str, activity: ActiveMinutes) -> Finding:
     role = silence.role
     example = _(
         "{writer} has no event in k={k} from {start} to {end}, far outside its habit, and {why}",

@@ -8,10 +8,10 @@ from datetime import date
 from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
-from kvant.desk.checks.activity import DAY_MINUTES, Activity, ByDate, books_of, minutes_of
+from kvant.desk.checks.activity import DAY_MINUTES, ActiveMinutes, ByDate, books_of, minutes_of
 from kvant.desk.month.month import Month
 from kvant.engine.obligations.windows import Window
-from kvant.engine.rewards.doubts import Doubt, Sway
+from kvant.engine.rewards.doubts import Doubt, Effect
 from kvant.feeds.log.index import LogFile
 
 #: Hours to add, UTC's first. One hour is not tried: an honest desk may well start and stop an hour early.
@@ -21,7 +21,7 @@ _NEAR_MINUTES = 30
 _OFFSET = re.compile(rb"\d\d:\d\d[:.,\d]* ?(Z|UTC|GMT|MSK|[-+]\d\d)")
 
 
-def check_zones(month: Month, windows: Iterable[Window], activity: Activity) -> Iterator[Doubt]:
+def check_zones(month: Month, windows: Iterable[Window], activity: ActiveMinutes) -> Iterator[Doubt]:
     spans = defaultdict(set)
     for window in windows:
         spans[window.date].add((window.start_ns, window.end_ns))
@@ -76,4 +76,4 @@ def _doubts(month: Month, file: LogFile, days: Iterable[date], hours: int) -> It
     for span in map(clock.day_span, days):
         finding = Finding("suspect_time_zone", example, file=file.table.name, span=span)
         for group, keys in books.items():
-            yield Doubt(finding, group, keys, *span, Sway.TIME | Sway.FEES)
+            yield Doubt(finding, group, keys, *span, Effect.TIME | Effect.FEES)

@@ -14,7 +14,7 @@ from kvant.common.words import _
 from kvant.desk.demo.market import Tables, market_tables
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
-from kvant.engine.obligations.spans import Obligations, Problem, obligations
+from kvant.engine.obligations.spans import Obligations, SlotProblem, obligations
 from kvant.engine.obligations.windows import calendar_of, month_schedule
 from kvant.engine.programme.file import Programme, shipped_ids
 from kvant.feeds import config
@@ -97,7 +97,7 @@ class _SyntheticDesk:
             chance.randrange(len(window.slots)) if chance.random() < (0.6 if unlucky else 0.03) else -1
         )
         patchy = chance.random() < 0.15
-        for row in due.rows[due.rows["problem"] == Problem.NONE]:
+        for row in due.rows[due.rows["problem"] == SlotProblem.NONE]:
             share = (
                 chance.uniform(0.5, 0.8)
                 if row["slot"] == lost_slot

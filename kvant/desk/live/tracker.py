@@ -8,7 +8,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.units import BLANK, Ints
 from kvant.desk.asking.setup import Setup
-from kvant.desk.checks.activity import Activity
+from kvant.desk.checks.activity import ActiveMinutes
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.habits import silent_writers
 from kvant.desk.jobs.runner import Runner
@@ -96,7 +96,7 @@ class Tracker:
         month = month.with_groups(groups)
         agreed = {(group.name, k) for group in groups for k in group.instruments}
         duties = [duty for duty in duties if (duty.group, duty.due.window.k) in agreed]
-        activity = Activity(month, duties)
+        activity = ActiveMinutes(month, duties)
         doubts = Doubts(examine(month, duties, [*past.days, day], past.of_fills(month), activity))
         today = [one for one in today if (one.group, one.score.window.k) in agreed]
         findings = [*unlisted(absent, setup.market), *doubts.findings]

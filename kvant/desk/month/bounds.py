@@ -17,7 +17,7 @@ from kvant.desk.month.month import Month
 from kvant.engine.obligations.spans import Obligations
 from kvant.engine.replay.events import COST_NS, COST_SECONDS, Cause
 from kvant.engine.replay.plan import Duty
-from kvant.engine.rewards.doubts import Doubt, Doubts, Sway
+from kvant.engine.rewards.doubts import Doubt, Doubts, Effect
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
 from kvant.engine.rewards.trades import SURE, UNKNOWN_SIDE, Trades, all_day
 
@@ -45,13 +45,13 @@ def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bou
             codes[score] = sorted(of_trades | ({doubt.finding.code for doubt in own} & DOUBTS.keys()))
             if not codes[score]:
                 continue
-            sway = reduce(or_, (doubt.sway for doubt in own), Sway.NONE)
-            lacks_fees |= Sway.UNKNOWN_FEES in sway or "missing_fees" in of_trades
-            worst = _trading(month, card.group, score.due, score, leaning(-1, Sway.COPIES in sway))
-            due = all_day(score.due) if Sway.FEES in sway else score.due
+            effect = reduce(or_, (doubt.effect for doubt in own), Effect.NONE)
+            lacks_fees |= Effect.UNKNOWN_FEES in effect or "missing_fees" in of_trades
+            worst = _trading(month, card.group, score.due, score, leaning(-1, Effect.COPIES in effect))
+            due = all_day(score.due) if Effect.FEES in effect else score.due
             best = _with_lots(_trading(month, card.group, due, score, leaning(1, False)), own)
-            worst = evolve(worst, fee=Fraction(0)) if Sway.FEES in sway else worst
-            less, more = parts.get((score, Sway.LESS_TIME)), parts.get((score, Sway.MORE_TIME))
+            worst = evolve(worst, fee=Fraction(0)) if Effect.FEES in effect else worst
+            less, more = parts.get((score, Effect.LESS_TIME)), parts.get((score, Effect.MORE_TIME))
             low[score] = _changed(score, _least(score, less, more), worst)
             high[score] = _changed(score, _most(score, more), best)
         every.append(Bounds(card.replacing(low), card.replacing(high), lacks_fees, codes))
@@ -60,27 +60,27 @@ def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bou
 
 def _doubted_time(
     month: Month, cards: Sequence[Scorecard], doubts: Doubts
-) -> dict[tuple[Score, Sway], _Part]:
+) -> dict[tuple[Score, Effect], _Part]:
     """How much of the time in doubt was counted as quoted. It is replayed again only where that matters."""
-    parts: dict[tuple[Score, Sway], _Part] = {}
+    parts: dict[tuple[Score, Effect], _Part] = {}
     unknown = {}
     for card in cards:
-        for score, sway in product(card.scores, (Sway.LESS_TIME, Sway.MORE_TIME)):
-            due = doubts.doubted(card.group, score.due, sway)
+        for score, effect in product(card.scores, (Effect.LESS_TIME, Effect.MORE_TIME)):
+            due = doubts.doubted(card.group, score.due, effect)
             if not len(due.rows):
                 continue
             length = np.array(score.by_slot(due.rows, 0, score.until_ns))
-            if (tallies := _without_replay(score, length, sway)) is not None:
-                parts[score, sway] = length, tallies
+            if (tallies := _without_replay(score, length, effect)) is not None:
+                parts[score, effect] = length, tallies
             else:
-                unknown[score, sway] = length, Duty(card.group, due)
+                unknown[score, effect] = length, Duty(card.group, due)
     replayed, _days = month.replay([duty for _length, duty in unknown.values()], month.until_ns)
     for (key, (length, _duty)), tallies in zip(unknown.items(), replayed, strict=True):
         parts[key] = length, tallies.sum(axis=1)
     return parts
 
 
-def _without_replay(score: Score, length: Ints, sway: Sway) -> Ints | None:
+def _without_replay(score: Score, length: Ints, effect: Effect) -> Ints | None:
     """Its tallies, if the least and the most of it that can have been quoted give the same grade."""
     if score.reward.weighs_spread:
         return None
@@ -88,7 +88,7 @@ def _without_replay(score: Score, length: Ints, sway: Sway) -> Ints | None:
 
     def grade_with(inside: Ints) -> object:
         tallies[:, Cause.QUOTED] = inside
-        leaned = _most(score, (length, tallies)) if sway is Sway.MORE_TIME else score.tallies - tallies
+        leaned = _most(score, (length, tallies)) if effect is Effect.MORE_TIME else score.tallies - tallies
         grade = _changed(score, leaned, score.trading).grade
         return grade.i, grade.met
 

@@ -21,10 +21,10 @@ from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.obligations import KeptObligations
 from kvant.desk.month.roster import Group, Roster
 from kvant.desk.month.sides import with_inferred_sides
-from kvant.engine.obligations.spans import Obligations, Problem
+from kvant.engine.obligations.spans import Obligations, SlotProblem
 from kvant.engine.obligations.windows import Window, contracts_of, month_schedule
 from kvant.engine.replay.events import OBLIGATION_WIDTH, TALLY_WIDTH
-from kvant.engine.replay.plan import BookNumbers, Duty, Plan, WhatIf, obligation
+from kvant.engine.replay.plan import BookNumbers, Duty, QuoteChange, ReplayPlan, obligation
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.scores import Score
 from kvant.engine.rewards.trades import Trades
@@ -112,16 +112,20 @@ class Month:
         ]
         return [w for w in begun if w.expiry], ahead, [w for w in begun if not w.expiry]
 
-    def duties(self, group: Group, windows: Iterable[Window], what_if: WhatIf | None = None) -> list[Duty]:
+    def duties(
+        self, group: Group, windows: Iterable[Window], what_if: QuoteChange | None = None
+    ) -> list[Duty]:
         """A duty may have no span at all, where its strikes are unlisted and skipped."""
         market = self.setup.market
-        return [Duty(group.name, self._kept.of(window, market), what_if or WhatIf()) for window in windows]
+        return [
+            Duty(group.name, self._kept.of(window, market), what_if or QuoteChange()) for window in windows
+        ]
 
     def job(
         self, duties: Sequence[Duty], start_ns: int, end_ns: int, books: BookNumbers, bins: int = 1
-    ) -> tuple[Plan, DayJob]:
+    ) -> tuple[ReplayPlan, DayJob]:
         """The replay of a span that begins with a trading day, and lies within it."""
-        plan, roster = Plan(duties, start_ns, end_ns, books, bins), self.roster
+        plan, roster = ReplayPlan(duties, start_ns, end_ns, books, bins), self.roster
         routes = {
             pair: (books[self.routes[pair], roster.key(pair[0])], roster.tick(pair[0]) or 1)
             for _file, pair, _active in self.log.activity(start_ns, end_ns)
@@ -239,7 +243,7 @@ class Month:
     def unscorable(self, group: Group, dues: Iterable[Obligations]) -> Iterator[InputError]:
         """An unknown limit is refused where it matters: where the group had orders that day."""
         for due in dues:
-            unknown, window = due.rows[due.rows["problem"] > Problem.UNLISTED], due.window
+            unknown, window = due.rows[due.rows["problem"] > SlotProblem.UNLISTED], due.window
             if not len(unknown):
                 continue
             logged = self.log.activity(self.setup.calendar.span(window.trading_day)[0], window.end_ns)

@@ -17,9 +17,9 @@ from kvant.desk.month.basis import basis_of
 from kvant.desk.month.month import Month, ReplayedDay
 from kvant.desk.month.roster import Group
 from kvant.engine.obligations.windows import Window, unlisted
-from kvant.engine.replay.plan import Duty, WhatIf
+from kvant.engine.replay.plan import Duty, QuoteChange
 from kvant.engine.rewards.doubts import Doubts
-from kvant.engine.rewards.ledger import total
+from kvant.engine.rewards.earnings import total
 from kvant.engine.rewards.scores import Scorecard
 
 
@@ -105,7 +105,7 @@ class Scored:
                 ).agreed
                 card = Scorecard(group.name, card.scores + more.scores, card.pending + more.pending)
             if not any(self.month.unscorable(group, (score.due for score in card.scores))):
-                pay = str(total(card.ledger.pay()))
+                pay = str(total(card.earnings.pay()))
         return {"instruments": others, "total": pay}
 
     def _duties_of(self, groups: Sequence[Group]) -> list[Duty]:
@@ -113,7 +113,7 @@ class Scored:
         return [duty for duty in self.duties if (duty.group, duty.due.window.k) in agreed]
 
 
-def score_month(month: Month, what_if: Mapping[str, WhatIf] | None = None) -> Scored:
+def score_month(month: Month, what_if: Mapping[str, QuoteChange] | None = None) -> Scored:
     """The windows that are over. All groups share one replay of each day."""
     duties, cards, left_out = [], {}, {}
     for group in month.groups:

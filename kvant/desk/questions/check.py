@@ -14,7 +14,7 @@ from kvant.desk.documents.quoting import Check, CheckRow, OrderChange, SpreadRow
 from kvant.desk.questions.due import due_at
 from kvant.desk.questions.spreads import in_csv_order, spread_rows
 from kvant.engine.obligations.check import Change, judge
-from kvant.engine.obligations.spans import Obligations, Problem
+from kvant.engine.obligations.spans import Obligations, SlotProblem
 from kvant.engine.replay.events import Cause
 from kvant.feeds.assembly.trades import off_tick
 from kvant.feeds.parts.own import Quote
@@ -61,8 +61,8 @@ def _rows(setup: Setup, due: Obligations, quotes: Quotes, file: str, at: int) ->
 
 def _row(due: Obligations, row: Any, terms: SpreadRow, fair: int, quotes: Quotes, file: str) -> CheckRow:
     contract = due.contract(row)
-    if contract is None or row["problem"] != Problem.NONE:
-        cause = Problem(row["problem"]).cause
+    if contract is None or row["problem"] != SlotProblem.NONE:
+        cause = SlotProblem(row["problem"]).cause
         return {
             **terms,
             "ok": False,

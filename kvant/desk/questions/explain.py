@@ -21,7 +21,7 @@ from kvant.desk.questions.due import windows_on, work_out
 from kvant.desk.questions.limit_steps import limit_steps
 from kvant.desk.questions.spreads import spread_row
 from kvant.desk.questions.steps import step_of
-from kvant.engine.obligations.spans import Obligations, Problem, Rows
+from kvant.engine.obligations.spans import Obligations, Rows, SlotProblem
 from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.plan import BookNumbers, Duty
 from kvant.engine.rewards.doubts import Doubts
@@ -141,8 +141,8 @@ def _gaps(month: Month, duty: Duty, most: int) -> tuple[Sequence[Gap], int]:
 
 
 def _gaps_in_market_data(due: Obligations, until_ns: int) -> Iterator[Gap]:
-    for row in due.rows[(due.rows["problem"] != Problem.NONE) & (due.rows["start_ns"] < until_ns)]:
-        cause = Problem(row["problem"]).cause
+    for row in due.rows[(due.rows["problem"] != SlotProblem.NONE) & (due.rows["start_ns"] < until_ns)]:
+        cause = SlotProblem(row["problem"]).cause
         yield Gap(
             int(row["slot"]), int(row["start_ns"]), min(int(row["end_ns"]), until_ns), cause, 0, None, None
         )

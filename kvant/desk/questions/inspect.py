@@ -36,7 +36,7 @@ def inspect(
     for file in folder.files:
         rows += [
             _row(stranger.name, None, remark=_("not recognised: {why}", why=stranger.why))
-            for stranger in file.strangers
+            for stranger in file.unrecognised
         ]
         if file.error:
             errors.append(str(file.error))

@@ -17,8 +17,8 @@ from kvant.desk.questions.duty_words import duty_words
 from kvant.desk.questions.settle import instrument_row, other_reading
 from kvant.engine.obligations.windows import Window, contracts_of, month_schedule, unlisted
 from kvant.engine.rewards.breakdown import shortfall
+from kvant.engine.rewards.earnings import Earnings, InstrumentPay, total
 from kvant.engine.rewards.kinds import REWARDS
-from kvant.engine.rewards.ledger import InstrumentPay, Ledger, total
 from kvant.engine.rewards.paid import at_share
 from kvant.engine.rewards.rated_day import day_rebate
 
@@ -46,15 +46,15 @@ def plan(setup: Setup, month: date, share: Decimal, fees: Decimal) -> Plan:
         findings.append(Finding("own_log_only", _("the plan has the fees that are paid back, and no prize")))
     else:
         grades = [at_share(window, percent(share), Fraction(fees) / counts[window.k]) for window in windows]
-        ledger, lost = Ledger(grades), shortfall(grades, [])
-        otherwise, other = ledger.pay(fixed_pay=ledger.other_fixed_pay()), other_reading(ledger)
+        earnings, lost = Earnings(grades), shortfall(grades, [])
+        otherwise, other = earnings.pay(fixed_pay=earnings.other_fixed_pay()), other_reading(earnings)
         rows = [
             {
                 **instrument_row(k, names[str(k)], pay, lost[k]),
-                "alone": str(total(ledger.only([k]).pay())),
+                "alone": str(total(earnings.only([k]).pay())),
                 "other_total": str(otherwise[k].total),
             }
-            for k, pay in ledger.pay().items()
+            for k, pay in earnings.pay().items()
         ]
     return {
         **basis(programme, month, clock.NEVER, findings, setup.calendar),

@@ -124,6 +124,6 @@ def _open(path: Path) -> tuple[list[Table], Listing, Calendar, list[Finding]]:
     tables = [table for table in file.tables if table.layout.holds == ORDERS]
     if not tables:
         whys = [_("it is a table of {name}", name=table.layout.name) for table in file.tables]
-        why = [*whys, *(stranger.why for stranger in file.strangers), _("it is a statement of Kvant")][0]
+        why = [*whys, *(stranger.why for stranger in file.unrecognised), _("it is a statement of Kvant")][0]
         raise InputError(_("is not an order log: {why}", why=why), str(path))
     return tables, Listing([]), Calendar(), []

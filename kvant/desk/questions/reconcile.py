@@ -19,7 +19,7 @@ from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.month import Month
 from kvant.desk.questions.due import windows_on
 from kvant.desk.questions.readings import combinations_of
-from kvant.engine.obligations.spans import Obligations, Problem, Rows, obligations
+from kvant.engine.obligations.spans import Obligations, Rows, SlotProblem, obligations
 from kvant.engine.replay.events import Cause
 from kvant.engine.replay.plan import Duty
 from kvant.feeds.layout import VERDICTS
@@ -187,7 +187,7 @@ def _compare(
         yield "due", "no", "yes"
         return
     due, rows, _of_slot = match
-    limits = rows["limit"][rows["problem"] == Problem.NONE].tolist()
+    limits = rows["limit"][rows["problem"] == SlotProblem.NONE].tolist()
     if verdict.limit is not None and not any(
         abs(limit - verdict.limit) < _LIMIT_SLACK_UNITS for limit in limits
     ):

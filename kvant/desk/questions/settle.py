@@ -22,7 +22,7 @@ from kvant.desk.month.scoring import Scored
 from kvant.desk.questions.steps import fee_text
 from kvant.engine.rewards import formulas
 from kvant.engine.rewards.breakdown import pay_by_day, shortfall
-from kvant.engine.rewards.ledger import NO_PAY, CounterKey, InstrumentPay, Ledger, MissCount, total
+from kvant.engine.rewards.earnings import NO_PAY, CounterKey, Earnings, InstrumentPay, MissCount, total
 from kvant.engine.rewards.scores import Score, Scorecard
 
 
@@ -49,10 +49,10 @@ def miss_row(key: CounterKey, count: MissCount, *, voided: bool) -> MissRow:
     }
 
 
-def other_reading(ledger: Ledger) -> OtherReading | None:
-    other = ledger.other_fixed_pay()
-    other_total = total(ledger.pay(fixed_pay=other))
-    return None if other_total == total(ledger.pay()) else {"fixed_pay": other, "total": str(other_total)}
+def other_reading(earnings: Earnings) -> OtherReading | None:
+    other = earnings.other_fixed_pay()
+    other_total = total(earnings.pay(fixed_pay=other))
+    return None if other_total == total(earnings.pay()) else {"fixed_pay": other, "total": str(other_total)}
 
 
 def instrument_row(k: int, name: str, pay: InstrumentPay, lost: Mapping[str, Decimal]) -> InstrumentRow:
@@ -72,27 +72,29 @@ def instrument_row(k: int, name: str, pay: InstrumentPay, lost: Mapping[str, Dec
 
 
 def _group(scored: Scored, group: Group, card: Scorecard, within: Bounds) -> GroupStatement:
-    ledger, grades = card.ledger, [score.grade for score in card.scores]
-    pay, voided, lost = ledger.pay(), ledger.voided(), shortfall(grades, card.pending)
-    names, amounts = names_of(scored.month.setup.programme), ledger.by_window(grades)
+    earnings, grades = card.earnings, [score.grade for score in card.scores]
+    pay, voided, lost = earnings.pay(), earnings.voided(), shortfall(grades, card.pending)
+    names, amounts = names_of(scored.month.setup.programme), earnings.by_window(grades)
     return {
         "group": group.name,
         "accounts": None if group.accounts is None else sorted(group.accounts),
         "instruments_inferred": group.inferred,
         "total": str(total(pay)),
-        "other_reading": other_reading(ledger),
+        "other_reading": other_reading(earnings),
         "shortfall": _shortfall(*lost.values()),
         "instruments": [
             instrument_row(k, names[str(k)], pay.get(k, NO_PAY), lost.get(k, {})) for k in group.instruments
         ],
-        "misses": [miss_row(key, count, voided=key[:2] in voided) for key, count in ledger.misses().items()],
+        "misses": [
+            miss_row(key, count, voided=key[:2] in voided) for key, count in earnings.misses().items()
+        ],
         "days": [{"trading_day": str(day), "pay": str(amount)} for day, amount in pay_by_day(card).items()],
         "windows": [
             _window(score, voided, amount, within.codes[score])
             for score, amount in zip(card.scores, amounts, strict=True)
         ],
-        "total_low": str(total(within.low.ledger.pay())),
-        "total_high": None if within.lacks_fees else str(total(within.high.ledger.pay())),
+        "total_low": str(total(within.low.earnings.pay())),
+        "total_high": None if within.lacks_fees else str(total(within.high.earnings.pay())),
         "left_out": scored.left_out[group.name],
     }
 

@@ -28,7 +28,7 @@ from kvant.desk.questions.rank import provisional
 from kvant.desk.questions.settle import miss_row, money
 from kvant.desk.questions.spreads import in_csv_order, price_text, spread_rows
 from kvant.engine.obligations.moment import obligations_at
-from kvant.engine.obligations.spans import Problem
+from kvant.engine.obligations.spans import SlotProblem
 from kvant.engine.replay.events import Cause
 from kvant.engine.rewards.rating import makers_by_symbol
 from kvant.engine.rewards.reward import Outlook, Stake
@@ -100,7 +100,7 @@ def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
     least, full = score.reward.slot_minimum(score.window), score.reward.full_share(score.window)
     numbers = detailed.rows[["slot", "problem"]].tolist()
     for (slot, problem), terms in zip(numbers, spread_rows(detailed, detailed.rows), strict=True):
-        cause, detail = one.states.get(slot, (Problem(problem).cause, 0))
+        cause, detail = one.states.get(slot, (SlotProblem(problem).cause, 0))
         quoted_now, (bid, ask) = cause is Cause.QUOTED, one.quotes.get(slot, (BLANK, BLANK))
         row: StatusRow = {
             **terms,
@@ -165,8 +165,8 @@ def _timeline(one: Today, at: int) -> Timeline:
     due, window = one.score.due, one.score.window
     edges = np.minimum(window.edges(BINS), at)
     spent = one.bins[:, :, : len(Cause)].copy()
-    for row in due.rows[due.rows["problem"] != Problem.NONE]:
-        spent[row["slot"], :, Problem(row["problem"]).cause] += np.diff(
+    for row in due.rows[due.rows["problem"] != SlotProblem.NONE]:
+        spent[row["slot"], :, SlotProblem(row["problem"]).cause] += np.diff(
             np.clip(edges, row["start_ns"], row["end_ns"])
         )
     spent = spent[:, np.diff(edges) > 0]

@@ -6,10 +6,10 @@ from kvant.common.words import _
 from kvant.desk.documents.month import WhatIfResult, WhatIfRow
 from kvant.desk.month.month import Month
 from kvant.desk.month.scoring import score_month
-from kvant.engine.replay.plan import WhatIf
+from kvant.engine.replay.plan import QuoteChange
 
 
-def what_if(month: Month, change: WhatIf) -> WhatIfResult:
+def what_if(month: Month, change: QuoteChange) -> WhatIfResult:
     """The trades stay as they were, though tighter or larger quotes would have drawn others."""
     changed = [group.name for group in month.groups if month.is_asked(group.name)]
     if month.reward.makers_compete and len(changed) > 1 and not month.setup.choice.accounts:

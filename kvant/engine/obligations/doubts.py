@@ -11,7 +11,7 @@ from kvant.common.units import Flags, Ints
 from kvant.common.words import _, joined
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.prices import Prices
-from kvant.engine.obligations.rows import Problem, Rows, problem_text
+from kvant.engine.obligations.rows import Rows, SlotProblem, problem_text
 from kvant.engine.obligations.sheet import Sheet
 
 
@@ -19,7 +19,7 @@ def findings_of(sheet: Sheet, rows: Rows, used: Flags, calendar: Calendar) -> It
     """Each has the window's span."""
     window, span = sheet.window, (sheet.window.start_ns, sheet.window.end_ns)
     if rows["problem"].any():
-        unlisted = rows["problem"] == Problem.UNLISTED
+        unlisted = rows["problem"] == SlotProblem.UNLISTED
         for code, has in (
             ("unlisted_strike", unlisted),
             ("missing_price", ~unlisted & (rows["problem"] > 0)),

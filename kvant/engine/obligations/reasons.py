@@ -12,7 +12,7 @@ from kvant.common.units import BLANK, SCALE, from_units, units_text
 from kvant.common.words import _
 from kvant.engine.formulas import READING, Term
 from kvant.engine.market.smile import DAYS_A_YEAR, Board
-from kvant.engine.obligations.rows import Problem
+from kvant.engine.obligations.rows import SlotProblem
 from kvant.engine.obligations.sheet import Sheet
 from kvant.engine.obligations.spans import Obligations
 from kvant.greeks.reference import vollib_iv, vollib_vega
@@ -24,7 +24,7 @@ def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
     window, prices, board = due.window, due.sheet.prices, due.sheet.board
     if (lead := int(row["price_record"])) >= 0:
         yield Term("F" if board else "SP", _price(prices.price[lead]), prices.describe(lead))
-    if board and row["problem"] != Problem.NO_FORWARD:
+    if board and row["problem"] != SlotProblem.NO_FORWARD:
         how = _("the listed strike nearest F")
         if row["central_record"] >= 0:
             how = _("supplied with {record}", record=prices.describe(row["central_record"]))

@@ -16,7 +16,7 @@ from kvant.strikes.contracts import Expiry
 Rows = NDArray[np.void]
 
 
-class Problem(IntEnum):
+class SlotProblem(IntEnum):
     NONE = 0
     UNLISTED = 1
     NO_FORWARD = 2
@@ -25,7 +25,7 @@ class Problem(IntEnum):
 
     @property
     def cause(self) -> Cause:
-        return Cause.UNLISTED if self is Problem.UNLISTED else Cause.NO_LIMIT
+        return Cause.UNLISTED if self is SlotProblem.UNLISTED else Cause.NO_LIMIT
 
 
 #: ``contract`` is a position in the window's expiry, or -1. Prices are in units.
@@ -79,13 +79,13 @@ def problem_text(window: Window, expiry: Expiry, row: np.void) -> str | None:
     if not (problem := int(row["problem"])):
         return None
     symbol = expiry.contracts[row["contract"]].symbol
-    if problem == Problem.UNLISTED:
+    if problem == SlotProblem.UNLISTED:
         kind, strike = KIND_WORDS[window.slots[row["slot"]].kind], units_text(row["strike"])
         about = {"kind": kind, "strike": strike, "expiry": expiry.date}
         return _("the {kind} at strike {strike} expiring {expiry} is not listed", **about)
-    if problem == Problem.NO_FORWARD:
+    if problem == SlotProblem.NO_FORWARD:
         return no_forward_text(expiry)
-    if problem == Problem.NO_TICK:
+    if problem == SlotProblem.NO_TICK:
         about = {"symbol": symbol, "asset": window.instrument.asset}
         return _(
             "the tick of {symbol} is unknown: in kvant.toml, add {asset} = TICK to [option_ticks]", **about

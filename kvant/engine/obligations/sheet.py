@@ -8,15 +8,17 @@ from kvant.common.units import BLANK, Flags, Ints
 from kvant.engine.formulas import Term
 from kvant.engine.market.prices import Prices
 from kvant.engine.market.smile import Board, Smile
-from kvant.engine.obligations.limits.limit import Basis, limit_of
+from kvant.engine.obligations.limits.limit import LimitInputs, limit_of
 from kvant.engine.obligations.relief import Relief
-from kvant.engine.obligations.rows import SPAN, Problem, Rows
+from kvant.engine.obligations.rows import SPAN, Rows, SlotProblem
 from kvant.engine.obligations.windows import Window
 from kvant.strikes.contracts import Expiry
 from kvant.strikes.ladder import locate
 
 # numpy is slow to take an enum.
-_UNLISTED, _NO_FORWARD, _NO_PRICE = map(int, (Problem.UNLISTED, Problem.NO_FORWARD, Problem.NO_PRICE))
+_UNLISTED, _NO_FORWARD, _NO_PRICE = map(
+    int, (SlotProblem.UNLISTED, SlotProblem.NO_FORWARD, SlotProblem.NO_PRICE)
+)
 
 
 class Sheet:
@@ -49,14 +51,14 @@ class Sheet:
         basis, problem = self._basis(rows), rows["problem"]
         limit = self._terms(basis)[-1].value
         if "tick" in self.limit.needs:
-            problem[(problem == 0) & (self.expiry.ticks[rows["contract"]] == 0)] = Problem.NO_TICK
+            problem[(problem == 0) & (self.expiry.ticks[rows["contract"]] == 0)] = SlotProblem.NO_TICK
         is_known = problem == 0
         rows["limit"], rows["safe_limit"] = limit * is_known, self.limit.safest(basis, limit) * is_known
         rows["own_record"] = -1
         if (prices.max_spread != BLANK).any():
             own = prices.at(rows["contract"], moments[:, None])
             published = prices.max_spread[own] != BLANK
-            own, problem[published] = own[published], Problem.NONE
+            own, problem[published] = own[published], SlotProblem.NONE
             rows["limit"][published] = rows["safe_limit"][published] = prices.max_spread[own]
             rows["own_record"][published], used[own] = own, True
         used[rows["price_record"][:, 0]] = used[rows["iv_record"]] = True
@@ -72,13 +74,13 @@ class Sheet:
         """The steps by which ``table`` came to a row's limit."""
         return self._terms(self._basis(np.asarray(row)[None, None]))
 
-    def _terms(self, basis: Basis) -> list[Term[Any]]:
+    def _terms(self, basis: LimitInputs) -> list[Term[Any]]:
         terms = self.limit.terms(basis)
         return [*terms[:-1], *self.relief.terms(terms[-1])] if self.relief else terms
 
-    def _basis(self, rows: Rows) -> Basis:
+    def _basis(self, rows: Rows) -> LimitInputs:
         price = self.prices.price[rows["price_record"][:, :1]]
-        return Basis(
+        return LimitInputs(
             price=np.maximum(price, 0) if self.board else np.where(price == BLANK, 0, price),
             tick=np.maximum(self.expiry.ticks[rows["contract"]], 1),
             iv=rows["iv"],
@@ -117,4 +119,4 @@ class Sheet:
         rows["price_record"] = rows["central_record"] = rows["iv_record"] = rows["vega"] = -1
         if "price" in self.limit.needs:
             rows["price_record"] = record = self.prices.at(self.lead_id, moments)[:, None]
-            rows["problem"][self.prices.price[record] == BLANK] = Problem.NO_PRICE
+            rows["problem"][self.prices.price[record] == BLANK] = SlotProblem.NO_PRICE

@@ -9,13 +9,13 @@ from kvant.engine.market.published import Market
 from kvant.engine.obligations.doubts import findings_of
 from kvant.engine.obligations.limits.limit import limit_of
 from kvant.engine.obligations.relief import relief_of
-from kvant.engine.obligations.rows import DUE, Problem, Rows, brief, holding, problem_text
+from kvant.engine.obligations.rows import DUE, Rows, SlotProblem, brief, holding, problem_text
 from kvant.engine.obligations.sheet import Sheet
 from kvant.engine.obligations.timeline import MOST_CHANGES, spans
 from kvant.engine.obligations.windows import Window
 from kvant.strikes.contracts import Contract, Expiry
 
-__all__ = ["Obligations", "Problem", "Rows", "obligations"]
+__all__ = ["Obligations", "Rows", "SlotProblem", "obligations"]
 
 
 @frozen(eq=False)
@@ -101,4 +101,4 @@ def from_sheet(
 
 
 def _due(sheet: Sheet, rows: Rows) -> Rows:
-    return rows[rows["problem"] != Problem.UNLISTED] if sheet.limit.quoting.unlisted == "skip" else rows
+    return rows[rows["problem"] != SlotProblem.UNLISTED] if sheet.limit.quoting.unlisted == "skip" else rows

@@ -7,12 +7,12 @@ import numpy as np
 from attrs import field, frozen
 
 from kvant.common.units import Ints
-from kvant.engine.obligations.spans import Obligations, Problem
+from kvant.engine.obligations.spans import Obligations, SlotProblem
 from kvant.engine.replay import events
 
 
 @frozen
-class WhatIf:
+class QuoteChange:
     """Every spread ``tighter`` ticks narrower, and ``larger`` more lots at each side's best price."""
 
     tighter: int = 0
@@ -25,7 +25,7 @@ class Duty:
 
     group: str
     due: Obligations
-    what_if: WhatIf = field(factory=WhatIf)
+    what_if: QuoteChange = field(factory=QuoteChange)
 
 
 def obligation(
@@ -43,7 +43,7 @@ class BookNumbers(dict[tuple[str, str], int]):
         return self[book]
 
 
-class Plan:
+class ReplayPlan:
     """The part of some duties that lies in a span. Each slot has a tally, or ``bins`` of equal length."""
 
     def __init__(
@@ -69,7 +69,7 @@ class Plan:
 
     def _rows(self, duty: Duty, first_tally: int, start_ns: int, end_ns: int, books: BookNumbers) -> Ints:
         window, spans, contracts = duty.due.window, duty.due.rows, duty.due.expiry.contracts
-        spans = spans[spans["problem"] == Problem.NONE]
+        spans = spans[spans["problem"] == SlotProblem.NONE]
         start, end = np.maximum(spans["start_ns"], start_ns), np.minimum(spans["end_ns"], end_ns)
         spans, start, end = spans[start < end], start[start < end], end[start < end]
         edges = window.edges(self.bins)

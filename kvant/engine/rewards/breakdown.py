@@ -6,21 +6,21 @@ from itertools import groupby, pairwise
 
 from kvant.common.units import NO_MONEY
 from kvant.engine.obligations.windows import Window
-from kvant.engine.rewards.ledger import Grade, Ledger, total
+from kvant.engine.rewards.earnings import Earnings, Grade, total
 from kvant.engine.rewards.paid import at_share
 from kvant.engine.rewards.scores import Scorecard
 
 
 def pay_by_day(card: Scorecard) -> dict[date, Decimal]:
     """What each trading day adds to the rounded, capped pay of the days before it; so they add up."""
-    void, grades = card.ledger.voided(), [score.grade for score in card.scores]
-    ledger = Ledger((), [*(grade.window for grade in grades), *card.pending])
+    void, grades = card.earnings.voided(), [score.grade for score in card.scores]
+    earnings = Earnings((), [*(grade.window for grade in grades), *card.pending])
     added, before = {}, NO_MONEY
     for day, own in groupby(sorted(grades, key=_trading_day), _trading_day):
         for grade in own:
             if (grade.window.k, grade.window.q) not in void:
-                ledger.earn(grade)
-        added[day] = total(ledger.pay(voiding=False)) - before
+                earnings.earn(grade)
+        added[day] = total(earnings.pay(voiding=False)) - before
         before += added[day]
     return added
 
@@ -35,15 +35,15 @@ def shortfall(grades: list[Grade], pending: list[Window]) -> dict[int, dict[str,
     The causes are taken away in turn, each from the rounded and capped pay that the one before left,
     so the parts add up to the kopeck. The fees are the actual ones throughout.
     """
-    ledger = Ledger(grades, pending)
+    earnings = Earnings(grades, pending)
     perfect = [at_share(grade.window, 1, grade.fee) for grade in grades]
     unmissed = [actual if actual.met else best for actual, best in zip(grades, perfect, strict=True)]
     stages = {
-        "best": Ledger([*perfect, *(at_share(window, 1) for window in pending)]).pay(),
-        "not_yet_due": Ledger(perfect, pending).pay(),
-        "below_full": Ledger(unmissed, pending).pay(),
-        "missed": ledger.pay(voiding=False),
-        "voided": ledger.pay(),
+        "best": Earnings([*perfect, *(at_share(window, 1) for window in pending)]).pay(),
+        "not_yet_due": Earnings(perfect, pending).pay(),
+        "below_full": Earnings(unmissed, pending).pay(),
+        "missed": earnings.pay(voiding=False),
+        "voided": earnings.pay(),
     }
     return {
         k: {"best": best.total}

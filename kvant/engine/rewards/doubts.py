@@ -15,7 +15,7 @@ from kvant.engine.obligations.spans import Obligations
 NO_CONTRACT = ""
 
 
-class Sway(Flag):
+class Effect(Flag):
     #: Its cost cannot be worked out.
     NONE = 0
     #: Any of the time may truly have been quoted; or not have been.
@@ -38,7 +38,7 @@ class Doubt:
     keys: frozenset[str] | None
     start_ns: int
     end_ns: int
-    sway: Sway = Sway.NONE
+    effect: Effect = Effect.NONE
     #: Lots that the log has and the trades lack.
     missing_lots: int = 0
 
@@ -58,11 +58,11 @@ class Doubts:
     def codes(self, group: str, due: Obligations) -> set[str]:
         return {doubt.finding.code for doubt in self.touching(group, due)} & DOUBTS.keys()
 
-    def doubted(self, group: str, due: Obligations, sway: Sway) -> Obligations:
+    def doubted(self, group: str, due: Obligations, effect: Effect) -> Obligations:
         """The part of a window's obligations whose time is in doubt in this way."""
         spans = defaultdict(set)
         for contract, doubt in self._on_contracts(group, due):
-            if doubt.sway & sway:
+            if doubt.effect & effect:
                 spans[contract].add((doubt.start_ns, doubt.end_ns))
         # Most doubts touch many contracts alike, so those are cut together.
         alike = defaultdict(list)

@@ -15,7 +15,7 @@ from kvant.engine.obligations.spans import Obligations
 from kvant.engine.obligations.windows import Window
 from kvant.engine.programme.terms import FixedPay
 from kvant.engine.rewards import formulas
-from kvant.engine.rewards.ledger import CounterKey, Grade, Ledger, total
+from kvant.engine.rewards.earnings import CounterKey, Earnings, Grade, total
 from kvant.engine.rewards.reward import Allowance, Outcome, Outlook, Reward, Stake
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
 from kvant.engine.rewards.trades import ACTIVE, Trades, fees
@@ -76,15 +76,15 @@ class Paid(Reward):
     ) -> list[Outcome]:
         outcomes = []
         for card in cards:
-            ledger = card.ledger if instruments is None else card.ledger.only(instruments)
-            misses = ledger.misses()
-            for k, pay in ledger.pay().items():
+            earnings = card.earnings if instruments is None else card.earnings.only(instruments)
+            misses = earnings.misses()
+            for k, pay in earnings.pay().items():
                 missed = sum(len(count.dates) for key, count in misses.items() if key[0] == k)
                 outcomes.append(Outcome(card.group, k, None, pay.total, missed))
         return outcomes
 
     def fates(self, card: Scorecard) -> list[str]:
-        void = card.ledger.voided()
+        void = card.earnings.voided()
         earning = ((score.window, score.grade.gate and score.grade.i != -1) for score in card.scores)
         return ["voided" if (w.k, w.q) in void else "counted" if earns else "missed" for w, earns in earning]
 
@@ -93,7 +93,7 @@ class Paid(Reward):
         over = [score.grade for score in card.scores if score.is_over]
         running = {score: score.finished().grade for score in card.scores if not score.is_over}
         open_grades = [*running.values(), *(at_share(window, 1) for window in card.pending)]
-        best = Ledger(over + open_grades)
+        best = Earnings(over + open_grades)
         reach, void, misses = total(best.pay()), best.voided(), best.misses()
 
         def cost(old: Grade, new: Grade) -> Decimal:
@@ -116,7 +116,7 @@ class Paid(Reward):
             for score, grade in running.items()
         }
         allowances = {key: Allowance(count, key[:2] in void, costs.get(key)) for key, count in misses.items()}
-        so_far = total(Ledger(over, [grade.window for grade in open_grades]).pay())
+        so_far = total(Earnings(over, [grade.window for grade in open_grades]).pay())
         return [Outlook(None, so_far, reach, allowances, stakes)]
 
 

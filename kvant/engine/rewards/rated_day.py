@@ -11,7 +11,7 @@ from kvant.engine.formulas import Term
 from kvant.engine.obligations.windows import Window
 from kvant.engine.programme.terms import Rating
 from kvant.engine.replay.events import COST_NS, COST_SECONDS
-from kvant.engine.rewards.ledger import Grade
+from kvant.engine.rewards.earnings import Grade
 from kvant.engine.rewards.scores import Score, Trading
 
 

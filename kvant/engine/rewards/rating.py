@@ -17,7 +17,7 @@ from kvant.engine.obligations.spans import Obligations
 from kvant.engine.obligations.windows import Window
 from kvant.engine.programme.terms import Rating
 from kvant.engine.replay.events import Cause
-from kvant.engine.rewards.ledger import Grade, MissCount
+from kvant.engine.rewards.earnings import Grade, MissCount
 from kvant.engine.rewards.rated_day import Day, rate_day, terms_of
 from kvant.engine.rewards.reward import Allowance, Outcome, Outlook, Reward
 from kvant.engine.rewards.scores import Score, Scorecard, Trading

@@ -12,7 +12,7 @@ from kvant.common.findings import Finding
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.spans import Obligations
 from kvant.engine.obligations.windows import Window
-from kvant.engine.rewards.ledger import CounterKey, Grade, MissCount
+from kvant.engine.rewards.earnings import CounterKey, Grade, MissCount
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
 from kvant.engine.rewards.trades import Trades
 

@@ -12,10 +12,10 @@ from kvant.common.clock import NEVER
 from kvant.common.units import Ints
 from kvant.common.words import _
 from kvant.engine.formulas import Term
-from kvant.engine.obligations.spans import Obligations, Problem, Rows
+from kvant.engine.obligations.spans import Obligations, Rows, SlotProblem
 from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.events import Cause
-from kvant.engine.rewards.ledger import Grade, Ledger
+from kvant.engine.rewards.earnings import Earnings, Grade
 
 if TYPE_CHECKING:
     from kvant.engine.rewards.reward import Reward
@@ -75,7 +75,7 @@ class Score:
 
     def finished(self, unquoted: Collection[int] = ()) -> "Score":
         """The window at its end, if every listed slot but these is quoted from now on."""
-        listed = self.due.rows[self.due.rows["problem"] != Problem.UNLISTED]
+        listed = self.due.rows[self.due.rows["problem"] != SlotProblem.UNLISTED]
         ahead = self.by_slot(listed[~np.isin(listed["slot"], list(unquoted))], self.until_ns, NEVER)
         tallies = self.tallies.copy()
         tallies[:, Cause.QUOTED] += ahead
@@ -84,9 +84,9 @@ class Score:
     def unquoted_ns(self) -> dict[Cause, int]:
         """Time so far by cause, summed over slots."""
         spent = dict(zip(Cause, self.tallies.sum(axis=0).tolist(), strict=False))
-        rows = self.due.rows[self.due.rows["problem"] != Problem.NONE]
+        rows = self.due.rows[self.due.rows["problem"] != SlotProblem.NONE]
         if len(rows):
-            unlisted = rows["problem"] == Problem.UNLISTED
+            unlisted = rows["problem"] == SlotProblem.UNLISTED
             spent[Cause.UNLISTED] = sum(self.by_slot(rows[unlisted], 0, self.until_ns))
             spent[Cause.NO_LIMIT] = sum(self.by_slot(rows[~unlisted], 0, self.until_ns))
         return {cause: time for cause, time in spent.items() if time and cause is not Cause.QUOTED}
@@ -115,8 +115,8 @@ class Scorecard:
     pending: list[Window] = field(factory=list)
 
     @cached_property
-    def ledger(self) -> Ledger:
-        return Ledger((score.grade for score in self.scores), self.pending)
+    def earnings(self) -> Earnings:
+        return Earnings((score.grade for score in self.scores), self.pending)
 
     def only(self, instruments: Collection[int]) -> "Scorecard":
         scores = [score for score in self.scores if score.window.k in instruments]

@@ -13,7 +13,7 @@ FAR_NS = 6 * clock.DAY
 _LEAST_SHARE = 1 / 30
 
 
-class Stretch(NamedTuple):
+class DatedRows(NamedTuple):
     """Some rows of one date."""
 
     first_ns: int
@@ -21,7 +21,7 @@ class Stretch(NamedTuple):
     rows: int
 
 
-def far_future(stretches: Iterable[Stretch]) -> int:
+def far_future(stretches: Iterable[DatedRows]) -> int:
     """The moment from which rows are strays, or ``NEVER``. A synthetic log may run on past the present."""
     ordered = sorted(stretches)
     reached_ns, before, dates = clock.now(), 0, set[int]()

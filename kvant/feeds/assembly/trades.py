@@ -13,7 +13,7 @@ from kvant.engine.market.calendar import Calendar, period_of
 from kvant.engine.replay.events import BUY, SELL
 from kvant.engine.rewards.trades import ACTIVE, SURE, TAKEN_FOR_REPEAT, TRADE, UNKNOWN_SIDE, Trades
 from kvant.feeds.assembly.distinct import REPEAT, Columns, certainties, contradiction
-from kvant.feeds.assembly.future import Stretch, far_future, future_row
+from kvant.feeds.assembly.future import DatedRows, far_future, future_row
 from kvant.feeds.assembly.market import by_type
 from kvant.feeds.assembly.repeats import first_equal
 from kvant.feeds.parts.own import Arrivals, Deletions, FeeRows, TradeRows
@@ -118,7 +118,7 @@ class _Table:
             return []
         dates = _by_date(time_ns, np.arange(len(time_ns)))
         from_ns = far_future(
-            Stretch(int(time_ns[rows].min()), int(time_ns[rows].max()), len(rows)) for rows in dates
+            DatedRows(int(time_ns[rows].min()), int(time_ns[rows].max()), len(rows)) for rows in dates
         )
         strays = _by_date(time_ns, np.flatnonzero(time_ns >= from_ns))
         findings = [future_row(int(time_ns[rows[0]]), len(rows), *self.where(rows[0])) for rows in strays]

@@ -14,7 +14,7 @@ from kvant.feeds.config import Config
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.formats.iss_marks import KEPT
 from kvant.feeds.parts.market import PriceRows
-from kvant.feeds.tables import Stranger, recognise
+from kvant.feeds.tables import Unrecognised, recognise
 
 #: The price in units, by moment and symbol.
 Marks = dict[tuple[int, str], int]
@@ -53,7 +53,7 @@ def _read(path: Path) -> Marks:
     """A file that does not read is never written over."""
     parts: list[object] = []
     for table in recognise(Source.of(path), Config(), [KEPT]):
-        if isinstance(table, Stranger):
+        if isinstance(table, Unrecognised):
             raise InputError(table.why, table.name)
         parts += table.parts()
     return marks_in(parts)

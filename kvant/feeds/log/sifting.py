@@ -8,7 +8,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.engine.market.calendar import period_of
-from kvant.feeds.assembly.future import Stretch, far_future, future_row
+from kvant.feeds.assembly.future import DatedRows, far_future, future_row
 from kvant.feeds.log.files import Activity, LogFile, Pair, Run
 
 Sifted = tuple[list[LogFile], list[Finding]]
@@ -39,9 +39,11 @@ def without_future_rows(files: list[LogFile]) -> Sifted:
     return kept, findings
 
 
-def _stretches(file: LogFile) -> Iterator[Stretch]:
-    yield from (Stretch(run.first_ns, run.last_ns, run.events) for run in file.runs)
-    yield from (Stretch(*period_of(start), minutes.bit_count()) for start, minutes in file.heartbeats.items())
+def _stretches(file: LogFile) -> Iterator[DatedRows]:
+    yield from (DatedRows(run.first_ns, run.last_ns, run.events) for run in file.runs)
+    yield from (
+        DatedRows(*period_of(start), minutes.bit_count()) for start, minutes in file.heartbeats.items()
+    )
 
 
 def _before(file: LogFile, edge_ns: int) -> LogFile:

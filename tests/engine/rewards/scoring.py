@@ -88,7 +88,7 @@ def card(every, missed=lambda window: False, fee=0):
 
 
 def pay(scorecard, **options):
-    return {k: (one.rebate, one.fixed, one.total) for k, one in scorecard.ledger.pay(**options).items()}
+    return {k: (one.rebate, one.fixed, one.total) for k, one in scorecard.earnings.pay(**options).items()}
 
 
 def roubles(*amounts):

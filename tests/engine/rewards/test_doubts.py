@@ -4,7 +4,7 @@ import pytest
 
 from kvant.common.clock import HOUR
 from kvant.common.findings import Finding
-from kvant.engine.rewards.doubts import NO_CONTRACT, Doubt, Doubts, Sway
+from kvant.engine.rewards.doubts import NO_CONTRACT, Doubt, Doubts, Effect
 from tests.engine.rewards.scoring import at, owed, windows
 
 WINDOW = windows("commodity-options", [1])[0]
@@ -12,9 +12,9 @@ WINDOW = windows("commodity-options", [1])[0]
 DUE = owed(WINDOW, (0, 0, 0, 9), (1, 1, 0, 4), (1, -1, 4, 9))
 
 
-def doubt(start=0, end=9, keys=None, sway=Sway.TIME, group="desk", code="bad_checksum"):
+def doubt(start=0, end=9, keys=None, effect=Effect.TIME, group="desk", code="bad_checksum"):
     keys = keys and frozenset(keys)
-    return Doubt(Finding(code, "an example"), group, keys, at(WINDOW, start), at(WINDOW, end), sway)
+    return Doubt(Finding(code, "an example"), group, keys, at(WINDOW, start), at(WINDOW, end), effect)
 
 
 @pytest.mark.parametrize(
@@ -42,8 +42,8 @@ def test_a_note_is_not_among_a_windows_doubts():
     assert doubts.codes("desk", DUE) == {"bad_checksum"}
 
 
-def doubted(*doubts, sway=Sway.MORE_TIME):
-    rows = Doubts(doubts).doubted("desk", DUE, sway).rows[["contract", "start_ns", "end_ns"]].tolist()
+def doubted(*doubts, effect=Effect.MORE_TIME):
+    rows = Doubts(doubts).doubted("desk", DUE, effect).rows[["contract", "start_ns", "end_ns"]].tolist()
     return sorted((n, *((edge - WINDOW.start_ns) / HOUR for edge in edges)) for n, *edges in rows)
 
 
@@ -57,6 +57,6 @@ def test_time_that_several_doubts_cover_counts_once():
     assert doubted(*(doubt(*span, keys=["A"]) for span in spans)) == [(0, 1, 5), (0, 5, 7), (0, 8, 9)]
 
 
-def test_only_a_doubt_that_sways_that_way_counts():
-    less = doubt(1, 2, ["A"], Sway.LESS_TIME)
-    assert (doubted(less), doubted(less, sway=Sway.LESS_TIME)) == ([], [(0, 1, 2)])
+def test_only_a_doubt_of_that_effect_counts():
+    less = doubt(1, 2, ["A"], Effect.LESS_TIME)
+    assert (doubted(less), doubted(less, effect=Effect.LESS_TIME)) == ([], [(0, 1, 2)])

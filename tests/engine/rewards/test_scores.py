@@ -7,7 +7,7 @@ import pytest
 from attrs import evolve
 
 from kvant.common.clock import HOUR, NEVER
-from kvant.engine.obligations.rows import Problem
+from kvant.engine.obligations.rows import SlotProblem
 from kvant.engine.replay.events import TALLY_WIDTH, Cause
 from kvant.engine.rewards.formulas import weakest_time
 from kvant.engine.rewards.kinds import REWARDS
@@ -17,12 +17,12 @@ from tests.engine.rewards.scoring import at, owed, score, windows
 WINDOW = windows("commodity-options", [1])[0]
 #: The second slot is not due in the sixth hour.
 SPANS = [
-    (0, 0, 0, 1, Problem.NO_PRICE),
+    (0, 0, 0, 1, SlotProblem.NO_PRICE),
     (0, 0, 1, 8),
-    (0, 0, 8, 9, Problem.NO_TICK),
-    (1, -1, 0, 2, Problem.UNLISTED),
+    (0, 0, 8, 9, SlotProblem.NO_TICK),
+    (1, -1, 0, 2, SlotProblem.UNLISTED),
     (1, 1, 2, 5),
-    (1, -1, 6, 9, Problem.UNLISTED),
+    (1, -1, 6, 9, SlotProblem.UNLISTED),
 ]
 
 

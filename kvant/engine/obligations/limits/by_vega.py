@@ -9,7 +9,7 @@ from kvant.common.units import Floats, Ints, percent, to_units
 from kvant.common.words import _
 from kvant.engine.formulas import READING, ZERO, Term
 from kvant.engine.market.smile import DAYS_A_YEAR
-from kvant.engine.obligations.limits.limit import Basis, Limit, share_of
+from kvant.engine.obligations.limits.limit import Limit, LimitInputs, share_of
 from kvant.greeks.limit import limit_units, vega_term
 
 _VEGA = _("F · pdf(d1) · sqrt(t) / 100")
@@ -20,7 +20,7 @@ _ROUNDED = _("the larger of the two, half-up to the tick, at least one tick")
 class ByVega(Limit):
     needs = frozenset({"price", "iv", "tick"})
 
-    def terms(self, basis: Basis) -> list[Term[Any]]:
+    def terms(self, basis: LimitInputs) -> list[Term[Any]]:
         instrument, clause = self.window.instrument, self.quoting.clause
         a = Term("a", instrument.a or ZERO, clause=instrument.clause)
         years = time_to_expiry(basis.days, clause)
@@ -32,7 +32,7 @@ class ByVega(Limit):
     def words(self) -> str:
         return _("The spread limit follows each strike's IV and vega.")
 
-    def safest(self, basis: Basis, limit: Ints) -> Ints:
+    def safest(self, basis: LimitInputs, limit: Ints) -> Ints:
         instrument, other = self.window.instrument, {"absolute", "underlying"} - {self.quoting.floor}
         term = formula(instrument.a or ZERO, basis, time_to_expiry(basis.days).value)
         least = floor(instrument.b or ZERO, basis.price, other.pop())
@@ -44,7 +44,7 @@ def time_to_expiry(days: int, clause: str = "") -> Term[float]:
     return Term("t", days / DAYS_A_YEAR, how, clause)
 
 
-def formula(a: Decimal, basis: Basis, years: float, clause: str = "") -> Term[Floats]:
+def formula(a: Decimal, basis: LimitInputs, years: float, clause: str = "") -> Term[Floats]:
     return Term(
         _("formula"), vega_term(a=float(a), iv=basis.iv, vega=basis.vega, years=years), _FORMULA, clause
     )

@@ -7,11 +7,11 @@ import numpy as np
 from kvant.common.units import to_units
 from kvant.common.words import _
 from kvant.engine.formulas import ZERO, Term
-from kvant.engine.obligations.limits.limit import Basis, Limit
+from kvant.engine.obligations.limits.limit import Limit, LimitInputs
 
 
 class FixedSpread(Limit):
-    def terms(self, basis: Basis) -> list[Term[Any]]:
+    def terms(self, basis: LimitInputs) -> list[Term[Any]]:
         spread = np.array(to_units(self.window.quantum.spread or ZERO))
         return [Term(_("limit"), spread, _("as set"), self.quoting.clause)]
 

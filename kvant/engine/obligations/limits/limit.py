@@ -20,7 +20,7 @@ _WIDEST_UNITS = 2 * LARGEST * SCALE
 
 
 @frozen(kw_only=True)
-class Basis:
+class LimitInputs:
     """What a formula may read, as arrays that broadcast together. Prices are in units.
 
     ``price`` is the future's for an option, else the contract's own. An unknown figure has a harmless value.
@@ -50,14 +50,14 @@ class Limit(ABC):
         return self.quoting.spread_price
 
     @abstractmethod
-    def terms(self, basis: Basis) -> list[Term[Any]]:
+    def terms(self, basis: LimitInputs) -> list[Term[Any]]:
         """The steps of the formula, the limit last. An array of integers holds prices in units."""
 
     def words(self) -> str:
         """The limit in a sentence, for ``plan``."""
         return _("The spread limit is set by the programme's formula.")
 
-    def safest(self, basis: Basis, limit: Ints) -> Ints:
+    def safest(self, basis: LimitInputs, limit: Ints) -> Ints:
         """The least limit under any reading of the formula."""
         return limit
 

@@ -7,13 +7,13 @@ import numpy as np
 from kvant.common.units import percent
 from kvant.common.words import _, joined
 from kvant.engine.formulas import Term
-from kvant.engine.obligations.limits.limit import Basis, Limit, share_of
+from kvant.engine.obligations.limits.limit import Limit, LimitInputs, share_of
 
 
 class ShareOfPrice(Limit):
     needs = frozenset({"price"})
 
-    def terms(self, basis: Basis) -> list[Term[Any]]:
+    def terms(self, basis: LimitInputs) -> list[Term[Any]]:
         window = self.window
         a = window.of_rank(window.quantum.spread_percent)
         limit = share_of(np.abs(basis.price), percent(a))

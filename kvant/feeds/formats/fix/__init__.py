@@ -44,7 +44,7 @@ def _read(frame: Frame) -> Iterator[object]:
 
 
 def _review(traces: Sequence[tuple[str, Ints]]) -> Iterator[Finding]:
-    files = [(file, [trace.Stretch(*row) for row in rows.tolist()]) for file, rows in traces]
+    files = [(file, [trace.MessageRange(*row) for row in rows.tolist()]) for file, rows in traces]
     boards.review(files)
     for file, stretches in files:
         yield from checksums.review(file, stretches)

@@ -9,12 +9,12 @@ from kvant.common.units import Flags
 from kvant.common.words import _
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.fix import tags, trace
-from kvant.feeds.formats.fix.trace import Files, Kind, Stretch
+from kvant.feeds.formats.fix.trace import Files, Kind, MessageRange
 
 _NAME_BYTES = 7
 
 
-def traced(frame: Frame, counted: Flags) -> Iterator[Stretch]:
+def traced(frame: Frame, counted: Flags) -> Iterator[MessageRange]:
     """The first line of each symbol on each board."""
     boards, symbols = frame.raw(tags.TRADING_SESSION), frame.raw(tags.SYMBOL)
     names = [name for name in boards.values if name[:1].isalpha()]
@@ -23,11 +23,11 @@ def traced(frame: Frame, counted: Flags) -> Iterator[Stretch]:
     for row in rows[np.sort(np.unique(pairs, return_index=True)[1])].tolist():
         symbol, board = symbols.values[symbols.codes[row]].upper(), boards.values[boards.codes[row]].upper()
         spelt = int.from_bytes(board.encode()[:_NAME_BYTES], "little")
-        yield Stretch(frame.lines[row], Kind.BOARD, key=trace.key_of(symbol), first=spelt)
+        yield MessageRange(frame.lines[row], Kind.BOARD, key=trace.key_of(symbol), first=spelt)
 
 
 def review(files: Files) -> None:
-    homes: dict[int, tuple[str, Stretch]] = {}
+    homes: dict[int, tuple[str, MessageRange]] = {}
     for file, one in (
         (file, one) for file, stretches in files for one in stretches if one.kind == Kind.BOARD
     ):
@@ -43,5 +43,5 @@ def review(files: Files) -> None:
             raise InputError(cause, file, one.line, "unsupported_file")
 
 
-def _name(board: Stretch) -> str:
+def _name(board: MessageRange) -> str:
     return shown(board.first.to_bytes(_NAME_BYTES, "little").rstrip(b"\0").decode(errors="replace"))

@@ -12,7 +12,7 @@ from kvant.common.words import _
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.containers.messages import CHECKSUM, WRONG, ZEROS
 from kvant.feeds.formats.fix import trace
-from kvant.feeds.formats.fix.trace import Kind, Stretch, Times
+from kvant.feeds.formats.fix.trace import Kind, MessageRange, Times
 
 
 def damaged(frame: Frame) -> Flags:
@@ -22,7 +22,7 @@ def damaged(frame: Frame) -> Flags:
     return wrong
 
 
-def traced(frame: Frame, times: Times) -> Iterator[Stretch]:
+def traced(frame: Frame, times: Times) -> Iterator[MessageRange]:
     checks = frame.identifiers(CHECKSUM)
     wrong, is_unsummed = checks & WRONG > 0, (checks & ZEROS).all()
     breaks = (wrong[1:] != wrong[:-1]) & ~is_unsummed
@@ -31,10 +31,10 @@ def traced(frame: Frame, times: Times) -> Iterator[Stretch]:
     for first, last in zip(*trace.bounds(breaks), strict=True):
         faults = np.count_nonzero(wrong[first : last + 1])
         kind = Kind.UNSUMMED if is_unsummed else Kind.DAMAGED if faults else Kind.SOUND
-        yield Stretch(frame.lines[first], kind, times.latest[first], times.earliest[last], int(faults))
+        yield MessageRange(frame.lines[first], kind, times.latest[first], times.earliest[last], int(faults))
 
 
-def review(file: str, stretches: Sequence[Stretch]) -> Iterator[Finding]:
+def review(file: str, stretches: Sequence[MessageRange]) -> Iterator[Finding]:
     mine = [one for one in stretches if one.kind in (Kind.SOUND, Kind.DAMAGED, Kind.UNSUMMED)]
     if all(one.kind == Kind.UNSUMMED for one in mine):
         if any(one.faults for one in mine):

@@ -20,7 +20,7 @@ from kvant.common.words import _
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.fix import tags, trace
-from kvant.feeds.formats.fix.trace import Files, Kind, Stretch, Times
+from kvant.feeds.formats.fix.trace import Files, Kind, MessageRange, Times
 
 _NUMBERED = (Kind.SENT, Kind.RESENT, Kind.LOGON, Kind.RESET)
 #: The customary intervals between heartbeats, and the share by which a gate may miss one.
@@ -32,15 +32,15 @@ _LEAST_BEATS = 5
 class _Hole(NamedTuple):
     """The numbers missing between two stretches of a file."""
 
-    before: Stretch
-    after: Stretch
+    before: MessageRange
+    after: MessageRange
 
     @property
     def size(self) -> int:
         return self.after.first - self.before.last - 1
 
 
-def traced(frame: Frame, times: Times, damaged: Flags) -> Iterator[Stretch]:
+def traced(frame: Frame, times: Times, damaged: Flags) -> Iterator[MessageRange]:
     number = tags.lenient(frame, tags.SEQ_NUM, cells.identifier)
     kind = np.where(tags.is_any(frame, tags.POSS_DUP, "Y"), Kind.RESENT, Kind.SENT)
     kind[tags.is_any(frame, tags.MSG_TYPE, "A")] = Kind.LOGON
@@ -61,7 +61,7 @@ def traced(frame: Frame, times: Times, damaged: Flags) -> Iterator[Stretch]:
         yield from _stretches(key, [column[mine] for column in columns], is_other[mine], damaged[mine])
 
 
-def _stretches(key: int, columns: Sequence[Ints], is_other: Flags, damaged: Flags) -> Iterator[Stretch]:
+def _stretches(key: int, columns: Sequence[Ints], is_other: Flags, damaged: Flags) -> Iterator[MessageRange]:
     """Of one session's messages."""
     line, kind, latest, earliest, first, last = columns
     # The damage may be in the number itself.
@@ -79,11 +79,11 @@ def _stretches(key: int, columns: Sequence[Ints], is_other: Flags, damaged: Flag
     longest = np.maximum.reduceat(np.append(silence * ~breaks, 0), starts)
     fields = [line[starts], kind[starts], latest[starts], earliest[ends], faults, np.full(len(starts), key)]
     fields += [first[starts], last[ends], longest, np.logical_or.reduceat(is_other, starts)]
-    return map(Stretch._make, np.column_stack(fields).tolist())
+    return map(MessageRange._make, np.column_stack(fields).tolist())
 
 
 def review(files: Files) -> Iterator[Finding]:
-    sessions: dict[int, dict[str, list[Stretch]]] = defaultdict(lambda: defaultdict(list))
+    sessions: dict[int, dict[str, list[MessageRange]]] = defaultdict(lambda: defaultdict(list))
     for file, stretches in files:
         for one in stretches:
             if one.kind in _NUMBERED:
@@ -107,7 +107,7 @@ def review(files: Files) -> Iterator[Finding]:
 class _Walk:
     """The holes and the resets of one session in one file."""
 
-    def __init__(self, stretches: Sequence[Stretch]) -> None:
+    def __init__(self, stretches: Sequence[MessageRange]) -> None:
         self.stretches = _timed(stretches)
         self.resets_ns = [one.first_ns for one in self.stretches if one.kind == Kind.LOGON and one.first == 1]
         self.holes: list[_Hole] = []
@@ -128,7 +128,7 @@ class _Walk:
             self.holes = _less_heartbeats(self.holes, max(one.silence_ns for one in stretches))
 
 
-def _restarts(one: Stretch, top: Stretch, *, is_resumed: bool) -> bool:
+def _restarts(one: MessageRange, top: MessageRange, *, is_resumed: bool) -> bool:
     """A low number begins a new count, unless it is old or the count later goes on from its top."""
     if one.kind == Kind.RESET:
         return one.last < top.last
@@ -136,7 +136,7 @@ def _restarts(one: Stretch, top: Stretch, *, is_resumed: bool) -> bool:
     return one.first <= top.last and (one.kind == Kind.LOGON or is_fresh)
 
 
-def _timed(stretches: Sequence[Stretch]) -> list[Stretch]:
+def _timed(stretches: Sequence[MessageRange]) -> list[MessageRange]:
     """A block may have no time at all; its stretches then take the last one known."""
     timed, known_ns = [], next((one.first_ns for one in stretches if one.first_ns), 0)
     for one in stretches:
@@ -172,10 +172,10 @@ class _Received:
             # Each range is stretched to the highest number so far, so that one search finds what is held.
             self._eras[era] = list(accumulate(sorted(ranges), lambda a, b: (b[0], max(a[1], b[1]))))
 
-    def _era(self, stretch: Stretch) -> tuple[int, int]:
+    def _era(self, stretch: MessageRange) -> tuple[int, int]:
         return _day(stretch.first_ns), bisect_right(self._resets_ns, stretch.first_ns)
 
-    def lacks(self, before: Stretch, after: Stretch) -> Iterator[tuple[int, int]]:
+    def lacks(self, before: MessageRange, after: MessageRange) -> Iterator[tuple[int, int]]:
         """The first and the last of each range of numbers that is missing between two stretches."""
         ranges, wanted = self._eras[self._era(after)], before.last + 1
         while wanted < after.first:

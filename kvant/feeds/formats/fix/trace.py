@@ -30,7 +30,7 @@ class Kind(IntEnum):
     RESET = auto()
 
 
-class Stretch(NamedTuple):
+class MessageRange(NamedTuple):
     """Messages of one kind that follow each other, from a line on. A time that is not known is 0."""
 
     line: int
@@ -49,7 +49,7 @@ class Stretch(NamedTuple):
     has_others: int = 0
 
 
-Files = Sequence[tuple[str, Sequence[Stretch]]]
+Files = Sequence[tuple[str, Sequence[MessageRange]]]
 
 
 class Times(NamedTuple):

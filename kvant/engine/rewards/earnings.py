@@ -90,7 +90,7 @@ class _Cell:
     missed: frozenset[date] = frozenset()
 
 
-class Ledger:
+class Earnings:
     """A group's month. Windows that are ``pending`` earn nothing yet, but count in the divisor."""
 
     def __init__(self, grades: Iterable[Grade], pending: Iterable[Window] = ()) -> None:
@@ -113,14 +113,14 @@ class Ledger:
             cell.missed if grade.met else cell.missed ^ {window.date},
         )
 
-    def replacing(self, old: Grade, new: Grade) -> "Ledger":
+    def replacing(self, old: Grade, new: Grade) -> "Earnings":
         changed = copy.copy(self)
         changed._cells = dict(self._cells)
         changed.earn(old, -1)
         changed.earn(new)
         return changed
 
-    def only(self, instruments: Collection[int]) -> "Ledger":
+    def only(self, instruments: Collection[int]) -> "Earnings":
         """The same month under an agreement of fewer instruments."""
         fewer = copy.copy(self)
         fewer._cells = {key: cell for key, cell in self._cells.items() if cell.window.k in instruments}

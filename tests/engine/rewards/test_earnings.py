@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from kvant.engine.rewards.breakdown import pay_by_day, shortfall
-from kvant.engine.rewards.ledger import total
+from kvant.engine.rewards.earnings import total
 from kvant.engine.rewards.scores import Scorecard
 from tests.engine.rewards.scoring import card, pay, roubles, score, windows, with_terms
 
@@ -32,7 +32,7 @@ def test_more_than_ten_misses_void_options_and_stay_in_the_divisor(days, voiding
 
 
 def test_two_ranks_missed_on_one_date_are_one_miss_in_options():
-    misses = card(windows("commodity-options", [4]), first(10, q=1)).ledger.misses()
+    misses = card(windows("commodity-options", [4]), first(10, q=1)).earnings.misses()
     assert {key: (len(one.dates), one.allowed) for key, one in misses.items()} == {
         (4, 1, None): (10, 10),
         (4, 2, None): (0, 10),
@@ -45,21 +45,21 @@ def test_futures_count_misses_for_each_rank():
         windows("agri-futures", [1]),
         lambda w: w.q == 1 and w.date in DATES[7 * w.rank - 7 : 7 * w.rank] and w.rank < 3,
     )
-    assert [len(month.ledger.misses()[1, 1, rank].dates) for rank in (1, 2, 3)] == [7, 7, 0]
-    assert month.ledger.voided() == set()
+    assert [len(month.earnings.misses()[1, 1, rank].dates) for rank in (1, 2, 3)] == [7, 7, 0]
+    assert month.earnings.voided() == set()
 
 
 @pytest.mark.parametrize(("k", "void"), [(1, {(1, 1), (2, 1)}), (3, {(3, 1)})])
 def test_a_breach_in_sugar_voids_both_sugars_in_that_quantum(k, void):
-    assert card(windows("agri-futures", [1, 2, 3]), first(8, k=k, q=1, rank=1)).ledger.voided() == void
+    assert card(windows("agri-futures", [1, 2, 3]), first(8, k=k, q=1, rank=1)).earnings.voided() == void
 
 
 def test_each_breach_voids_its_own_quantum():
-    assert card(windows("commodity-options", [1, 2]), first(11, q=2)).ledger.voided() == {(1, 2), (2, 2)}
+    assert card(windows("commodity-options", [1, 2]), first(11, q=2)).earnings.voided() == {(1, 2), (2, 2)}
 
 
 def test_the_earlier_edition_voids_the_whole_instrument():
-    assert card(windows("foreign-futures-v1", [1, 2]), first(9, k=1, q=2)).ledger.voided() == {
+    assert card(windows("foreign-futures-v1", [1, 2]), first(9, k=1, q=2)).earnings.voided() == {
         (1, 1),
         (1, 2),
         (1, 3),
@@ -77,8 +77,10 @@ def test_pools_and_their_divisor():
         4: 300_000,
         5: 100_000,
     }
-    assert month.ledger.other_fixed_pay() == "per_instrument"
-    assert card(windows("agri-futures", [3], fixed_pay="per_instrument")).ledger.other_fixed_pay() == "pooled"
+    assert month.earnings.other_fixed_pay() == "per_instrument"
+    assert (
+        card(windows("agri-futures", [3], fixed_pay="per_instrument")).earnings.other_fixed_pay() == "pooled"
+    )
 
 
 def test_a_figure_that_the_text_lacks_is_none_and_stays_out_of_the_pool():
@@ -86,7 +88,7 @@ def test_a_figure_that_the_text_lacks_is_none_and_stays_out_of_the_pool():
         1: roubles("13.20", 100_000, "100013.20"),
         8: roubles("13.20", None, "13.20"),
     }
-    one = card(windows("agri-futures", [4]), fee=1).ledger.pay()[4]
+    one = card(windows("agri-futures", [4]), fee=1).earnings.pay()[4]
     assert (one.rebate_base, one.rebate) == (104, None)
 
 
@@ -108,8 +110,8 @@ def test_the_rate_of_an_instrument_wins_over_the_programmes():
 
 
 def test_fewer_instruments_give_a_smaller_divisor():
-    ledger = card(windows("commodity-options", [1, 2]), lambda window: window.k == 2).ledger
-    assert (total(ledger.pay()), total(ledger.only([1]).pay())) == (75_000, 150_000)
+    earnings = card(windows("commodity-options", [1, 2]), lambda window: window.k == 2).earnings
+    assert (total(earnings.pay()), total(earnings.only([1]).pay())) == (75_000, 150_000)
 
 
 def test_days_windows_and_causes_each_add_up():
@@ -119,12 +121,12 @@ def test_days_windows_and_causes_each_add_up():
     month = Scorecard("all", [score(w, shares.get((w.date, w.q), 100)) for w in every[:-3]], every[-3:])
     grades, earned = [one.grade for one in month.scores], Decimal("61363.64")
     assert (
-        total(month.ledger.pay())
+        total(month.earnings.pay())
         == sum(pay_by_day(month).values())
-        == sum(month.ledger.by_window(grades))
+        == sum(month.earnings.by_window(grades))
         == earned
     )
-    assert (pay_by_day(month)[DATES[0]], *month.ledger.by_window(grades)[:3]) == roubles(
+    assert (pay_by_day(month)[DATES[0]], *month.earnings.by_window(grades)[:3]) == roubles(
         "1515.15", 0, 0, "1515.15"
     )
     causes = roubles(100_000, "4545.45", "757.58", "15151.52", "18181.81")
@@ -136,7 +138,7 @@ def test_days_windows_and_causes_each_add_up():
 def test_where_no_miss_is_allowed_the_first_voids():
     month = card([with_terms(w, allowed_misses=0) for w in windows("foreign-futures", [1])], first(1, q=2))
     verdict = next(term for term in month.scores[0].grade.terms if term.name == "met")
-    assert (month.ledger.voided(), verdict.how) == ({(1, 2)}, "0 misses a month are allowed")
+    assert (month.earnings.voided(), verdict.how) == ({(1, 2)}, "0 misses a month are allowed")
 
 
 def test_each_edition_pays_its_own_days_and_the_last_one_rules_the_month():
@@ -144,4 +146,4 @@ def test_each_edition_pays_its_own_days_and_the_last_one_rules_the_month():
     changes = ["pay.rebate_rate = 0.2", "pay.cap.amount = 1000", "instruments.1.quanta.1.allowed_misses = 2"]
     every = windows("foreign-futures", [1], revision="\n".join(changes))
     assert pay(card(every, fee=10)) == {1: roubles(198, 100_000, 1000)}
-    assert card(every[::-1], first(3)).ledger.voided() == {(1, 1)}
+    assert card(every[::-1], first(3)).earnings.voided() == {(1, 1)}
