@@ -5,7 +5,6 @@ So any of it may be deleted at any time.
 """
 
 import atexit
-import json
 import os
 import re
 import shutil
@@ -20,7 +19,7 @@ import platformdirs
 from attrs import frozen
 
 import kvant
-from kvant.common import files
+from kvant.common import files, packing
 from kvant.common.errors import InputError
 from kvant.common.words import _
 from kvant.feeds.store import digest
@@ -72,14 +71,17 @@ class Cache:
     def get(self, key: str) -> Any:
         """None if there is no sound entry."""
         with suppress(OSError):
-            checksum, _newline, body = (self.folder / f"{key}.json").read_bytes().partition(b"\n")
+            checksum, _newline, body = self._entry_path(key).read_bytes().partition(b"\n")
             if checksum == digest(key, body).encode():
-                return json.loads(body)
+                return packing.unpack(body)
         return None
 
     def put(self, key: str, value: object) -> None:
-        body = json.dumps(value, separators=(",", ":")).encode()
-        self.write(self.folder / f"{key}.json", b"%s\n%s" % (digest(key, body).encode(), body))
+        body = packing.pack(value)
+        self.write(self._entry_path(key), b"%s\n%s" % (digest(key, body).encode(), body))
+
+    def _entry_path(self, key: str) -> Path:
+        return self.folder / f"{self.key(key)}.json"
 
     def run_path(self, name: str) -> Path:
         return self.folder / f"{name}.arrow"
