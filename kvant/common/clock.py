@@ -2,10 +2,12 @@
 
 import re
 import time
-from datetime import date, timedelta
+from datetime import date, timedelta, timezone
 from functools import lru_cache
+from typing import TypeVar
 
 from kvant.common.errors import shown
+from kvant.common.units import Ints
 from kvant.common.words import _
 
 SECOND = 10**9
@@ -13,6 +15,7 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 MOSCOW = 3 * HOUR
+ZONE = timezone(timedelta(seconds=MOSCOW // SECOND))
 NEVER = 2**63 - 1
 ONE_DAY = timedelta(days=1)
 FIRST_YEAR, LAST_YEAR = 1990, 2199
@@ -40,6 +43,9 @@ _YEARS = {"first": str(FIRST_YEAR), "last": str(LAST_YEAR)}
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "MSK": MOSCOW, "МСК": MOSCOW}
 
 
+Moments = TypeVar("Moments", int, Ints)
+
+
 def now() -> int:
     return time.time_ns()
 
@@ -49,8 +55,18 @@ def midnight(day: date) -> int:
     return (day.toordinal() - _EPOCH) * DAY - MOSCOW
 
 
+def day_number(moment: Moments) -> Moments:
+    """Returns the days from 1 January 1970 to the date of a moment, or of each."""
+    return (moment + MOSCOW) // DAY
+
+
+def time_of_day(moment: Moments) -> Moments:
+    """Returns the nanoseconds since the last midnight."""
+    return (moment + MOSCOW) % DAY
+
+
 def date_of(moment: int) -> date:
-    return date.fromordinal((moment + MOSCOW) // DAY + _EPOCH)
+    return date.fromordinal(day_number(moment) + _EPOCH)
 
 
 def dates(first: date, last: date) -> list[date]:
@@ -69,12 +85,12 @@ def clock_text(offset_ns: int) -> str:
 
 
 def moment_text(moment: int) -> str:
-    return f"{date_of(moment)}T{clock_text((moment + MOSCOW) % DAY)}+03:00"
+    return f"{date_of(moment)}T{clock_text(time_of_day(moment))}+03:00"
 
 
 def moment_words(moment: int) -> str:
     """The same within a sentence, which another language may write in its own way."""
-    return _("{date}T{time}+03:00", date=date_of(moment), time=clock_text((moment + MOSCOW) % DAY))
+    return _("{date}T{time}+03:00", date=date_of(moment), time=clock_text(time_of_day(moment)))
 
 
 def day_span(day: date) -> tuple[int, int]:

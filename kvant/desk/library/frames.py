@@ -1,7 +1,7 @@
 """DataFrames in and out. pandas is imported only when a frame is asked for."""
 
 from collections.abc import Container, Mapping, Sequence
-from datetime import date, timedelta, timezone
+from datetime import date
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -83,8 +83,7 @@ def _mark(hint: Any) -> object:
 def _moments(values: Sequence[str | None]) -> Any:
     import pandas
 
-    moscow = timezone(timedelta(seconds=clock.MOSCOW // clock.SECOND))
-    return pandas.to_datetime(list(values), format="ISO8601", utc=True).as_unit("ns").tz_convert(moscow)
+    return pandas.to_datetime(list(values), format="ISO8601", utc=True).as_unit("ns").tz_convert(clock.ZONE)
 
 
 def save(frame: "DataFrame", folder: Path, name: str) -> Path:

@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 from attrs import frozen
 
-from kvant.common.clock import DAY, MOSCOW, midnight
+from kvant.common.clock import day_number, midnight
 from kvant.common.units import BLANK, SCALE, Flags, Floats, Ints
 from kvant.engine.market.prices import Prices
 from kvant.greeks.black import vega, volatility_of_time_value
@@ -170,7 +170,7 @@ class Smile:
 
 def days_left(series: Expiry, moments: Ints) -> Ints:
     """Calendar days from each moment's date to the expiry, at least one."""
-    days: Ints = np.maximum((midnight(series.date) + MOSCOW) // DAY - (moments + MOSCOW) // DAY, 1)
+    days: Ints = np.maximum(day_number(midnight(series.date)) - day_number(moments), 1)
     return days
 
 

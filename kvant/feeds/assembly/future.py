@@ -33,7 +33,7 @@ def far_future(stretches: Iterable[DatedRows]) -> int:
             if total - before <= min(before, _LEAST_SHARE * usual):
                 return first_ns
         reached_ns, before = max(reached_ns, last_ns), before + rows
-        dates.add((first_ns + clock.MOSCOW) // clock.DAY)
+        dates.add(clock.day_number(first_ns))
     return clock.NEVER
 
 

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from kvant.common import clock
-from kvant.common.clock import DAY, MOSCOW, NEVER, SECOND
+from kvant.common.clock import DAY, NEVER, SECOND
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
 from kvant.common.units import BLANK, Codes, Flags, Ints
@@ -32,7 +32,7 @@ def keyed(position: Codes, time_ns: Ints) -> Ints:
 
 
 def midnights(time_ns: Ints) -> Ints:
-    return time_ns - (time_ns + MOSCOW) % DAY
+    return time_ns - clock.time_of_day(time_ns)
 
 
 def for_dates(time_ns: Ints, function: Callable[[date], int]) -> Ints:

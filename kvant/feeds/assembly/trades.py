@@ -156,8 +156,8 @@ class _Table:
             self.columns[name] = self.columns[name][rows]
 
 
-def _by_date(time_ns: Codes, rows: Ints) -> list[Ints]:
-    date = (time_ns[rows] + clock.MOSCOW) // clock.DAY
+def _by_date(time_ns: Ints, rows: Ints) -> list[Ints]:
+    date = clock.day_number(time_ns[rows])
     order = np.argsort(date, kind="stable")
     return np.split(rows[order], np.flatnonzero(np.diff(date[order])) + 1) if len(rows) else []
 

@@ -48,7 +48,7 @@ def ticks(frame: Frame, name: str, *, required: bool) -> list[Decimal | None]:
 def read_contracts(frame: Frame) -> Iterator[ContractRows]:
     def time_of_day(text: str) -> int | None:
         if len(text) > 10 and text[:4].isdigit():
-            return (clock.parse_moment(text) + clock.MOSCOW) % clock.DAY
+            return clock.time_of_day(clock.parse_moment(text))
         return clock.DAY if text == "24:00" else clock.parse_clock(text)
 
     columns = (

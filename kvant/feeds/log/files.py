@@ -117,7 +117,7 @@ class LogFile:
         heartbeats = dict(self.heartbeats)
         for minute in np.unique(np.concatenate(beats) // clock.MINUTE).tolist() if beats else ():
             moment = minute * clock.MINUTE
-            period, of_day = period_of(moment)[0], (moment + clock.MOSCOW) % clock.DAY // clock.MINUTE
+            period, of_day = period_of(moment)[0], clock.time_of_day(moment) // clock.MINUTE
             heartbeats[period] = heartbeats.get(period, 0) | 1 << of_day
         return evolve(
             self,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from kvant.common.clock import DAY, MOSCOW, date_of
+from kvant.common.clock import date_of, day_number
 from kvant.engine.market.prices import RECORD, Records, stacked
 from kvant.feeds.containers.frame import Coded
 from kvant.feeds.parts.market import PriceRows
@@ -55,7 +55,7 @@ class Run:
 
 def by_date(part: PriceRows) -> Iterator[tuple[Records, list[str]]]:
     """Each date's records with their own symbols, so that they stay the same as their block grows."""
-    day, records, codes = (part.records["time_ns"] + MOSCOW) // DAY, part.records, part.symbol.codes
+    day, records, codes = day_number(part.records["time_ns"]), part.records, part.symbol.codes
     if (day[1:] < day[:-1]).any():
         order = np.argsort(day, kind="stable")
         day, records, codes = day[order], records.take(order), codes[order]

@@ -9,7 +9,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def _stretches(key: int, columns: Sequence[Ints], is_other: Flags, damaged: Flag
     first[mended] = last[mended] = last[mended - 1] + 1
     skipped, silence = first[1:] - last[:-1] - 1, latest[1:] - earliest[:-1]
     skipped[(first[1:] == first[:-1]) & (last[1:] == last[:-1])] = 0  # A line that was written twice.
-    breaks = (kind[1:] != kind[:-1]) | (kind[1:] >= Kind.LOGON) | (np.diff(_day(latest)) != 0)
+    breaks = (kind[1:] != kind[:-1]) | (kind[1:] >= Kind.LOGON) | (np.diff(clock.day_number(latest)) != 0)
     jumps = skipped != 0
     if np.count_nonzero(jumps) > trace.MOST_BREAKS and skipped.min() >= 0:
         jumps &= silence >= _BEATS_NS[0] * (1 - _SLACK)
@@ -112,11 +112,11 @@ class _Walk:
         self.resets_ns = [one.first_ns for one in self.stretches if one.kind == Kind.LOGON and one.first == 1]
         self.holes: list[_Hole] = []
         has_others = any(one.has_others for one in stretches)
-        starts = {(one.first, _day(one.first_ns)) for one in self.stretches}
+        starts = {(one.first, clock.day_number(one.first_ns)) for one in self.stretches}
         top = self.stretches[0]
         for one in self.stretches[1:]:
-            day = _day(one.first_ns)
-            is_new_day = day != _day(top.last_ns)
+            day = clock.day_number(one.first_ns)
+            is_new_day = day != clock.day_number(top.last_ns)
             if restarts := _restarts(one, top, is_resumed=(top.last + 1, day) in starts):
                 self.resets_ns.append(one.first_ns)
             # Reports alone begin each day at whatever number the heartbeats have reached.
@@ -173,7 +173,7 @@ class _Received:
             self._eras[era] = list(accumulate(sorted(ranges), lambda a, b: (b[0], max(a[1], b[1]))))
 
     def _era(self, stretch: MessageRange) -> tuple[int, int]:
-        return _day(stretch.first_ns), bisect_right(self._resets_ns, stretch.first_ns)
+        return clock.day_number(stretch.first_ns), bisect_right(self._resets_ns, stretch.first_ns)
 
     def lacks(self, before: MessageRange, after: MessageRange) -> Iterator[tuple[int, int]]:
         """The first and the last of each range of numbers that is missing between two stretches."""
@@ -185,10 +185,6 @@ class _Received:
             else:
                 yield wanted, ranges[at][0] - 1
                 wanted = ranges[at][0]
-
-
-def _day(moment: Any) -> Any:
-    return (moment + clock.MOSCOW) // clock.DAY
 
 
 def _gap(file: str, line: int, count: int, first: int, last: int, span: tuple[int, int] | None) -> Finding:
