@@ -19,6 +19,7 @@ from kvant.api.cli import main
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+FAULTS = ROOT / "fixtures" / "faults"
 COMMAND = [sys.executable, "-m", "kvant"]
 PAPER_TOTAL = "3532.13"
 ORDERS = "time,symbol,side,order_id,action,price,quantity,account"
@@ -78,6 +79,15 @@ def group(root, *more, month="2026-04"):
 
 def warnings(document):
     return {note["code"]: note["message"] for note in document["warnings"]}
+
+
+def fault_cases():
+    """The cases of every index of faults, by the path of their folder below ``FAULTS``."""
+    return {
+        (index.parent / name).relative_to(FAULTS).as_posix(): case
+        for index in [FAULTS / "index.json", *sorted(FAULTS.glob("*/index.json"))]
+        for name, case in json.loads(index.read_text("utf-8")).items()
+    }
 
 
 def pick(rows, **fields):

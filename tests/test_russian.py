@@ -5,10 +5,9 @@ import re
 
 import pytest
 
-from tests.helpers import ORDERS, ROOT, ask, edit, refusal, run, warnings, write
+from tests.helpers import FAULTS, ORDERS, ROOT, ask, edit, fault_cases, refusal, run, warnings, write
 
-FAULTS = ROOT / "fixtures" / "faults"
-CASES = json.loads((FAULTS / "index.json").read_text("utf-8"))
+CASES = fault_cases()
 WORKED = ROOT / "fixtures" / "worked"
 #: What stays as it is typed: a quoted value, a command, a flag, a file, a setting and a name.
 TYPED = re.compile(r"'.*?'|kvant \w+|--[\w-]+|\S*\w[._=/]\w\S*|Drop Copy|Tracker Fund of Hong Kong")
