@@ -21,6 +21,7 @@ from kvant.feeds.containers import sources
 from kvant.feeds.containers.sources import Source, Stamp
 from kvant.feeds.layout import MARKET, ORDERS, TRADES
 from kvant.feeds.marks.table import MarkTable, held_back, holds_marks
+from kvant.feeds.parts.part import Part
 from kvant.feeds.store import Store
 from kvant.feeds.tables import Table, Unrecognised, recognise
 
@@ -37,7 +38,7 @@ class File:
             self.error, contents = error, []
         self.tables = self.recognised = [one for one in contents if isinstance(one, Table)]
         self.unrecognised = [one for one in contents if isinstance(one, Unrecognised)]
-        self._parts: dict[int, list[object]] = {}
+        self._parts: dict[int, list[Part]] = {}
         if any(map(is_partial, self.recognised)):
             self.tables = Ledger(self.recognised, Calendar()).joined(self.recognised)
 
@@ -47,7 +48,7 @@ class File:
         file.tables = tables
         return file
 
-    def parts(self, table: Table, *, patient: bool = False) -> list[object]:
+    def parts(self, table: Table, *, patient: bool = False) -> list[Part]:
         """If ``patient``, a last line that is still being written is left for later."""
         if isinstance(table, Joined):
             return list(table.parts())  # Its ledger keeps them.
@@ -101,7 +102,7 @@ class Folder:
             ]
         self._lock = threading.Lock()
         self._market: Market | None = None
-        self._trades: dict[bool, tuple[list[int], Trades, Sequence[object]]] = {}
+        self._trades: dict[bool, tuple[list[int], Trades, Sequence[Part]]] = {}
         self._groundwork: Groundwork | None = None
         self._marks: dict[tuple[str, int], MarkTable] = earlier._marks if earlier else {}
         if earlier and list(map(id, earlier._of_groundwork())) == list(map(id, self._of_groundwork())):
@@ -139,7 +140,7 @@ class Folder:
         """The tables of order events, even while another file is broken."""
         return [table for file in self.files for table in file.tables if table.layout.holds == ORDERS]
 
-    def parts(self, holds: str) -> list[object]:
+    def parts(self, holds: str) -> list[Part]:
         self._check()
         return [
             part
@@ -179,7 +180,7 @@ class Folder:
         unknown = (Finding("unrecognised_file", joined(": ", [one.name, one.why])) for one in unrecognised)
         return [*self.market().findings, *unknown]
 
-    def trades(self, fills: Sequence[object], *, expect_contracts: bool) -> Trades:
+    def trades(self, fills: Sequence[Part], *, expect_contracts: bool) -> Trades:
         """``fills`` are the trades that the order logs themselves carry."""
         from kvant.feeds.assembly.trades import build_trades
 

@@ -10,6 +10,7 @@ from kvant.common.findings import Finding
 from kvant.common.units import Flags, Ints
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Frame
+from kvant.feeds.parts.part import Part
 
 #: What a layout holds. Each is read only by the commands that need it.
 ORDERS, TRADES, MARKET, VERDICTS, QUOTES = "orders", "trades", "market", "verdicts", "quotes"
@@ -26,7 +27,9 @@ class Layout:
     holds: str
     required: str
     optional: str = ""
-    read: Callable[[Frame], Iterable[object]]
+    read: Callable[[Frame], Iterable[Part]]
+    #: Its reader may yield a ``NextState``, so a block may have to wait for the one before it.
+    has_state: bool = False
     #: Given the rows of every ``Trace`` by file, in the log's order: what only the whole log shows.
     review: Callable[[Sequence[tuple[str, Ints]]], Iterable[Finding]] | None = None
     #: Columns that the fast scanner may read as moments, or as 64-bit integers.

@@ -20,6 +20,7 @@ from kvant.feeds.formats import (
     fix,
 )
 from kvant.feeds.layout import MARKET, Layout
+from kvant.feeds.parts.part import NextState, Part
 
 
 @frozen(kw_only=True)
@@ -44,18 +45,31 @@ class Table:
         """Whether its lines can be read from any offset of the file itself."""
         return self.form == sources.TEXT and self.spelling.as_is and not self.source.steps
 
-    def parts(self) -> Iterator[object]:
+    def parts(self) -> Iterator[Part]:
         """All that the table holds."""
         if self.fault:
             raise self.fault
         yield from self._unused_columns()
+        state = None
         for item in self._text_frames() if self.form == sources.TEXT else self._frames():
-            yield from self._read(item) if isinstance(item, Frame) else [item]
+            for part in self._read(item, state) if isinstance(item, Frame) else [item]:
+                if isinstance(part, NextState):
+                    state = part.state
+                else:
+                    yield part
 
-    def parts_of(self, data: bytes | bytearray) -> tuple[list[object], int]:
+    def parts_of(self, data: bytes | bytearray) -> tuple[list[Part], int]:
         """What a block of its text holds, with lines counted from the block's start; and how many lines."""
         frames, lines = self._frames_of(data)
-        return [*self._unused_columns(), *(part for frame in frames for part in self._read(frame))], lines
+        parts: list[Part] = [*self._unused_columns()]
+        state = None
+        for frame in frames:
+            for part in self._read(frame, state):
+                if isinstance(part, NextState):
+                    state = part.state
+                else:
+                    parts.append(part)
+        return parts, lines
 
     def is_of_another_market(self) -> bool:
         if self.fault or self.layout.keeps is None or self.form == sources.TEXT:
@@ -115,12 +129,13 @@ class Table:
         else:
             yield from self.held
 
-    def _read(self, frame: Frame) -> Iterator[object]:
+    def _read(self, frame: Frame, state: object) -> Iterator[Part]:
         layout, delimiter = self.layout, self.header.delimiter
         # What kvant.toml says of decimal marks is about files that people save, not the exchange's JSON.
         stated = None if layout.is_reply and not delimiter else self.decimal
         mark = stated or (cells.COMMA if delimiter == ";" else None)
         frame = evolve(frame, mark=mark, mark_stated=bool(stated), saved_ns=self.source.stamp.modified_ns)
+        frame = evolve(frame, state=state)
         if self.header.names:
             key = next(iter(layout.bind(self.header.names)))
             first_line = 1 + (self.header.line + 1 if delimiter or self.sheet else 0)

@@ -31,6 +31,7 @@ from kvant.feeds.formats import (
 )
 from kvant.feeds.layout import QUOTES, Layout
 from kvant.feeds.parts.own import Quote
+from kvant.feeds.parts.part import Part
 from kvant.feeds.table import Table as Table
 
 _FORMATS = (own, order_logs, plaza, quik, option_calc, iss, iss_marks, iss_days)
@@ -89,12 +90,12 @@ def read_quotes_in(data: bytes, name: str, config: Config) -> list[Quote]:
         return read_quotes(Source.of(path, name), config)
 
 
-def read_reply(document: str, name: str) -> list[object]:
+def read_reply(document: str, name: str) -> list[Part]:
     """JSON that is in no file yet. It is refused if it would not read from one."""
     blank = Table(
         source=Source(Path(), name, sources.Stamp(0, 0, 0, 0)), name=name, layout=fix.LAYOUT, form=""
     )
-    parts: list[object] = []
+    parts: list[Part] = []
     for one in _in_reply(blank, json_blocks(document, name), "", BUILT_IN):
         if isinstance(one, Unrecognised):
             raise InputError(one.why, name)

@@ -140,7 +140,7 @@ def _seems_grown(old: _Followed, table: Table) -> bool:
     before, after = old.table.source.stamp, table.source.stamp
     same_kind = table.is_plain and not table.fault and signature(table) == signature(old.table)
     same_file = before.inode == after.inode and before.size < after.size and table.header.end <= old.end
-    return same_kind and same_file and _seam(table, old.end) == old.seam
+    return not table.layout.has_state and same_kind and same_file and _seam(table, old.end) == old.seam
 
 
 def _seam(table: Table, end: int) -> bytes:

@@ -16,12 +16,11 @@ from kvant.engine.obligations.spans import obligations
 from kvant.engine.obligations.windows import month_schedule, unlisted
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.folder import File, Folder
-from kvant.feeds.formats.option_calc import Board
 from kvant.feeds.layout import ORDERS, TRADES
 from kvant.feeds.log.index import Log, LogFile
 from kvant.feeds.log.merge import off_tick_error
 from kvant.feeds.parts import UNDATED
-from kvant.feeds.parts.market import AliasRows, ContractRows, PriceRows, SessionRows, VolumeRows
+from kvant.feeds.parts.market import AliasRows, Board, ContractRows, PriceRows, SessionRows, VolumeRows
 from kvant.feeds.parts.own import FeeRows, TradeRows, Verdict
 from kvant.feeds.tables import Table
 

@@ -19,11 +19,20 @@ from kvant.feeds.marks.runs import Run, in_memory
 from kvant.feeds.marks.stretches import Stretcher, Stretches
 from kvant.feeds.marks.table import MarkTable
 from kvant.feeds.parts import DERIVED
-from kvant.feeds.parts.market import AliasRows, ContractRows, PriceRows, SessionRows, VolumeRows
+from kvant.feeds.parts.market import (
+    AliasRows,
+    Board,
+    ContractRows,
+    PriceRows,
+    Series,
+    SessionRows,
+    VolumeRows,
+)
+from kvant.feeds.parts.part import Part
 from kvant.feeds.store import Store
 
 
-def by_type(parts: Iterable[object]) -> dict[type, list[Any]]:
+def by_type(parts: Iterable[Part]) -> dict[type, list[Any]]:
     kinds: dict[type, list[Any]] = defaultdict(list)
     for part in parts:
         kinds[type(part)].append(part)
@@ -33,9 +42,9 @@ def by_type(parts: Iterable[object]) -> dict[type, list[Any]]:
 class Groundwork:
     """All of a market but its tables of marks. While only those change, it serves each new reading."""
 
-    def __init__(self, parts: Sequence[object], config: Config, store: Store | None = None) -> None:
+    def __init__(self, parts: Sequence[Part], config: Config, store: Store | None = None) -> None:
         kinds = by_type(parts)
-        kinds = by_type([*parts, *option_calc.join(kinds[option_calc.Board], kinds[option_calc.Series])])
+        kinds = by_type([*parts, *option_calc.join(kinds[Board], kinds[Series])])
         self._calendar = build_calendar(kinds[SessionRows])
         self._listing, of_listing = build_listing(kinds[ContractRows], kinds[AliasRows], config.option_ticks)
         builder = PriceBuilder(self._listing, self._calendar)

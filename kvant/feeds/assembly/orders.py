@@ -22,15 +22,16 @@ from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.assembly.events import events_of
 from kvant.feeds.assembly.lives import FILL, Lives
 from kvant.feeds.containers.frame import Coded
-from kvant.feeds.formats.states import FILLS, ORDER, OWN_DATE, STATES, Fills, OrderStates, Rows, holding
+from kvant.feeds.formats.states import FILLS, ORDER, OWN_DATE, STATES, Rows, holding
 from kvant.feeds.layout import ORDERS, TRADES
-from kvant.feeds.parts.own import OrderRows, TradeRows
+from kvant.feeds.parts.own import Fills, OrderRows, OrderStates, TradeRows
+from kvant.feeds.parts.part import Part
 from kvant.feeds.store import digest
 from kvant.feeds.tables import Table
 
 _BATCH_EVENTS = 1 << 18
 #: Gives the parts of a table, perhaps from an earlier reading.
-Reader = Callable[[Table], Sequence[object]]
+Reader = Callable[[Table], Sequence[Part]]
 
 
 def _holds(table: Table) -> str:
@@ -52,7 +53,7 @@ class Joined(Table):
     sheet_of_all: "_LazySheet" = field(repr=False, eq=False)
     position: int
 
-    def parts(self) -> Iterator[object]:
+    def parts(self) -> Iterator[Part]:
         return self.sheet_of_all.get().parts(self.position)
 
 
@@ -102,7 +103,7 @@ class _Sheet:
 
     def __init__(self, tables: Sequence[Table], calendar: Calendar, read: Reader) -> None:
         self._tables, self._errors = tables, dict[int, InputError]()
-        self._ready: list[list[object]] = [[] for table in tables]
+        self._ready: list[list[Part]] = [[] for table in tables]
         self._symbols: dict[str, int] = {}
         self._accounts: dict[str, int] = {}
         states, trades = [], []
@@ -135,7 +136,7 @@ class _Sheet:
         for finding in lives.findings:
             self._ready[positions[finding.file or ""]].append(finding)
 
-    def parts(self, position: int) -> Iterator[object]:
+    def parts(self, position: int) -> Iterator[Part]:
         if position in self._errors:
             raise self._errors[position].with_traceback(None)
         table = self._tables[position]

@@ -17,6 +17,7 @@ from kvant.feeds.assembly.future import DatedRows, far_future, future_row
 from kvant.feeds.assembly.market import by_type
 from kvant.feeds.assembly.repeats import first_equal
 from kvant.feeds.parts.own import Arrivals, Deletions, FeeRows, TradeRows
+from kvant.feeds.parts.part import Part
 from kvant.strikes.contracts import Listing
 
 #: The columns that a part has under the same name, as an array or as one value for all its rows.
@@ -33,7 +34,7 @@ _NUMBER, _REVISION, _LINE, _FEES = range(4)
 _STEP_NS = 10 * clock.MINUTE
 
 
-def build_trades(parts: Sequence[object], listing: Listing, *, expect_contracts: bool) -> Trades:
+def build_trades(parts: Sequence[Part], listing: Listing, *, expect_contracts: bool) -> Trades:
     by_kind = by_type(parts)
     table = _Table(
         sorted(by_kind[TradeRows], key=lambda part: (part.trust, part.resent)), by_kind[Deletions], listing

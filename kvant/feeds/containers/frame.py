@@ -87,6 +87,8 @@ class Frame:
     #: Values from any block of the same reply, and when its file was saved.
     beside: Mapping[str, Sequence[str]] = field(factory=dict)
     saved_ns: int = 0
+    #: What the reader handed on from the frames before this one, as a ``NextState``. At first it is None.
+    state: Any = None
 
     def __len__(self) -> int:
         return len(self.lines)

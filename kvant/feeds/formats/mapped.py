@@ -15,6 +15,7 @@ from kvant.feeds.containers.frame import Coded, Column, Frame, Typed
 from kvant.feeds.formats import own, states
 from kvant.feeds.formats.times import EPOCH_UNITS, USUAL, Timing
 from kvant.feeds.layout import Layout
+from kvant.feeds.parts.part import Part
 
 _STATES = Layout(
     name="order_states",
@@ -111,7 +112,7 @@ def layout_of(mapping: Mapping) -> Layout:
     )
 
 
-def _read(mapping: Mapping, frame: Frame) -> Iterable[object]:
+def _read(mapping: Mapping, frame: Frame) -> Iterable[Part]:
     taken = set(map(mapping.theirs, mapping.columns))
     columns: dict[str, Column] = {
         name: frame.columns[mapping.theirs(name)]

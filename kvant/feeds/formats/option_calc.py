@@ -5,11 +5,9 @@ joined once the whole folder has been read.
 """
 
 from collections.abc import Iterator, Sequence
-from datetime import date
 from decimal import Decimal
 
 import numpy as np
-from attrs import frozen
 
 from kvant.common.clock import date_of
 from kvant.common.findings import Finding
@@ -20,40 +18,11 @@ from kvant.feeds.formats.iss import OPTION_TYPES
 from kvant.feeds.formats.own import SERIES
 from kvant.feeds.layout import MARKET, Layout
 from kvant.feeds.parts import DERIVED
-from kvant.feeds.parts.market import ContractRows, PriceRows, price_rows
+from kvant.feeds.parts.market import Board, ContractRows, PriceRows, Series, price_rows
+from kvant.feeds.parts.part import Part
 from kvant.greeks import implied_volatility
 from kvant.strikes import codes
 from kvant.strikes.contracts import Contract
-
-
-@frozen
-class Series:
-    asset: str
-    future: str
-    kind: str
-    expiry: date
-    central_strike: int
-    updated_ns: int
-
-    def lists(self, code: codes.ShortOption) -> bool:
-        asset = codes.asset_of_prefix(code.prefix) or code.prefix
-        same_asset = asset.upper() == self.asset.upper() or self.future.upper().startswith(
-            code.prefix.upper()
-        )
-        ending = code.month, code.year_digit, code.week
-        return same_asset and ending == codes.code_ending(self.kind, self.expiry)
-
-
-@frozen
-class Board:
-    """A board's rows. Those in the money give the future's price, by their intrinsic value."""
-
-    frame: Frame
-    symbols: list[str]
-    strikes: list[Decimal | None]
-    price: list[int]
-    iv: list[float]
-    intrinsic: list[int]
 
 
 def _on_futures(frame: Frame) -> Frame:
@@ -119,7 +88,7 @@ def read_board(frame: Frame) -> Iterator[Board]:
     )
 
 
-def read_nothing(frame: Frame) -> Sequence[object]:
+def read_nothing(frame: Frame) -> Sequence[Part]:
     return ()
 
 

@@ -17,6 +17,7 @@ from kvant.feeds.formats.common import NEVER_RESTS, NUMBERED_ACTIONS, order_rows
 from kvant.feeds.formats.plaza_rows import MULTILEG, alive, deletions, moments, symbols
 from kvant.feeds.layout import ORDERS, Layout
 from kvant.feeds.parts.own import OrderRows, Trace
+from kvant.feeds.parts.part import Part
 
 _DIRECTIONS = {"1": BUY, "2": SELL}
 _REST = "public_amount_rest"
@@ -106,7 +107,7 @@ _SNAPSHOT = _("Plaza II snapshot of orders")
 _LOG, _REPORT = _("Plaza II orders_log"), _("clearing order report (fordlog, oordlog)")
 
 
-def _layout(name: str, columns: str, read: Callable[[Frame], Iterator[object]], optional: str) -> Layout:
+def _layout(name: str, columns: str, read: Callable[[Frame], Iterator[Part]], optional: str) -> Layout:
     """The last of the columns is the time."""
     return Layout(
         name=name,

@@ -14,6 +14,7 @@ from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.states import FILLS, STATES, read_fills, read_states
 from kvant.feeds.layout import Layout
+from kvant.feeds.parts.part import Part
 
 _SYMBOL = (
     "symbol|Код_инструмента|Код_бумаги|SECCODE|Security_code|Instrument_code"
@@ -43,7 +44,7 @@ class _Picked(Layout):
         return [column.partition("|")[0] for column in self.required.split()]
 
 
-def _checked(required: str, read: Callable[[Frame], Iterable[object]], frame: Frame) -> Iterable[object]:
+def _checked(required: str, read: Callable[[Frame], Iterable[Part]], frame: Frame) -> Iterable[Part]:
     columns = (column.split("|") for column in required.split())
     if absent := [heading.replace("_", " ") for name, heading, *others in columns if name not in frame]:
         cause = ngettext(

@@ -21,7 +21,7 @@ from kvant.feeds.formats.common import SIDES, date_in_name, fee_units, roles, tr
 from kvant.feeds.formats.times import USUAL, Timing, lacks_date
 from kvant.feeds.layout import TRADES, Layout
 from kvant.feeds.parts import DERIVED
-from kvant.feeds.parts.own import TradeRows
+from kvant.feeds.parts.own import Fills, OrderStates, TradeRows
 
 #: What these layouts hold until they are put together.
 STATES, FILLS = "order states", "fills"
@@ -60,23 +60,6 @@ ORDER = np.dtype(
     + [("side", "i1"), ("state", "i1"), ("dating", "i1"), ("coarse", "?")]
 )
 Rows = NDArray[np.void]
-
-
-@frozen
-class OrderStates:
-    """A row's symbol and account are positions in the two lists."""
-
-    rows: Rows
-    symbols: Sequence[str]
-    accounts: Sequence[str]
-
-
-@frozen
-class Fills:
-    """Trades whose active side, and perhaps whose date, only their orders can tell."""
-
-    trades: TradeRows
-    dating: int
 
 
 @frozen(kw_only=True)

@@ -14,13 +14,14 @@ from kvant.feeds.config import Config
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.formats.iss_marks import KEPT
 from kvant.feeds.parts.market import PriceRows
+from kvant.feeds.parts.part import Part
 from kvant.feeds.tables import Unrecognised, recognise
 
 #: The price in units, by moment and symbol.
 Marks = dict[tuple[int, str], int]
 
 
-def marks_in(parts: Sequence[object]) -> Marks:
+def marks_in(parts: Sequence[Part]) -> Marks:
     return {
         (time_ns, symbol): price
         for part in parts
@@ -51,7 +52,7 @@ def add(path: Path, marks: Marks) -> int:
 
 def _read(path: Path) -> Marks:
     """A file that does not read is never written over."""
-    parts: list[object] = []
+    parts: list[Part] = []
     for table in recognise(Source.of(path), Config(), [KEPT]):
         if isinstance(table, Unrecognised):
             raise InputError(table.why, table.name)

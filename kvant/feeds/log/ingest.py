@@ -50,6 +50,9 @@ class Piece:
                 return [_block(table, self._bytes(), store, again, in_memory)]
             except InputError as error:
                 raise text.shifted(error, self._lines_before()) from None
+        if table.layout.has_state and table.form == sources.TEXT:
+            to_start = _summary([], -table.header.line, store, in_memory)
+            return [to_start, _summary(table.parts(), 0, store, in_memory)]
         if table.form != sources.TEXT:
             return [_summary([part], 0, store, in_memory) for part in table.parts()]
         summaries, before = [], table.header.line
@@ -86,7 +89,7 @@ def changed(table: Table) -> InputError:
 
 def pieces(table: Table, start: int | None = None, end: int | None = None) -> list[Piece]:
     """Cut at the first line after each multiple of the block size, so that appending moves no cut."""
-    if not table.is_plain or table.fault:
+    if not table.is_plain or table.fault or table.layout.has_state:
         return [Piece(table)]
     end = table.source.stamp.size if end is None else end
     cuts = [min(table.header.end, end) if start is None else start]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from decimal import Decimal
 
 import numpy as np
 from attrs import frozen
@@ -11,6 +12,7 @@ from kvant.engine.market.prices import RECORD, Records
 from kvant.engine.market.published import Volume
 from kvant.feeds.containers.frame import Coded, Frame
 from kvant.feeds.parts import STATED
+from kvant.strikes import codes
 from kvant.strikes.contracts import Contract
 
 #: What a calendar may say of a date instead of its session.
@@ -84,6 +86,36 @@ class SessionRows:
 class VolumeRows:
     file: str
     volumes: list[tuple[date, Volume, int]]
+
+
+@frozen
+class Series:
+    asset: str
+    future: str
+    kind: str
+    expiry: date
+    central_strike: int
+    updated_ns: int
+
+    def lists(self, code: codes.ShortOption) -> bool:
+        asset = codes.asset_of_prefix(code.prefix) or code.prefix
+        same_asset = asset.upper() == self.asset.upper() or self.future.upper().startswith(
+            code.prefix.upper()
+        )
+        ending = code.month, code.year_digit, code.week
+        return same_asset and ending == codes.code_ending(self.kind, self.expiry)
+
+
+@frozen
+class Board:
+    """A board's rows. Those in the money give the future's price, by their intrinsic value."""
+
+    frame: Frame
+    symbols: list[str]
+    strikes: list[Decimal | None]
+    price: list[int]
+    iv: list[float]
+    intrinsic: list[int]
 
 
 def price_rows(

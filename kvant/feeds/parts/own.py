@@ -1,9 +1,11 @@
 """What readers yield of the desk's own orders and trades."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
 from attrs import evolve, fields, frozen
+from numpy.typing import NDArray
 
 from kvant.common.units import Flags, Ints
 from kvant.engine.replay.events import Bytes
@@ -64,6 +66,23 @@ class TradeRows:
     estimated_side: int | None = None
     inferred_side: Flags | bool = False
     resent: bool = False
+
+
+@frozen
+class OrderStates:
+    """A row's symbol and account are positions in the two lists."""
+
+    rows: NDArray[np.void]
+    symbols: Sequence[str]
+    accounts: Sequence[str]
+
+
+@frozen
+class Fills:
+    """Trades whose active side, and perhaps whose date, only their orders can tell."""
+
+    trades: TradeRows
+    dating: int
 
 
 @frozen

@@ -14,6 +14,7 @@ from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.fix import boards, checksums, reports, sequence, tags, trace
 from kvant.feeds.layout import ORDERS, Layout
 from kvant.feeds.parts.own import Heartbeats, Trace
+from kvant.feeds.parts.part import Part
 
 _MESSAGE = re.compile(r"(?:^|\W)(?:8=FIXT?\.\d\.\d|35=8)(?:\x01|\||\^A|␁)".encode())
 
@@ -28,7 +29,7 @@ def frames(data: bytes | bytearray, file: str) -> Iterator[Frame]:
         yield frame
 
 
-def _read(frame: Frame) -> Iterator[object]:
+def _read(frame: Frame) -> Iterator[Part]:
     frame = evolve(frame, mark=cells.POINT, mark_stated=True)  # Whatever kvant.toml says of tables.
     times, damaged = trace.Times.of(frame), checksums.damaged(frame)
     is_event = reports.are_events(frame)

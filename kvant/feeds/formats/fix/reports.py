@@ -27,6 +27,7 @@ from kvant.feeds.formats.fix import icebergs, tags
 from kvant.feeds.formats.fix.tags import is_any
 from kvant.feeds.parts import DERIVED
 from kvant.feeds.parts.own import Arrivals, OrderRows, TradeRows
+from kvant.feeds.parts.part import Part
 
 _REPLACED, _PENDING_REPLACE = "5", "E"
 #: By ExecType. Before FIX 4.4, a fill was 1 or 2.
@@ -48,7 +49,7 @@ def are_events(frame: Frame) -> Flags:
     return is_report & is_any(frame, tags.EXEC_TYPE, *_ACTIONS)
 
 
-def read(messages: Frame, is_event: Flags, damaged: Flags) -> Iterator[object]:
+def read(messages: Frame, is_event: Flags, damaged: Flags) -> Iterator[Part]:
     if damaged.any():
         exec_id = tags.lenient(messages, tags.EXEC_ID)
         sent_again = is_event & ~damaged & (exec_id > 0) & _are_resent(messages)
