@@ -54,6 +54,8 @@ class Run:
     events: int
     resent: bool
     lines_before: int
+    #: That of its whole file's times.
+    resolution_ns: int
     #: The lowest and the highest of each kind of number that its records have.
     numbers: Mapping[str, Sequence[int]] = field(eq=False, repr=False)
     piece: Piece = field(eq=False, repr=False)
@@ -107,6 +109,10 @@ class LogFile:
             if piece.start is not None:
                 blocks.append(Hashed(piece.start, piece.end, summary["hash"]))
             lines, may_be_cut = lines + summary["lines"], summary.get("may_be_cut", False)
+        finest_ns = min((run.resolution_ns for run in runs), default=1)
+        runs = [
+            run if run.resolution_ns == finest_ns else evolve(run, resolution_ns=finest_ns) for run in runs
+        ]
         file = evolve(self, lines=lines, runs=tuple(runs), activity=activity, blocks=tuple(blocks))
         return evolve(file, may_be_cut=may_be_cut).with_records(packed)
 

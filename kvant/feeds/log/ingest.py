@@ -13,6 +13,7 @@ from kvant.common.errors import InputError, os_words
 from kvant.common.words import _
 from kvant.feeds import capacity
 from kvant.feeds.containers import sources, text
+from kvant.feeds.join.resolution import resolution_of
 from kvant.feeds.log import records
 from kvant.feeds.parts.own import OrderRows
 from kvant.feeds.store import Store, digest
@@ -188,6 +189,7 @@ def _summary(parts: Iterable[object], lines: int, store: Store, in_memory: bool)
                 "last_ns": int(rows.time_ns[-1]),
                 "events": len(rows.time_ns),
                 "resent": rows.resent,
+                "resolution_ns": resolution_of(rows.time_ns),
                 "numbers": spool.number_spans(rows),
                 "data": bytes(data) if in_memory else None,
             }

@@ -74,8 +74,9 @@ def _numbers(rows: OrderRows) -> dict[str, Ints | None]:
 
 
 def number_spans(rows: OrderRows) -> dict[str, list[int]]:
-    """The lowest and the highest of each kind of number that the rows have."""
+    """The lowest and the highest of each kind of number that the rows have, their orders' included."""
     given = {name: column[column != 0] for name, column in _numbers(rows).items() if column is not None}
+    given["order_id"] = rows.order_id
     return {name: [int(column.min()), int(column.max())] for name, column in given.items() if len(column)}
 
 
