@@ -11,8 +11,9 @@ from kvant.common.errors import InputError, listed, shown
 from kvant.common.language import Language
 from kvant.common.words import _, joined
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
-from kvant.engine.programme.structure import as_text, check_format, line_of, parse_toml, structure
+from kvant.engine.programme.structure import as_text, check_format, structure
 from kvant.engine.programme.terms import BadKey, Count, Positive, Price
+from kvant.engine.programme.toml_text import line_of, parse_toml
 from kvant.feeds import capacity
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.containers.text import whole_text

@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from kvant.common.errors import InputError
-from kvant.feeds.config import read_config
+from kvant.feeds.config import find_programme, read_config
 
 
 def vouched(folder, text):
@@ -43,3 +43,34 @@ def test_a_vouched_span(tmp_path, start, end, expected):
 def test_a_bad_vouched_span_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         vouched(tmp_path, text)
+
+
+PAST_A_LIMIT = {
+    "key": ("a." * 100_000 + "a = 1", "more parts"),
+    "key with no value": ("a." * 100_000, "more parts"),
+    "quoted parts": ('"a#" . \'b"\'.' * 50_000 + "a = 1", "more parts"),
+    "header": ("[" + "a." * 100_000 + "a]", "more parts"),
+    "header of a list": ("[[" + "1." * 100_000 + "a]]", "more parts"),
+    "inline key": ('x = { s = """a"""", ' + "a." * 100_000 + "a = 1 }", "more parts"),
+    "inline tables": ("x = " + "{a=" * 50_000, "nested deeper"),
+    "lists": ("x = " + "[" * 100_000, "nested deeper"),
+    "many tables": ("x = {" + ",".join(f"a{n}.b.c.d = 1" for n in range(7000)) + "}", "more tables"),
+    "number": ("settings.size = 0x" + "f" * 100_000, "longer than"),
+}
+
+
+@pytest.mark.parametrize("name", PAST_A_LIMIT)
+def test_toml_past_a_limit_is_refused_with_its_line(tmp_path, name):
+    line, cause = PAST_A_LIMIT[name]
+    (tmp_path / "kvant.toml").write_text(f"format = 1\n# It's a comment.\n{line}\n")
+    for read in (lambda: read_config(tmp_path), lambda: find_programme("kvant.toml", tmp_path)):
+        with pytest.raises(InputError, match=f"kvant.toml, line 3: .*{cause}") as refusal:
+            read()
+        assert refusal.value.code == "too_large"
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""\n', "'''\n"])
+def test_texts_and_comments_are_under_no_such_limit(tmp_path, quote):
+    text = "[{a." * 30_000 + "a." * 99 + "b" * 2000
+    lines = f"from = 2026-04-01\nto = 2026-04-01 # {text}\nreason = {quote}{text}{quote.strip()}"
+    assert vouched(tmp_path, lines).reason == text

@@ -120,7 +120,12 @@ DAMAGE = [
         '[groups]\na = ["A1"]\nb = ["a1"]\n[settings]',
         "kvant.toml, line 7: groups.b: account 'a1' is in group 'a' too",
     ),
-    ("kvant.toml", "[settings]", "x = " + "[" * 5000, "kvant.toml: is nested too deeply"),
+    (
+        "kvant.toml",
+        "[settings]",
+        "x = " + "[" * 5000,
+        "kvant.toml, line 5: tables and lists are nested",
+    ),
 ]
 
 

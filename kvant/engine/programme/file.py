@@ -12,8 +12,9 @@ from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding
 from kvant.common.words import _, joined, known
 from kvant.engine.programme.settings import OF_OPTIONS, Setting, imply_settings
-from kvant.engine.programme.structure import as_text, check_format, line_of, parse_toml, structure
+from kvant.engine.programme.structure import as_text, check_format, structure
 from kvant.engine.programme.terms import BadKey, Edition, Instrument
+from kvant.engine.programme.toml_text import line_of, parse_toml
 from kvant.engine.programme.trees import (
     Tree,
     check_depth,

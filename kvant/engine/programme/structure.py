@@ -1,7 +1,6 @@
 """TOML tables into attrs records, with errors that name the key."""
 
 import re
-import tomllib
 import types
 from collections.abc import Callable
 from datetime import date, datetime
@@ -25,17 +24,6 @@ _NUMBER = re.compile(r"[-+]?\d{1,12}(\.\d{1,18})?", re.ASCII)
 _MOST = 10**9
 
 
-def parse_toml(text: str, file: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text, parse_float=Decimal)
-    except RecursionError:
-        raise InputError(_("is nested too deeply"), file) from None
-    except (ValueError, ArithmeticError) as error:
-        line = re.search(r"at line (\d+)", str(error))
-        cause = _("is not valid TOML: {error}", error=error)
-        raise InputError(cause, file, int(line[1]) if line else None) from None
-
-
 def check_format(document: dict[str, Any], file: str, newest: int) -> None:
     version = document.get("format")
     if type(version) is not int or version < 1:
@@ -48,35 +36,12 @@ def check_format(document: dict[str, Any], file: str, newest: int) -> None:
 
 
 def structure(value: object, record: type[T]) -> T:
-    """Raises BadKey with the dotted path of the first thing wrong."""
+    """Returns a table as a record. Raises BadKey with the dotted path of the first thing wrong."""
     try:
         return _converter().structure(value, record)
     except Exception as error:
         path, cause = _first_fault(error)
         raise BadKey(".".join(path), cause) from None
-
-
-def line_of(text: str, key: str) -> int | None:
-    """The line of the file that comes closest to defining a dotted key."""
-    wanted, best, closest = key.split("."), None, 0
-    table: list[str] = []
-    seen: dict[str, int] = {}
-    for number, line in enumerate(text.splitlines(), 1):
-        if header := re.match(r"\s*(\[+)\s*([\w. \"]+?)\s*\]+\s*(#.*)?$", line):
-            table = header[2].replace('"', "").split(".")
-            if header[1] == "[[":
-                seen[header[2]] = seen.get(header[2], 0) + 1
-            for end in range(len(table), 0, -1):
-                if (prefix := ".".join(table[:end])) in seen:
-                    table.insert(end, str(seen[prefix]))
-            path = table
-        elif assignment := re.match(r"\s*([\w.\"]+)\s*=", line):
-            path = table + assignment[1].replace('"', "").split(".")
-        else:
-            continue
-        if len(path) > closest and wanted[: len(path)] == path:
-            best, closest = number, len(path)
-    return best
 
 
 def as_text(value: object) -> str:
