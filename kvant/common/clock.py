@@ -16,6 +16,7 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 MOSCOW = 3 * HOUR
 ZONE = timezone(timedelta(seconds=MOSCOW // SECOND))
+OFFSET_TEXT = "+03:00"
 NEVER = 2**63 - 1
 ONE_DAY = timedelta(days=1)
 FIRST_YEAR, LAST_YEAR = 1990, 2199
@@ -85,7 +86,7 @@ def clock_text(offset_ns: int) -> str:
 
 
 def moment_text(moment: int) -> str:
-    return f"{date_of(moment)}T{clock_text(time_of_day(moment))}+03:00"
+    return f"{date_of(moment)}T{clock_text(time_of_day(moment))}{OFFSET_TEXT}"
 
 
 def moment_words(moment: int) -> str:

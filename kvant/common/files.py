@@ -11,7 +11,10 @@ from kvant.common.words import _
 
 
 def write(path: Path, data: bytes, *, durable: bool = True) -> None:
-    """The bytes go to a hidden file beside the target, which then takes its place."""
+    """Writes a file whole or not at all, through a hidden file that then takes its place.
+
+    If ``durable``, the file and its name are on disk when this returns.
+    """
     partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(6)}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -21,12 +24,25 @@ def write(path: Path, data: bytes, *, durable: bool = True) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         partial.replace(path)
+        if durable:
+            _sync_folder(path.parent)
+            _sync_folder(path.parent.parent)
     except OSError as error:
         cause = _("cannot be written: {reason}", reason=os_words(error))
         raise InputError(cause, str(path), code="input_output") from None
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    """Puts a folder's list of names on disk, where the system can do that."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 @contextmanager

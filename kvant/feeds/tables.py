@@ -27,6 +27,7 @@ from kvant.feeds.formats import (
     order_logs,
     own,
     plaza,
+    posted,
     quik,
 )
 from kvant.feeds.layout import QUOTES, Layout
@@ -127,7 +128,8 @@ def _in_file(blank: Table, layouts: Sequence[Layout]) -> Recognised:
 
 
 def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
-    source = blank.source
+    source = posted.whole_requests(blank.source)
+    blank = evolve(blank, source=source)
     raw = source.head(_HEAD_BYTES)
     if not (start := text.start_of(raw)):
         return [Unrecognised(source.name, _("it is empty"))]

@@ -24,7 +24,7 @@ _LABEL = (
     "# Synthetic data\n\nWritten by `kvant demo`. Every contract, price, order and fee here is made up.\n"
 )
 _OWN_PROGRAMME = "programme.toml"
-_TABLES = ("contracts", "settlements", "marks", "orders", "trades", "volumes", "quotes")
+_TABLES = ("orders", "contracts", "settlements", "marks", "trades", "volumes", "quotes")
 _REPO_SYMBOL, _REPO_RATE = "SYNTHGCC", 14 * SCALE
 _MAKERS = ("MAKER1", "MAKER2", "MAKER3", "MAKER4", "MAKER5")
 _FIRST_ORDER = 2_030_000_000_000_000_001
@@ -59,7 +59,6 @@ def write_demo(root: Path, programme: Programme, month: date) -> int:
     files.write(label, _LABEL.encode())
     for name in _TABLES:
         (root / f"{name}.csv").unlink(missing_ok=True)
-    _write_tables(root, tables)
     named = (
         programme.id
         if programme.id in shipped_ids() and programme.file.name == f"{programme.id}.toml"
@@ -68,6 +67,9 @@ def write_demo(root: Path, programme: Programme, month: date) -> int:
     if named == _OWN_PROGRAMME:
         files.write(root / named, programme.file.text.encode())
     files.write(root / config.NAME, f'format = {config.FORMAT}\nprogramme = "{named}"\n'.encode())
+    # The log goes last, so that a demo which was cut short is refused, not settled without its trades.
+    log = {"orders": tables.pop("orders")}
+    _write_tables(root, tables | log)
     return check_ns
 
 

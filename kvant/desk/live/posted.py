@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kvant.common import clock, files
-from kvant.common.errors import InputError, argument, shown
+from kvant.common.errors import InputError, argument, os_words, shown
 from kvant.common.findings import summed
 from kvant.common.units import BLANK, units_text
 from kvant.common.words import _
@@ -19,12 +19,10 @@ from kvant.desk.documents import Result
 from kvant.desk.live.watch import Watch
 from kvant.engine.market import prices
 from kvant.engine.market.published import Market
-from kvant.feeds import capacity
 from kvant.feeds.containers import cells
+from kvant.feeds.formats import posted
+from kvant.feeds.formats.posted import FOLDER
 
-FOLDER = "posted"
-#: The time goes last, so that a line cut short can never read as another price.
-_HEADER, _LINE_END = b"symbol,price,iv,time\n", b"+03:00"
 #: How far a sender's clock may be ahead of ours.
 _SKEW_NS = 5 * clock.SECOND
 _NO_FIGURES = prices.Mark(BLANK, 0.0)
@@ -42,7 +40,7 @@ class _Point(NamedTuple):
 
 
 def post(watch: Watch, marks: Sequence[Mark]) -> Posted:
-    """All of them or none. Each may have a ``time``. Only one thread may call this at a time."""
+    """Stores all the marks or none. Each may have a ``time``. Only one thread may call this at a time."""
     with files.locked(watch.root / FOLDER):
         market, name = watch.newest_market(), None
         if new := _new(marks, market):
@@ -54,14 +52,16 @@ def post(watch: Watch, marks: Sequence[Mark]) -> Posted:
 
 
 def mend(root: Path) -> dict[str, str]:
-    """Drops each last line that a crash left unfinished, and gives them by file. None was ever confirmed."""
+    """Removes the requests that a kill left unfinished, and returns the first line of each by file."""
     with files.locked(root / FOLDER):
-        torn = {path.name: _mend(path) for path in sorted((root / FOLDER).glob("marks-*.csv"))}
-    return {name: line.decode(errors="replace") for name, line in torn.items() if line}
+        torn = {path.name: _mend(path) for path in sorted((root / FOLDER).glob(posted.NAMES))}
+    return {name: lines.splitlines()[0].decode(errors="replace") for name, lines in torn.items() if lines}
 
 
 def _new(marks: Sequence[Mark], market: Market) -> dict[_Point, prices.Mark]:
-    now, new = clock.now(), dict[_Point, prices.Mark]()
+    """Returns the marks that add something to those stored, and refuses one that contradicts them."""
+    now = clock.now()
+    new: dict[_Point, prices.Mark] = {}
     # In time order, so that each stored date is loaded once.
     for point, mark in sorted(_read(one, market, now) for one in marks):
         known = new.get(point) or _stored(point, market)
@@ -94,7 +94,7 @@ def _read(mark: Mark, market: Market, now: int) -> tuple[_Point, prices.Mark]:
 
 
 def _stored(point: _Point, market: Market) -> prices.Mark:
-    """A price that was fetched does not count, since one of the desk's own goes before it."""
+    """Returns the desk's own mark at a point. A fetched one does not count, since ours goes before it."""
     for stretch in market.history.stretches:
         if stretch.first_ns <= point.time_ns <= stretch.last_ns:
             marks = stretch.load()
@@ -117,7 +117,7 @@ def _lines(marks: Mapping[_Point, prices.Mark], market: Market) -> bytes:
     for (time_ns, key), mark in marks.items():
         symbol = contract.symbol if (contract := market.listing.contracts.get(key)) else key
         writer.writerow([symbol, *map(cell, mark, _NO_FIGURES), clock.moment_text(time_ns)])
-    return out.getvalue().encode()
+    return posted.request_bytes(out.getvalue().encode())
 
 
 def _confirm(marks: Mapping[_Point, prices.Mark], market: Market, name: str) -> None:
@@ -128,7 +128,7 @@ def _confirm(marks: Mapping[_Point, prices.Mark], market: Market, name: str) -> 
 
 @contextmanager
 def _appended(path: Path, lines: bytes) -> Iterator[None]:
-    """The lines are taken back if anything fails, within the block too."""
+    """Appends the lines, and takes them back if anything fails, within the block too."""
     size = None
     try:
         if path.exists():
@@ -141,8 +141,7 @@ def _appended(path: Path, lines: bytes) -> Iterator[None]:
                     file.flush()
                     os.fsync(file.fileno())
             else:
-                files.write(path, _HEADER + lines)
-                _sync_folders(path.parent, path.parent.parent)
+                files.write(path, posted.HEADER + lines)
         yield
     except BaseException:
         with suppress(OSError):
@@ -154,30 +153,16 @@ def _appended(path: Path, lines: bytes) -> Iterator[None]:
 
 
 def _mend(path: Path) -> bytes:
-    """What was dropped. A whole line that only lacks its line break is kept."""
+    """Cuts off an unfinished request and returns it. A whole one that lacks its last line break gets it."""
     with _writing(path), path.open("r+b") as file:
-        size = file.seek(0, os.SEEK_END)
-        file.seek(max(0, size - 1))
-        if file.read() in (b"", b"\n"):
-            return b""
-        file.seek(max(0, size - capacity.LINE_BYTES))
-        last = file.read().rpartition(b"\n")[2]
-        if last.endswith(_LINE_END):
+        end = posted.whole_size(file, file.seek(0, os.SEEK_END))
+        file.seek(max(0, end - 1))
+        last_byte, unfinished = file.read(1), file.read()
+        if unfinished:
+            file.truncate(end)
+        elif last_byte not in (b"", b"\n"):
             file.write(b"\n")
-            return b""
-        file.truncate(size - len(last))
-        return last
-
-
-def _sync_folders(*folders: Path) -> None:
-    """So that a new file's name is on disk too, where the system can do that."""
-    for folder in folders:
-        with suppress(OSError):
-            descriptor = os.open(folder, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+        return unfinished
 
 
 @contextmanager
@@ -185,5 +170,5 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = _("cannot be written: {reason}", reason=error.strerror or error)
+        cause = _("cannot be written: {reason}", reason=os_words(error))
         raise InputError(cause, f"{FOLDER}/{path.name}", code="input_output") from None

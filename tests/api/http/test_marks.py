@@ -7,9 +7,13 @@ import pytest
 
 from kvant.api.http import marks
 from kvant.common import clock
+from kvant.common.findings import Finding
+from kvant.common.units import SCALE
 from kvant.desk.live.posted import mend
+from kvant.feeds.folder import Folder
+from kvant.feeds.layout import MARKET
 from tests.api.http.clients import AT, BASE, centre, in_process, mark, post
-from tests.helpers import append, ask, edit, group, pick, run, warnings, write
+from tests.helpers import append, ask, edit, group, pick, settle, warnings, write
 
 FILE = "posted/marks-2026-04-01.csv"
 
@@ -128,20 +132,49 @@ def test_it_is_on_disk_before_the_reply_and_a_failed_write_is_taken_back(client,
     assert price_at(client) == "71"
 
 
-def test_a_torn_last_line_never_reads_as_another_price_and_loses_nothing_else(client, paper):
-    post(client, mark(69, "2026-04-01T10:10"))
+def prices_in(root):
+    """As a reader that knows nothing of the service finds them."""
+    (table,) = [table for table in Folder(root).tables(MARKET) if table.name == FILE]
+    rows = [part.records for part in table.parts() if not isinstance(part, Finding)]
+    return [price / SCALE for records in rows for price in records["price"].tolist()]
+
+
+def test_a_kill_at_any_byte_leaves_all_of_a_request_or_none(client, paper):
+    post(client, mark(69, "2026-04-01T10:10"), mark(68, "2026-04-01T10:11"))
     whole = (paper / FILE).read_bytes()
-    post(client, mark(71.25, "2026-04-01T10:20"))
-    last = (paper / FILE).read_bytes()[len(whole) :]
-    for cut in range(1, len(last) - 1):
-        (paper / FILE).write_bytes(whole + last[:cut])
-        done = run("spreads", paper, "--at", AT, "--format", "json")
-        assert FILE in done.err or '"69"' in done.out or "unfinished_line" in done.out
-        assert '"price": "7"' not in done.out
-        assert mend(paper) == {"marks-2026-04-01.csv": last[:cut].decode()}
-        assert (paper / FILE).read_bytes() == whole
+    post(client, *(mark(71.25 + n, f"2026-04-01T10:2{n}") for n in range(3)))
+    request = (paper / FILE).read_bytes()[len(whole) :]
+    for cut in range(len(request) + 1):
+        (paper / FILE).write_bytes(whole + request[:cut])
+        is_stored = cut >= len(request) - 1
+        assert prices_in(paper) == ([69, 68, 71.25, 72.25, 73.25] if is_stored else [69, 68])
+        assert bool(mend(paper)) == (cut > 0 and not is_stored)
+        assert (paper / FILE).read_bytes() == (whole + request if is_stored else whole)
+
+
+def test_a_large_request_that_was_cut_changes_no_statement_and_can_be_sent_again(client, paper):
+    post(client, mark(70, "2026-04-01T09:00"))
+    before = settle(paper)
+    many = [mark(70.6, f"2026-04-01T10:{n // 60:02}:{n % 60:02}") for n in range(3000)]
+    post(client, *many)
+    stored = (paper / FILE).read_bytes()
+    assert group(paper)["total"] != before["groups"][0]["total"]
+    for cut in (len(stored) // 2, stored.rindex(b"\n", 0, -1) + 1, len(stored) - 2):
+        (paper / FILE).write_bytes(stored[:cut])
+        assert settle(paper) == before
+        assert price_at(client) == "70"
+    assert post(client, *many).json()["stored"] == len(many)
+    assert (paper / FILE).read_bytes() == stored
+
+
+def test_a_torn_line_of_an_earlier_release_stops_nothing(client, paper):
+    whole = "symbol,price,iv,time\nBRM6,68,,2026-04-01T10:00:00+03:00\nBRM6,69,,2026-04-01T10:10:00+03:00\n"
+    last = "BRM6,71.25,,2026-04-01T10:20:00+03:00\n"
+    for cut in range(len(last) - 1):
+        write(paper / FILE).write_text(whole + last[:cut])
+        assert prices_in(paper) == [68, 69]
     for tail, price in ((last[:8], "69"), (last[:-9], "69"), (last[:-1], "71.25")):
-        (paper / FILE).write_bytes(whole + tail)
+        (paper / FILE).write_text(whole + tail)
         assert post(client, mark(70.3, "2026-04-01T10:55")).json()["stored"] == 1
         assert [price_at(client, at) for at in (AT, "2026-04-01T10:55")] == [price, "70.3"]
 
