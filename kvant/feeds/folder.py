@@ -15,10 +15,10 @@ from kvant.engine.market.published import Market
 from kvant.engine.rewards.trades import Trades
 from kvant.feeds import config
 from kvant.feeds.assembly.market import Groundwork
-from kvant.feeds.assembly.orders import Joined, Ledger, is_partial
 from kvant.feeds.config import Config
 from kvant.feeds.containers import sources
 from kvant.feeds.containers.sources import Source, Stamp
+from kvant.feeds.join.orders import Joined, Ledger, is_partial
 from kvant.feeds.layout import MARKET, ORDERS, TRADES
 from kvant.feeds.marks.table import MarkTable, held_back, holds_marks
 from kvant.feeds.parts.part import Part

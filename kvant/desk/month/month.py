@@ -20,7 +20,6 @@ from kvant.desk.jobs.days import DayJob, DayResult
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.obligations import KeptObligations
 from kvant.desk.month.roster import Group, Roster
-from kvant.desk.month.sides import with_inferred_sides
 from kvant.engine.obligations.spans import Obligations, SlotProblem
 from kvant.engine.obligations.windows import Window, contracts_of, month_schedule
 from kvant.engine.replay.events import OBLIGATION_WIDTH, TALLY_WIDTH
@@ -28,6 +27,7 @@ from kvant.engine.replay.plan import BookNumbers, Duty, QuoteChange, ReplayPlan,
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.scores import Score
 from kvant.engine.rewards.trades import Trades
+from kvant.feeds.join.sides import with_inferred_sides
 from kvant.feeds.log.index import Log, Pair
 
 #: For each trading day's span, the positions of the duties that lie in it.

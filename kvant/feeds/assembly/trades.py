@@ -12,10 +12,10 @@ from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar, period_of
 from kvant.engine.replay.events import BUY, SELL
 from kvant.engine.rewards.trades import ACTIVE, SURE, TAKEN_FOR_REPEAT, TRADE, UNKNOWN_SIDE, Trades
-from kvant.feeds.assembly.distinct import REPEAT, Columns, certainties, contradiction
-from kvant.feeds.assembly.future import DatedRows, far_future, future_row
 from kvant.feeds.assembly.market import by_type
-from kvant.feeds.assembly.repeats import first_equal
+from kvant.feeds.join.distinct import REPEAT, Columns, certainties, contradiction
+from kvant.feeds.join.future import DatedRows, far_future, future_row
+from kvant.feeds.join.repeats import first_equal
 from kvant.feeds.parts.own import Arrivals, Deletions, FeeRows, TradeRows
 from kvant.feeds.parts.part import Part
 from kvant.strikes.contracts import Listing

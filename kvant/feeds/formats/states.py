@@ -1,6 +1,6 @@
 """Tables with a row for each order, and trades with no counter order, as terminals and brokers give them.
 
-Neither is whole without the other: ``assembly/orders.py`` puts them together.
+Neither is whole without the other: ``kvant.feeds.join`` puts them together.
 """
 
 import re

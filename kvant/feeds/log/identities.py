@@ -11,7 +11,7 @@ import numpy as np
 
 from kvant.common.clock import SECOND
 from kvant.common.units import Flags, Ints
-from kvant.feeds.assembly.repeats import first_equal
+from kvant.feeds.join.repeats import first_equal
 from kvant.feeds.log.files import Run
 from kvant.feeds.log.spool import NUMBERS, Unpacked, effect
 

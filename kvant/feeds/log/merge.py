@@ -18,8 +18,8 @@ from kvant.common.units import Flags, Ints
 from kvant.common.words import _
 from kvant.engine.market.calendar import period_of
 from kvant.engine.replay.events import TRADE, Events
-from kvant.feeds.assembly.repeats import originals, unproven
 from kvant.feeds.assembly.trades import off_tick
+from kvant.feeds.join.repeats import originals, unproven
 from kvant.feeds.log.doubts import Doubter
 from kvant.feeds.log.files import Pair, Run
 from kvant.feeds.log.identities import Identities

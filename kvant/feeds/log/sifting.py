@@ -8,7 +8,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.engine.market.calendar import period_of
-from kvant.feeds.assembly.future import DatedRows, far_future, future_row
+from kvant.feeds.join.future import DatedRows, far_future, future_row
 from kvant.feeds.log.files import Activity, LogFile, Pair, Run
 
 Sifted = tuple[list[LogFile], list[Finding]]

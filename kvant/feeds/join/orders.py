@@ -19,10 +19,10 @@ from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.replay.events import ADD
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
-from kvant.feeds.assembly.events import events_of
-from kvant.feeds.assembly.lives import FILL, Lives
 from kvant.feeds.containers.frame import Coded
 from kvant.feeds.formats.states import FILLS, ORDER, OWN_DATE, STATES, Rows, holding
+from kvant.feeds.join.events import events_of
+from kvant.feeds.join.lives import FILL, Lives
 from kvant.feeds.layout import ORDERS, TRADES
 from kvant.feeds.parts.own import Fills, OrderRows, OrderStates, TradeRows
 from kvant.feeds.parts.part import Part

@@ -11,7 +11,7 @@ from kvant.common.errors import InputError, place
 from kvant.common.units import BLANK, Codes, Flags, Ints, units_text
 from kvant.common.words import _
 from kvant.engine.rewards.trades import PERHAPS_REPEAT, TAKEN_FOR_REPEAT, UNKNOWN_SIDE
-from kvant.feeds.assembly.repeats import first_equal, originals, unproven
+from kvant.feeds.join.repeats import first_equal, originals, unproven
 from kvant.feeds.parts import DERIVED
 
 #: A table of trades by column, with the better sources first.

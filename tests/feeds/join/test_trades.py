@@ -6,8 +6,8 @@ import pytest
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE
-from kvant.feeds.assembly.repeats import first_equal
 from kvant.feeds.folder import Folder
+from kvant.feeds.join.repeats import first_equal
 from tests.helpers import write_rows
 
 ACTIVE_FLAG = 0x20000000000

@@ -12,9 +12,9 @@ from kvant.common.findings import Finding
 from kvant.common.units import BLANK, Codes, Flags, Ints
 from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar, period_of
-from kvant.feeds.assembly.repeats import repeated
 from kvant.feeds.formats.states import NAME_OF_FILE, OWN_DATE, RESTING, TRADING_DAY, WITHDRAWN, Rows
 from kvant.feeds.formats.times import lacks_date
+from kvant.feeds.join.repeats import repeated
 
 #: ``order`` is a position among the orders, or -1. ``position`` is the row's own among all the fills.
 FILL = np.dtype(

@@ -6,8 +6,8 @@ from kvant.common.clock import NEVER, SECOND
 from kvant.common.units import Codes, Ints
 from kvant.common.words import _
 from kvant.engine.replay.events import ADD, AMEND, CANCEL, TRADE
-from kvant.feeds.assembly.lives import Lives, keyed
 from kvant.feeds.formats.states import LONGEST_LIFE, RESTING, WITHDRAWN, Rows
+from kvant.feeds.join.lives import Lives, keyed
 
 #: ``order`` is a position among the orders.
 EVENT = np.dtype([("time_ns", "i8"), ("quantity", "i8"), ("order", "i4"), ("action", "i1")])
