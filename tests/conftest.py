@@ -7,11 +7,23 @@ from hypothesis import HealthCheck, settings
 from kvant.desk.demo.folder import write_demo
 from kvant.engine.programme.file import shipped
 from tests.helpers import ROOT, SHARED
+from tests.loopback import namespace
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_report_header():
+    return f"loopback only: by {'a network namespace' if namespace.is_entered() else 'a guard in Python'}"
+
+
+@pytest.fixture(scope="session")
+def any_program():
+    """Lets a test start a program other than Python, which only a namespace can keep to loopback."""
+    if not namespace.is_entered():
+        pytest.skip("there is no network namespace here to keep a program other than Python to loopback")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -14,7 +14,7 @@ FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
 @pytest.fixture(scope="module")
-def walked(tmp_path_factory):
+def walked(tmp_path_factory, any_program):
     """The folder that the commands leave, and each command with what the manual shows and what it printed."""
     root, steps = tmp_path_factory.mktemp("walks"), []
     for block in re.findall(r"```console\n(.*?)```", TEXT, re.DOTALL):

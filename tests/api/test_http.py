@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 import yaml
@@ -247,7 +246,9 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_the_schema(client, 
     write(tmp_path / "schemathesis.toml", "[parameters]", '"path.id" = "paper"', '"path.month" = "2026-04"')
     checks = "not_a_server_error,response_schema_conformance,content_type_conformance,status_code_conformance"
     command = [
-        Path(sys.executable).with_name("schemathesis"),
+        sys.executable,
+        "-c",
+        "from schemathesis.cli import schemathesis; schemathesis()",
         "run",
         f"{client.base_url}/openapi.json",
         "--checks",

@@ -17,7 +17,7 @@ QUIET = [
 
 
 @pytest.fixture(scope="package")
-def browser():
+def browser(any_program):
     playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if path is None:
