@@ -1,4 +1,4 @@
-"""The minutes in which the month's log has events, from its index alone. They are held as bits."""
+"""Who wrote to the month's log in which minutes, from the log's index alone."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,17 +6,15 @@ from datetime import date
 from typing import NamedTuple
 
 from kvant.common import clock
+from kvant.desk.checks.minutes import MinutesByDate
 from kvant.desk.month.month import Month
+from kvant.desk.month.roster import Group
 from kvant.engine.replay.plan import Duty
 from kvant.feeds.log.index import LogFile, Pair
 
-DAY_MINUTES = clock.DAY // clock.MINUTE
-#: For each date, a bit for each of its minutes.
-ByDate = dict[date, int]
 
-
-class Role(NamedTuple):
-    """What one account does in one instrument: its calls, its puts, its futures, or a repo symbol."""
+class Quoter(NamedTuple):
+    """One account in one part of an instrument. ``kind`` is call, put, future, or a repo symbol."""
 
     group: str
     k: int
@@ -25,77 +23,84 @@ class Role(NamedTuple):
 
 
 class ActiveMinutes:
+    """The minutes that have events, by quoter, by account and by file."""
+
     def __init__(self, month: Month, duties: Sequence[Duty]) -> None:
-        self.pairs: dict[Role, set[Pair]] = defaultdict(set)
-        self.keys: dict[Role, set[str]] = defaultdict(set)
-        self.writers: dict[Role, set[LogFile]] = defaultdict(set)
-        #: With the heartbeats of the files that write it.
-        self.of_role: dict[Role, ByDate] = defaultdict(lambda: defaultdict(int))
-        self.of_account: dict[str, ByDate] = defaultdict(lambda: defaultdict(int))
-        #: Of the contracts that are due.
-        self.of_file: dict[LogFile, ByDate] = defaultdict(lambda: defaultdict(int))
-        self.fills: dict[date, set[str]] = defaultdict(set)
-        roles = _roles(month, duties)
-        for file, period, day in _periods(month):
-            beats = file.heartbeats.get(period, 0)
-            for pair, active in file.activity.get(period, {}).items():
-                self.of_account[pair[1].upper()][day] |= active.minutes | beats
+        #: A quoter's symbols and accounts as the log spells them, its contracts' keys, and its files.
+        self.pairs: dict[Quoter, set[Pair]] = defaultdict(set)
+        self.keys: dict[Quoter, set[str]] = defaultdict(set)
+        self.files: dict[Quoter, set[LogFile]] = defaultdict(set)
+        #: These two count the heartbeats of their files too.
+        self.of_quoter: dict[Quoter, MinutesByDate] = defaultdict(MinutesByDate)
+        self.of_account: dict[str, MinutesByDate] = defaultdict(MinutesByDate)
+        #: This counts only the contracts that are due.
+        self.of_file: dict[LogFile, MinutesByDate] = defaultdict(MinutesByDate)
+        self._filled_accounts: dict[date, set[str]] = defaultdict(set)
+        self._add_events(month, _quoters(month, duties))
+        for quoter, files in self.files.items():
+            self.keys[quoter] = {month.roster.key(symbol) for symbol, _account in self.pairs[quoter]}
+            self._add_heartbeats(quoter, files)
+
+    def has_events(self, group: Group, day: date) -> bool:
+        """Whether any account of a group has an event or a heartbeat on a date."""
+        return any(by_date[day] for account, by_date in self.of_account.items() if group.has(account))
+
+    def has_fills(self, group: Group, day: date) -> bool:
+        """Whether the log shows a fill of a group on a date."""
+        return any(group.has(account) for account in self._filled_accounts[day])
+
+    def _add_events(self, month: Month, quoters: dict[Pair, Quoter]) -> None:
+        for file, period in _periods(month):
+            day = clock.date_of(period)
+            heartbeats = file.heartbeats.get(period, 0)
+            for pair, active in file.activity[period].items():
+                _symbol, account = pair
+                self.of_account[account.upper()].add(day, active.minutes | heartbeats)
                 if active.trades:
-                    self.fills[day].add(pair[1])
-                if role := roles.get(pair):
-                    self.pairs[role].add(pair)
-                    self.writers[role].add(file)
-                    self.of_role[role][day] |= active.minutes
-                    self.of_file[file][day] |= active.minutes
-        for role, files in self.writers.items():
-            self.keys[role] = {month.roster.key(symbol) for symbol, _account in self.pairs[role]}
-            for file in files:
-                for period, beats in file.heartbeats.items():
-                    self.of_role[role][clock.date_of(period)] |= beats
-                    self.of_account[role.account][clock.date_of(period)] |= beats
+                    self._filled_accounts[day].add(account)
+                if quoter := quoters.get(pair):
+                    self.pairs[quoter].add(pair)
+                    self.files[quoter].add(file)
+                    self.of_quoter[quoter].add(day, active.minutes)
+                    self.of_file[file].add(day, active.minutes)
+
+    def _add_heartbeats(self, quoter: Quoter, files: Iterable[LogFile]) -> None:
+        for file in files:
+            for period, heartbeats in file.heartbeats.items():
+                day = clock.date_of(period)
+                self.of_quoter[quoter].add(day, heartbeats)
+                self.of_account[quoter.account].add(day, heartbeats)
 
 
 def books_of(month: Month, files: Iterable[LogFile]) -> dict[str, frozenset[str]]:
-    """By group, the contracts that some files write."""
+    """Returns, by group, the keys of the contracts that some files write."""
+    written = {pair for file in files for pairs in file.activity.values() for pair in pairs}
     keys = defaultdict(set)
-    for pair in {
-        pair for file in files for pairs in file.activity.values() for pair in pairs
-    } & month.routes.keys():
-        keys[month.routes[pair]].add(month.roster.key(pair[0]))
+    for symbol, account in written & month.routes.keys():
+        keys[month.routes[symbol, account]].add(month.roster.key(symbol))
     return {group: frozenset(own) for group, own in sorted(keys.items())}
 
 
-def minutes_of(day: date, start_ns: int, end_ns: int) -> int:
-    """The whole minutes of a date that lie within a span."""
-    midnight = clock.midnight(day)
-    first = max(0, -((midnight - start_ns) // clock.MINUTE))
-    stop = min(DAY_MINUTES, (end_ns - midnight) // clock.MINUTE)
-    return ((1 << stop - first) - 1) << first if first < stop else 0
-
-
-def last_before(minutes: int, day: date, moment: int) -> int:
-    """The start of the last of a date's minutes that began before a moment; its midnight if none did."""
-    earlier = minutes & minutes_of(day, 0, moment + clock.MINUTE - 1)
-    return clock.midnight(day) + max(earlier.bit_length() - 1, 0) * clock.MINUTE
-
-
-def _periods(month: Month) -> Iterator[tuple[LogFile, int, date]]:
-    end_ns = min(clock.day_span(clock.date_of(month.end_ns - 1))[1], month.until_ns + 1)
+def _periods(month: Month) -> Iterator[tuple[LogFile, int]]:
+    """Yields each file with the start of each of its periods, up to the end of the month's last date."""
+    _start, last_date_end_ns = clock.day_span(clock.date_of(month.end_ns - 1))
+    end_ns = min(last_date_end_ns, month.until_ns + 1)
     for file in month.log.files:
         for period in file.activity:
             if month.start_ns <= period < end_ns:
-                yield file, period, clock.date_of(period)
+                yield file, period
 
 
-def _roles(month: Month, duties: Sequence[Duty]) -> dict[Pair, Role]:
-    series = {(duty.group, duty.due.window.k, duty.due.expiry) for duty in duties}
-    places = {
-        (group, one.key): (k, one.symbol if one.kind == "repo" else one.kind)
-        for group, k, expiry in series
-        for one in expiry.contracts
-    }
-    return {
-        pair: Role(group, *place, pair[1].upper())
-        for pair, group in month.routes.items()
-        if (place := places.get((group, month.roster.key(pair[0]))))
-    }
+def _quoters(month: Month, duties: Sequence[Duty]) -> dict[Pair, Quoter]:
+    """Returns the quoter of each symbol and account of the log whose series is due."""
+    due_series = {(duty.group, duty.due.window.k, duty.due.expiry) for duty in duties}
+    parts = {}
+    for group, k, series in due_series:
+        for contract in series.contracts:
+            kind = contract.symbol if contract.kind == "repo" else contract.kind
+            parts[group, contract.key] = k, kind
+    quoters = {}
+    for (symbol, account), group in month.routes.items():
+        if part := parts.get((group, month.roster.key(symbol))):
+            quoters[symbol, account] = Quoter(group, *part, account.upper())
+    return quoters

@@ -16,20 +16,19 @@ _TRADING_MINUTES = 60
 
 
 def check_dates(month: Month, duties: Sequence[Duty], activity: ActiveMinutes) -> Iterator[Doubt]:
-    """Each date on its own: Saturday's events do not speak for Monday, though they share a trading day."""
+    """Doubts each date that is due and has no log, has fills and no trades, or is closed and was traded.
+
+    Each date stands alone: Saturday's events do not speak for Monday, though they share a trading day.
+    """
     windows = defaultdict(list)
     for duty in duties:
         windows[duty.due.window.date, duty.group].append(duty.due.window)
     for (day, name), own in sorted(windows.items()):
         group = month.group(name)
         span = min(window.start_ns for window in own), max(window.end_ns for window in own)
-        if not any(
-            by_date.get(day) for account, by_date in activity.of_account.items() if group.has(account)
-        ):
+        if not activity.has_events(group, day):
             yield Doubt(Finding("no_log", group.about(day), span=span), name, None, *span, Effect.TIME)
-        elif any(map(group.has, activity.fills[day])) and not len(
-            month.trades.every(*clock.day_span(day), None)
-        ):
+        elif activity.has_fills(group, day) and not len(month.trades.every(*clock.day_span(day), None)):
             example = _("the log has trades on {date}, and no table of trades does", date=day)
             yield Doubt(Finding("missing_fees", example, span=span), name, None, *span)
     yield from _traded_when_closed(month, activity)
@@ -41,11 +40,12 @@ def _traded_when_closed(month: Month, activity: ActiveMinutes) -> Iterator[Doubt
         has_weekends = any(
             quantum.session == "weekend" for _k, one in terms for quantum in one.quanta.values()
         )
-        roles = [by_date for role, by_date in activity.of_role.items() if role.group == group.name]
-        for day in sorted({day for by_date in roles for day in by_date}):
-            if month.setup.calendar.session(day) != "closed" or not (has_weekends or day.weekday() < 5):
+        quoters = [by_date for quoter, by_date in activity.of_quoter.items() if quoter.group == group.name]
+        for day in sorted({day for by_date in quoters for day in by_date}):
+            could_be_due = has_weekends or day.weekday() < 5
+            if month.setup.calendar.session(day) != "closed" or not could_be_due:
                 continue
-            busiest = max(by_date.get(day, 0).bit_count() for by_date in roles)
-            if busiest >= _TRADING_MINUTES or (busiest and any(map(group.has, activity.fills[day]))):
+            busiest = max(len(by_date[day]) for by_date in quoters)
+            if busiest >= _TRADING_MINUTES or (busiest and activity.has_fills(group, day)):
                 span = clock.day_span(day)
                 yield Doubt(Finding("calendar_differs", group.about(day), span=span), group.name, None, *span)

@@ -10,8 +10,9 @@ from attrs import evolve
 
 from kvant.common import clock
 from kvant.common.warning_kinds import DOUBTS
-from kvant.desk.checks.activity import ActiveMinutes, books_of, last_before, minutes_of
+from kvant.desk.checks.activity import ActiveMinutes, books_of
 from kvant.desk.checks.dates import check_dates
+from kvant.desk.checks.minutes import Minutes
 from kvant.desk.checks.silences import check_silences
 from kvant.desk.checks.vouching import is_vouched
 from kvant.desk.checks.zones import check_zones
@@ -30,24 +31,21 @@ def examine(
     of_fills: Sequence[Doubt],
     activity: ActiveMinutes | None = None,
 ) -> list[Doubt]:
-    """``of_fills`` come from ``check_fills``, whose result a caller may keep while the days stand."""
+    """Returns every doubt about the log, the trades and the prices behind some duties.
+
+    ``of_fills`` come from ``check_fills``, whose result a caller may keep while the days stand.
+    """
     activity = activity or ActiveMinutes(month, duties)
     of_books = list(_of_books(month, days))
     of_feeds = list(_of_feeds(month))
-    losses = [
-        one
-        for one in [*of_fills, *of_feeds, *of_books]
-        if one.finding.code in _LOSSES and one.effect & Effect.TIME
-    ]
-    gaps = list(
-        check_silences(month, duties, activity, days, [one for one in losses if not is_vouched(month, one)])
-    )
+    losses = [doubt for doubt in [*of_fills, *of_feeds, *of_books] if _proves_loss(month, doubt)]
+    gaps = list(check_silences(month, duties, activity, days, losses))
     of_log = [
         *check_dates(month, duties, activity),
         *gaps,
         *of_feeds,
-        *(_since_last_event(month, doubt, activity, gaps) for doubt in of_fills),
-        *(_since_gap(doubt, gaps) for doubt in of_books),
+        *(_reach_of_missing_fill(doubt, activity, gaps) for doubt in of_fills),
+        *(_reach_of_book_fault(doubt, gaps) for doubt in of_books),
     ]
     return [
         *(doubt for doubt in of_log if not (doubt.effect & Effect.TIME and is_vouched(month, doubt))),
@@ -56,60 +54,92 @@ def examine(
     ]
 
 
+def _proves_loss(month: Month, doubt: Doubt) -> bool:
+    is_loss = doubt.finding.code in _LOSSES and bool(doubt.effect & Effect.TIME)
+    return is_loss and not is_vouched(month, doubt)
+
+
 def _of_books(month: Month, days: Sequence[ReplayedDay]) -> Iterator[Doubt]:
-    """Where every order is ended by the close, no cancel is lost, so no time is counted in excess."""
+    """Yields a doubt for each fault that the replay met in a book.
+
+    Where every order is ended by the close, no cancel is lost, so no time is counted in excess.
+    """
     replayed = {(group, month.roster.key(symbol)) for (symbol, _account), group in month.routes.items()}
     for job, books, result, _tallies in days:
         for book, finding in result.faults:
-            (group, key), (first_ns, last_ns) = books[book], finding.span or (job.start_ns, job.end_ns)
-            reach = job.start_ns, job.end_ns, Effect.TIME
-            if finding.code == "crossed_book" and not result.resting[book]:
+            group, key = books[book]
+            if (group, key) not in replayed:
+                continue
+            first_ns, last_ns = finding.span or (job.start_ns, job.end_ns)
+            ends_empty = not result.resting[book]
+            if finding.code == "crossed_book" and ends_empty:
                 reach = first_ns, last_ns, Effect.MORE_TIME
-            elif finding.code == "unknown_order" and not result.resting[book]:
+            elif finding.code == "unknown_order" and ends_empty:
                 reach = job.start_ns, last_ns, Effect.MORE_TIME
             elif finding.code == "repeated_rows":
                 reach = first_ns, job.end_ns, Effect.TIME
-            if (group, key) in replayed:
-                yield Doubt(finding, group, frozenset([key]), *reach)
+            else:
+                reach = job.start_ns, job.end_ns, Effect.TIME
+            yield Doubt(finding, group, frozenset([key]), *reach)
 
 
-def _gaps_in(doubt: Doubt, gaps: Sequence[Doubt]) -> list[Doubt]:
-    """Those that touch its book."""
-    return [
-        gap for gap in gaps if gap.group == doubt.group and doubt.keys and doubt.keys <= (gap.keys or set())
+def _gaps_in_book(doubt: Doubt, gaps: Sequence[Doubt]) -> list[Doubt]:
+    """Returns the gaps in the log that cover all the books of a doubt."""
+    if not doubt.keys:
+        return []
+    return [gap for gap in gaps if gap.group == doubt.group and gap.keys and doubt.keys <= gap.keys]
+
+
+def _reach_of_book_fault(doubt: Doubt, gaps: Sequence[Doubt]) -> Doubt:
+    """Starts a doubt at the gap in the log that came before its fault, since the gap explains the fault."""
+    fault_ns = doubt.finding.span[0] if doubt.finding.span else 0
+    starts = [
+        gap.start_ns for gap in _gaps_in_book(doubt, gaps) if doubt.start_ns <= gap.start_ns <= fault_ns
     ]
-
-
-def _since_gap(doubt: Doubt, gaps: Sequence[Doubt]) -> Doubt:
-    """A book's fault that follows a gap in the log is that gap's doing, and spares the time before it."""
-    first_ns = (doubt.finding.span or (0,))[0]
-    starts = (gap.start_ns for gap in _gaps_in(doubt, gaps) if doubt.start_ns <= gap.start_ns <= first_ns)
     return evolve(doubt, start_ns=min(starts, default=doubt.start_ns))
 
 
-def _since_last_event(month: Month, doubt: Doubt, activity: ActiveMinutes, gaps: Sequence[Doubt]) -> Doubt:
-    """A fill is missing. If the log has nothing in that minute, all the group's books are in doubt."""
-    span, own_gaps = doubt.finding.span, _gaps_in(doubt, gaps)
-    if not span or not doubt.effect & Effect.TIME:
+def _reach_of_missing_fill(doubt: Doubt, activity: ActiveMinutes, gaps: Sequence[Doubt]) -> Doubt:
+    """Starts a doubt about a missing fill at the last event that the log has before it.
+
+    If the log has nothing at all in the fill's minute, all the group's books are in doubt.
+    """
+    if not doubt.finding.span or not doubt.effect & Effect.TIME:
         return doubt
-    if all(any(gap.start_ns <= edge <= gap.end_ns for gap in own_gaps) for edge in span):
-        return evolve(doubt, end_ns=span[1], effect=Effect.MORE_TIME)
-    day, minutes, start_ns = clock.date_of(span[0]), 0, span[0]
-    for role in (role for role in activity.of_role if role.group == doubt.group):
-        minutes |= activity.of_role[role][day]
-        if activity.keys[role] & (doubt.keys or set()):
-            start_ns = min(start_ns, last_before(activity.of_role[role][day], day, span[0]))
-    if minutes & minutes_of(day, span[0] - clock.MINUTE + 1, span[0] + clock.MINUTE):
-        return evolve(doubt, start_ns=start_ns if start_ns < span[0] else clock.midnight(day))
-    return evolve(doubt, start_ns=min(start_ns, last_before(minutes, day, span[0])), keys=None)
+    fill_ns, end_ns = doubt.finding.span
+    own_gaps = _gaps_in_book(doubt, gaps)
+
+    def is_in_gap(moment: int) -> bool:
+        return any(gap.start_ns <= moment <= gap.end_ns for gap in own_gaps)
+
+    if is_in_gap(fill_ns) and is_in_gap(end_ns):
+        return evolve(doubt, end_ns=end_ns, effect=Effect.MORE_TIME)
+
+    day = clock.date_of(fill_ns)
+    of_group = Minutes()
+    start_ns = fill_ns
+    for quoter, by_date in activity.of_quoter.items():
+        if quoter.group != doubt.group:
+            continue
+        of_group |= by_date[day]
+        if doubt.keys and activity.keys[quoter] & doubt.keys:
+            start_ns = min(start_ns, by_date[day].last_before(day, fill_ns))
+    fills_minute = Minutes.within(day, fill_ns - clock.MINUTE + 1, fill_ns + clock.MINUTE)
+    if of_group & fills_minute:
+        return evolve(doubt, start_ns=start_ns if start_ns < fill_ns else clock.midnight(day))
+    return evolve(doubt, start_ns=min(start_ns, of_group.last_before(day, fill_ns)), keys=None)
 
 
 def _of_feeds(month: Month) -> Iterator[Doubt]:
-    """What a feed says of itself touches every book that its file writes."""
-    calendar, until_ns = month.setup.calendar, min(month.end_ns, month.until_ns + 1)
-    books = cache(
-        lambda name: books_of(month, [f for f in month.log.files if f.table.name == name] or month.log.files)
-    )
+    """Yields a doubt for what a file says of itself, on every book that the file writes."""
+    calendar = month.setup.calendar
+    until_ns = min(month.end_ns, month.until_ns + 1)
+
+    @cache
+    def books(name: str | None) -> dict[str, frozenset[str]]:
+        named = [file for file in month.log.files if file.table.name == name]
+        return books_of(month, named or month.log.files)
+
     for finding in month.log.findings:
         if finding.span and finding.concerns(month.start_ns, until_ns):
             end_ns = calendar.span(calendar.trading_day(finding.span[1] - 1))[1]
@@ -119,13 +149,15 @@ def _of_feeds(month: Month) -> Iterator[Doubt]:
 
 
 def _of_market(duties: Sequence[Duty]) -> Iterator[Doubt]:
-    """With a stale price, the limit and the ladder may both be wrong."""
+    """Yields a doubt for each fault of the market data. A stale price may move both limit and ladder."""
     for duty in duties:
         due, window = duty.due, duty.due.window
         for finding in due.findings:
-            keys, effect = frozenset(one.key for one in due.expiry.contracts), Effect.NONE
+            keys = frozenset(contract.key for contract in due.expiry.contracts)
+            effect = Effect.NONE
             if finding.code == "unlisted_strike":
-                keys, effect = frozenset([NO_CONTRACT]), Effect.MORE_TIME
+                keys = frozenset([NO_CONTRACT])
+                effect = Effect.MORE_TIME
             elif finding.code == "stale_price":
                 effect = Effect.TIME | Effect.FEES if window.instrument.is_option else Effect.TIME
             yield Doubt(finding, duty.group, keys, window.start_ns, window.end_ns, effect)

@@ -22,6 +22,7 @@ _ZONE_NS = 55 * clock.MINUTE
 
 
 def check_fills(month: Month, days: Sequence[ReplayedDay]) -> list[Doubt]:
+    """Returns the doubts that come of holding each day's fills against its trades."""
     doubts: list[Doubt] = []
     for group in month.groups:
         numbers = _contract_numbers(month, group)
@@ -31,81 +32,98 @@ def check_fills(month: Month, days: Sequence[ReplayedDay]) -> list[Doubt]:
 
 
 def _contract_numbers(month: Month, group: Group) -> dict[str, int]:
-    """The contracts that are compared: the trades' own numbers for them, and further ones."""
+    """Numbers the contracts that are compared, by key. Those that were traded keep the trades' numbers."""
     terms = month.setup.programme.terms_of(group.instruments)
+    listed = month.setup.market.listing.contracts
     logged = (
         month.roster.key(symbol) for (symbol, _account), name in month.routes.items() if name == group.name
     )
-    contracts, numbers = month.setup.market.listing.contracts, {}
+    numbers = {}
     for n, key in enumerate(dict.fromkeys([*month.trades.keys, *sorted(logged)])):
-        if month.roster.tick(key) and (
-            key not in contracts or any(one.covers(contracts[key]) for _k, one in terms)
-        ):
+        is_covered = key not in listed or any(one.covers(listed[key]) for _k, one in terms)
+        if is_covered and month.roster.tick(key):
             numbers[key] = n
     return numbers
 
 
 class _Comparison:
+    """One group's fills and trades of one trading day, matched by order."""
+
     def __init__(self, month: Month, group: Group, day: ReplayedDay, numbers: dict[str, int]) -> None:
         self._month, self._group, self._job = month, group, day.job
         self._keys = {n: key for key, n in numbers.items()}
-        of_book = np.array(
-            [numbers.get(key, -1) if name == group.name else -1 for name, key in day.books], dtype=np.int64
-        )
-        contracts = of_book[day.result.fills["book"]]
-        self._fills, self._fill_contracts = day.result.fills[contracts >= 0], contracts[contracts >= 0]
+
+        of_book = [numbers.get(key, -1) if name == group.name else -1 for name, key in day.books]
+        of_fill = np.array(of_book, dtype=np.int64)[day.result.fills["book"]]
+        self._fills = day.result.fills[of_fill >= 0]
+
         trades = month.trades.every(day.job.start_ns, day.job.end_ns, group.accounts)
-        self._trades = trades[
-            np.isin(trades["symbol"], list(self._keys)) & (trades["certainty"] != TAKEN_FOR_REPEAT)
-        ]
+        is_compared = np.isin(trades["symbol"], list(self._keys))
+        self._trades = trades[is_compared & (trades["certainty"] != TAKEN_FOR_REPEAT)]
+
+        # An order is a contract and a number. The rows below are the fills, and then the trades.
+        contracts = np.append(of_fill[of_fill >= 0], self._trades["symbol"])
+        order_ids = np.append(self._fills["order_id"], self._trades["order_id"])
+        hashed = order_ids * 1_000_003 + contracts
+        _hashes, self._first_row, order_of_row = np.unique(hashed, return_index=True, return_inverse=True)
+        self._order_of_fill, self._order_of_trade = np.split(order_of_row, [len(self._fills)])
+        self._contract_of_order = contracts[self._first_row]
 
     def doubts(self) -> Iterator[Doubt]:
+        yield from self._differing_lots()
+        yield from self._differing_zones()
+
+    def _differing_lots(self) -> Iterator[Doubt]:
         fills, trades = self._fills, self._trades
-        contracts = np.append(self._fill_contracts, trades["symbol"])
-        order_ids = np.append(fills["order_id"], trades["order_id"])
-        _orders, first, order = np.unique(
-            order_ids * 1_000_003 + contracts, return_index=True, return_inverse=True
-        )
-        of_fill, of_trade = order[: len(fills)], order[len(fills) :]
         is_passive = (trades["role"] == PASSIVE) & ~trades["negotiated"]
         if self._is_doubled():
             is_passive &= ~copies(trades)
-        logged, traded = (
-            _sums(of_fill, fills["quantity"], len(first)),
-            _sums(of_trade, trades["quantity"], len(first)),
-        )
-        passive = _sums(of_trade, trades["quantity"] * is_passive, len(first))
-        unlogged, untraded = np.maximum(passive - logged, 0), np.maximum(logged - traded, 0)
-        for contract in sorted(set(contracts[first][(unlogged + untraded) > 0].tolist())):
-            own = contracts[first] == contract
-            lots = int(unlogged[own].sum()), int(untraded[own].sum())
-            if lots[0] == lots[1]:
+        logged = self._lots_by_order(self._order_of_fill, fills["quantity"])
+        traded = self._lots_by_order(self._order_of_trade, trades["quantity"])
+        passive = self._lots_by_order(self._order_of_trade[is_passive], trades["quantity"][is_passive])
+        unlogged = np.maximum(passive - logged, 0)
+        untraded = np.maximum(logged - traded, 0)
+        for contract in sorted(set(self._contract_of_order[unlogged + untraded > 0].tolist())):
+            is_own = self._contract_of_order == contract
+            unlogged_lots = int(unlogged[is_own].sum())
+            untraded_lots = int(untraded[is_own].sum())
+            if unlogged_lots == untraded_lots:
                 continue  # The two sources number the parts of an iceberg differently.
-            if lots[0]:
-                yield self._log_lacks(
-                    contract, trades[is_passive & (own & (unlogged > 0))[of_trade]], lots[0]
-                )
-            if lots[1]:
-                yield self._trades_lack(contract, fills[(own & (untraded > 0))[of_fill]], lots[1])
-        if (surplus := (traded > logged) & (logged + passive > 0)).any():
-            yield from self._copied(trades[surplus[of_trade]])
-        both = first[of_trade] < len(fills)
-        apart = np.abs(trades["time_ns"][both] - fills["time_ns"][first[of_trade][both]])
+            if unlogged_lots:
+                lacks = (is_own & (unlogged > 0))[self._order_of_trade]
+                yield self._log_lacks(contract, trades[is_passive & lacks], unlogged_lots)
+            if untraded_lots:
+                lacks = (is_own & (untraded > 0))[self._order_of_fill]
+                yield self._trades_lack(contract, fills[lacks], untraded_lots)
+        has_surplus = (traded > logged) & (logged + passive > 0)
+        if has_surplus.any():
+            yield from self._copied(trades[has_surplus[self._order_of_trade]])
+
+    def _differing_zones(self) -> Iterator[Doubt]:
+        first_row = self._first_row[self._order_of_trade]
+        has_fill = first_row < len(self._fills)
+        apart = np.abs(self._trades["time_ns"][has_fill] - self._fills["time_ns"][first_row[has_fill]])
         if len(apart) and apart.min() > _ZONE_NS:
-            example = _(
-                "the trades and the log's fills are {hours} h apart", hours=round(apart.min() / clock.HOUR)
-            )
-            finding = self._of_trades("suspect_time_zone", example, trades[both])
+            hours = round(apart.min() / clock.HOUR)
+            example = _("the trades and the log's fills are {hours} h apart", hours=hours)
+            finding = self._of_trades("suspect_time_zone", example, self._trades[has_fill])
             yield Doubt(finding, self._group.name, None, self._job.start_ns, self._job.end_ns, Effect.FEES)
 
+    def _lots_by_order(self, orders: Ints, lots: Ints) -> Ints:
+        sums = np.zeros(len(self._first_row), dtype=np.int64)
+        np.add.at(sums, orders, lots)
+        return sums
+
     def _is_doubled(self) -> bool:
-        """Where every trade has a copy, the export is at fault, and the log is not."""
+        """Whether every trade has a copy. Then the export is at fault, and the log is not."""
         times = self._trades["time_ns"]
-        may_be = 2 * np.count_nonzero(times[1:] == times[:-1]) >= len(times) > 2
-        return bool(may_be and 2 * copies(self._trades).sum() >= len(times))
+        repeated_times = np.count_nonzero(times[1:] == times[:-1])
+        if len(times) <= 2 or 2 * repeated_times < len(times):
+            return False
+        return bool(2 * copies(self._trades).sum() >= len(times))
 
     def _log_lacks(self, contract: int, trades: Rows, lots: int) -> Doubt:
-        """The book is in doubt from that trade on; ``examine`` says how long before it."""
+        """Doubts a book from the first trade that the log lacks. ``examine`` says how long before it."""
         key = self._keys[contract]
         example = ngettext(
             "the log lacks {n:,} lot that the trades show as passive in {symbol}",
@@ -113,11 +131,15 @@ class _Comparison:
             lots,
             symbol=self._month.symbol(key),
         )
-        finding, start_ns = self._of_trades("fills_differ", example, trades), int(trades["time_ns"][0])
+        finding = self._of_trades("fills_differ", example, trades)
+        start_ns = int(trades["time_ns"][0])
         return Doubt(finding, self._group.name, frozenset([key]), start_ns, self._job.end_ns, Effect.TIME)
 
     def _trades_lack(self, contract: int, fills: Rows, lots: int) -> Doubt:
-        """Equal fills may be a doubled log instead. Then no fee is missing, but the book is wrong."""
+        """Doubts the fees of fills that the trades lack.
+
+        Equal fills may be a doubled log instead. Then no fee is missing, but the book is wrong.
+        """
         key, month = self._keys[contract], self._month
         example = ngettext(
             "the trades lack {n:,} lot that the log shows as filled in {symbol}",
@@ -125,7 +147,8 @@ class _Comparison:
             lots,
             symbol=month.symbol(key),
         )
-        (file, line), span = self._job.place(int(fills["origin"][0])), _span(fills)
+        file, line = self._job.place(int(fills["origin"][0]))
+        span = _span(fills)
         code = "fills_differ" if len(month.trades.rows) else "missing_fees"
         finding = Finding(code, self._group.about(example), file=file, line=line, span=span)
         _once, counts = np.unique(fills[["time_ns", "order_id", "quantity"]], return_counts=True)
@@ -137,8 +160,9 @@ class _Comparison:
         return Doubt(finding, self._group.name, frozenset([key]), *reach, Effect.UNKNOWN_FEES, lots)
 
     def _copied(self, trades: Rows) -> Iterator[Doubt]:
-        """Where the log has fewer fills than there are equal trades, the whole export may be doubled."""
-        if len(twice := trades[copies(trades)]):
+        """Doubts equal trades that the log has only once: the whole export may be doubled."""
+        twice = trades[copies(trades)]
+        if len(twice):
             finding = self._of_trades(
                 "fills_differ", _("the trades have equal rows that the log has only once"), twice
             )
@@ -147,14 +171,9 @@ class _Comparison:
             )
 
     def _of_trades(self, code: str, example: str, trades: Rows) -> Finding:
-        file, line = self._month.trades.files[trades["file"][0]], int(trades["line"][0])
+        file = self._month.trades.files[trades["file"][0]]
+        line = int(trades["line"][0])
         return Finding(code, self._group.about(example), file=file, line=line, span=_span(trades))
-
-
-def _sums(order: Ints, lots: Ints, orders: int) -> Ints:
-    sums = np.zeros(orders, dtype=np.int64)
-    np.add.at(sums, order, lots)
-    return sums
 
 
 def _span(rows: Rows) -> tuple[int, int]:
