@@ -61,7 +61,8 @@ def percent(value: Decimal) -> Fraction:
 
 
 def distinct(values: Ints) -> Ints:
-    """The different values, ascending. ``np.unique`` would import all of ``numpy.ma`` for it."""
+    """Returns the different values, ascending. ``np.unique`` is many times slower on a long array."""
     ordered = np.sort(values)
-    first: Ints = ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
-    return first
+    is_first = np.ones(len(ordered), dtype=bool)
+    is_first[1:] = ordered[1:] != ordered[:-1]
+    return ordered.compress(is_first)

@@ -13,7 +13,7 @@ from kvant.common.words import _, joined
 from kvant.desk.documents.quoting import Chain, ChainRow
 from kvant.desk.questions.spreads import price_text
 from kvant.engine.market.published import Market
-from kvant.engine.market.smile import Board, Smile
+from kvant.engine.market.smile import ImpliedVols, Smile
 from kvant.engine.obligations.doubts import stale_prices
 from kvant.engine.obligations.rows import no_forward_text, no_iv_text
 from kvant.feeds.folder import Folder
@@ -42,7 +42,7 @@ def chain(folder: Folder, asset: str, day: date, findings: Iterable[Finding] = (
 def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> list[ChainRow]:
     moment = clock.midnight(day)
     known = market.history.during(series, moment, moment + 1)
-    smile = Smile(Board(known, series), np.array([moment]))
+    smile = Smile(ImpliedVols(known, series), np.array([moment]))
     greeks = smile.greeks(np.arange(len(series.strikes))[None, :])
     used, user = np.append(greeks.record[0], smile.forward_record), _("the chain on {date}", date=day)
     notes += stale_prices(used[used >= 0], known, market.calendar, day, user, clock.day_span(day))

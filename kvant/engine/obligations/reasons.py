@@ -11,7 +11,7 @@ from attrs import evolve
 from kvant.common.units import BLANK, SCALE, from_units, units_text
 from kvant.common.words import _
 from kvant.engine.formulas import READING, Term
-from kvant.engine.market.smile import DAYS_A_YEAR, Board
+from kvant.engine.market.smile import DAYS_A_YEAR, ImpliedVols
 from kvant.engine.obligations.rows import SlotProblem
 from kvant.engine.obligations.sheet import Sheet
 from kvant.engine.obligations.spans import Obligations
@@ -21,10 +21,10 @@ _FORMULAS: WeakKeyDictionary[Sheet, dict[object, list[Term[Any]]]] = WeakKeyDict
 
 
 def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
-    window, prices, board = due.window, due.sheet.prices, due.sheet.board
+    window, prices, vols = due.window, due.sheet.prices, due.sheet.vols
     if (lead := int(row["price_record"])) >= 0:
-        yield Term("F" if board else "SP", _price(prices.price[lead]), prices.describe(lead))
-    if board and row["problem"] != SlotProblem.NO_FORWARD:
+        yield Term("F" if vols else "SP", _price(prices.price[lead]), prices.describe(lead))
+    if vols and row["problem"] != SlotProblem.NO_FORWARD:
         how = _("the listed strike nearest F")
         if row["central_record"] >= 0:
             how = _("supplied with {record}", record=prices.describe(row["central_record"]))
@@ -44,14 +44,14 @@ def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
         if state not in known:
             known[state] = list(_formula(due, row))
         yield from known[state]
-    clause = window.instrument.clause if board else window.quantum.clause
+    clause = window.instrument.clause if vols else window.quantum.clause
     yield Term(_("size"), int(row["size"]), _("lots on each side"), clause)
 
 
 def _formula(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
     sheet, values = due.sheet, {}
-    if sheet.board and "iv" in sheet.limit.needs:
-        yield from _volatility(sheet.board, row)
+    if sheet.vols and "iv" in sheet.limit.needs:
+        yield from _volatility(sheet.vols, row)
     for term in sheet.terms(row):
         value = term.value
         if isinstance(value, np.ndarray | np.generic):
@@ -64,8 +64,8 @@ def _formula(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
             yield Term(_("py_vollib vega"), theirs, _("black.greeks.analytical.vega, with r = 0"))
 
 
-def _volatility(board: Board, row: np.void) -> Iterator[Term[Any]]:
-    prices, record, iv = board.prices, int(row["iv_record"]), float(row["iv"])
+def _volatility(vols: ImpliedVols, row: np.void) -> Iterator[Term[Any]]:
+    prices, record, iv = vols.prices, int(row["iv_record"]), float(row["iv"])
     if record < 0 and iv:
         yield Term("IV", iv, _("interpolated from the other strikes (missing_iv=interpolate)"), READING)
         return
@@ -76,7 +76,7 @@ def _volatility(board: Board, row: np.void) -> Iterator[Term[Any]]:
     if prices.iv[record]:
         yield Term("IV", iv, _("given with that price"))
         return
-    future, days, is_call = board.solved_with(record)
+    future, days, is_call = vols.solved_with(record)
     about = {"future": Decimal(units_text(future)), "days": days}
     yield Term(
         "IV",

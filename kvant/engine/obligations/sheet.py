@@ -7,7 +7,7 @@ import numpy as np
 from kvant.common.units import BLANK, Flags, Ints
 from kvant.engine.formulas import Term
 from kvant.engine.market.prices import Prices
-from kvant.engine.market.smile import Board, Smile
+from kvant.engine.market.smile import ImpliedVols, Smile
 from kvant.engine.obligations.limits.limit import LimitInputs, limit_of
 from kvant.engine.obligations.relief import Relief
 from kvant.engine.obligations.rows import SPAN, Rows, SlotProblem
@@ -22,7 +22,7 @@ _UNLISTED, _NO_FORWARD, _NO_PRICE = map(
 
 
 class Sheet:
-    """A window with its prices. ``board`` is that of these prices, where the caller has it already."""
+    """A window with its prices. ``vols`` is that of these prices, where the caller has it already."""
 
     def __init__(
         self,
@@ -30,11 +30,11 @@ class Sheet:
         expiry: Expiry,
         prices: Prices,
         relief: Relief | None,
-        board: Board | None = None,
+        vols: ImpliedVols | None = None,
     ) -> None:
         self.window, self.expiry, self.prices, self.relief = window, expiry, prices, relief
         self.limit = limit_of(window)
-        self.board = board or (Board(prices, expiry) if window.instrument.is_option else None)
+        self.vols = vols or (ImpliedVols(prices, expiry) if window.instrument.is_option else None)
         #: The symbol whose price leads: the options' future, or the contract itself.
         self.lead_id = len(prices.symbols) - 1
 
@@ -44,8 +44,8 @@ class Sheet:
         rows = np.zeros((len(moments), len(self.window.slots)), dtype=SPAN)
         used = np.zeros(len(prices.records), dtype=bool)
         rows["slot"] = np.arange(rows.shape[1])
-        if self.board:
-            self._fill_ladder(rows, moments, self.board, used)
+        if self.vols:
+            self._fill_ladder(rows, moments, self.vols, used)
         else:
             self._fill_single(rows, moments)
         basis, problem = self._basis(rows), rows["problem"]
@@ -81,15 +81,15 @@ class Sheet:
     def _basis(self, rows: Rows) -> LimitInputs:
         price = self.prices.price[rows["price_record"][:, :1]]
         return LimitInputs(
-            price=np.maximum(price, 0) if self.board else np.where(price == BLANK, 0, price),
+            price=np.maximum(price, 0) if self.vols else np.where(price == BLANK, 0, price),
             tick=np.maximum(self.expiry.ticks[rows["contract"]], 1),
             iv=rows["iv"],
             vega=np.maximum(rows["vega"], 0),
             days=max((self.expiry.date - self.window.date).days, 1),
         )
 
-    def _fill_ladder(self, rows: Rows, moments: Ints, board: Board, used: Flags) -> None:
-        smile, (offsets, is_put, sizes) = Smile(board, moments), self.window.ladder
+    def _fill_ladder(self, rows: Rows, moments: Ints, vols: ImpliedVols, used: Flags) -> None:
+        smile, (offsets, is_put, sizes) = Smile(vols, moments), self.window.ladder
         centre = smile.central_strike[:, None]
         has_centre = centre != BLANK
         strike = centre + offsets * has_centre

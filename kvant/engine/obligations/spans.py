@@ -87,9 +87,9 @@ def with_given(sheet: Sheet, market: Market) -> Sheet:
     if not marks:
         return sheet
     prices = stored.with_marks(marks, market.given_ns)
-    keeps_ivs = sheet.board and marks.keys() == {sheet.lead_id} and sheet.board.last_ns < market.given_ns
-    board = sheet.board.with_later_future(prices) if sheet.board and keeps_ivs else None
-    return Sheet(sheet.window, sheet.expiry, prices, sheet.relief, board)
+    keeps_ivs = sheet.vols and marks.keys() == {sheet.lead_id} and sheet.vols.last_ns < market.given_ns
+    vols = sheet.vols.with_later_future(prices) if sheet.vols and keeps_ivs else None
+    return Sheet(sheet.window, sheet.expiry, prices, sheet.relief, vols)
 
 
 def from_sheet(
