@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[2]
 SOURCES = [
     "kvant/engine/market/volatility.py",
     "kvant/engine/obligations/limits/*.py",
-    "kvant/engine/obligations/relief.py",
+    "kvant/engine/obligations/easing.py",
     "kvant/engine/rewards/*.py",
     "kvant/greeks/limit.py",
 ]

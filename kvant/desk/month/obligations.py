@@ -109,4 +109,4 @@ def _same_rows(one: Obligations, other: Obligations) -> bool:
 def _extended(due: Obligations, rest: Obligations, since_ns: int) -> Obligations:
     before = due.rows.compress(due.rows["start_ns"] < since_ns)
     before["end_ns"] = np.minimum(before["end_ns"], since_ns)
-    return evolve(rest, rows=in_one([before, rest.compact().rows], DUE), sheet=None)
+    return evolve(rest, rows=in_one([before, rest.compact().rows], DUE), priced=None)

@@ -51,8 +51,8 @@ def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> Check:
 
 
 def _rows(setup: Setup, due: Obligations, quotes: Quotes, file: str, at: int) -> Iterator[CheckRow]:
-    prices = due.sheet.prices
-    if due.sheet.limit.source != "latest":  # A fix is centred on the latest price, whatever sets the limit.
+    prices = due.priced.prices
+    if due.priced.limit.source != "latest":  # A fix is centred on the latest price, whatever sets the limit.
         prices = setup.market.history.during(due.expiry, at, at + 1)
     fair = prices.price[prices.at(due.rows["contract"], at)].tolist()
     for row, terms, price in zip(due.rows, spread_rows(due, due.rows), fair, strict=True):

@@ -49,8 +49,8 @@ def nothing_due(setup: Setup, at: int) -> Finding:
 def without_running_price(dues: Sequence[Obligations], moment: int) -> Iterator[Finding]:
     """A note for each future whose last settlement still places a ladder at a moment of trading."""
     for due in dues:
-        if due.sheet.vols and due.sheet.limit.source == "latest" and due.window.holds(moment):
-            prices, record = due.sheet.prices, int(due.sheet.prices.at(due.sheet.lead_id, moment))
+        if due.priced.vols and due.priced.limit.source == "latest" and due.window.holds(moment):
+            prices, record = due.priced.prices, int(due.priced.prices.at(due.priced.lead_id, moment))
             if record >= 0 and not prices.is_mark[record]:
                 about = {
                     "symbol": due.expiry.underlying,

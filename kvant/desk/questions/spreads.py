@@ -71,7 +71,7 @@ def spread_rows(due: Obligations, rows: Rows) -> Iterator[SpreadRow]:
     window, series = due.window, due.expiry
     expiry = str(series.date) if window.instrument.asset else None
     columns = {name: rows[name].tolist() for name in rows.dtype.names or ()}
-    prices = due.sheet.prices.price[rows["price_record"]].tolist()
+    prices = due.priced.prices.price[rows["price_record"]].tolist()
     # A central strike that was supplied does not move with the future.
     nearest = set(rows["central_strike"][rows["central_record"] < 0].tolist()) - {BLANK}
     ranges = {strike: central_range(series, strike) for strike in nearest}

@@ -31,7 +31,7 @@ from kvant.engine.obligations.moment import obligations_at
 from kvant.engine.obligations.spans import SlotProblem
 from kvant.engine.replay.events import Cause
 from kvant.engine.rewards.rating import makers_by_symbol
-from kvant.engine.rewards.reward import Outlook, Stake
+from kvant.engine.rewards.reward import Outlook, WindowLoss
 
 
 def status(so_far: SoFar, silence_ns: int, *, timeline: bool = False) -> Status:
@@ -40,7 +40,7 @@ def status(so_far: SoFar, silence_ns: int, *, timeline: bool = False) -> Status:
     today = [one for one in so_far.today if month.is_asked(one.group)]
     running = [one for one in today if not one.score.is_over]
     outlooks = [(card.group, outlook) for card in cards for outlook in month.reward.outlooks(card)]
-    stakes = {window: stake for _group, outlook in outlooks for window, stake in outlook.stakes.items()}
+    losses = {window: loss for _group, outlook in outlooks for window, loss in outlook.losses.items()}
     last_ns = last_event_ns(month.log.runs(0, at + 1), at, month.runner.cache)
     beats = [file.last_heartbeat_ns for file in month.log.files if 0 < file.last_heartbeat_ns <= at]
     silent_ns = at - max([last_ns or min((one.score.window.start_ns for one in running), default=at), *beats])
@@ -50,7 +50,7 @@ def status(so_far: SoFar, silence_ns: int, *, timeline: bool = False) -> Status:
     ends = (score.window.end_ns - clock.SECOND for card in cards for score in card.scores)
     last_due = max((min(end_ns, at) for end_ns in ends), default=None)
     rows = (row for one in running for row in _rows(setup, one, at))
-    windows = (_window(one, stakes.get(one.score.window), so_far) for one in running)
+    windows = (_window(one, losses.get(one.score.window), so_far) for one in running)
     document: Status = {
         "programme": setup.programme.id,
         "at": clock.moment_text(at),
@@ -117,7 +117,7 @@ def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
         yield in_csv_order(row)
 
 
-def _window(one: Today, stake: Stake | None, so_far: SoFar) -> RunningWindow:
+def _window(one: Today, loss: WindowLoss | None, so_far: SoFar) -> RunningWindow:
     score, window, best = one.score, one.score.window, one.score.finished().grade
     slots = [n for n, due in enumerate(score.due_ns) if due]
     slack = min(score.slack_ns(n, score.reward.slot_minimum(window)) for n in slots)
@@ -136,8 +136,8 @@ def _window(one: Today, stake: Stake | None, so_far: SoFar) -> RunningWindow:
         "slack_to_full": float(min(slack, to_full) / clock.SECOND),
         "slots": len(slots),
         "failing": len(score.failing),
-        "lost": money(stake.lost if stake else None),
-        "at_risk": money(stake.at_risk if stake else None),
+        "lost": money(loss.lost if loss else None),
+        "at_risk": money(loss.at_risk if loss else None),
         "doubts": sorted(so_far.doubts.codes(one.group, score.due)),
     }
 

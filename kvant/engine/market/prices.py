@@ -42,12 +42,12 @@ class Mark(NamedTuple):
 
 
 def stacked(pieces: Iterable[Records]) -> Records:
-    """``np.concatenate`` would compare the pieces' fields one by one, which takes longer than the copy."""
+    """Joins pieces end to end. ``np.concatenate`` would spend longer on their fields than on the copy."""
     return np.frombuffer(bytearray().join(piece.data for piece in pieces), dtype=RECORD)
 
 
 def in_order(records: Records) -> Records:
-    """As ``Prices`` takes them. Of a symbol's two marks at one moment, the one given later stays."""
+    """Sorts records for ``Prices``. Of a symbol's two marks at one moment, the one given later stays."""
     ordered = records.take(np.lexsort((records["is_mark"], records["time_ns"], records["symbol"])))
     return stacked([ordered.compress(np.append(opens_moment(ordered), True)[: len(ordered)]), NO_RECORD])
 
@@ -62,7 +62,7 @@ def opens_moment(ordered: Records) -> Flags:
 
 
 class Prices:
-    """Records are addressed by position. Position -1 is a blank record that stands for "none"."""
+    """Records of prices, addressed by position. Position -1 is a blank record that stands for "none"."""
 
     def __init__(self, records: Records, symbols: Sequence[str], files: Sequence[str]) -> None:
         """``records`` are sorted by symbol and time, a mark after a settlement; the last is ``NO_RECORD``."""
@@ -113,7 +113,7 @@ class Prices:
         return both[both >= 0]
 
     def with_marks(self, marks: Mapping[int, Mark], moment: int) -> "Prices":
-        """``marks`` are by symbol, and take the place of any at that moment."""
+        """Returns these prices with marks added, by symbol. They take the place of any at that moment."""
         rows = [(n, moment, *mark, BLANK, BLANK, NO_FILE, 0, True, False) for n, mark in marks.items()]
         return Prices(
             in_order(stacked([self.records[:-1], np.array(rows, RECORD)])), self.symbols, self.files
@@ -121,8 +121,8 @@ class Prices:
 
     def dated_ns(self, records: Ints) -> Ints:
         """A moment within each record's own date."""
-        moments: Ints = self.time_ns[records] - DAY * ~self.is_mark[records]
-        return moments
+        times = self.time_ns[records]
+        return np.where(self.is_mark[records], times, times - DAY)
 
     def settlements(self, key: str) -> list[tuple[date, int]]:
         own = self.between(self.ids([key]), 0, NEVER)
@@ -137,7 +137,8 @@ class Prices:
         return (None, None) if file == NO_FILE else (self.files[file], line)
 
     def describe(self, record: int) -> str:
-        moment, (file, line) = int(self.time_ns[record]), self.origin(record)
+        moment = int(self.time_ns[record])
+        file, line = self.origin(record)
         source = _("given with the question") if file is None else place(file, line)
         about = {"symbol": self.symbol_of(record), "source": source}
         if self.is_mark[record]:

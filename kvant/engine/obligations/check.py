@@ -21,6 +21,8 @@ class Change:
 
 @frozen
 class Judgement:
+    """Why a set of orders does or does not meet a slot, its quote at the size that is due, and the fix."""
+
     cause: Cause
     detail: int
     bid_ticks: int | None
@@ -33,7 +35,8 @@ class _Side:
     """Levels from the best outwards. A level's depth is its price to a seller, and minus that to a buyer."""
 
     def __init__(self, side: int, levels: Iterable[tuple[int, int]]) -> None:
-        self.side, self.sign = side, -1 if side == BUY else 1
+        self.side = side
+        self.sign = -1 if side == BUY else 1
         self.levels = sorted(
             ((price, lots) for price, lots in levels if lots), key=lambda level: self.sign * level[0]
         )
@@ -63,28 +66,37 @@ class _Side:
 def judge(
     orders: Iterable[tuple[int, int, int]], *, size: int, limit_ticks: int, fair_ticks: int | None = None
 ) -> Judgement:
-    """``orders`` are (side, price, lots). ``fair_ticks`` centres the fix where there are no orders."""
+    """Holds orders of (side, price, lots) against a slot. ``fair_ticks`` centres a fix that has no orders."""
     levels: tuple[Counter[int], Counter[int]] = (Counter(), Counter())
     for side, price, lots in orders:
         levels[side][price] += lots
     bids, asks = _Side(BUY, levels[BUY].items()), _Side(SELL, levels[SELL].items())
     bid, ask = bids.quote(size), asks.quote(size)
-    cause, detail = Cause.QUOTED, 0
-    if bids.best is None or asks.best is None:
-        cause = Cause.NO_ASK if bids.total else Cause.NO_BID if asks.total else Cause.NO_ORDERS
-    elif bids.best >= asks.best:
-        cause = Cause.CROSSED
-    elif bid is None or ask is None:
-        cause, detail = Cause.SHORT_SIZE, size - bids.total if bid is None else asks.total - size
-    elif ask - bid > limit_ticks:
-        cause, detail = Cause.TOO_WIDE, ask - bid - limit_ticks
+    cause, detail = _cause(bids, asks, size, limit_ticks)
     if cause is Cause.QUOTED or limit_ticks < 1:
         return Judgement(cause, detail, bid, ask, ())
     starts = _uncrossed(bids, asks) if cause is Cause.CROSSED else [([], bids, asks)]
     fixes = [cancels + _reach(buy, sell, size, limit_ticks, fair_ticks) for cancels, buy, sell in starts]
-    return Judgement(
-        cause, detail, bid, ask, tuple(min(fixes, key=lambda fix: sum(abs(c.lots) for c in fix)))
-    )
+    smallest = min(fixes, key=lambda fix: sum(abs(change.lots) for change in fix))
+    return Judgement(cause, detail, bid, ask, tuple(smallest))
+
+
+def _cause(bids: _Side, asks: _Side, size: int, limit_ticks: int) -> tuple[Cause, int]:
+    """Returns the state of a book, and its detail as ``Cause.describe`` takes it."""
+    if bids.best is None:
+        return (Cause.NO_ORDERS if asks.best is None else Cause.NO_BID), 0
+    if asks.best is None:
+        return Cause.NO_ASK, 0
+    if bids.best >= asks.best:
+        return Cause.CROSSED, 0
+    bid, ask = bids.quote(size), asks.quote(size)
+    if bid is None:
+        return Cause.SHORT_SIZE, size - bids.total
+    if ask is None:
+        return Cause.SHORT_SIZE, asks.total - size
+    if ask - bid > limit_ticks:
+        return Cause.TOO_WIDE, ask - bid - limit_ticks
+    return Cause.QUOTED, 0
 
 
 def _uncrossed(bids: _Side, asks: _Side) -> list[tuple[list[Change], _Side, _Side]]:

@@ -11,13 +11,13 @@ from kvant.common.units import Flags, Ints
 from kvant.common.words import _, joined
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.prices import Prices
+from kvant.engine.obligations.priced_window import PricedWindow
 from kvant.engine.obligations.rows import Rows, SlotProblem, problem_text
-from kvant.engine.obligations.sheet import Sheet
 
 
-def findings_of(sheet: Sheet, rows: Rows, used: Flags, calendar: Calendar) -> Iterator[Finding]:
-    """Each has the window's span."""
-    window, span = sheet.window, (sheet.window.start_ns, sheet.window.end_ns)
+def findings_of(priced: PricedWindow, rows: Rows, used: Flags, calendar: Calendar) -> Iterator[Finding]:
+    """Yields the unlisted strikes, and the missing, interpolated or stale prices, with the window's span."""
+    window, span = priced.window, (priced.window.start_ns, priced.window.end_ns)
     if rows["problem"].any():
         unlisted = rows["problem"] == SlotProblem.UNLISTED
         for code, has in (
@@ -25,20 +25,20 @@ def findings_of(sheet: Sheet, rows: Rows, used: Flags, calendar: Calendar) -> It
             ("missing_price", ~unlisted & (rows["problem"] > 0)),
         ):
             if has.any():
-                example = joined(": ", [window, problem_text(window, sheet.expiry, rows[has.argmax()])])
+                example = joined(": ", [window, problem_text(window, priced.expiry, rows[has.argmax()])])
                 yield Finding(code, example, len(set(rows["slot"][has].tolist())), span=span)
-    if sheet.limit.quoting.missing_iv == "interpolate":
+    if priced.limit.quoting.missing_iv == "interpolate":
         guessed = rows[(rows["iv"] > 0) & (rows["iv_record"] < 0)]
         if len(guessed):
-            example = joined(": ", [window, sheet.expiry.contracts[guessed["contract"][0]].symbol])
+            example = joined(": ", [window, priced.expiry.contracts[guessed["contract"][0]].symbol])
             yield Finding("interpolated_iv", example, len(set(guessed["strike"].tolist())), span=span)
-    yield from stale_prices(np.flatnonzero(used[:-1]), sheet.prices, calendar, window.date, window, span)
+    yield from stale_prices(np.flatnonzero(used[:-1]), priced.prices, calendar, window.date, window, span)
 
 
 def stale_prices(
     used: Ints, prices: Prices, calendar: Calendar, day: date, user: object, span: tuple[int, int]
 ) -> Iterator[Finding]:
-    """A price is stale if the previous regular date's settlement should have taken its place.
+    """Yields a finding if the previous regular date's settlement should have replaced a price in use.
 
     ``prices`` are those of one expiry. A mark of that date will do for a contract that has never settled.
     """
@@ -55,7 +55,8 @@ def stale_prices(
     stale = old[has_settled[prices.symbol[old]] | (prices.time_ns[old] < settled_ns - DAY)]
     if len(stale):
         first = int(stale.max())  # The future, if it is among them.
-        dated, (file, line) = date_of(int(prices.dated_ns(np.array(first)))), prices.origin(first)
+        dated = date_of(int(prices.dated_ns(np.array(first))))
+        file, line = prices.origin(first)
         about = {"user": user, "symbol": prices.symbol_of(first), "date": dated}
         example = _("{user} uses {symbol} of {date}", **about)
         if prices.is_mark[first]:

@@ -4,11 +4,11 @@ from attrs import evolve, frozen
 
 from kvant.engine.market.history import History
 from kvant.engine.market.published import Market
+from kvant.engine.obligations.easing import easing_of
 from kvant.engine.obligations.limits.limit import limit_of
-from kvant.engine.obligations.relief import relief_of
+from kvant.engine.obligations.priced_window import PricedWindow
 from kvant.engine.obligations.rows import holding
-from kvant.engine.obligations.sheet import Sheet
-from kvant.engine.obligations.spans import Obligations, from_sheet, with_given
+from kvant.engine.obligations.spans import Obligations, obligations_of, with_given
 from kvant.engine.obligations.windows import Window
 
 
@@ -32,24 +32,28 @@ def obligations_at(window: Window, market: Market, moment: int) -> Obligations:
     last: list[_Steady] = market.remembered(window, list)
     steady = last[0] if last else None
     if not steady or steady.history is not market.history or not steady.start_ns <= moment < steady.end_ns:
-        last[:] = [steady := _steady(window, market, moment, steady)]
-    due, sheet = steady.due, with_given(steady.due.sheet, market)
-    if sheet is not due.sheet:
-        leads = sheet.prices.symbols[-1].upper() in market.given
+        steady = _steady(window, market, moment, steady)
+        last[:] = [steady]
+    due = steady.due
+    priced = with_given(due.priced, market)
+    if priced is not due.priced:
+        leads = priced.prices.symbols[-1].upper() in market.given
         start_ns = max(steady.start_ns, market.given_ns) if leads else steady.start_ns
-        due = from_sheet(sheet, market, start_ns, steady.end_ns, in_full=True)
-    return Obligations(window, due.expiry, holding(due.rows, moment), due.findings, sheet)
+        due = obligations_of(priced, market, start_ns, steady.end_ns, in_full=True)
+    return Obligations(window, due.expiry, holding(due.rows, moment), due.findings, priced)
 
 
 def _steady(window: Window, market: Market, moment: int, earlier: _Steady | None) -> _Steady:
     assert window.expiry is not None
-    history, source, span = market.history, limit_of(window).source, (window.start_ns, window.end_ns)
+    history = market.history
+    source = limit_of(window).source
+    span = window.start_ns, window.end_ns
     if source != "settlements":
         span = history.steady(window.expiry, moment, *span)
     sources = history.sources(window.expiry, *span)
     if earlier and earlier.sources == sources:
         return evolve(earlier, history=history)
-    sheet = Sheet(
-        window, window.expiry, history.during(window.expiry, *span, source), relief_of(window, market)
+    priced = PricedWindow(
+        window, window.expiry, history.during(window.expiry, *span, source), easing_of(window, market)
     )
-    return _Steady(history, sources, *span, from_sheet(sheet, market, *span, in_full=True))
+    return _Steady(history, sources, *span, obligations_of(priced, market, *span, in_full=True))

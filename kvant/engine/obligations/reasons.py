@@ -12,16 +12,16 @@ from kvant.common.units import BLANK, SCALE, from_units, units_text
 from kvant.common.words import _
 from kvant.engine.formulas import READING, Term
 from kvant.engine.market.smile import DAYS_A_YEAR, ImpliedVols
+from kvant.engine.obligations.priced_window import PricedWindow
 from kvant.engine.obligations.rows import SlotProblem
-from kvant.engine.obligations.sheet import Sheet
 from kvant.engine.obligations.spans import Obligations
 from kvant.greeks.reference import vollib_iv, vollib_vega
 
-_FORMULAS: WeakKeyDictionary[Sheet, dict[object, list[Term[Any]]]] = WeakKeyDictionary()
+_FORMULAS: WeakKeyDictionary[PricedWindow, dict[object, list[Term[Any]]]] = WeakKeyDictionary()
 
 
 def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
-    window, prices, vols = due.window, due.sheet.prices, due.sheet.vols
+    window, prices, vols = due.window, due.priced.prices, due.priced.vols
     if (lead := int(row["price_record"])) >= 0:
         yield Term("F" if vols else "SP", _price(prices.price[lead]), prices.describe(lead))
     if vols and row["problem"] != SlotProblem.NO_FORWARD:
@@ -39,7 +39,7 @@ def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
         yield Term(_("limit"), _price(row["limit"]), how)
     else:
         # A price that comes back brings the same terms, and a day of marks has few distinct prices.
-        known = _FORMULAS.setdefault(due.sheet, {})
+        known = _FORMULAS.setdefault(due.priced, {})
         state = (prices.price[lead], row["contract"], row["iv_record"], row["iv"])
         if state not in known:
             known[state] = list(_formula(due, row))
@@ -49,17 +49,20 @@ def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
 
 
 def _formula(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
-    sheet, values = due.sheet, {}
-    if sheet.vols and "iv" in sheet.limit.needs:
-        yield from _volatility(sheet.vols, row)
-    for term in sheet.terms(row):
+    priced, values = due.priced, {}
+    if priced.vols and "iv" in priced.limit.needs:
+        yield from _volatility(priced.vols, row)
+    for term in priced.terms(row):
         value = term.value
         if isinstance(value, np.ndarray | np.generic):
             value = from_units(value.item()) if value.dtype.kind == "i" else value.item()
         values[term.name] = value
         yield evolve(term, value=value)
         if term.name == "vega" and "t" in values and row["iv"]:
-            forward, strike = int(sheet.prices.price[row["price_record"]]) / SCALE, int(row["strike"]) / SCALE
+            forward, strike = (
+                int(priced.prices.price[row["price_record"]]) / SCALE,
+                int(row["strike"]) / SCALE,
+            )
             theirs = vollib_vega(forward=forward, strike=strike, years=values["t"], iv=float(row["iv"]))
             yield Term(_("py_vollib vega"), theirs, _("black.greeks.analytical.vega, with r = 0"))
 

@@ -16,7 +16,7 @@ from kvant.engine.obligations.windows import Window
 from kvant.engine.programme.terms import FixedPay
 from kvant.engine.rewards import formulas
 from kvant.engine.rewards.earnings import CounterKey, Earnings, Grade, total
-from kvant.engine.rewards.reward import Allowance, Outcome, Outlook, Reward, Stake
+from kvant.engine.rewards.reward import Allowance, Outcome, Outlook, Reward, WindowLoss
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
 from kvant.engine.rewards.trades import ACTIVE, Trades, fees
 
@@ -108,8 +108,8 @@ class Paid(Reward):
             key = best.counter_of(grade.window)
             if key not in costs and grade.met and grade.window.date not in misses[key].dates:
                 costs[key] = cost(grade, at_share(grade.window, 0, grade.fee))
-        stakes = {
-            score.window: Stake(
+        losses = {
+            score.window: WindowLoss(
                 lost=NO_MONEY - cost(grade, at_share(score.window, 1, grade.fee)),
                 at_risk=cost(grade, score.finished(score.failing).grade),
             )
@@ -117,7 +117,7 @@ class Paid(Reward):
         }
         allowances = {key: Allowance(count, key[:2] in void, costs.get(key)) for key, count in misses.items()}
         so_far = total(Earnings(over, [grade.window for grade in open_grades]).pay())
-        return [Outlook(None, so_far, reach, allowances, stakes)]
+        return [Outlook(None, so_far, reach, allowances, losses)]
 
 
 class OptionsPay(Paid):

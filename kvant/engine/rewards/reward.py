@@ -35,7 +35,7 @@ class Allowance:
     next_miss_cost: Decimal | None
 
 
-class Stake(NamedTuple):
+class WindowLoss(NamedTuple):
     """What a running window has taken from the month's best pay, and will if its failing slots stay so."""
 
     lost: Decimal
@@ -50,7 +50,7 @@ class Outlook:
     pay_so_far: Decimal
     best: Decimal
     allowances: dict[CounterKey, Allowance]
-    stakes: dict[Window, Stake] = field(factory=dict)
+    losses: dict[Window, WindowLoss] = field(factory=dict)
 
 
 class Reward(ABC):

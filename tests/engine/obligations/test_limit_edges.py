@@ -1,4 +1,4 @@
-"""Limits at their edges: which prices they follow, when no relief applies, and the largest figures."""
+"""Limits at their edges: which prices they follow, when no easing applies, and the largest figures."""
 
 from datetime import date
 from decimal import Decimal
@@ -8,8 +8,8 @@ from attrs import evolve
 
 from kvant import InputError
 from kvant.engine.market.volatility import periods
+from kvant.engine.obligations.easing import easing_of
 from kvant.engine.obligations.limits.limit import limit_of
-from kvant.engine.obligations.relief import relief_of
 from kvant.engine.programme.terms import Volatility
 from kvant.greeks import spread_limit
 from tests.engine.rewards.scoring import MARKET, windows
@@ -50,9 +50,9 @@ def test_the_mean_that_ends_a_period_is_of_the_days_before_it():
 
 
 @pytest.mark.parametrize("q", [1, 5])
-def test_a_window_without_a_contract_has_no_relief(q):
+def test_a_window_without_a_contract_has_no_easing(q):
     window = next(window for window in windows("agri-futures", [1]) if window.q == q)
-    assert (window.expiry, relief_of(window, MARKET)) == (None, None)
+    assert (window.expiry, easing_of(window, MARKET)) == (None, None)
 
 
 def test_the_smallest_tick_is_nine_places():

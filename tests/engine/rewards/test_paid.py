@@ -9,7 +9,7 @@ from attrs import evolve
 from kvant.common.clock import HOUR
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.paid import at_share
-from kvant.engine.rewards.reward import Stake
+from kvant.engine.rewards.reward import WindowLoss
 from kvant.engine.rewards.scores import Scorecard
 from tests.engine.rewards.scoring import card, score, windows, with_terms
 
@@ -148,7 +148,7 @@ def test_the_next_miss_costs_one_window_until_it_costs_the_month():
 
 
 @pytest.mark.parametrize(
-    ("quoted", "failing", "stake"),
+    ("quoted", "failing", "loss"),
     # Half-way through. At 30% it can still reach 80%, a term of 51,562.50 in place of 100,000, over 22.
     [
         (50, (), (0, 0)),
@@ -157,12 +157,12 @@ def test_the_next_miss_costs_one_window_until_it_costs_the_month():
         (30, (0,), ("2201.70", "2343.75")),
     ],
 )
-def test_what_a_running_window_has_lost_and_risks(quoted, failing, stake):
+def test_what_a_running_window_has_lost_and_risks(quoted, failing, loss):
     window = SPYF[10]
     running = evolve(
         score(window, quoted, until=window.start_ns + window.length_ns // 2), failing=frozenset(failing)
     )
-    assert outlook(0, running)[0].stakes == {window: Stake(*map(Decimal, stake))}
+    assert outlook(0, running)[0].losses == {window: WindowLoss(*map(Decimal, loss))}
     assert (
         running.slack_ns(0, running.reward.slot_minimum(window))
         == Fraction(quoted - 25, 100) * window.length_ns

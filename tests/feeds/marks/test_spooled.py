@@ -57,7 +57,7 @@ def everything(folder):
     """Each window's rows with the file and line of their prices, and the findings."""
     market = folder.market()
     dues = [obligations(window, market) for window in month(market)]
-    places = [list(map(due.sheet.prices.origin, due.rows["price_record"])) for due in dues]
+    places = [list(map(due.priced.prices.origin, due.rows["price_record"])) for due in dues]
     return [due.rows[["start_ns", "limit", "iv"]].tolist() for due in dues], places, market.findings
 
 

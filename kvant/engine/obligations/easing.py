@@ -17,7 +17,9 @@ from kvant.engine.programme.terms import Volatility
 
 
 @frozen
-class Relief:
+class Easing:
+    """The wider limit and the smaller size that hold in one period of high volatility."""
+
     figures: Volatility
     period: Period
 
@@ -25,7 +27,7 @@ class Relief:
         return math.ceil(usual * Fraction(self.figures.size_factor))
 
     def terms(self, usual: Term[Ints]) -> list[Term[Any]]:
-        """What takes the place of the usual limit."""
+        """Returns the steps that take the place of the usual limit."""
         figures, period, factor = self.figures, self.period, self.figures.spread_factor or ZERO
         why = _(
             "on {trigger}, at least {threshold}: the period runs to {last}",
@@ -42,10 +44,11 @@ class Relief:
         ]
 
 
-def relief_of(window: Window, market: Market) -> Relief | None:
+def easing_of(window: Window, market: Market) -> Easing | None:
+    """Returns the easing of a window, if its trading day lies in a period of high volatility."""
     figures = window.instrument.volatility
     if figures is None or window.q not in figures.quanta or window.expiry is None:
         return None
     history = tuple(market.history.settled.prices.settlements(window.expiry.contracts[0].key))
     holding = (period for period in periods(history, figures) if period.holds(window.trading_day))
-    return next((Relief(figures, period) for period in holding), None)
+    return next((Easing(figures, period) for period in holding), None)
