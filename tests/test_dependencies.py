@@ -8,8 +8,8 @@ from importlib.metadata import packages_distributions
 
 from tests.helpers import ROOT
 
-#: uvicorn parses requests with the first, and /docs serves the files of the second.
-NOT_IMPORTED = {"httptools", "fastapi-offline"}
+#: uvicorn parses requests with the first, /docs serves the second's files, and zoneinfo reads the third.
+NOT_IMPORTED = {"httptools", "fastapi-offline", "tzdata"}
 
 
 def name_of(requirement):

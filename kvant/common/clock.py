@@ -1,10 +1,14 @@
-"""Dates and moments. A moment is an integer of nanoseconds since 1970 UTC; dates are Moscow's."""
+"""Dates and moments. A moment is an integer of nanoseconds since 1970 UTC; dates are Moscow's.
+
+No other module knows Moscow's zone.
+"""
 
 import re
 import time
-from datetime import date, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import TypeVar
+from zoneinfo import ZoneInfo
 
 from kvant.common.errors import shown
 from kvant.common.units import Ints
@@ -64,6 +68,11 @@ def day_number(moment: Moments) -> Moments:
 def time_of_day(moment: Moments) -> Moments:
     """Returns the nanoseconds since the last midnight."""
     return (moment + MOSCOW) % DAY
+
+
+def from_local(local_ns: Moments) -> Moments:
+    """Returns the moment at which Moscow's clocks show a time, counted from their 1 January 1970."""
+    return local_ns - MOSCOW
 
 
 def date_of(moment: int) -> date:
@@ -178,8 +187,43 @@ def parse_offset(text: str) -> int:
     return (int(match[2]) * HOUR + int(match[3] or 0) * MINUTE) * (-1 if match[1] == "-" else 1)
 
 
-def parse_clock(text: str, zone_ns: int = MOSCOW) -> int:
-    """A time of day, as nanoseconds after Moscow's midnight of the same date."""
+def parse_zone(text: str) -> tzinfo:
+    """Returns the zone that an offset such as +05:00, or a name such as Europe/London, stands for."""
+    if text.upper() in _ZONES or _OFFSET.fullmatch(text):
+        return timezone(timedelta(seconds=parse_offset(text) // SECOND))
+    try:
+        if text not in ("localtime", "posixrules"):  # These differ from machine to machine.
+            return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        pass
+    raise ValueError(
+        _("{text} is neither an offset such as +03:00 nor a zone such as Europe/London", text=shown(text))
+    )
+
+
+def zone_shift(moment: int, zone: tzinfo) -> int | None:
+    """Returns what to add to a time that was read as Moscow's, but was written in another zone.
+
+    None if the zone's clocks skipped that time or showed it twice.
+    """
+    local = datetime(1970, 1, 1) + timedelta(seconds=(moment + MOSCOW) // SECOND)
+    offset = zone.utcoffset(local)
+    if offset is None or offset != zone.utcoffset(local.replace(fold=1)):
+        return None
+    return MOSCOW - int(offset.total_seconds()) * SECOND
+
+
+def states_zone(text: str) -> bool:
+    """Whether a written time ends with its own zone."""
+    match = _TIME.search(text)
+    return match is not None and bool(match[6])
+
+
+def parse_clock(text: str, zone_ns: int | None = None) -> int:
+    """Reads a time of day, as nanoseconds after Moscow's midnight of the same date.
+
+    One that states no zone is Moscow's, or ``zone_ns`` ahead of UTC.
+    """
     match = _TIME.fullmatch(text)
     if match is None:
         raise ValueError(_("{text} is not a time of day; write HH:MM or HH:MM:SS", text=shown(text)))
@@ -188,12 +232,14 @@ def parse_clock(text: str, zone_ns: int = MOSCOW) -> int:
         raise ValueError(_("{text} is not a time of day", text=shown(text)))
     if match[5]:
         hour = hour % 12 + (12 if match[5].upper() == "PM" else 0)
-    zone = parse_offset(match[6]) if match[6] else zone_ns
+    if match[6]:
+        zone_ns = parse_offset(match[6])
+    shift = 0 if zone_ns is None else MOSCOW - zone_ns
     fraction = int(match[4].ljust(9, "0")) if match[4] else 0
-    return hour * HOUR + minute * MINUTE + second * SECOND + fraction + MOSCOW - zone
+    return hour * HOUR + minute * MINUTE + second * SECOND + fraction + shift
 
 
-def parse_moment(text: str, day_first: bool | None = None, zone_ns: int = MOSCOW) -> int:
+def parse_moment(text: str, day_first: bool | None = None, zone_ns: int | None = None) -> int:
     match = _MOMENT.fullmatch(text)
     if match is None:
         cause = _("{text} is not a date with a time; write YYYY-MM-DD HH:MM:SS", text=shown(text))

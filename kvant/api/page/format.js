@@ -34,7 +34,9 @@ export function duration(seconds) {
 }
 
 // Whatever the browser's zone, times are Moscow's.
-const when = (value, options) => formatted(Intl.DateTimeFormat, value && new Date(value), { timeZone: "Europe/Moscow", ...options });
+const OFFSET = "+03:00";
+const local = (milliseconds) => new Date(milliseconds - Date.parse(`1970-01-01T00:00${OFFSET}`));
+const when = (value, options) => formatted(Intl.DateTimeFormat, value && local(new Date(value)), { timeZone: "UTC", ...options });
 export const time = (moment) => when(moment, { timeStyle: "short" });
 export const clock = (moment) => when(moment, { timeStyle: "medium" });
 export const hours = (span) => `${time(span.start)}–${time(span.end)}`;
@@ -44,5 +46,5 @@ export const longDate = (date) => when(date, { weekday: "long", day: "numeric", 
 export const weekday = (date) => when(date, { weekday: "short" });
 export const monthName = (month) => when(`${month}-01`, { month: "long", year: "numeric" });
 
-export const moscow = (milliseconds) => `${new Date(milliseconds + 3 * 3600_000).toISOString().slice(0, 19)}+03:00`;
+export const moscow = (milliseconds) => `${local(milliseconds).toISOString().slice(0, 19)}${OFFSET}`;
 export const daysAfter = (date, days) => new Date(Date.parse(date) + days * 86400_000).toISOString().slice(0, 10);

@@ -120,7 +120,9 @@ class Frame:
         values, codes = np.unique(column.values, return_inverse=True)
         spell = clock.moment_text if column.is_moment else str
         texts = ["" if value == BLANK else spell(value) for value in values.tolist()]
-        return Coded(codes, [text.removesuffix("+03:00") for text in texts] if column.is_naive else texts)
+        if column.is_naive:
+            texts = [text.removesuffix(clock.OFFSET_TEXT) for text in texts]
+        return Coded(codes, texts)
 
     def parse(self, name: str, parser: Callable[[str], T], blank: T = REQUIRED) -> Coded[T]:
         """``blank`` is the value of an empty cell; without it, an empty cell is refused."""
@@ -207,14 +209,10 @@ class Frame:
             self.refuse_where(numbers == long[0], name, cause)
         return numbers
 
-    def moments(self, name: str, blank: int = REQUIRED, zone_ns: int = clock.MOSCOW) -> Ints:
-        """``zone_ns`` is the zone of the times that carry none."""
-        column, frame = self.columns.get(name), self
-        if isinstance(column, Typed) and column.is_naive and zone_ns != clock.MOSCOW:
-            moved = np.where(column.values == BLANK, BLANK, column.values + (clock.MOSCOW - zone_ns))
-            frame = evolve(self, columns={name: Typed(moved, is_moment=True)})
-        order = self._day_first(name) if isinstance(column, Coded) else None
-        return frame._typed(name, True, lambda text: clock.parse_moment(text, order, zone_ns), blank)
+    def moments(self, name: str, blank: int = REQUIRED, zone_ns: int | None = None) -> Ints:
+        """Reads dates with times. A text that states no zone is Moscow's, or ``zone_ns`` ahead of UTC."""
+        order = self._day_first(name) if isinstance(self.columns.get(name), Coded) else None
+        return self._typed(name, True, lambda text: clock.parse_moment(text, order, zone_ns), blank)
 
     def epoch_moments(self, name: str, unit_ns: int = 1) -> Ints:
         units = self.identifiers(name)

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from kvant.common import clock
 from kvant.common.errors import shown
 from kvant.common.units import BLANK
 from kvant.common.words import _
@@ -21,7 +22,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _DIGITS_OF_UNITS = re.compile(r"(UTC|GMT) ?[-+]\d\d?(:\d\d)?|ISO ?8601|\b0 ?/ ?1\b", re.IGNORECASE)
-_OTHER_ZONE = re.compile(r"\b(UTC|GMT)\b(?! ?\+0?3(:00)?\b)", re.IGNORECASE)
+_ZONE = re.compile(r"\b(UTC|GMT)\b( ?[-+](1[0-4]|0?\d)(:[0-5]\d)?\b)?", re.IGNORECASE)
 _OTHER_SCALE = re.compile(r"\b(тыс|млн|коп|thousand|million|mln|kope)", re.IGNORECASE)
 
 
@@ -75,7 +76,7 @@ def _is_units(frame: Frame, has_zone: bool) -> bool:
     if texts and not any(map(_UNIT.fullmatch, texts.values())):
         return False
     for name, text in texts.items():
-        if _OTHER_SCALE.search(text) or (_OTHER_ZONE.search(text) and not has_zone):
+        if _OTHER_SCALE.search(text) or (_names_another_zone(text) and not has_zone):
             cause = _(
                 "{column} is said to be in {unit}. Write roubles, lots and Moscow time, or times with "
                 "their offset, and delete this row",
@@ -84,6 +85,10 @@ def _is_units(frame: Frame, has_zone: bool) -> bool:
             )
             frame.refuse(0, cause)
     return True
+
+
+def _names_another_zone(text: str) -> bool:
+    return any(clock.parse_zone(match[0].replace(" ", "")) != clock.ZONE for match in _ZONE.finditer(text))
 
 
 def _is_total(frame: Frame, row: int) -> bool:

@@ -54,8 +54,10 @@ def _column(array: Any) -> Column:
     if pa.types.is_timestamp(array.type):
         counts, unit = _integers(array), _UNIT_NS[array.type.unit]
         if ((counts == BLANK) | ((counts > 6 * 10**17 // unit) & (counts < _LATEST_NS // unit))).all():
-            moments = np.where(counts == BLANK, BLANK, counts * unit - (0 if array.type.tz else clock.MOSCOW))
-            return Typed(moments, is_moment=True, is_naive=not array.type.tz)
+            moments = counts * unit if array.type.tz else clock.from_local(counts * unit)
+            return Typed(
+                np.where(counts == BLANK, BLANK, moments), is_moment=True, is_naive=not array.type.tz
+            )
         zone = "Z" if array.type.tz else ""
         texts = array.cast(pa.timestamp(array.type.unit)).cast(pa.string()).to_pylist()
         return coded([text and text + zone for text in texts])

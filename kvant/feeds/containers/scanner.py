@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from kvant.common.clock import MOSCOW, SECOND
+from kvant.common.clock import SECOND, from_local
 from kvant.common.jit import compiled, inlined, lowest_bit, matches_at, word_at
 from kvant.common.units import BLANK, Codes, Ints
 from kvant.feeds.capacity import LINE_BYTES
@@ -20,6 +20,7 @@ from kvant.feeds.containers.scanning import COLON, CR, DECLINED, DOT, FULL, LF, 
 
 SKIP, TEXT, INTEGER, MOMENT = range(4)
 SPACE, QUOTE, HASH, PLUS, DASH, SLASH, LETTER_T, LETTER_Z = b' "#+-/TZ'
+_USUAL_ZONE_SECONDS = -from_local(0) // SECOND
 
 
 @compiled
@@ -39,10 +40,10 @@ def _minute(data: Codes, at: int) -> int:
 @inlined
 def _moment(data: Codes, start: int, end: int, minute: int) -> int:
     """Add to a minute what follows it: the seconds, any fraction and any zone. Or -1."""
-    zone = MOSCOW // SECOND
+    zone = _USUAL_ZONE_SECONDS
     if data[end - 1] == LETTER_Z:
         zone, end = 0, end - 1
-    for length in (3, 5, 6):  # +03, +0300, +03:00
+    for length in (3, 5, 6):  # +05, +0500, +05:00
         sign = end - length
         if sign - start >= 19 and data[sign] in (PLUS, DASH) and data[end] != LETTER_Z:
             hours = up_to_eight(data, sign + 1, 2)

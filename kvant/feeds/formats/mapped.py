@@ -48,7 +48,7 @@ class Mapping:
     columns: dict[str, str]
     values: dict[str, dict[str, str]] = field(factory=dict)
     time_format: str | None = None
-    timezone: str = "+03:00"
+    timezone: str = clock.OFFSET_TEXT
 
     def __attrs_post_init__(self) -> None:
         known = self.known_columns()
@@ -65,7 +65,7 @@ class Mapping:
             cause = _("must be a pattern such as %d/%m/%Y %H:%M:%S, or {units}", units=listed(EPOCH_UNITS))
             raise BadKey("time_format", cause)
         try:
-            clock.parse_offset(self.timezone)
+            clock.parse_zone(self.timezone)
         except ValueError as error:
             raise BadKey("timezone", str(error)) from None
 
@@ -75,7 +75,7 @@ class Mapping:
 
     @property
     def timing(self) -> Timing:
-        return Timing(self.time_format or None, clock.parse_offset(self.timezone))
+        return Timing(self.time_format or None, clock.parse_zone(self.timezone))
 
     def usual_columns(self) -> list[str]:
         """A table with a ``time`` may also have a ``date``, where the two are apart."""
@@ -83,7 +83,7 @@ class Mapping:
         return [*names, "date"] if "time" in names and "date" not in names else names
 
     def known_columns(self) -> list[str]:
-        return [*self.usual_columns(), *_OF_FILLS * (self.table == "trades")]
+        return [*self.usual_columns(), *_OF_FILLS] if self.table == "trades" else self.usual_columns()
 
     def theirs(self, name: str) -> str:
         return cells.heading(self.columns.get(name, name))
@@ -91,12 +91,16 @@ class Mapping:
 
 def layout_of(mapping: Mapping) -> Layout:
     base, mapped = mapping.base, mapping.columns.keys()
-    spared = {"counter_order_id", *["fee"] * bool(mapped & {"exchange_fee", "clearing_fee"})}
+    spared = {"counter_order_id"}
+    if mapped & {"exchange_fee", "clearing_fee"}:
+        spared.add("fee")
     needed = [name for name in base.required.split() if name not in spared]
     required = dict.fromkeys(map(mapping.theirs, [*needed, *mapped]))
     optional = [name for name in mapping.usual_columns() if name not in mapped and name not in required]
     is_usual_time = base.moments and mapping.timing == USUAL and "date" not in mapped
-    integers = base.integers.split() + ["time", "withdrawn"] * (mapping.time_format in EPOCH_UNITS)
+    integers = base.integers.split()
+    if mapping.time_format in EPOCH_UNITS:
+        integers += ["time", "withdrawn"]
     is_fills = mapping.table == "trades" and mapped & _OF_FILLS
     return states.PerhapsFills(
         name=_("{table} (mapped in kvant.toml)", table=mapping.table),
@@ -131,4 +135,8 @@ def _read(mapping: Mapping, frame: Frame) -> Iterable[Part]:
         return states.read_fills(frame, mapping.timing)
     if "time" in columns:
         columns["time"] = Typed(mapping.timing.moments(frame), is_moment=True)
+    if "expiry_time" in columns and mapping.timing.zone != clock.ZONE:
+        timing = evolve(mapping.timing, pattern=None)
+        expiries = timing.in_zone(frame, "expiry_time", timing.as_written(frame, "expiry_time", "expiry"))
+        columns["expiry_time"] = Typed(expiries, is_moment=True)
     return mapping.base.read(frame)

@@ -147,7 +147,7 @@ def _negotiated(frame: Frame) -> Flags:
 
 def _dated(frame: Frame, timing: Timing) -> tuple[Ints, int, bool]:
     """The rows' moments, where their dates are from, and whether the table has only whole seconds."""
-    times = timing.times(frame, "time", "date")
+    times = timing.as_written(frame, "time", "date")
     frame.refuse_where(times == BLANK, "time", _("is empty"))
     dating = OWN_DATE
     if (undated := lacks_date(times)).any():
@@ -159,22 +159,38 @@ def _dated(frame: Frame, timing: Timing) -> tuple[Ints, int, bool]:
             cause = _("has no dates: add the column Дата, or put a date such as 2026-04-30 in its name")
             raise InputError(cause, frame.file, code="missing_data")
         times = np.where(undated, times + midnight, times)
+    times = timing.in_zone(frame, "time", times)
     coarse = "time_us" not in frame and not (times % clock.SECOND).any()
     return _with_microseconds(frame, "time_us", times), dating, coarse
 
 
 def _withdrawals(frame: Frame, timing: Timing, rows: Rows) -> Ints:
     """An export may write midnight for no time, and leave out a date that is the order's own."""
-    times = timing.times(frame, "withdrawn", "withdrawn_date", may_lack_date=True)
+    times = timing.as_written(frame, "withdrawn", "withdrawn_date", may_lack_date=True)
     if isinstance(frame.columns["withdrawn"], Coded):
         is_zero = frame.parse("withdrawn", lambda text: not text.strip("0:."), False).array(bool)
         times = np.where(is_zero & (states_of(frame) != WITHDRAWN), BLANK, times)
+    times = _withdrawals_in_zone(frame, timing, times, rows["time_ns"])
     times = _with_microseconds(frame, "withdrawn_us", times)
     life_ns = np.where(lacks_date(times) | (times == BLANK), 0, times - rows["time_ns"])
     is_early = (life_ns <= -clock.SECOND) & (rows["dating"] == OWN_DATE)
     frame.refuse_where(is_early, "withdrawn", _("is before the order was placed"))
     frame.refuse_where(life_ns > LONGEST_LIFE, "withdrawn", _("is over a year after the order was placed"))
     return times
+
+
+def _withdrawals_in_zone(frame: Frame, timing: Timing, times: Ints, placed_ns: Ints) -> Ints:
+    """Moves withdrawals into the table's zone. One without a date takes the offset of its order's date."""
+    if timing.zone == clock.ZONE:
+        return times
+    undated = lacks_date(times)
+    midnights = np.where(undated, placed_ns - clock.time_of_day(placed_ns), 0)
+    moments = timing.in_zone(frame, "withdrawn", times + midnights)
+    is_later = undated & (moments <= placed_ns - clock.SECOND)
+    clocks_change = timing.shifts(placed_ns) != timing.shifts(placed_ns + 2 * clock.DAY)
+    cause = _("has no date, and the clocks changed after the order was placed; add withdrawn_date")
+    frame.refuse_where(is_later & clocks_change, "withdrawn", cause)
+    return moments - midnights
 
 
 def _with_microseconds(frame: Frame, name: str, times: Ints) -> Ints:

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 from attrs import evolve, frozen
@@ -20,32 +20,35 @@ _OF_DATES = re.compile(r"%[djcxwu]")
 
 
 def lacks_date(times: Ints) -> Flags:
-    """A time of day is kept as nanoseconds after midnight, which no moment is so small as."""
+    """Tells times of day from moments: they are nanoseconds after midnight, and no moment is so small."""
     undated: Flags = (times != BLANK) & (times < 3 * clock.DAY)
     return undated
 
 
 @frozen
 class Timing:
-    """``pattern`` is for ``strptime``, or names a unit since 1970. A time's own zone wins."""
+    """How a table writes its times. ``pattern`` is for ``strptime``, or names a unit since 1970.
+
+    A time is first read as Moscow's. Once its date is known, ``in_zone`` moves it, unless it stated a zone.
+    """
 
     pattern: str | None = None
-    zone_ns: int = clock.MOSCOW
+    zone: tzinfo = clock.ZONE
 
     def moments(self, frame: Frame) -> Ints:
-        """The column ``time``, and ``date`` where the two are apart."""
+        """Reads the column ``time``, with ``date`` where the two are apart."""
         if "date" not in frame and self.pattern is None:
-            return frame.moments("time", zone_ns=self.zone_ns)
-        times = self.times(frame, "time", "date")
+            return self.in_zone(frame, "time", frame.moments("time"))
+        times = self.as_written(frame, "time", "date")
         frame.refuse_where(times == BLANK, "time", _("is empty"))
         frame.refuse_where(lacks_date(times), "time", _("has no date, and there is no column of dates"))
-        return times
+        return self.in_zone(frame, "time", times)
 
-    def times(self, frame: Frame, name: str, date_name: str, *, may_lack_date: bool = False) -> Ints:
-        """Moments; times of day where neither column has a date; and BLANK for an empty cell or a 0."""
+    def as_written(self, frame: Frame, name: str, date_name: str, *, may_lack_date: bool = False) -> Ints:
+        """Reads moments; times of day where neither column has a date; and BLANK where no time is set."""
         column = frame.columns.get(name)
         if isinstance(column, Typed) and column.is_moment:
-            return frame.moments(name, BLANK, self.zone_ns)
+            return frame.moments(name, BLANK)
         if self.pattern in EPOCH_UNITS:
             given = frame.identifiers(name, 0) > 0
             times = np.full(len(frame), BLANK)
@@ -57,9 +60,9 @@ class Timing:
         if self.pattern:
             times = self._by_pattern(frame, name, date_name, self.pattern)
         elif _TIME_OF_DAY.match(next(filter(None, texts), "")):
-            times = frame.parse(name, lambda text: clock.parse_clock(text, self.zone_ns), BLANK).array()
+            times = frame.parse(name, clock.parse_clock, BLANK).array()
         else:
-            return frame.moments(name, BLANK, self.zone_ns)
+            return frame.moments(name, BLANK)
         apart = lacks_date(times) & (date_name in frame)
         if may_lack_date:
             apart &= frame.parse(date_name, bool, False).array(bool)
@@ -67,8 +70,41 @@ class Timing:
             times[apart] += frame.where(apart).midnights(date_name)
         return times
 
+    def in_zone(self, frame: Frame, name: str, moments: Ints) -> Ints:
+        """Moves a column's moments into the table's zone, but for those that state their own."""
+        if self.zone == clock.ZONE or self.pattern in EPOCH_UNITS:
+            return moments
+        is_local = (moments != BLANK) & ~self._state_zones(frame, name)
+        shifts = np.zeros(len(frame), dtype=np.int64)
+        shifts[is_local] = self.shifts(moments[is_local])
+        cause = _(
+            "was skipped or repeated when the clocks changed in {zone}; write its offset", zone=str(self.zone)
+        )
+        frame.refuse_where(shifts == BLANK, name, cause)
+        return moments + shifts
+
+    def shifts(self, moments: Ints) -> Ints:
+        """Returns what moves each moment into the table's zone, and BLANK where the clocks were changing."""
+        minutes, which = np.unique(moments // clock.MINUTE, return_inverse=True)
+        shifts = [clock.zone_shift(minute * clock.MINUTE, self.zone) for minute in minutes.tolist()]
+        return np.array([BLANK if shift is None else shift for shift in shifts], dtype=np.int64)[which]
+
+    def _state_zones(self, frame: Frame, name: str) -> Flags:
+        """Tells for each row whether its time carries a zone."""
+        column = frame.columns.get(name)
+        if isinstance(column, Typed) and column.is_moment:
+            return np.full(len(frame), not column.is_naive)
+        pattern = self.pattern
+
+        def states_zone(text: str) -> bool:
+            if pattern is None or (_TIME_OF_DAY.match(text) and not _fits(text, pattern)):
+                return clock.states_zone(text)
+            return "%z" in pattern
+
+        return frame.parse(name, states_zone, False).array(bool)
+
     def _by_pattern(self, frame: Frame, name: str, date_name: str, pattern: str) -> Ints:
-        """A pattern may describe the time's own cell, or the date's and the time's with a space between."""
+        """Reads by a pattern for the time's cell, or for the date's and the time's with a space between."""
         column, has_date = frame.raw(name), _OF_DATES.search(pattern)
 
         def parsed(text: str) -> int:
@@ -76,7 +112,7 @@ class Timing:
                 written = datetime.strptime(text, pattern)
             except (ValueError, re.error):
                 if has_date and _TIME_OF_DAY.match(text):
-                    return clock.parse_clock(text, self.zone_ns)
+                    return clock.parse_clock(text)
                 cause = _(
                     "{text} does not fit the time_format {pattern}", text=shown(text), pattern=shown(pattern)
                 )
@@ -89,8 +125,8 @@ class Timing:
                     _("{text} is outside the years {first} to {last}", text=shown(text), **years)
                 )
             since = (written.replace(tzinfo=written.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
-            zone_ns = 0 if written.tzinfo else self.zone_ns
-            return since * 1000 - zone_ns + (clock.MOSCOW if written.year == 1970 else 0)
+            moment = since * 1000 if written.tzinfo else clock.from_local(since * 1000)
+            return moment - clock.midnight(_EPOCH.date()) if written.year == 1970 else moment
 
         if date_name in frame and not _fits(next(filter(None, column.values), ""), pattern):
             pairs = zip(frame.raw(date_name).rows(), column.rows(), strict=True)

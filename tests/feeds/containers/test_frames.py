@@ -6,9 +6,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from kvant.common.clock import HOUR, parse_when
+from kvant.common.clock import parse_when, parse_zone
+from kvant.common.units import BLANK
 from kvant.feeds.containers import cells, parquet
 from kvant.feeds.containers.sources import Source
+from kvant.feeds.formats.times import Timing
 from kvant.feeds.layout import ORDERS, Layout
 
 
@@ -31,4 +33,5 @@ def test_a_layout_may_name_russian_headings():
 def test_a_zone_applies_only_to_times_that_carry_none(cell, moscow, tmp_path):
     pq.write_table(pa.table({"time": [cell, None]}), tmp_path / "t.parquet")
     (frame,) = parquet.frames(Source.of(tmp_path / "t.parquet", "t.parquet"), {"time": 0})
-    assert frame.moments("time", -1, zone_ns=5 * HOUR).tolist() == [parse_when(f"2026-04-01 {moscow}"), -1]
+    moments = Timing(zone=parse_zone("+05:00")).in_zone(frame, "time", frame.moments("time", BLANK))
+    assert moments.tolist() == [parse_when(f"2026-04-01 {moscow}"), BLANK]
