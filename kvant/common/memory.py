@@ -1,12 +1,13 @@
 """The one way to remember a result: under a key derived from the function and all its arguments."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol, TypeVar
 
 from kvant.common.keys import key_of
 
 T = TypeVar("T")
+Job = TypeVar("Job")
 
 
 class Disk(Protocol):
@@ -22,11 +23,15 @@ class Disk(Protocol):
 class Memory:
     """Holds the ``size`` results that were used last. With a ``disk``, results outlive the process too.
 
+    With ``weigh``, ``size`` is what they may weigh together, such as their bytes.
     Nothing is ever dropped by hand: a changed input gives another key, and the old result ages out.
     """
 
-    def __init__(self, size: int, disk: Disk | None = None) -> None:
-        self._size = size
+    def __init__(
+        self, size: int, disk: Disk | None = None, weigh: Callable[[Any], int] = lambda _one: 1
+    ) -> None:
+        self._room = size
+        self._weigh = weigh
         self._disk = disk
         self._results: dict[str, Any] = {}
         self._lock = threading.Lock()
@@ -40,9 +45,20 @@ class Memory:
             self.keep(key, result)
         return result
 
+    def map(self, function: Callable[[list[Job]], Iterable[T]], jobs: Sequence[Job]) -> list[T]:
+        """Returns the result of each job. ``function`` is given all the new jobs at once, to share out."""
+        keys = [key_of(job) for job in jobs]
+        results = {key: self.recall(key) for key in keys}
+        new = {key: job for key, job in zip(keys, jobs, strict=True) if results[key] is None}
+        for key, result in zip(new, function(list(new.values())), strict=True):
+            self.keep(key, result)
+            results[key] = result
+        return [results[key] for key in keys]
+
     def recall(self, key: str) -> Any:
         """Returns the result under a key, or None."""
-        result = self._results.get(key)
+        with self._lock:
+            result = self._results.get(key)
         if result is None and self._disk is not None:
             result = self._disk.get(key)
         if result is not None:
@@ -57,7 +73,12 @@ class Memory:
 
     def _hold(self, key: str, result: object) -> None:
         with self._lock:
-            self._results.pop(key, None)
+            self._drop(key)
             self._results[key] = result
-            while len(self._results) > self._size:
-                del self._results[next(iter(self._results))]
+            self._room -= self._weigh(result)
+            while self._room < 0:
+                self._drop(next(iter(self._results)))
+
+    def _drop(self, key: str) -> None:
+        if key in self._results:
+            self._room += self._weigh(self._results.pop(key))

@@ -57,7 +57,7 @@ def _as_json(value: Any, body: bytearray) -> object:
     if isinstance(value, dict):
         return {"dict": _as_json([list(item) for item in value.items()], body)}
     if isinstance(value, Text):
-        return {"text": _as_json([value.template, value.values, value.plural], body)}
+        return {"text": _as_json([value.template, value.plain_values(), value.plural], body)}
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, bytes):

@@ -28,6 +28,11 @@ class Text(str):
         """So that ``str(error)`` stays translatable."""
         return self
 
+    def plain_values(self) -> dict[str, Any]:
+        """Returns its values, with any that is no text, number or date put into words."""
+        plain = str | Integral | float | Decimal | date
+        return {name: one if isinstance(one, plain) else str(one) for name, one in self.values.items()}
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Text, (self.template, self.values, self.plural)
 

@@ -65,6 +65,27 @@ def test_a_result_is_worked_out_again_only_once_it_has_aged_out():
     assert [job.size for job in CALLS] == [1, 2, 3, 2]
 
 
+def test_heavy_results_leave_room_for_fewer():
+    memory = Memory(5, weigh=len)
+    for key, result in (("a", "xx"), ("b", "xx"), ("a", "xxx"), ("c", "x")):
+        memory.keep(key, result)
+    assert [memory.recall(key) for key in "abc"] == ["xxx", None, "x"]
+
+
+def test_only_the_new_jobs_of_many_are_done_and_each_once():
+    CALLS.clear()
+    memory = Memory(9)
+    memory.map(partial(map, doubled), [Job(2)])
+    assert memory.map(partial(map, doubled), [Job(size) for size in (1, 2, 3, 1)]) == [2, 4, 6, 2]
+    assert [job.size for job in CALLS] == [2, 1, 3]
+
+
+def test_a_text_is_packed_and_keyed_with_the_words_of_any_other_value():
+    text = _("{what}", what=ValueError(_("the last line")))
+    assert translated(unpack(pack(text)), "ru") == "последняя строка"
+    assert key_of(text) != key_of(_("{what}", what=ValueError("another")))
+
+
 def test_a_result_on_disk_outlives_its_memory(tmp_path):
     CALLS.clear()
     assert [Memory(0, Cache(tmp_path)).call(doubled, Job(4)) for _run in range(2)] == [8, 8]
