@@ -12,7 +12,7 @@ from kvant.common.words import _
 from kvant.engine.programme.terms import BadKey
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Column, Frame, Typed
-from kvant.feeds.formats import own, states
+from kvant.feeds.formats import own, quik, states
 from kvant.feeds.formats.times import EPOCH_UNITS, USUAL, Timing
 from kvant.feeds.layout import Layout
 from kvant.feeds.parts.part import Part
@@ -130,7 +130,9 @@ def _read(mapping: Mapping, frame: Frame) -> Iterable[Part]:
             column = frame.raw(name)
             columns[name] = Coded(column.codes, [ours.get(text.casefold(), text) for text in column.values])
     if mapping.base is _STATES:
-        return states.read_states(frame, mapping.timing)
+        return states.read_states(frame, mapping.timing, is_mapped=True)
+    if mapping.theirs("active") == "liquidity_indicator" and "active" not in mapping.values:
+        frame = quik.with_liquidity_in_words(frame)
     if mapping.table == "trades" and (not has_counter or mapping.columns.keys() & _OF_FILLS):
         return states.read_fills(frame, mapping.timing)
     if "time" in columns:

@@ -146,11 +146,10 @@ def read_calendar(frame: Frame) -> Iterator[SessionRows]:
 
 
 def read_quotes(frame: Frame) -> Iterator[Quote]:
-    """Of QUIK's table of orders, only what still rests is a quote."""
+    """Reads quotes. Of QUIK's table of orders, only what still rests is one."""
     if "action" in frame:
         raise InputError(_("is an order log; quotes are the orders that rest at one moment"), frame.file)
-    is_withdrawn = frame.parse("withdrawn", bool, False).array(bool)
-    frame = frame.where((states.states_of(frame) == states.RESTING) & ~is_withdrawn)
+    frame = states.still_resting(frame)
     lots = traded_lots(frame, "quantity")
     quotes = map(
         Quote,

@@ -6,12 +6,12 @@ After a column's Russian headings come its formal one, for DDE and ODBC, and tho
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from kvant.common.errors import InputError, listed
 from kvant.common.words import _, ngettext
 from kvant.feeds.containers import cells
-from kvant.feeds.containers.frame import Frame
+from kvant.feeds.containers.frame import Coded, Frame
 from kvant.feeds.formats.states import FILLS, STATES, read_fills, read_states
 from kvant.feeds.layout import Layout
 from kvant.feeds.parts.part import Part
@@ -25,6 +25,7 @@ _EXTRAS = "account|Счет|Торговый_счет|Код_клиента|CLIE
 #: The table of stop orders shares many headings with both.
 _OF_STOP_ORDERS = {"стопцена", "типстопзаявки", "stopprice", "stopordertype", "conditionprice"}
 _LEAST_COLUMNS = 4
+_LIQUIDITY = {"0": "", "1": "maker", "2": "taker"}
 
 
 @frozen(kw_only=True)
@@ -45,6 +46,7 @@ class _Picked(Layout):
 
 
 def _checked(required: str, read: Callable[[Frame], Iterable[Part]], frame: Frame) -> Iterable[Part]:
+    """Reads a table, or refuses it with the names of all the columns that it lacks."""
     columns = (column.split("|") for column in required.split())
     if absent := [heading.replace("_", " ") for name, heading, *others in columns if name not in frame]:
         cause = ngettext(
@@ -55,6 +57,17 @@ def _checked(required: str, read: Callable[[Frame], Iterable[Part]], frame: Fram
         )
         raise InputError(cause, frame.file, code="missing_data")
     return read(frame)
+
+
+def with_liquidity_in_words(frame: Frame) -> Frame:
+    """Spells out the liquidity indicator, in which 1 is the maker, 2 the taker, and 0 says nothing."""
+    column = frame.raw("active")
+    words = [_LIQUIDITY.get(text.removesuffix(".0"), text) for text in column.values]
+    return evolve(frame, columns={**frame.columns, "active": Coded(column.codes, words)})
+
+
+def _read_trades(frame: Frame) -> Iterable[Part]:
+    return read_fills(with_liquidity_in_words(frame))
 
 
 _OF_ORDERS = (
@@ -87,7 +100,7 @@ TRADES_TABLE = _Picked(
     "exchange_fee|ФБ_комиссия|Биржевая_комиссия|Exchange_commission "
     "clearing_fee|Клиринговая_комиссия|Clearing_commission fee|Комиссия_ТС|TS_commission "
     f"technical_fee|ТЦ_комиссия|TC_commission active|Индикатор_ликвидности|Liquidity_indicator {_EXTRAS}",
-    read=partial(_checked, _OF_TRADES, read_fills),
+    read=partial(_checked, _OF_TRADES, _read_trades),
     integers="order_id trade_id time_us",
 )
 LAYOUTS: tuple[Layout, ...] = (ORDERS_TABLE, TRADES_TABLE)

@@ -18,7 +18,8 @@ from kvant.common.words import _
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.containers.frame import Coded, Frame
 from kvant.feeds.formats.common import SIDES, date_in_name, fee_units, roles, trade_numbers, traded_lots
-from kvant.feeds.formats.times import USUAL, Timing, lacks_date
+from kvant.feeds.formats.other_markets import without_other_markets
+from kvant.feeds.formats.times import USUAL, Timing, lacks_date, without_unset
 from kvant.feeds.layout import TRADES, Layout
 from kvant.feeds.parts import DERIVED
 from kvant.feeds.parts.own import Fills, OrderStates, TradeRows
@@ -26,6 +27,7 @@ from kvant.feeds.parts.own import Fills, OrderStates, TradeRows
 #: What these layouts hold until they are put together.
 STATES, FILLS = "order states", "fills"
 RESTING, FILLED, WITHDRAWN, REJECTED = range(4)
+_UNSTATED = -1
 #: Where a row's date is from. Only the first is sure to be the calendar date of its time.
 OWN_DATE, TRADING_DAY, NAME_OF_FILE = range(3)
 #: A mistyped year must not keep an order in the book of every day until then.
@@ -34,7 +36,7 @@ LONGEST_LIFE = 366 * clock.DAY
 STATE_WORDS = {
     word: state
     for state, words in {
-        RESTING: "active,активна,частично исполнена,partially filled",
+        RESTING: "active,working,активна,частично исполнена,partially filled",
         FILLED: "filled,matched,executed,исполнена",
         WITHDRAWN: "cancelled,canceled,killed,withdrawn,expired,снята,отменена",
         REJECTED: "rejected,отвергнута,отклонена",
@@ -75,7 +77,12 @@ def holding(layout: Layout, header: Sequence[str]) -> str:
     return layout.holds
 
 
-def read_states(frame: Frame, timing: Timing = USUAL) -> Iterator[OrderStates]:
+def read_states(
+    frame: Frame, timing: Timing = USUAL, *, is_mapped: bool = False
+) -> Iterator[OrderStates | Finding]:
+    """Reads a table with a row for each order. In a mapped one, ``withdrawn`` may time any update."""
+    frame, notes = without_other_markets(frame, STATE_WORDS)
+    yield from notes
     frame = frame.where((states_of(frame) != REJECTED) & ~_negotiated(frame))
     if not len(frame):
         return
@@ -88,10 +95,38 @@ def read_states(frame: Frame, timing: Timing = USUAL) -> Iterator[OrderStates]:
     rows["filled"] = filled_lots(frame, rows["quantity"])
     symbol, account = symbols_of(frame), frame.text("account", "")
     rows["symbol"], rows["account"] = symbol.codes, account.codes
+    # The state goes before the time. A row with no state is withdrawn if it has a time or a date for that.
+    stated = frame.words("state", STATE_WORDS, _UNSTATED).array()
+    has_date = without_unset(frame, "withdrawn_date").parse("withdrawn_date", bool, False).array(bool)
+    rows["state"][(stated == _UNSTATED) & has_date & (rows["withdrawn_ns"] == BLANK)] = WITHDRAWN
+    is_contradicted = (stated == RESTING) & (rows["withdrawn_ns"] != BLANK)
+    yield from _active_yet_withdrawn(rows[is_contradicted], frame.file, is_mapped=is_mapped)
+    # An order that was still active on a later date rests through that date.
+    times = rows["withdrawn_ns"][is_contradicted]
+    last_moments = times - clock.time_of_day(times) + clock.DAY - 1
+    is_later = last_moments >= rows["time_ns"][is_contradicted] + clock.DAY
+    rows["withdrawn_ns"][is_contradicted] = np.where(is_later, last_moments, BLANK)
     yield OrderStates(rows, symbol.values, account.values)
 
 
+def _active_yet_withdrawn(rows: Rows, file: str, *, is_mapped: bool) -> Iterator[Finding]:
+    """Doubts the rest of each order's date, unless the time is of its arrival, or may be of a fill."""
+    placed, withdrawn = rows["time_ns"], rows["withdrawn_ns"]
+    withdrawn = np.where(lacks_date(withdrawn), placed - clock.time_of_day(placed) + withdrawn, withdrawn)
+    is_explained = (abs(withdrawn - placed) < clock.SECOND) | (is_mapped & (rows["filled"] > 0))
+    starts = np.maximum(withdrawn, placed)[~is_explained]
+    example = _("an order that is active, yet has a time of withdrawal; it is taken to rest")
+    for start, line in zip(starts.tolist(), rows["line"][~is_explained].tolist(), strict=True):
+        end = clock.day_span(clock.date_of(start))[1]
+        yield Finding("log_gap", example, file=file, line=line, span=(start, end))
+
+
 def read_fills(frame: Frame, timing: Timing = USUAL) -> Iterator[Fills | Finding]:
+    """Reads trades that may lack the counter order."""
+    frame, notes = without_other_markets(frame, STATE_WORDS)
+    yield from notes
+    if not len(frame):
+        return
     time_ns, dating, coarse = _dated(frame, timing)
     order_id, counter = frame.order_numbers("order_id"), frame.order_numbers("counter_order_id", 0)
     flagged = frame.parse("active", lambda text: _ROLES.get(text.casefold(), UNKNOWN_SIDE), UNKNOWN_SIDE)
@@ -124,8 +159,16 @@ def states_of(frame: Frame) -> Ints:
     return frame.words("state", STATE_WORDS, RESTING).array()
 
 
+def still_resting(frame: Frame) -> Frame:
+    """Keeps the orders whose state is active, and those with no state and no time of withdrawal."""
+    frame = without_other_markets(frame, STATE_WORDS)[0]
+    stated = frame.words("state", STATE_WORDS, _UNSTATED).array()
+    has_no_time = without_unset(frame, "withdrawn").matches("withdrawn", "[0:.]*")
+    return frame.where((stated == RESTING) | ((stated == _UNSTATED) & has_no_time))
+
+
 def filled_lots(frame: Frame, quantity: Ints) -> Ints:
-    """What each row shows to have traded; -1 where it does not say."""
+    """Returns what each row shows to have traded; -1 where it does not say."""
     left, filled = frame.wholes("left", -1), frame.wholes("filled", -1)
     for name, lots in (("left", left), ("filled", filled)):
         frame.refuse_where(lots > quantity, name, _("is more than the order's quantity"))
@@ -133,20 +176,20 @@ def filled_lots(frame: Frame, quantity: Ints) -> Ints:
 
 
 def symbols_of(frame: Frame) -> Coded[str]:
-    """QUIK writes a contract's class after its name: ``Si-12.26 [ФОРТС фьючерсы]``."""
+    """Reads the symbols, less the class that QUIK writes after a name: ``Si-12.26 [ФОРТС фьючерсы]``."""
     column = frame.text("symbol")
     return Coded(column.codes, [re.sub(r"(?<=\S) \[[^\[]*\]$", "", text) for text in column.values])
 
 
 def _negotiated(frame: Frame) -> Flags:
-    """Negotiated futures and options are classes of their own in QUIK."""
+    """Tells the negotiated rows: by their flag, or by the classes that QUIK has for them."""
     by_class = frame.parse("class_code", lambda text: text.upper() in ("PSFUT", "PSOPT"), False)
     negotiated: Flags = frame.words("negotiated", YES_NO, False).array(bool) | by_class.array(bool)
     return negotiated
 
 
 def _dated(frame: Frame, timing: Timing) -> tuple[Ints, int, bool]:
-    """The rows' moments, where their dates are from, and whether the table has only whole seconds."""
+    """Returns the rows' moments, where their dates are from, and whether the table has only whole seconds."""
     times = timing.as_written(frame, "time", "date")
     frame.refuse_where(times == BLANK, "time", _("is empty"))
     dating = OWN_DATE
@@ -165,7 +208,7 @@ def _dated(frame: Frame, timing: Timing) -> tuple[Ints, int, bool]:
 
 
 def _withdrawals(frame: Frame, timing: Timing, rows: Rows) -> Ints:
-    """An export may write midnight for no time, and leave out a date that is the order's own."""
+    """Reads the times of withdrawal. An export may write midnight for none, and leave out the date."""
     times = timing.as_written(frame, "withdrawn", "withdrawn_date", may_lack_date=True)
     if isinstance(frame.columns["withdrawn"], Coded):
         is_zero = frame.parse("withdrawn", lambda text: not text.strip("0:."), False).array(bool)
@@ -201,7 +244,7 @@ def _with_microseconds(frame: Frame, name: str, times: Ints) -> Ints:
 
 
 def _fees(frame: Frame) -> Ints:
-    """Exchange plus clearing. QUIK's total, which may be all that is given, has a technical fee too."""
+    """Returns the exchange's fee plus the clearing fee; or else QUIK's total, less its technical fee."""
     exchange, clearing = fee_units(frame, "exchange_fee", BLANK), fee_units(frame, "clearing_fee", BLANK)
     total = fee_units(frame, "fee", BLANK)
     parts = np.maximum(exchange, 0) + np.maximum(clearing, 0)

@@ -17,6 +17,23 @@ EPOCH_UNITS = {"epoch_s": 10**9, "epoch_ms": 10**6, "epoch_us": 10**3, "epoch_ns
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIME_OF_DAY = re.compile(r"\d\d?:")
 _OF_DATES = re.compile(r"%[djcxwu]")
+#: What programs write for a time that is not set: 0, or the first or last date that they can hold.
+_UNSET = re.compile(
+    r"0|0000-00-00.*|(1601|0001)[-./]?0?1[-./]?0?1([T ].*)?|0?1[-./]0?1[-./](1601|0001)([T ].*)?|9999-12-31.*"
+    r"|((1970|1900)-01-01|01[./]01[./](1970|1900)|1899-12-3[01]|3[01]\.12\.1899)"
+    r"([T ]0?[03]:00(:00)?(\.0+)? ?(Z|[-+][\d:]+)?)?"
+)
+
+
+def without_unset(frame: Frame, *names: str) -> Frame:
+    """Empties the cells that stand for no time, such as QLua's 1601-01-01."""
+    columns = dict(frame.columns)
+    for name in names:
+        if isinstance(column := columns.get(name), Coded):
+            columns[name] = Coded(
+                column.codes, ["" if _UNSET.fullmatch(one) else one for one in column.values]
+            )
+    return evolve(frame, columns=columns)
 
 
 def lacks_date(times: Ints) -> Flags:
@@ -50,16 +67,16 @@ class Timing:
         if isinstance(column, Typed) and column.is_moment:
             return frame.moments(name, BLANK)
         if self.pattern in EPOCH_UNITS:
-            given = frame.identifiers(name, 0) > 0
+            given = (
+                column.values > 0 if isinstance(column, Typed) else ~frame.matches(name, r"|0+(\.0+)?|-\d+")
+            )
             times = np.full(len(frame), BLANK)
             times[given] = frame.where(given).epoch_moments(name, EPOCH_UNITS[self.pattern])
             return times
-        column = frame.raw(name)
-        texts = ["" if text == "0" else text for text in column.values]
-        frame = evolve(frame, columns={**frame.columns, name: Coded(column.codes, texts)})
+        frame = without_unset(frame, name, date_name)
         if self.pattern:
             times = self._by_pattern(frame, name, date_name, self.pattern)
-        elif _TIME_OF_DAY.match(next(filter(None, texts), "")):
+        elif _TIME_OF_DAY.match(next(filter(None, frame.raw(name).values), "")):
             times = frame.parse(name, clock.parse_clock, BLANK).array()
         else:
             return frame.moments(name, BLANK)
