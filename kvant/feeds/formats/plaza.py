@@ -121,7 +121,7 @@ def read_trade_report(frame: Frame) -> Iterator[TradeRows]:
             negotiated=status & (NEGOTIATED | OFF_BOOK) != 0,
             trade_id=trade_numbers(rows, "id_deal"),
             line=rows.lines,
-            coarse=True,
+            resolution_ns=clock.SECOND,
         )
 
 

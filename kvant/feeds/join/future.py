@@ -22,9 +22,11 @@ class DatedRows(NamedTuple):
 
 
 def far_future(stretches: Iterable[DatedRows]) -> int:
-    """The moment from which rows are strays, or ``NEVER``. A synthetic log may run on past the present."""
+    """Returns the moment from which rows are strays, or ``NEVER``. A synthetic log may pass the present."""
     ordered = sorted(stretches)
-    reached_ns, before, dates = clock.now(), 0, set[int]()
+    reached_ns = clock.now()
+    before = 0
+    dates: set[int] = set()
     total = sum(stretch.rows for stretch in ordered)
     for first_ns, last_ns, rows in ordered:
         pause_ns = first_ns - reached_ns
@@ -32,12 +34,13 @@ def far_future(stretches: Iterable[DatedRows]) -> int:
             usual = before / len(dates) * pause_ns / clock.DAY
             if total - before <= min(before, _LEAST_SHARE * usual):
                 return first_ns
-        reached_ns, before = max(reached_ns, last_ns), before + rows
+        reached_ns = max(reached_ns, last_ns)
+        before += rows
         dates.add(clock.day_number(first_ns))
     return clock.NEVER
 
 
 def future_row(time_ns: int, count: int, file: str, line: int | None) -> Finding:
-    """It has no span, since the row's true time may be any."""
+    """Returns the doubt about such rows. It has no span, since their true time may be any."""
     example = _("a row of {date}, which is left out", date=clock.date_of(time_ns))
     return Finding("future_row", example, count, file=file, line=line)

@@ -14,7 +14,7 @@ from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar, period_of
 from kvant.feeds.formats.states import NAME_OF_FILE, OWN_DATE, RESTING, TRADING_DAY, WITHDRAWN, Rows
 from kvant.feeds.formats.times import lacks_date
-from kvant.feeds.join.repeats import repeated
+from kvant.feeds.join.repeats import equal_rows
 
 #: ``order`` is a position among the orders, or -1. ``position`` is the row's own among all the fills.
 FILL = np.dtype(
@@ -95,7 +95,9 @@ class Lives:
         fills = fills[np.argsort(fills["trade_id"] == 0, kind="stable")]
         time = fills["time_ns"] // (SECOND if fills["coarse"].any() else 1)
         file = np.where(fills["trade_id"] > 0, -1, fills["table"])
-        return fills[~repeated(file, [time, fills["order_id"], fills["price"], fills["quantity"]])]
+        original = equal_rows(file, [time, fills["order_id"], fills["price"], fills["quantity"]])
+        kept: Rows = fills[original == np.arange(len(fills))]
+        return kept
 
     def day_ends(self, time_ns: Ints) -> Ints:
         """When the book that holds each moment is emptied."""

@@ -18,7 +18,6 @@ from kvant.common.units import Ints
 from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.replay.events import ADD
-from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.containers.frame import Coded
 from kvant.feeds.formats.states import FILLS, ORDER, OWN_DATE, STATES, Rows, holding
 from kvant.feeds.join.events import events_of
@@ -123,7 +122,7 @@ class _Sheet:
         logged = _logged([table for table in tables if _holds(table) == ORDERS], fills, orders)
         known = np.concatenate([orders, logged]) if len(logged) else orders
         fills = lives.matched(fills, known)
-        self._keep_trades(trades, fills, known)
+        self._keep_trades(trades, fills)
         in_book = (fills["order"] >= 0) & (fills["order"] < len(orders)) & ~fills["negotiated"]
         self._events = events_of(orders, lives.distinct(fills[in_book]), lives)
         self._edges = np.searchsorted(orders["table"][self._events["order"]], np.arange(len(tables) + 1))
@@ -158,23 +157,17 @@ class _Sheet:
             rows["account"] = _numbered(part.accounts, self._accounts)[rows["account"]]
         return orders
 
-    def _keep_trades(self, trades: Sequence[tuple[int, Fills]], fills: Rows, orders: Rows) -> None:
-        """With their true dates, and as active if they were filled at the moment of their order's arrival."""
-        placed_ns, coarse = (np.append(orders[name], 0)[fills["order"]] for name in ("time_ns", "coarse"))
-        resolution = np.where(fills["coarse"] | (coarse > 0), SECOND, 1)
-        on_arrival = fills["time_ns"] // resolution == placed_ns // resolution
-        by_arrival = np.select([fills["order"] < 0, on_arrival], [UNKNOWN_SIDE, ACTIVE], PASSIVE)
+    def _keep_trades(self, trades: Sequence[tuple[int, Fills]], fills: Rows) -> None:
+        """With their true dates."""
         start = 0
         for n, part in trades:
             first, stop = np.searchsorted(fills["position"], [start, start + len(part.trades.line)])
             kept = _rows_of(part.trades, fills["position"][first:stop] - start)
             start += len(part.trades.line)
             if _holds(self._tables[n]) == FILLS and first < stop:
-                role = np.where(kept.role == UNKNOWN_SIDE, by_arrival[first:stop], kept.role)
                 time_ns = fills["time_ns"][first:stop].copy()
-                self._ready[n].append(
-                    evolve(kept, time_ns=time_ns, role=role, inferred_side=role != kept.role)
-                )
+                resolution_ns = SECOND if self._orders["coarse"].any() else None
+                self._ready[n].append(evolve(kept, time_ns=time_ns, resolution_ns=resolution_ns))
 
     def _batch(self, events: Rows) -> OrderRows:
         orders = self._orders[events["order"]]
@@ -198,8 +191,9 @@ def _fill_rows(trades: Sequence[tuple[int, Fills]]) -> Rows:
     for n, part in trades:
         rows, start = fills[start : start + len(part.trades.line)], start + len(part.trades.line)
         rows["table"], rows["dating"] = n, part.dating
-        for name in ("time_ns", "order_id", "trade_id", "price", "quantity", "line", "coarse", "negotiated"):
+        for name in ("time_ns", "order_id", "trade_id", "price", "quantity", "line", "negotiated"):
             rows[name] = getattr(part.trades, name)
+        rows["coarse"] = not (part.trades.time_ns % SECOND).any()
     return fills
 
 

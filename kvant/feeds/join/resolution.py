@@ -27,3 +27,8 @@ def resolution_of(time_ns: Ints) -> int:
 
 def _are_whole(time_ns: Ints, unit_ns: int) -> bool:
     return np.array_equal(time_ns // unit_ns * unit_ns, time_ns)  # numpy divides far faster than it takes %.
+
+
+def earliest_moment(time_ns: Ints, resolution_ns: Ints | int) -> Ints:
+    """Returns the first moment that each time may stand for."""
+    return time_ns - resolution_ns // 2

@@ -1,6 +1,6 @@
 """Rows of a log that may or may not be repeats, and for how long each leaves its book in doubt."""
 
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,41 +10,41 @@ from kvant.engine.replay.events import CANCEL
 from kvant.feeds.log.files import Pair, Run
 from kvant.feeds.log.spool import Unpacked
 
+#: Opens one of a day's runs, by its position.
+Opener = Callable[[int], Unpacked]
 
-class Doubter:
-    """``end_ns`` is the end of the runs' day, when every order goes."""
 
-    def __init__(
-        self, runs: Sequence[Run], opened: Callable[[int], Unpacked], pairs: Container[Pair], end_ns: int
-    ) -> None:
-        self._runs, self._opened, self._pairs, self._end_ns = runs, opened, pairs, end_ns
+def doubts_of_rows(
+    runs: Sequence[Run], opened: Opener, rows_by_run: Mapping[int, Ints], example: str, day_end_ns: int
+) -> Iterator[tuple[Pair, Finding]]:
+    """Yields a doubt for each run, symbol and account that has any of these rows.
 
-    def doubts(self, rows_by_run: Mapping[int, Ints], example: str) -> Iterator[tuple[Pair, Finding]]:
-        """One for each run, symbol and account. It lasts until the last of its orders is cancelled."""
-        orders = {n: self._opened(n).column("order_id", rows) for n, rows in rows_by_run.items() if len(rows)}
-        cancelled = self._cancels(np.concatenate(list(orders.values()))) if orders else {}
-        for n, order_id in orders.items():
-            run, unpacked, rows = self._runs[n], self._opened(n), rows_by_run[n]
-            pair, time_ns = unpacked.column("pair", rows), unpacked.column("time_ns", rows)
-            gone_ns = np.array([cancelled.get(order, -1) for order in order_id.tolist()])
-            gone_ns = np.where(gone_ns > time_ns, gone_ns, self._end_ns)
-            for number in np.unique(pair).tolist():
-                if unpacked.pairs[number] in self._pairs:
-                    mine = pair == number
-                    line = int(unpacked.lines(rows[mine]).min()) + run.lines_before
-                    span = int(time_ns[mine].min()), int(gone_ns[mine].max())
-                    doubt = Finding("repeated_rows", example, mine.sum(), file=run.file, line=line, span=span)
-                    yield unpacked.pairs[number], doubt
+    It lasts until the last of their orders is cancelled, or else until the day ends.
+    """
+    orders = {n: opened(n).column("order_id", rows) for n, rows in rows_by_run.items() if len(rows)}
+    if not orders:
+        return
+    cancelled_ns = _last_cancels(len(runs), opened, np.concatenate(list(orders.values())))
+    for n, order_id in orders.items():
+        run, columns, rows = runs[n], opened(n), rows_by_run[n]
+        pair, time_ns = columns.column("pair", rows), columns.column("time_ns", rows)
+        gone_ns = np.array([cancelled_ns.get(order, -1) for order in order_id.tolist()])
+        gone_ns = np.where(gone_ns > time_ns, gone_ns, day_end_ns)
+        for number in np.unique(pair).tolist():
+            mine = pair == number
+            line = int(columns.lines(rows[mine]).min()) + run.lines_before
+            span = int(time_ns[mine].min()), int(gone_ns[mine].max())
+            doubt = Finding("repeated_rows", example, mine.sum(), file=run.file, line=line, span=span)
+            yield columns.pairs[number], doubt
 
-    def _cancels(self, order_ids: Ints) -> dict[int, int]:
-        """When each of these orders is last cancelled."""
-        moments: dict[int, int] = {}
-        for n in range(len(self._runs)):
-            unpacked = self._opened(n)
-            order_id = unpacked.column("order_id")
-            rows = np.flatnonzero((unpacked.column("kind") >> 1 == CANCEL) & np.isin(order_id, order_ids))
-            for order, time_ns in zip(
-                order_id[rows].tolist(), unpacked.column("time_ns", rows).tolist(), strict=True
-            ):
-                moments[order] = max(moments.get(order, 0), time_ns)
-        return moments
+
+def _last_cancels(run_count: int, opened: Opener, order_ids: Ints) -> dict[int, int]:
+    """Returns the moment at which each of these orders is last cancelled."""
+    moments: dict[int, int] = {}
+    for columns in map(opened, range(run_count)):
+        order_id = columns.column("order_id")
+        rows = np.flatnonzero((columns.column("kind") >> 1 == CANCEL) & np.isin(order_id, order_ids))
+        cancels = zip(order_id[rows].tolist(), columns.column("time_ns", rows).tolist(), strict=True)
+        for order, time_ns in cancels:
+            moments[order] = max(moments.get(order, 0), time_ns)
+    return moments

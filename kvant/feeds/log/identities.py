@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from kvant.common.clock import SECOND
 from kvant.common.units import Flags, Ints
-from kvant.feeds.join.repeats import first_equal
+from kvant.feeds.join.repeats import times_disagree
+from kvant.feeds.join.rows import first_equal
 from kvant.feeds.log.files import Run
 from kvant.feeds.log.spool import NUMBERS, Unpacked, effect
 
@@ -20,7 +20,7 @@ _SAMPLE_EVERY = 64
 
 
 class Identities:
-    """Which rows of the ``wanted`` runs are repeats, judged against all the runs of their day."""
+    """Finds which rows of the ``wanted`` runs are repeats, judged against all the runs of their day."""
 
     def __init__(self, runs: Sequence[Run], wanted: Sequence[int], opened: Callable[[int], Unpacked]) -> None:
         self._runs, self._opened = runs, opened
@@ -33,27 +33,27 @@ class Identities:
                 self._search(name, low, high)
 
     def _holding(self, name: str, low: int, high: int) -> list[int]:
-        """Those that were sent again come last."""
+        """Returns the runs that may hold a range: the finer first, and what was sent again last."""
         spans = ((n, run.numbers[name]) for n, run in enumerate(self._runs) if name in run.numbers)
         holding = [n for n, (first, last) in spans if first <= high and low <= last]
-        return sorted(holding, key=lambda n: self._runs[n].resent)
+        return sorted(holding, key=lambda n: (self._runs[n].resolution_ns, self._runs[n].resent))
 
     def _ranges(self, name: str, wanted: Sequence[int]) -> Iterator[tuple[int, int]]:
+        """Yields the ranges, ends included, that cover the wanted runs' numbers, each of bounded size."""
         ends = [end for n in wanted for end in self._runs[n].numbers.get(name, ())]
         if not ends:
             return
-        low, high, every = min(ends), max(ends), slice(None, None, _SAMPLE_EVERY)
-        samples = np.concatenate(
-            [self._opened(n).column(name, every) for n in self._holding(name, low, high)]
-        )
-        samples, step = (
-            samples[(low < samples) & (samples <= high) & (samples != 0)],
-            RANGE_ROWS // _SAMPLE_EVERY,
-        )
+        low, high = min(ends), max(ends)
+        every = slice(None, None, _SAMPLE_EVERY)
+        holding = self._holding(name, low, high)
+        samples = np.concatenate([self._opened(n).column(name, every) for n in holding])
+        samples = samples[(low < samples) & (samples <= high) & (samples != 0)]
+        step = RANGE_ROWS // _SAMPLE_EVERY
         cuts = dict.fromkeys(np.sort(samples)[step::step].tolist())
         yield from ((start, stop - 1) for start, stop in pairwise([low, *cuts, high + 1]))
 
     def _search(self, name: str, low: int, high: int) -> None:
+        """Marks the repeats and the rivals among the records whose numbers lie in a range."""
         rows: dict[int, Ints] = {}
         pieces = []
         for n in self._holding(name, low, high):
@@ -74,7 +74,7 @@ class Identities:
         position = np.arange(len(number))
         if (first == position).all():
             return
-        revision = gathered("revision") * (name == "identity")
+        revision = gathered("revision") if name == "identity" else np.zeros_like(number)
         if (revision != revision[first]).any():
             order = np.argsort(-revision, kind="stable")
             first[order] = order[first_equal([first[order]])]
@@ -83,15 +83,14 @@ class Identities:
         self._mark(self.repeats, rows, first != position)
         price = np.concatenate([self._opened(n).price_units(mine) for n, mine in rows.items()])
         time_ns = gathered("time_ns")
-        # Two sources may round a time differently.
-        differs = abs(time_ns[again] - time_ns[counted]) >= SECOND
+        differs = times_disagree(time_ns[again], time_ns[counted])
         for column in effect(kind, price, gathered("quantity")):
             differs |= column[again] != column[counted]
         differs &= revision[again] == revision[counted]
         self._mark(self.rivals, rows, np.isin(first, counted[differs]))
 
     def _mark(self, marks: dict[int, Flags], rows: dict[int, Ints], chosen: Flags) -> None:
-        """``chosen`` has a flag for each of the rows, run after run."""
+        """Marks the chosen rows. ``chosen`` has a flag for each of the rows, run after run."""
         edges = np.cumsum([len(mine) for mine in rows.values()])
         for (n, mine), flags in zip(rows.items(), np.split(chosen, edges[:-1]), strict=True):
             if flags.any():

@@ -43,7 +43,7 @@ class OrderRows:
 
 @frozen(kw_only=True)
 class TradeRows:
-    """``coarse`` times have whole seconds. With ``estimated_side``, the fee gives way to ``FeeRows``."""
+    """Trades as one file states them. With ``estimated_side``, the fee gives way to ``FeeRows``."""
 
     file: str
     trust: int
@@ -63,8 +63,9 @@ class TradeRows:
     identity: Ints | None = None
     revision: Ints | None = None
     coarse: bool = False
+    #: Where the format states it. Otherwise the times of the whole file show it.
+    resolution_ns: int | None = None
     estimated_side: int | None = None
-    inferred_side: Flags | bool = False
     resent: bool = False
 
 

@@ -14,10 +14,12 @@ from kvant.common.findings import Finding
 from kvant.common.units import SCALE
 from kvant.desk.asking.setup import Choice
 from kvant.desk.jobs.cache import Cache
+from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.watch import Watch
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.folder import Folder
+from kvant.feeds.join.sides import with_inferred_sides
 from tests import helpers, targets
 from tests.helpers import ROOT, append, ask, edit, pick, refusal, run, warnings, write
 
@@ -107,7 +109,9 @@ def span(start, end):
 
 
 def trades(root):
-    return Folder(root).trades((), expect_contracts=False).between(0, NEVER, None)
+    folder, runner = Folder(root), Runner(Cache.open())
+    stated, log = folder.trades((), expect_contracts=False), read_log(folder.logs(), runner)
+    return with_inferred_sides(stated, log, runner.cache, 0, NEVER).between(0, NEVER, None)
 
 
 def without(heading, *lines):

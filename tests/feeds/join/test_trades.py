@@ -7,7 +7,7 @@ from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE
 from kvant.feeds.folder import Folder
-from kvant.feeds.join.repeats import first_equal
+from kvant.feeds.join.rows import first_equal
 from tests.helpers import write_rows
 
 ACTIVE_FLAG = 0x20000000000
@@ -17,6 +17,10 @@ def trade(day=1, minute=0, **changes):
     time = f"2026-04-{day:02} 10:{minute:02}:00"
     row = {"time": time, "symbol": "X", "order_id": 5, "counter_order_id": 3, "price": 7, "quantity": 1}
     return row | {"fee": 1, "account": "A", "negotiated": 0, "trade_id": ""} | changes
+
+
+def at(second):
+    return trade(time=f"2026-04-01 10:00:{second}")
 
 
 def deal(**changes):
@@ -73,6 +77,10 @@ CASES = {
         [2],
         False,
     ),
+    "a copy cut to milliseconds": ([[at("00.123756")], [at("00.123")]], [1], False),
+    "a copy rounded to seconds": ([[at("00.7"), at("01.7")], [at("01"), at("02")]], [1, 1], False),
+    "equal trades a second apart": ([[at("00.2")], [at("01")]], [1, 1], False),
+    "a coarse file that says nothing of them": ([[at("00.1")], [at("00.2")], [NEXT]], [1, 1, 2], False),
     "a better source": ([[deal()], [report()]], [2], False),
     "which names a part of the iceberg": ([[deal(private_order_id_buy=4)], [report()]], [2], False),
     "and another size": ([[deal()], [report(vol=2)]], [2], True),

@@ -26,7 +26,7 @@ from kvant.feeds.formats.common import (
 from kvant.feeds.formats.fix import icebergs, tags
 from kvant.feeds.formats.fix.tags import is_any
 from kvant.feeds.parts import DERIVED
-from kvant.feeds.parts.own import Arrivals, OrderRows, TradeRows
+from kvant.feeds.parts.own import OrderRows, TradeRows
 from kvant.feeds.parts.part import Part
 
 _REPLACED, _PENDING_REPLACE = "5", "E"
@@ -63,15 +63,12 @@ def read(messages: Frame, is_event: Flags, damaged: Flags) -> Iterator[Part]:
     visible, refills, doubts = icebergs.visible(frame, reports, replaced, status)
     events, report_of = _events(visible, replaced, refills)
     yield from doubts
-    added = reports.action == ADD
-    last_ns = int(reports.time_ns.max())
-    yield Arrivals(last_ns, reports.order_id[added & (reports.time_ns == last_ns)].tolist())
     for again in (False, True):
         if (kept := ((resent == again) & ~passing)[report_of]).any():
             yield evolve(events if kept.all() else events.where(kept), resent=again)
         if (traded := (resent == again) & (reports.action == TRADE)).any():
             fills = _fills(frame.where(traded), reports.where(traded), status[traded], passing[traded])
-            yield evolve(_with_arrivals(fills, reports.time_ns[added], reports.order_id[added]), resent=again)
+            yield evolve(fills, resent=again)
 
 
 def _are_resent(frame: Frame) -> Flags:
@@ -226,19 +223,6 @@ def _fills(rows: Frame, reports: OrderRows, status: Ints, never_rests: Flags) ->
         trade_id=np.where(reports.trade_id > 0, reports.trade_id, reports.identity),
         line=reports.line,
     )
-
-
-def _with_arrivals(fills: TradeRows, added_ns: Ints, added_orders: Ints) -> TradeRows:
-    """With no flag, a fill at the moment of its order's arrival is active."""
-    if not (unknown := fills.role == UNKNOWN_SIDE).any():
-        return fills
-    traded = np.isin(added_orders, fills.order_id)
-    arrived = set(zip(added_orders[traded].tolist(), added_ns[traded].tolist(), strict=True))
-    on_arrival = [
-        fill in arrived for fill in zip(fills.order_id.tolist(), fills.time_ns.tolist(), strict=True)
-    ]
-    role = np.where(unknown, np.where(on_arrival, ACTIVE, PASSIVE), fills.role)
-    return evolve(fills, role=role, inferred_side=unknown)
 
 
 def _total_fee(text: str) -> int:
