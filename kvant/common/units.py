@@ -25,7 +25,7 @@ NO_MONEY = Decimal("0.00")
 
 
 def to_units(value: Decimal) -> int:
-    """Digits past the ninth place are a float's noise (0.30000000000000004) and are rounded away."""
+    """Returns a number in units. Digits past the ninth place are a float's noise, and are rounded away."""
     if value.copy_abs() >= LARGEST:
         raise ValueError(_("{value} is too large; the limit is {limit:,}", value=value, limit=LARGEST))
     return int(value.scaleb(PLACES).to_integral_value(ROUND_HALF_EVEN))
@@ -36,13 +36,33 @@ def from_units(units: int) -> Decimal:
 
 
 def plain(value: Decimal) -> str:
-    """Without an exponent or trailing zeros."""
+    """Writes a number without an exponent or trailing zeros."""
     text = f"{value:f}"
     return (text.rstrip("0").rstrip(".") if "." in text else text) if value else "0"
 
 
 def units_text(units: int) -> str:
     return plain(from_units(units))
+
+
+class _Tiny(Decimal):
+    """A number under a millionth, which ``Decimal`` itself would write with an exponent."""
+
+    def __str__(self) -> str:
+        return f"{self:f}"
+
+
+@lru_cache(maxsize=4096)
+def trimmed(value: Decimal) -> Decimal:
+    """Returns an equal number whose ``str`` has no exponent and no trailing zeros."""
+    text = plain(value)
+    return Decimal(text) if str(Decimal(text)) == text else _Tiny(text)
+
+
+@lru_cache(maxsize=4096)
+def to_price(units: int) -> Decimal:
+    """Returns a price as it is shown: 0.5, not 0.500000000."""
+    return trimmed(from_units(units))
 
 
 def half_up(value: Fraction) -> int:
@@ -52,11 +72,13 @@ def half_up(value: Fraction) -> int:
 
 
 def kopecks(roubles: Fraction) -> Decimal:
+    """Returns roubles rounded half up to two places."""
     return Decimal(half_up(roubles * 100)).scaleb(-2)
 
 
 @lru_cache(maxsize=256)
 def percent(value: Decimal) -> Fraction:
+    """Returns a percentage as an exact share: 75 as 3/4."""
     return Fraction(value) / 100
 
 

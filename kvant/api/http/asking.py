@@ -55,7 +55,7 @@ class Caller:
     def encoded(self, document: Document) -> bytes:
         document = translated(self.noted(document), self.language)
         try:
-            return _QUICK_JSON.dump_json(document) + b"\n"
+            return _QUICK_JSON.dump_json(document, fallback=str) + b"\n"
         except ValueError:
             return to_json(document)  # A file's name may not be valid Unicode.
 

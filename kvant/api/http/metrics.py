@@ -1,6 +1,7 @@
 """``/metrics``, in Prometheus's text format."""
 
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 import anyio
 from prometheus_client import generate_latest
@@ -45,7 +46,7 @@ class _Gauges:
     def collect(self) -> Iterable[Metric]:
         return [*self._gauges.values(), *self._others]
 
-    def add(self, name: str, value: float | str | None, *labels: object) -> None:
+    def add(self, name: str, value: float | Decimal | None, *labels: object) -> None:
         if name not in self._gauges:
             about, names = GAUGES[name]
             self._gauges[name] = GaugeMetricFamily(name, about, labels=names)

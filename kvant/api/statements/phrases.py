@@ -1,44 +1,36 @@
-"""A document's strings as typed cells, and the phrases that several views share."""
+"""A document's values as cells, and the phrases that several views share."""
 
 from collections.abc import Mapping
-from datetime import date, datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
 from kvant.api.statements.sheets import Roubles, worded
 from kvant.common.errors import listed
 from kvant.common.words import _, joined
-from kvant.desk.documents import Basis, Named
+from kvant.desk.documents import Basis, Moment, Named
 
 
-def roubles(amount: str | Decimal | None) -> Roubles | None:
+def roubles(amount: Decimal | None) -> Roubles | None:
     return None if amount is None else Roubles(amount)
 
 
-def rub(amount: str | Decimal) -> str:
-    """In a sentence. English leaves the digits ungrouped, so that the sum can be copied."""
-    return _("{amount} RUB", amount=Decimal(amount))
+def roubles_or_unknown(amount: Decimal | None) -> Roubles | str:
+    return _("unknown") if amount is None else Roubles(amount)
 
 
-def price(text: str | None) -> Decimal | None:
-    return None if text is None else Decimal(text)
+def rub(amount: Decimal) -> str:
+    """Words a sum. English leaves the digits ungrouped, so that the sum can be copied."""
+    return _("{amount} RUB", amount=amount)
 
 
-def day(text: str | None) -> date | None:
-    return None if text is None else date.fromisoformat(text)
+def moment_words(moment: Moment) -> str:
+    return worded(moment.local)
 
 
-def moment(text: str) -> datetime:
-    """Moscow time, with no zone."""
-    return datetime.fromisoformat(text).replace(tzinfo=None)
-
-
-def moment_words(text: str) -> str:
-    return worded(moment(text))
-
-
-def time_of(text: str) -> str:
-    return text[11:19].removesuffix(":00")
+def time_of(moment: Moment) -> str:
+    """Returns the time of day to the second, or to the minute if that says as much."""
+    return f"{moment.local:%H:%M:%S}".removesuffix(":00")
 
 
 def lasting(seconds: float) -> timedelta:

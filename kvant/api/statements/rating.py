@@ -1,9 +1,10 @@
 """The tables of a month's repo rating."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 from decimal import Decimal
 
-from kvant.api.statements.phrases import day, lasting, roubles
+from kvant.api.statements.phrases import lasting, roubles, roubles_or_unknown
 from kvant.api.statements.sheets import Row, Sheet, table
 from kvant.common.errors import listed
 from kvant.common.words import _
@@ -24,7 +25,7 @@ def totals(symbol: SymbolRanking) -> Iterator[Sheet]:
             _("Best place"): maker["place_best"] or _("no place"),
             _("Worst place"): maker["place_worst"] or _("no place"),
             _("Lowest pay"): roubles(maker["total_low"]),
-            _("Highest pay"): roubles(maker["total_high"]) if maker["total_high"] else _("unknown"),
+            _("Highest pay"): roubles_or_unknown(maker["total_high"]),
         }
         for maker in symbol["makers"]
         if maker["place_best"] != maker["place_worst"] or maker["total_low"] != maker["total_high"]
@@ -33,14 +34,12 @@ def totals(symbol: SymbolRanking) -> Iterator[Sheet]:
 
 
 def days_in_doubt(symbol: SymbolRanking) -> Iterator[Sheet]:
-    makers: dict[tuple[str, ...], list[str]] = {}
+    makers: dict[tuple[date, ...], list[str]] = {}
     for maker in symbol["makers"]:
         if dates := tuple(one["date"] for one in maker["days"] if one["doubts"]):
             makers.setdefault(dates, []).append(maker["account"])
     for dates, names in makers.items():
-        yield Sheet(
-            _("Days in doubt for {makers}: {days}", makers=listed(names), days=listed(map(day, dates)))
-        )
+        yield Sheet(_("Days in doubt for {makers}: {days}", makers=listed(names), days=listed(dates)))
 
 
 def provisional_words() -> str:
@@ -52,7 +51,7 @@ def standing(figures: MakerRow | Provisional) -> Row:
         _("Place"): figures["place"],
         _("Rating"): None if figures["rating"] is None else Decimal(f"{figures['rating']:.4f}"),
         _("Rebate"): roubles(figures["rebate"]),
-        _("Prize"): roubles(figures["prize"]) if figures["prize"] else _("unknown"),
+        _("Prize"): roubles_or_unknown(figures["prize"]),
     }
 
 
@@ -62,7 +61,7 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Sheet]:
     def row(symbol: str, maker: MakerRow) -> Row:
         so_far = maker["provisional"]
         figures = so_far or maker
-        is_open = so_far and not maker["fulfilled"] and (so_far["place"] or Decimal(so_far["rebate"]))
+        is_open = so_far and not maker["fulfilled"] and (so_far["place"] or so_far["rebate"])
         return {
             _("Maker"): maker["account"],
             _("Symbol"): symbol,
@@ -70,7 +69,7 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Sheet]:
             _("Days needed"): maker["days_needed"],
             _("Fulfilled"): _("not yet") if is_open else maker["fulfilled"],
             **standing(figures),
-            _("Pay"): roubles(Decimal(figures["rebate"]) + Decimal(figures["prize"] or 0)),
+            _("Pay"): roubles(figures["rebate"] + (figures["prize"] or 0)),
         }
 
     rows = [row(symbol["symbol"], maker) for symbol in symbols for maker in symbol["makers"]]
@@ -81,7 +80,7 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Sheet]:
 def days(doc: Ranking) -> list[Sheet]:
     rows = [
         {
-            _("Date"): day(one["date"]),
+            _("Date"): one["date"],
             _("Symbol"): symbol["symbol"],
             _("Maker"): maker["account"],
             _("Quoted"): lasting(one["quoted"]),

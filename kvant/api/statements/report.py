@@ -9,17 +9,16 @@ from kvant import __version__
 from kvant.api.statements import rating, settlement
 from kvant.api.statements.phrases import (
     assignments,
-    moment,
     name_of,
     origin_words,
     period,
-    price,
     roubles,
     rub,
     settings_of,
 )
 from kvant.api.statements.sheets import Row, Sheet, facts, table
 from kvant.common.errors import listed, place
+from kvant.common.units import NO_MONEY
 from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents import Basis, Result
 from kvant.desk.documents.month import Extras, GroupStatement, TradeRow
@@ -70,7 +69,7 @@ def details(doc: Any) -> Iterator[Sheet]:
     counts, fees = Counter[str](), dict[str, Decimal]()
     for trade in doc.get("trades", ()):
         counts[trade["reason"]] += 1
-        fees[trade["reason"]] = fees.get(trade["reason"], Decimal("0.00")) + Decimal(trade["fee"] or 0)
+        fees[trade["reason"]] = fees.get(trade["reason"], NO_MONEY) + (trade["fee"] or 0)
     rows = [{_("Why"): why, _("Trades"): n, _("Fees"): roubles(fees[why])} for why, n in counts.most_common()]
     yield from table(_("Fees that count"), rows, summed=("Trades", "Fees"))
 
@@ -81,8 +80,8 @@ def trades(doc: Extras, some: Sequence[TradeRow], name: str) -> Sheet:
     def row(trade: TradeRow) -> Row:
         fee, k, counts = roubles(trade["fee"]), trade["instrument"], trade["why"] == "counted"
         cells = (
-            *(moment(trade["time"]), trade["symbol"], name_of(doc, k) if k else "", trade["quantum"]),
-            *(trade["group"], trade["account"], trade["order_id"], price(trade["price"]), trade["quantity"]),
+            *(trade["time"].local, trade["symbol"], name_of(doc, k) if k else "", trade["quantum"]),
+            *(trade["group"], trade["account"], trade["order_id"], trade["price"], trade["quantity"]),
             *(fee, fee if counts else None, trade["reason"], place(trade["file"], trade["line"])),
         )
         return dict(zip(columns, cells, strict=True))
@@ -112,7 +111,7 @@ def departures(doc: Basis, settings: Mapping[str, str]) -> dict[str, str]:
 
 def readings(doc: Extras) -> Iterator[Sheet]:
     """Each reading changed alone, and then each total that only several together give."""
-    tried = [(departures(doc, one["settings"]), Decimal(one["total"])) for one in doc.get("readings", ())]
+    tried = [(departures(doc, one["settings"]), one["total"]) for one in doc.get("readings", ())]
     now = next((total for changes, total in tried if not changes), None)
     rows, seen = [], set[Decimal]()
     for changes, total in sorted(tried, key=lambda trial: len(trial[0])):

@@ -3,7 +3,13 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
-from kvant.api.statements.phrases import cause_words, day, instrument_words, name_of, roubles
+from kvant.api.statements.phrases import (
+    cause_words,
+    instrument_words,
+    name_of,
+    roubles,
+    roubles_or_unknown,
+)
 from kvant.api.statements.sheets import Row, Share, Sheet, Span, facts, table
 from kvant.common.errors import listed
 from kvant.common.words import _
@@ -18,7 +24,7 @@ def totals(doc: Statement, group: GroupStatement) -> Iterator[Sheet]:
         (_("If every doubt goes against it"), roubles(group["total_low"])),
         (
             _("If every doubt goes for it"),
-            roubles(group["total_high"]) if group["total_high"] else _("unknown"),
+            roubles_or_unknown(group["total_high"]),
         ),
         *((condition, roubles(amount)) for condition, amount in alternatives(group)),
         (_("Accounts"), listed(group["accounts"]) if group["accounts"] else None),
@@ -28,11 +34,12 @@ def totals(doc: Statement, group: GroupStatement) -> Iterator[Sheet]:
     yield from narrowing(group)
 
 
-def alternatives(group: GroupStatement) -> Iterator[tuple[str, str]]:
+def alternatives(group: GroupStatement) -> Iterator[tuple[str, Decimal]]:
     """Other totals, each with its condition."""
     if other := group["other_reading"]:
         yield _("With fixed_pay={value}", value=other["fixed_pay"]), other["total"]
-    if (left_out := group["left_out"]) and left_out["total"]:
+    left_out = group["left_out"]
+    if left_out and left_out["total"] is not None:
         yield (
             _("With the other quoted instruments (k={ks})", ks=listed(left_out["instruments"])),
             left_out["total"],
@@ -40,7 +47,7 @@ def alternatives(group: GroupStatement) -> Iterator[tuple[str, str]]:
 
 
 def narrowing(group: GroupStatement) -> Iterator[Sheet]:
-    if sum(Decimal(one["total"]) for one in group["instruments"]) != Decimal(group["total"]):
+    if sum(one["total"] for one in group["instruments"]) != group["total"]:
         yield Sheet(_("Only some instruments are shown. The group's total is for all of them."))
 
 
@@ -53,7 +60,7 @@ def pay(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
             _("Rebate base"): roubles(one["rebate_base"]),
             _("Rebate"): roubles(one["rebate"]),
             _("Fixed pay"): roubles(one["fixed"]),
-            _("Over the cap"): roubles(Decimal(one["over_cap"]) or None),
+            _("Over the cap"): roubles(one["over_cap"] or None),
             _("Pay"): roubles(one["total"]),
         }
         for group in groups
@@ -128,7 +135,7 @@ def weak_windows(doc: Statement, group: GroupStatement, *, every: bool) -> list[
 def _window(doc: Statement, group: GroupStatement, window: WindowRow) -> Row:
     unquoted, is_ladder = window["unquoted"], window["topt"] != window["ts"]
     return {
-        _("Date"): day(window["date"]),
+        _("Date"): window["date"],
         _("Instrument"): name_of(doc, window["instrument"]),
         _("Group"): _whose(doc, group),
         _("Quantum"): window["quantum"],

@@ -8,6 +8,7 @@ import textwrap
 import zipfile
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
+from decimal import Decimal
 from itertools import chain, islice
 from typing import Any
 
@@ -32,6 +33,7 @@ from kvant.api.statements.sheets import (
 )
 from kvant.common.language import Language, translated
 from kvant.common.words import _
+from kvant.desk.documents import Moment
 
 #: Excel's limit, less the headings, a blank row and the total.
 MOST_ROWS = 1_048_576 - 3
@@ -40,19 +42,6 @@ _SAMPLED_ROWS = 500
 #: In characters. A wider sheet is printed across the page.
 _WIDEST_UPRIGHT = 150
 _LINE_POINTS = 15
-#: In the sheets for programs: the decimal strings that a spreadsheet should be able to add up.
-_MONEY = {
-    "total",
-    "total_low",
-    "total_high",
-    "rebate_base",
-    "rebate",
-    "fixed",
-    "over_cap",
-    "fee_active",
-    "pay",
-    "prize",
-}
 _FORMATS = {Roubles: "#,##0.00", Share: "0.00%", timedelta: "[h]:mm:ss"}
 _DATE_FORMATS = {"en": "yyyy\\-mm\\-dd", "ru": "dd\\.mm\\.yyyy"}
 _RULE = Side(style="thin")
@@ -203,9 +192,12 @@ def _table(book: Workbook, sheet: Sheet, lang: Language) -> None:
 
 
 def _data(book: Workbook, name: str, rows: list[Row]) -> None:
-    def typed(column: str, value: object) -> object:
-        is_money = column.rpartition(".")[2] in _MONEY or column.startswith("shortfall.")
-        return Roubles(value) if is_money and isinstance(value, str) else value
+    """Adds a sheet for programs. Money can be added up there, and all else is as JSON has it."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, Decimal):
+            return Roubles(value)
+        return str(value) if isinstance(value, date | Moment) else value
 
     columns = header({name: rows})
     widths = [
@@ -215,7 +207,7 @@ def _data(book: Workbook, name: str, rows: list[Row]) -> None:
     page.sheet.freeze_panes, page.sheet.sheet_properties.tabColor = "A2", "9AA5B1"
     page.add(columns, "heading")
     for row in rows:
-        page.add(typed(column, row.get(column)) for column in columns)
+        page.add(cell(row.get(column)) for column in columns)
 
 
 def _values(sheet: Sheet, row: Row) -> list[object]:

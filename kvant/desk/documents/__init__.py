@@ -1,23 +1,66 @@
-"""The JSON that Kvant gives out. Durations are seconds; the marked strings below have a type of their own."""
+"""The documents that Kvant gives out, as JSON or in any other form. Durations are seconds.
+
+Money, prices, dates and moments stay typed within a document. In JSON and CSV each is its own ``str``.
+"""
 
 import json
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, NotRequired
 
+from attrs import frozen
 from typing_extensions import TypedDict
 
+from kvant.common import clock
 from kvant.common.findings import Note
 
 __all__: list[str] = []
 
-Money = Annotated[str, "money"]
-Price = Annotated[str, "price"]
-Moment = Annotated[str, "moment"]
-Date = Annotated[str, "date"]
+#: The rows of a document share few moments.
+_moment_text = lru_cache(maxsize=4096)(clock.moment_text)
+
+
+class _WrittenAsText:
+    """Tells pydantic, and so the OpenAPI document, that a value is a string in JSON."""
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _source: object, _handler: object) -> dict[str, str]:
+        return {"type": "str"}
+
+
+Money = Annotated[Decimal, _WrittenAsText]
+Price = Annotated[Decimal, _WrittenAsText]
+Date = Annotated[date, _WrittenAsText]
+
+
+@frozen(order=True)
+class Moment(_WrittenAsText):
+    """A moment to the nanosecond, which a ``datetime`` cannot hold. It is written in ISO 8601."""
+
+    ns: int
+
+    def __str__(self) -> str:
+        return _moment_text(self.ns)
+
+    @property
+    def local(self) -> datetime:
+        """Moscow's date and time, to the microsecond and with no zone."""
+        since_midnight = timedelta(microseconds=clock.time_of_day(self.ns) // 1000)
+        return datetime.combine(clock.date_of(self.ns), time()) + since_midnight
 
 
 def to_json(document: object, *, indent: int | None = None) -> bytes:
-    separators = None if indent else (",", ":")
-    text = json.dumps(document, ensure_ascii=False, allow_nan=False, indent=indent, separators=separators)
+    """Writes a document as UTF-8, with a line break at its end."""
+    text = json.dumps(
+        document,
+        default=str,
+        ensure_ascii=False,
+        check_circular=False,
+        allow_nan=False,
+        indent=indent,
+        separators=None if indent else (",", ":"),
+    )
     return text.encode(errors="backslashreplace") + b"\n"
 
 

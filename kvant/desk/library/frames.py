@@ -1,19 +1,15 @@
 """DataFrames in and out. pandas is imported only when a frame is asked for."""
 
 from collections.abc import Container, Mapping, Sequence
-from datetime import date
-from decimal import Decimal
-from functools import cache
 from pathlib import Path
-from types import UnionType
-from typing import TYPE_CHECKING, Annotated, Any, Union, get_args, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Any, get_type_hints
 
 import numpy as np
-from typing_extensions import is_typeddict
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed
-from kvant.common.words import _
+from kvant.common.words import Text, _
+from kvant.desk.documents import Moment
 from kvant.feeds.containers import cells
 from kvant.feeds.formats import own
 
@@ -21,16 +17,27 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _NUMBERED = ("orderid", "counterorderid", "tradeid")
-_DTYPES: dict[object, str] = {int: "int64", float: "float64", bool: "bool"}
+_DTYPES: dict[object, str] = {
+    int: "int64",
+    int | None: "Int64",
+    float: "float64",
+    float | None: "float64",
+    bool: "bool",
+}
 
 
-def typed(value: str | None, kind: object) -> Any:
-    """A marked string of a document as a ``Decimal``, a ``date``, or a ``Timestamp`` in Moscow's zone."""
-    if value is None or kind not in ("money", "price", "date", "moment"):
-        return value
-    if kind == "moment":
-        return _moments([value])[0]
-    return date.fromisoformat(value) if kind == "date" else Decimal(value)
+def given_out(value: Any) -> Any:
+    """Copies a value of a document for the library's user: a moment becomes a ``Timestamp`` in Moscow."""
+    match value:
+        case list():
+            return [given_out(item) for item in value]
+        case dict():
+            return {name: given_out(item) for name, item in value.items()}
+        case Moment():
+            return _timestamps([value])[0]
+        case Text():
+            return str.__str__(value)
+    return value
 
 
 def table(
@@ -39,55 +46,30 @@ def table(
     keys: Mapping[str, type] | None = None,
     without: Container[str] = (),
 ) -> "DataFrame":
-    """Rows of a ``TypedDict`` as a frame, after the columns ``keys``. An empty one has its columns too."""
+    """Makes a frame of rows of a ``TypedDict``, after the columns ``keys``. An empty one has its columns."""
     import pandas
 
     columns: dict[str, Any] = {}
-    for name, hint in {**(keys or {}), **_hints(shape)}.items():
+    for name, hint in {**(keys or {}), **get_type_hints(shape)}.items():
         if name in without:
             continue
-        kind, values = _given(hint), [row[name] for row in rows]
-        if _mark(hint) == "moment":
-            columns[name] = _moments(values)
-        elif kind in _DTYPES:
-            columns[name] = pandas.Series(values, dtype="Int64" if hint == int | None else _DTYPES[kind])
+        values = [row[name] for row in rows]
+        if hint in (Moment, Moment | None):
+            columns[name] = _timestamps(values)
         else:
-            columns[name] = pandas.Series([_cell(value, hint) for value in values], dtype=object)
+            columns[name] = pandas.Series(map(given_out, values), dtype=_DTYPES.get(hint, object))
     return pandas.DataFrame(columns)
 
 
-def _cell(value: Any, hint: Any) -> Any:
-    """An object inside a row stays a dict, with its own fields typed."""
-    if isinstance(value, list):
-        return [_cell(item, get_args(_given(hint))[0]) for item in value]
-    if isinstance(value, dict):
-        hints = _hints(_given(hint)) if is_typeddict(_given(hint)) else {}
-        return {name: _cell(item, hints.get(name)) for name, item in value.items()}
-    return typed(value, _mark(hint))
-
-
-@cache
-def _hints(shape: type) -> dict[str, Any]:
-    return get_type_hints(shape, include_extras=True)
-
-
-def _given(hint: Any) -> Any:
-    """The type of a field where it is not null."""
-    return get_args(hint)[0] if get_origin(hint) in (Union, UnionType) else hint
-
-
-def _mark(hint: Any) -> object:
-    return get_args(_given(hint))[1] if get_origin(_given(hint)) is Annotated else None
-
-
-def _moments(values: Sequence[str | None]) -> Any:
+def _timestamps(moments: Sequence[Moment | None]) -> Any:
     import pandas
 
-    return pandas.to_datetime(list(values), format="ISO8601", utc=True).as_unit("ns").tz_convert(clock.ZONE)
+    times = np.array([moment.ns if moment else None for moment in moments], dtype="datetime64[ns]")
+    return pandas.to_datetime(times, utc=True).tz_convert(clock.ZONE)
 
 
 def save(frame: "DataFrame", folder: Path, name: str) -> Path:
-    """One of our tables as Parquet, so that it goes through the same readers as a file."""
+    """Writes one of our tables as Parquet, so that it goes through the same readers as a file."""
     import pandas
     import pyarrow
     import pyarrow.parquet

@@ -18,16 +18,13 @@ T = TypeVar("T")
 
 
 class _Field(Generic[T]):
-    """A figure of the document, typed by its mark."""
-
-    def __init__(self, mark: str = "") -> None:
-        self._mark = mark
+    """The figure of the same name in the document."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
     def __get__(self, result: "Result", owner: type) -> T:
-        value: T = self if result is None else frames.typed(result._document[self._name], self._mark)
+        value: T = self if result is None else frames.given_out(result._document[self._name])
         return value
 
 
@@ -35,7 +32,10 @@ class _Table:
     """The rows at a path of the document. ``keys`` are the columns that a row takes from those above it."""
 
     def __init__(self, shape: type, path: str, *keys: str, without: str = "") -> None:
-        self._shape, self._path, self._keys, self._without = shape, path.split("."), keys, without.split()
+        self._shape = shape
+        self._path = path.split(".")
+        self._keys = keys
+        self._without = without.split()
 
     def __get__(self, result: "Result", owner: type) -> "DataFrame":
         if result is None:
@@ -53,12 +53,12 @@ class _Table:
 
 
 class Result:
-    """Each table is made anew when it is read, so changing one changes nothing else."""
+    """An answer. Each table is made anew when it is read, so changing one changes nothing else."""
 
     warnings = _Table(Note, "warnings")
 
     def __init__(self, document: Mapping[str, Any]) -> None:
-        self._document: dict[str, Any] = json.loads(to_json(document))
+        self._document = document
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of the command of the same name."""
@@ -76,21 +76,29 @@ class Result:
 
 
 class Spreads(Result):
-    date = _Field[datetime.date]("date")
+    """What must be quoted: a row for each slot and span of time."""
+
+    date = _Field[datetime.date]()
     rows = _Table(quoting.SpreadRow, "rows")
 
 
 class Chain(Result):
+    """Every listed option of an asset, with its IV and vega."""
+
     rows = _Table(quoting.ChainRow, "rows")
 
 
 class Check(Result):
+    """Whether a set of orders meets each slot, and the fix where it does not."""
+
     ok = _Field[bool]()
     rows = _Table(quoting.CheckRow, "rows")
 
 
 class Status(Result):
-    at = _Field[datetime.datetime]("moment")
+    """Where the running windows and the month stand at a moment."""
+
+    at = _Field[datetime.datetime]()
     rows = _Table(status.StatusRow, "rows")
     windows = _Table(status.RunningWindow, "windows")
     groups = _Table(status.MonthStanding, "groups", without="misses")
@@ -98,6 +106,8 @@ class Status(Result):
 
 
 class Explanation(Result):
+    """Limits and windows as chains of figures, and the gaps in quoting."""
+
     limits = _Table(explanation.ExplainedLimit, "limits")
     windows = _Table(explanation.ExplainedWindow, "windows", without="gaps")
     gaps = _Table(explanation.GapRow, "windows.gaps", "group", "instrument", "quantum", "rank")
@@ -110,7 +120,7 @@ class _Monthly(Result):
 
 
 class Statement(_Monthly):
-    """The totals are over all groups."""
+    """A month's pay in roubles. The totals are over all groups."""
 
     groups = _Table(month.GroupStatement, "groups", without="instruments misses days windows")
     instruments = _Table(month.InstrumentRow, "groups.instruments", "group")
@@ -128,44 +138,53 @@ class Statement(_Monthly):
 
     @property
     def total_high(self) -> Decimal | None:
-        """None where the log has fills whose fees are missing."""
-        return (
-            self._sum("total_high")
-            if all(group["total_high"] for group in self._document["groups"])
-            else None
-        )
+        """The pay if every doubt went for the desk; None where the log has fills whose fees are missing."""
+        if any(group["total_high"] is None for group in self._document["groups"]):
+            return None
+        return self._sum("total_high")
 
     def _sum(self, name: str) -> Decimal:
-        return sum((Decimal(group[name]) for group in self._document["groups"]), NO_MONEY)
+        return sum((group[name] for group in self._document["groups"]), NO_MONEY)
 
 
 class Ranking(_Monthly):
+    """A month's repo rating: places, rebates and prizes."""
+
     symbols = _Table(month.SymbolRanking, "symbols", without="makers")
     makers = _Table(month.MakerRow, "symbols.makers", "symbol", without="days")
     days = _Table(month.RatedDay, "symbols.makers.days", "symbol", "account")
 
 
 class WhatIf(Result):
-    total = _Field[Decimal]("money")
-    total_if = _Field[Decimal]("money")
-    change = _Field[Decimal]("money")
+    """The pay in roubles, as it was and had the quotes been tighter or larger."""
+
+    total = _Field[Decimal]()
+    total_if = _Field[Decimal]()
+    change = _Field[Decimal]()
     rows = _Table(month.WhatIfRow, "rows")
 
 
 class Plan(Result):
-    total = _Field[Decimal]("money")
+    """What a month would require, and what a share of time would pay."""
+
+    total = _Field[Decimal]()
     due = _Table(month.PlannedQuantum, "due")
     instruments = _Table(month.PlannedInstrument, "instruments")
 
 
 class Inspection(Result):
+    """What each file of a folder was taken for, and what is missing."""
+
     errors = _Field[list[str]]()
     missing = _Field[list[str]]()
     files = _Table(folder.FileRow, "files")
 
 
 class Reconciliation(Result):
-    """With a paid sum there are no ``differences``, and the fits have instruments and totals."""
+    """Our figures against the exchange's.
+
+    With a paid sum there are no ``differences``, and the fits have instruments and totals.
+    """
 
     differences = _Table(month.Difference, "differences")
 

@@ -1,7 +1,6 @@
 """Which instruments a group's agreement covers, where nobody says: the divisor depends on them."""
 
 from collections.abc import Iterable, Iterator
-from decimal import Decimal
 
 from attrs import evolve
 
@@ -53,10 +52,10 @@ def choice_notes(month: Month, group: Group, left_out: LeftOut | None) -> Iterat
         yield Finding("inferred_instruments", _("{instruments}; --instrument names them", instruments=named))
     if left_out:
         example = group.about(_("k={instruments}", instruments=listed(left_out["instruments"])))
-        if total := left_out["total"]:
+        if left_out["total"] is not None:
             example = _(
                 "{instruments}; with them the total would be {total}",
                 instruments=example,
-                total=Decimal(total),
+                total=left_out["total"],
             )
         yield Finding("instruments_left_out", example)

@@ -9,7 +9,7 @@ from kvant.common.findings import Finding, summed
 from kvant.common.words import _
 from kvant.desk.asking.setup import edition_name, names_of, setting_values
 from kvant.desk.checks.vouching import vouching_notes
-from kvant.desk.documents import Basis
+from kvant.desk.documents import Basis, Moment
 from kvant.desk.month.month import Month
 from kvant.desk.month.roster import Group
 from kvant.engine.market.calendar import Calendar
@@ -26,7 +26,7 @@ def basis(
         "programme": programme.id,
         "editions": list(map(edition_name, editions)),
         "month": f"{month:%Y-%m}",
-        "until": None if until_ns == clock.NEVER else clock.moment_text(until_ns),
+        "until": None if until_ns == clock.NEVER else Moment(until_ns),
         "settings": setting_values(programme),
         "names": names_of(programme),
         "warnings": summed(findings),

@@ -105,7 +105,7 @@ class Scored:
                 ).agreed
                 card = Scorecard(group.name, card.scores + more.scores, card.pending + more.pending)
             if not any(self.month.unscorable(group, (score.due for score in card.scores))):
-                pay = str(total(card.earnings.pay()))
+                pay = total(card.earnings.pay())
         return {"instruments": others, "total": pay}
 
     def _duties_of(self, groups: Sequence[Group]) -> list[Duty]:

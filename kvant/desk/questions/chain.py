@@ -8,10 +8,10 @@ import numpy as np
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding, summed
-from kvant.common.units import units_text
+from kvant.common.units import to_price
 from kvant.common.words import _, joined
 from kvant.desk.documents.quoting import Chain, ChainRow
-from kvant.desk.questions.spreads import price_text
+from kvant.desk.questions.spreads import known_price
 from kvant.engine.market.published import Market
 from kvant.engine.market.smile import ImpliedVols, Smile
 from kvant.engine.obligations.doubts import stale_prices
@@ -36,7 +36,7 @@ def chain(folder: Folder, asset: str, day: date, findings: Iterable[Finding] = (
         why = _("every listed option on {asset} expired before {date}", asset=asset, date=day)
         notes.append(Finding("nothing_due", why))
     rows = [row for series in alive for row in _rows(market, series, day, notes)]
-    return {"asset": asset, "date": str(day), "rows": rows, "warnings": summed(notes)}
+    return {"asset": asset, "date": day, "rows": rows, "warnings": summed(notes)}
 
 
 def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> list[ChainRow]:
@@ -61,12 +61,12 @@ def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> li
             {
                 "symbol": contract.symbol,
                 "kind": contract.kind,
-                "strike": units_text(series.strikes[position]),
-                "expiry": str(series.date),
+                "strike": to_price(series.strikes[position]),
+                "expiry": series.date,
                 "series": series.series,
                 "underlying": series.underlying,
-                "price": price_text(prices[n]),
-                "central_strike": price_text(smile.central_strike[0]),
+                "price": known_price(prices[n]),
+                "central_strike": known_price(smile.central_strike[0]),
                 "iv": None if problem else float(greeks.iv[0, position]) or None,
                 "vega": None if problem else float(greeks.vega[0, position]),
                 "problem": problem,

@@ -2,14 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 from typing import Any
 
-from kvant.common import clock
 from kvant.common.findings import Finding, summed
-from kvant.common.units import BLANK, units_text
+from kvant.common.units import BLANK, to_price
 from kvant.common.words import _, joined, ngettext
 from kvant.desk.asking.setup import Setup, names_of
+from kvant.desk.documents import Moment
 from kvant.desk.documents.quoting import Check, CheckRow, OrderChange, SpreadRow
 from kvant.desk.questions.due import due_at
 from kvant.desk.questions.spreads import in_csv_order, spread_rows
@@ -42,7 +41,7 @@ def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> Check:
     ok = all(row["ok"] for row in rows) and (bool(rows) or any(one.code == "nothing_due" for one in findings))
     return {
         "programme": setup.programme.id,
-        "at": clock.moment_text(at),
+        "at": Moment(at),
         "ok": ok,
         "rows": rows,
         "names": names_of(setup.programme),
@@ -89,8 +88,8 @@ def _row(due: Obligations, row: Any, terms: SpreadRow, fair: int, quotes: Quotes
     return {
         **terms,
         "ok": ok,
-        "bid": None if judgement.bid_ticks is None else units_text(judgement.bid_ticks * tick),
-        "ask": None if judgement.ask_ticks is None else units_text(judgement.ask_ticks * tick),
+        "bid": None if judgement.bid_ticks is None else to_price(judgement.bid_ticks * tick),
+        "ask": None if judgement.ask_ticks is None else to_price(judgement.ask_ticks * tick),
         "cause": None if ok else judgement.cause.code,
         "reason": None if ok else judgement.cause.describe(judgement.detail),
         "fix": None if ok else _in_words(changes) or _without_prices(row, tick),
@@ -102,7 +101,7 @@ def _change(change: Change, tick: int, swapped: int) -> OrderChange:
     return {
         "action": "add" if change.lots > 0 else "cancel",
         "side": _SIDES[change.side ^ swapped],
-        "price": units_text(change.price_ticks * tick),
+        "price": to_price(change.price_ticks * tick),
         "quantity": abs(change.lots),
     }
 
@@ -112,10 +111,10 @@ def _in_words(changes: Sequence[OrderChange]) -> str:
     phrases, pending = [], list(changes)
     while pending:
         one = pending.pop(0)
-        about = {"lots": _lots(one["quantity"]), "side": _TO[one["side"]], "price": Decimal(one["price"])}
+        about = {"lots": _lots(one["quantity"]), "side": _TO[one["side"]], "price": one["price"]}
         then = pending[0] if pending and one["action"] == "cancel" else None
         if then and (then["action"], then["side"], then["quantity"]) == ("add", one["side"], one["quantity"]):
-            new = Decimal(pending.pop(0)["price"])
+            new = pending.pop(0)["price"]
             phrases.append(_("move {lots} {side} from {price} to {new}", new=new, **about))
         elif one["action"] == "add":
             phrases.append(_("add {lots} {side} at {price}", **about))
@@ -127,7 +126,7 @@ def _in_words(changes: Sequence[OrderChange]) -> str:
 def _without_prices(row: Any, tick: int) -> str:
     if row["limit"] < tick:
         return _("none: the limit is less than one tick")
-    widest = Decimal(units_text(row["limit"] // tick * tick))
+    widest = to_price(row["limit"] // tick * tick)
     return _("add {lots} on each side, at most {spread} apart", lots=_lots(row["size"]), spread=widest)
 
 

@@ -11,6 +11,7 @@ from kvant.common.words import _
 from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
+from kvant.desk.documents import Moment
 from kvant.desk.documents.explanation import ExplainedLimit, ExplainedWindow, Explanation, GapRow
 from kvant.desk.jobs.days import Gap
 from kvant.desk.jobs.runner import Runner
@@ -18,9 +19,8 @@ from kvant.desk.month.agreement import choice_notes
 from kvant.desk.month.basis import month_findings
 from kvant.desk.month.month import Month, present_of
 from kvant.desk.questions.due import windows_on, work_out
-from kvant.desk.questions.limit_steps import limit_steps
 from kvant.desk.questions.spreads import spread_row
-from kvant.desk.questions.steps import step_of
+from kvant.desk.questions.steps import limit_steps, step_of
 from kvant.engine.obligations.spans import Obligations, Rows, SlotProblem
 from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.plan import BookNumbers, Duty
@@ -66,7 +66,7 @@ def explain(setup: Setup, log: Log, runner: Runner, focus: Focus) -> Explanation
     windows = list(filter(focus.takes, windows_on(setup, focus.day, repo_symbols)))
     dues, findings = work_out(setup, windows)
     limits: list[ExplainedLimit] = [
-        {**spread_row(due, row, setup.market), "steps": list(limit_steps(due, row, setup.market))}
+        {**spread_row(due, row), "steps": limit_steps(due, row)}
         for due in dues
         for row in _of_contract(due, due.rows if focus.at is None else due.at(focus.at), key)
     ]
@@ -114,7 +114,7 @@ def _window(month: Month, duty: Duty, score: Score, focus: Focus, doubts: Doubts
     gaps, count = _gaps(month, evolve(duty, due=due), focus.most_gaps)
     return {
         "group": duty.group,
-        "date": str(window.date),
+        "date": window.date,
         "instrument": window.k,
         "quantum": window.q,
         "rank": window.rank,
@@ -154,8 +154,8 @@ def _gap_row(due: Obligations, gap: Gap) -> GapRow:
     return {
         "slot": str(due.window.slots[gap.tally]),
         "symbol": contract.symbol if contract else None,
-        "start": clock.moment_text(gap.start_ns),
-        "end": clock.moment_text(gap.end_ns),
+        "start": Moment(gap.start_ns),
+        "end": Moment(gap.end_ns),
         "seconds": clock.seconds(gap.end_ns - gap.start_ns),
         "cause": gap.cause.code,
         "reason": due.problem(row) or gap.cause.describe(gap.detail),

@@ -67,7 +67,7 @@ def _row(
     days: Sequence[date] = (),
     remark: str | None = None,
 ) -> FileRow:
-    first, last = (str(min(days)), str(max(days))) if days else (None, None)
+    first, last = (min(days), max(days)) if days else (None, None)
     return {
         "file": name,
         "taken_for": taken_for,

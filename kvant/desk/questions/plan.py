@@ -51,18 +51,18 @@ def plan(setup: Setup, month: date, share: Decimal, fees: Decimal) -> Plan:
         rows = [
             {
                 **instrument_row(k, names[str(k)], pay, lost[k]),
-                "alone": str(total(earnings.only([k]).pay())),
-                "other_total": str(otherwise[k].total),
+                "alone": total(earnings.only([k]).pay()),
+                "other_total": otherwise[k].total,
             }
             for k, pay in earnings.pay().items()
         ]
     return {
         **basis(programme, month, clock.NEVER, findings, setup.calendar),
         "share": float(share),
-        "fees": str(kopecks(Fraction(fees))),
+        "fees": kopecks(Fraction(fees)),
         "due": _due(windows),
         "instruments": rows,
-        "total": str(sum((Decimal(row["total"]) for row in rows), NO_MONEY)),
+        "total": sum((row["total"] for row in rows), NO_MONEY),
         "other_reading": other,
     }
 
@@ -72,7 +72,7 @@ def _fees_back(window: Window, share: Fraction, fees: Decimal) -> PlannedInstrum
     rebate = best if share >= REWARDS[window.quantum.reward].slot_minimum(window) else NO_MONEY
     pay = InstrumentPay(kopecks(Fraction(fees)), rebate, None, (), rebate)
     row = instrument_row(window.k, window.instrument.title, pay, {"best": best, "missed": best - rebate})
-    return {**row, "alone": str(rebate), "other_total": str(rebate)}
+    return {**row, "alone": rebate, "other_total": rebate}
 
 
 def _due(windows: Sequence[Window]) -> list[PlannedQuantum]:

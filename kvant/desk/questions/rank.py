@@ -9,7 +9,6 @@ from kvant.common.units import NO_MONEY, kopecks
 from kvant.desk.documents.month import MakerRow, MakerShortfall, Provisional, Ranking, RatedDay, SymbolRanking
 from kvant.desk.month.bounds import Bounds, bounds
 from kvant.desk.month.scoring import Scored
-from kvant.desk.questions.settle import money
 from kvant.engine.rewards.rated_day import Day
 from kvant.engine.rewards.rating import Maker, makers_by_symbol, ranked
 
@@ -37,8 +36,8 @@ def provisional(account: str, makers: Sequence[Maker]) -> Provisional | None:
     return {
         "rating": _ratio(maker.rating),
         "place": maker.place,
-        "rebate": str(maker.rebate),
-        "prize": money(maker.prize),
+        "rebate": maker.rebate,
+        "prize": maker.prize,
     }
 
 
@@ -59,15 +58,15 @@ def _maker(
         "days_needed": maker.days_needed,
         "rating": _ratio(maker.rating),
         "place": maker.place,
-        "rebate": str(maker.rebate),
-        "prize": money(maker.prize),
+        "rebate": maker.rebate,
+        "prize": maker.prize,
         "shortfall": _shortfall(maker),
         "days": [_day(day, within.codes[day.score]) for day in maker.days],
         "provisional": provisional(maker.account, so_far),
         "place_best": best.place,
         "place_worst": worst.place,
-        "total_low": str(min(worst.pay, maker.pay)),
-        "total_high": None if within.lacks_fees else str(max(best.pay, maker.pay)),
+        "total_low": min(worst.pay, maker.pay),
+        "total_high": None if within.lacks_fees else max(best.pay, maker.pay),
     }
 
 
@@ -76,12 +75,12 @@ def _shortfall(maker: Maker) -> MakerShortfall | None:
         return None
     best = maker.fees_back + kopecks(Fraction(max(maker.terms.prizes, default=0)))
     unfulfilled, lower = (NO_MONEY, best - maker.pay) if maker.fulfilled else (best - maker.pay, NO_MONEY)
-    return {"best": str(best), "not_fulfilled": str(unfulfilled), "lower_place": str(lower)}
+    return {"best": best, "not_fulfilled": unfulfilled, "lower_place": lower}
 
 
 def _day(day: Day, doubts: list[str]) -> RatedDay:
     return {
-        "date": str(day.score.window.date),
+        "date": day.score.window.date,
         "quoted": clock.seconds(day.score.quoted_ns[0]),
         "effective_spread": _ratio(day.effective_spread),
         "passive_volume": day.score.trading.passive_lots,

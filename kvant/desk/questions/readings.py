@@ -39,7 +39,7 @@ def readings(scored: Scored) -> list[Reading]:
     """A reading under which the data does not suffice is left out."""
     month = scored.month
     return [
-        {"settings": settings, "total": str(_pay(month, cards))}
+        {"settings": settings, "total": _pay(month, cards)}
         for settings, cards, unscorable in _trials(month, scored.groups)
         if not unscorable
     ]
@@ -79,13 +79,13 @@ def reconcile_paid(scored: Scored, paid: Decimal) -> PaidReconciliation:
     rows: list[PaidFit] = [
         {
             "settings": settings,
-            "total": str(pay),
+            "total": pay,
             "instruments": list(instruments),
-            "difference": str(pay - paid),
+            "difference": pay - paid,
         }
         for _distance, _changes, pay, instruments, settings in fits[: exact + _NEAREST_FITS]
     ]
-    return {**scored.basis(), "paid": str(paid), "fits": rows, "config": _config(rows[0]) if rows else ""}
+    return {**scored.basis(), "paid": paid, "fits": rows, "config": _config(rows[0]) if rows else ""}
 
 
 def _agreements(month: Month, group: Group) -> list[tuple[int, ...]]:

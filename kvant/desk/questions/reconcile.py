@@ -14,6 +14,7 @@ from kvant.common.units import half_up, plain, units_text
 from kvant.common.words import _
 from kvant.desk.asking.setup import Setup
 from kvant.desk.checks.examine import examine
+from kvant.desk.documents import Moment
 from kvant.desk.documents.month import Difference, Fit, Reconciliation
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.month import Month
@@ -113,8 +114,8 @@ def _differences(
         {
             "symbol": verdict.symbol,
             "account": verdict.account,
-            "start": clock.moment_text(verdict.start_ns),
-            "end": clock.moment_text(verdict.end_ns),
+            "start": Moment(verdict.start_ns),
+            "end": Moment(verdict.end_ns),
             "figure": figure,
             "ours": ours,
             "theirs": theirs,

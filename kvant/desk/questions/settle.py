@@ -19,7 +19,7 @@ from kvant.desk.documents.month import (
 from kvant.desk.month.bounds import Bounds, bounds
 from kvant.desk.month.roster import Group
 from kvant.desk.month.scoring import Scored
-from kvant.desk.questions.steps import fee_text
+from kvant.desk.questions.steps import fee_roubles
 from kvant.engine.rewards import formulas
 from kvant.engine.rewards.breakdown import pay_by_day, shortfall
 from kvant.engine.rewards.earnings import NO_PAY, CounterKey, Earnings, InstrumentPay, MissCount, total
@@ -32,10 +32,6 @@ def settle(scored: Scored) -> Statement:
     return cast(Statement, {**scored.basis(), "groups": groups})
 
 
-def money(amount: Decimal | None) -> str | None:
-    return None if amount is None else str(amount)
-
-
 def miss_row(key: CounterKey, count: MissCount, *, voided: bool) -> MissRow:
     return {
         "instrument": key[0],
@@ -44,7 +40,7 @@ def miss_row(key: CounterKey, count: MissCount, *, voided: bool) -> MissRow:
         "used": len(count.dates),
         "allowed": count.allowed,
         "left": max(0, count.allowed - len(count.dates)),
-        "dates": list(map(str, count.dates)),
+        "dates": list(count.dates),
         "voided": voided,
     }
 
@@ -52,21 +48,21 @@ def miss_row(key: CounterKey, count: MissCount, *, voided: bool) -> MissRow:
 def other_reading(earnings: Earnings) -> OtherReading | None:
     other = earnings.other_fixed_pay()
     other_total = total(earnings.pay(fixed_pay=other))
-    return None if other_total == total(earnings.pay()) else {"fixed_pay": other, "total": str(other_total)}
+    return None if other_total == total(earnings.pay()) else {"fixed_pay": other, "total": other_total}
 
 
 def instrument_row(k: int, name: str, pay: InstrumentPay, lost: Mapping[str, Decimal]) -> InstrumentRow:
     return {
         "instrument": k,
         "name": name,
-        "rebate_base": str(pay.rebate_base),
-        "rebate": money(pay.rebate),
-        "fixed": money(pay.fixed),
+        "rebate_base": pay.rebate_base,
+        "rebate": pay.rebate,
+        "fixed": pay.fixed,
         "fixed_shares": [
-            {"terms": str(kopecks(s.terms)), "windows": s.windows, "divisor": s.divisor} for s in pay.shares
+            {"terms": kopecks(s.terms), "windows": s.windows, "divisor": s.divisor} for s in pay.shares
         ],
-        "over_cap": str(pay.uncapped - pay.total),
-        "total": str(pay.total),
+        "over_cap": pay.uncapped - pay.total,
+        "total": pay.total,
         "shortfall": _shortfall(lost),
     }
 
@@ -79,7 +75,7 @@ def _group(scored: Scored, group: Group, card: Scorecard, within: Bounds) -> Gro
         "group": group.name,
         "accounts": None if group.accounts is None else sorted(group.accounts),
         "instruments_inferred": group.inferred,
-        "total": str(total(pay)),
+        "total": total(pay),
         "other_reading": other_reading(earnings),
         "shortfall": _shortfall(*lost.values()),
         "instruments": [
@@ -88,20 +84,20 @@ def _group(scored: Scored, group: Group, card: Scorecard, within: Bounds) -> Gro
         "misses": [
             miss_row(key, count, voided=key[:2] in voided) for key, count in earnings.misses().items()
         ],
-        "days": [{"trading_day": str(day), "pay": str(amount)} for day, amount in pay_by_day(card).items()],
+        "days": [{"trading_day": day, "pay": amount} for day, amount in pay_by_day(card).items()],
         "windows": [
             _window(score, voided, amount, within.codes[score])
             for score, amount in zip(card.scores, amounts, strict=True)
         ],
-        "total_low": str(total(within.low.earnings.pay())),
-        "total_high": None if within.lacks_fees else str(total(within.high.earnings.pay())),
+        "total_low": total(within.low.earnings.pay()),
+        "total_high": None if within.lacks_fees else total(within.high.earnings.pay()),
         "left_out": scored.left_out[group.name],
     }
 
 
 def _shortfall(*instruments: Mapping[str, Decimal]) -> Shortfall:
-    def summed(cause: str) -> str:
-        return str(sum((lost.get(cause, NO_MONEY) for lost in instruments), NO_MONEY))
+    def summed(cause: str) -> Decimal:
+        return sum((lost.get(cause, NO_MONEY) for lost in instruments), NO_MONEY)
 
     return {
         "best": summed("best"),
@@ -115,8 +111,8 @@ def _shortfall(*instruments: Mapping[str, Decimal]) -> Shortfall:
 def _window(score: Score, voided: set[tuple[int, int]], pay: Decimal, doubts: list[str]) -> WindowRow:
     window, grade = score.window, score.grade
     return {
-        "date": str(window.date),
-        "trading_day": str(window.trading_day),
+        "date": window.date,
+        "trading_day": window.trading_day,
         "instrument": window.k,
         "quantum": window.q,
         "rank": window.rank,
@@ -128,8 +124,8 @@ def _window(score: Score, voided: set[tuple[int, int]], pay: Decimal, doubts: li
         "l": grade.gate,
         "met": grade.met,
         "voided": (window.k, window.q) in voided,
-        "fee_active": fee_text(grade.fee),
+        "fee_active": fee_roubles(grade.fee),
         "unquoted": {cause.code: clock.seconds(time) for cause, time in score.unquoted_ns().items()},
-        "pay": str(pay),
+        "pay": pay,
         "doubts": doubts,
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from decimal import Decimal
 from functools import lru_cache
 from typing import TypeVar, cast
 
@@ -9,12 +10,12 @@ import numpy as np
 
 from kvant.common import clock
 from kvant.common.findings import Finding, summed
-from kvant.common.units import BLANK, units_text
+from kvant.common.units import BLANK, to_price, trimmed
 from kvant.common.words import _
 from kvant.desk.asking.setup import Setup, names_of
+from kvant.desk.documents import Moment
 from kvant.desk.documents.quoting import SpreadRow, Spreads
 from kvant.desk.questions.due import LOOK_AHEAD_DAYS, due_at, windows_on, without_running_price, work_out
-from kvant.engine.market.published import Market
 from kvant.engine.market.smile import central_range
 from kvant.engine.obligations.spans import Obligations, Rows
 from kvant.engine.obligations.windows import Window, contracts_of
@@ -22,7 +23,8 @@ from kvant.engine.obligations.windows import Window, contracts_of
 R = TypeVar("R", bound=Mapping[str, object])
 _LATER_FIELDS = ("safe_spread", "central_from", "central_to")
 _names_of = lru_cache(maxsize=64)(names_of)
-_moment_text = lru_cache(maxsize=4096)(clock.moment_text)
+#: Rows share their moments and prices, which are costly to make.
+_moment = lru_cache(maxsize=4096)(Moment)
 
 
 def spreads(setup: Setup, *, at: int | None = None, day: date | None = None) -> Spreads:
@@ -35,8 +37,8 @@ def spreads(setup: Setup, *, at: int | None = None, day: date | None = None) -> 
         day, of_day, (dues, findings) = clock.date_of(at), [], due_at(setup, at)
     return {
         "programme": setup.programme.id,
-        "date": str(day),
-        "at": None if at is None else clock.moment_text(at),
+        "date": day,
+        "at": None if at is None else Moment(at),
         "rows": [row for due in dues for row in spread_rows(due, due.rows)],
         "names": dict(_names_of(setup.programme)),
         "warnings": summed([*setup.findings, *of_day, *findings]),
@@ -63,48 +65,51 @@ def _next_due(setup: Setup, asked: date) -> tuple[date, list[Window], list[Findi
 
 
 @lru_cache(maxsize=4096)
-def price_text(units: int) -> str | None:
-    return None if units == BLANK else units_text(units)
+def known_price(units: int) -> Decimal | None:
+    """Returns a price in units as a decimal, or None for BLANK."""
+    return None if units == BLANK else to_price(units)
 
 
 def spread_rows(due: Obligations, rows: Rows) -> Iterator[SpreadRow]:
+    """Yields some of a window's obligations as rows of a document."""
     window, series = due.window, due.expiry
-    expiry = str(series.date) if window.instrument.asset else None
+    expiry = series.date if window.instrument.asset else None
+    offsets = [None if slot.offset is None else trimmed(slot.offset) for slot in window.slots]
     columns = {name: rows[name].tolist() for name in rows.dtype.names or ()}
     prices = due.priced.prices.price[rows["price_record"]].tolist()
-    # A central strike that was supplied does not move with the future.
-    nearest = set(rows["central_strike"][rows["central_record"] < 0].tolist()) - {BLANK}
-    ranges = {strike: central_range(series, strike) for strike in nearest}
-    for n, number in enumerate(columns["slot"]):
-        slot, contract, centre = window.slots[number], columns["contract"][n], columns["central_strike"][n]
-        is_known, vega = not columns["problem"][n], columns["vega"][n]
+    ranges = {centre: central_range(series, centre) for centre in set(columns["central_strike"]) - {BLANK}}
+    for n, slot in enumerate(columns["slot"]):
+        contract = columns["contract"][n]
+        centre = columns["central_strike"][n]
+        vega = columns["vega"][n]
+        is_known = not columns["problem"][n]
+        # A central strike that was supplied does not move with the future.
         low, high = ranges[centre] if centre != BLANK and columns["central_record"][n] < 0 else (BLANK, BLANK)
         yield {
             "instrument": window.k,
             "quantum": window.q,
             "rank": window.rank,
-            "kind": slot.kind,
-            "offset": slot.offset_text,
-            "symbol": (contract >= 0 and series.contracts[contract].symbol) or None,
-            "strike": price_text(columns["strike"][n]),
-            "start": _moment_text(columns["start_ns"][n]),
-            "end": _moment_text(columns["end_ns"][n]),
+            "kind": window.slots[slot].kind,
+            "offset": offsets[slot],
+            "symbol": (series.contracts[contract].symbol or None) if contract >= 0 else None,
+            "strike": known_price(columns["strike"][n]),
+            "start": _moment(columns["start_ns"][n]),
+            "end": _moment(columns["end_ns"][n]),
             "min_size": columns["size"][n],
-            "max_spread": price_text(columns["limit"][n]) if is_known else None,
+            "max_spread": known_price(columns["limit"][n]) if is_known else None,
             "iv": columns["iv"][n] or None,
             "vega": None if vega < 0 else vega,
             "expiry": expiry,
-            "central_strike": price_text(centre),
-            "price": price_text(prices[n]),
+            "central_strike": known_price(centre),
+            "price": known_price(prices[n]),
             "problem": None if is_known else due.problem(rows[n]),
-            "safe_spread": price_text(columns["safe_limit"][n]) if is_known else None,
-            "central_from": price_text(low),
-            "central_to": price_text(high),
+            "safe_spread": known_price(columns["safe_limit"][n]) if is_known else None,
+            "central_from": known_price(low),
+            "central_to": known_price(high),
         }
 
 
-def spread_row(due: Obligations, row: np.void, market: Market | None = None) -> SpreadRow:
-    """The obligations carry their prices, so ``market`` is not needed."""
+def spread_row(due: Obligations, row: np.void) -> SpreadRow:
     return next(spread_rows(due, np.asarray(row)[None]))
 
 

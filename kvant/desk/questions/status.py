@@ -1,7 +1,6 @@
 """Where the running quanta and the month stand at a moment."""
 
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from kvant.common.findings import Finding, summed
 from kvant.common.units import BLANK
 from kvant.common.words import _
 from kvant.desk.asking.setup import Setup, names_of
+from kvant.desk.documents import Moment
 from kvant.desk.documents.status import (
     AllowanceRow,
     MonthStanding,
@@ -25,8 +25,8 @@ from kvant.desk.month.agreement import choice_notes, outside
 from kvant.desk.month.basis import month_findings
 from kvant.desk.questions.due import nothing_due, windows_on
 from kvant.desk.questions.rank import provisional
-from kvant.desk.questions.settle import miss_row, money
-from kvant.desk.questions.spreads import in_csv_order, price_text, spread_rows
+from kvant.desk.questions.settle import miss_row
+from kvant.desk.questions.spreads import in_csv_order, known_price, spread_rows
 from kvant.engine.obligations.moment import obligations_at
 from kvant.engine.obligations.spans import SlotProblem
 from kvant.engine.replay.events import Cause
@@ -53,11 +53,11 @@ def status(so_far: SoFar, silence_ns: int, *, timeline: bool = False) -> Status:
     windows = (_window(one, losses.get(one.score.window), so_far) for one in running)
     document: Status = {
         "programme": setup.programme.id,
-        "at": clock.moment_text(at),
+        "at": Moment(at),
         "month": f"{month.first:%Y-%m}",
-        "last_event": None if last_ns is None else clock.moment_text(last_ns),
+        "last_event": None if last_ns is None else Moment(last_ns),
         "silent_for": clock.seconds(silent_ns) if running else None,
-        "last_due": None if last_due is None else clock.moment_text(last_due),
+        "last_due": None if last_due is None else Moment(last_due),
         "rows": sorted(rows, key=lambda row: (row["slack"], row["quoted_now"])),
         "windows": sorted(windows, key=lambda window: window["slack"]),
         "groups": list(_standings(so_far, outlooks)),
@@ -111,8 +111,8 @@ def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
             "cause": None if quoted_now else cause.code,
             "reason": None if quoted_now else terms["problem"] or cause.describe(detail),
             "slack_to_full": float(score.slack_ns(slot, full) / clock.SECOND),
-            "bid": price_text(bid),
-            "ask": price_text(ask),
+            "bid": known_price(bid),
+            "ask": known_price(ask),
         }
         yield in_csv_order(row)
 
@@ -128,16 +128,16 @@ def _window(one: Today, loss: WindowLoss | None, so_far: SoFar) -> RunningWindow
         "quantum": window.q,
         "rank": window.rank,
         "symbol": None if window.instrument.is_option else score.due.expiry.contracts[0].symbol,
-        "start": clock.moment_text(window.start_ns),
-        "end": clock.moment_text(window.end_ns),
+        "start": Moment(window.start_ns),
+        "end": Moment(window.end_ns),
         "slack": float(slack / clock.SECOND),
         "best_i": None if best.i is None else float(best.i),
         "can_be_met": best.met,
         "slack_to_full": float(min(slack, to_full) / clock.SECOND),
         "slots": len(slots),
         "failing": len(score.failing),
-        "lost": money(loss.lost if loss else None),
-        "at_risk": money(loss.at_risk if loss else None),
+        "lost": loss.lost if loss else None,
+        "at_risk": loss.at_risk if loss else None,
         "doubts": sorted(so_far.doubts.codes(one.group, score.due)),
     }
 
@@ -146,16 +146,16 @@ def _standings(so_far: SoFar, outlooks: Sequence[tuple[str, Outlook]]) -> Iterat
     makers = makers_by_symbol(so_far.cards) if so_far.month.reward.makers_compete else {}
     for group, outlook in outlooks:
         rows: list[AllowanceRow] = [
-            {**miss_row(key, one.misses, voided=one.voided), "next_miss_cost": money(one.next_miss_cost)}
+            {**miss_row(key, one.misses, voided=one.voided), "next_miss_cost": one.next_miss_cost}
             for key, one in outlook.allowances.items()
         ]
         yield {
             "group": group,
             "symbol": outlook.symbol,
-            "pay_so_far": str(outlook.pay_so_far),
-            "best_within_reach": str(outlook.best),
+            "pay_so_far": outlook.pay_so_far,
+            "best_within_reach": outlook.best,
             "misses": sorted(
-                rows, key=lambda row: (row["allowed"] - row["used"], -Decimal(row["next_miss_cost"] or 0))
+                rows, key=lambda row: (row["allowed"] - row["used"], -(row["next_miss_cost"] or 0))
             ),
             "provisional": None if outlook.symbol is None else provisional(group, makers[outlook.symbol]),
         }
@@ -187,8 +187,8 @@ def _timeline(one: Today, at: int) -> Timeline:
         "instrument": window.k,
         "quantum": window.q,
         "rank": window.rank,
-        "start": clock.moment_text(window.start_ns),
-        "end": clock.moment_text(window.end_ns),
+        "start": Moment(window.start_ns),
+        "end": Moment(window.end_ns),
         "parts": BINS,
         "slots": slots,
     }

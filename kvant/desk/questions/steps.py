@@ -2,14 +2,17 @@
 
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from kvant.common.units import SCALE, from_units, kopecks, plain, units_text
+from kvant.common.units import SCALE, from_units, kopecks, plain, to_price
 from kvant.common.words import _
 from kvant.desk.documents.explanation import Step
 from kvant.engine.formulas import Term
+from kvant.engine.obligations.reasons import terms_of
+from kvant.engine.obligations.spans import Obligations
 
 
 def step_of(term: Term[Any]) -> Step:
@@ -21,9 +24,18 @@ def step_of(term: Term[Any]) -> Step:
     }
 
 
-def fee_text(fee: Fraction) -> str:
-    """Fees come in kopecks; one that does not is shown whole."""
-    return str(kopecks(fee)) if kopecks(fee) == fee else units_text(int(fee * SCALE))
+#: A day of marks brings the same few terms again and again.
+_cached_step_of = lru_cache(maxsize=1 << 14)(step_of)
+
+
+def limit_steps(due: Obligations, row: np.void) -> list[Step]:
+    """Returns the steps from a row's prices to its limit and size."""
+    return [_cached_step_of(term).copy() for term in terms_of(due, row)]
+
+
+def fee_roubles(fee: Fraction) -> Decimal:
+    """Returns a fee in roubles and kopecks, or with all its digits if it is not in whole kopecks."""
+    return kopecks(fee) if kopecks(fee) == fee else to_price(int(fee * SCALE))
 
 
 def _spelt(value: Any, unit: str) -> str | None:
@@ -32,7 +44,7 @@ def _spelt(value: Any, unit: str) -> str | None:
     if unit == "duration":
         return plain(from_units(round(value)))
     if unit:
-        return fee_text(value) if unit == "fee" else str(kopecks(value))
+        return str(fee_roubles(value) if unit == "fee" else kopecks(value))
     if isinstance(value, bool):
         return _("yes") if value else _("no")
     if isinstance(value, float | Fraction):

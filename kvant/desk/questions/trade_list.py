@@ -5,13 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from kvant.common import clock
-from kvant.common.units import SCALE, units_text
+from kvant.common.units import SCALE, to_price
 from kvant.common.words import _
+from kvant.desk.documents import Moment
 from kvant.desk.documents.month import TradeRow
 from kvant.desk.month.month import Month
 from kvant.desk.month.scoring import Scored
-from kvant.desk.questions.steps import fee_text
+from kvant.desk.questions.steps import fee_roubles
 from kvant.engine.rewards.scores import Scorecard
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, TAKEN_FOR_REPEAT, UNKNOWN_SIDE
 
@@ -56,13 +56,13 @@ def _rows(month: Month, card: Scorecard) -> Iterator[TradeRow]:
             why = fates[home]
         yield {
             "group": card.group,
-            "time": clock.moment_text(int(row["time_ns"])),
+            "time": Moment(int(row["time_ns"])),
             "symbol": month.symbol(trades.keys[row["symbol"]]),
             "account": trades.accounts[row["account"]],
             "order_id": str(row["order_id"]),
-            "price": units_text(row["price"]),
+            "price": to_price(row["price"]),
             "quantity": int(row["quantity"]),
-            "fee": None if row["fee_missing"] else fee_text(Fraction(int(row["fee"]), SCALE)),
+            "fee": None if row["fee_missing"] else fee_roubles(Fraction(int(row["fee"]), SCALE)),
             "instrument": score.window.k if score else None,
             "quantum": score.window.q if score else None,
             "why": why,

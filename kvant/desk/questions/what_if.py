@@ -24,9 +24,9 @@ def what_if(month: Month, change: QuoteChange) -> WhatIfResult:
             "symbol": one.symbol,
             "misses": one.misses,
             "misses_if": after[one[:3]].misses,
-            "total": str(one.pay),
-            "total_if": str(after[one[:3]].pay),
-            "change": str(after[one[:3]].pay - one.pay),
+            "total": one.pay,
+            "total_if": after[one[:3]].pay,
+            "change": after[one[:3]].pay - one.pay,
         }
         for one in before
     ]
@@ -35,8 +35,8 @@ def what_if(month: Month, change: QuoteChange) -> WhatIfResult:
         **actual.basis(),
         "tighter": change.tighter,
         "larger": change.larger,
-        "total": str(old),
-        "total_if": str(new),
-        "change": str(new - old),
+        "total": old,
+        "total_if": new,
+        "change": new - old,
         "rows": rows,
     }

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from attrs import evolve
 
-from kvant.common.units import BLANK, SCALE, from_units, units_text
+from kvant.common.units import BLANK, SCALE, from_units, to_price
 from kvant.common.words import _
 from kvant.engine.formulas import READING, Term
 from kvant.engine.market.smile import DAYS_A_YEAR, ImpliedVols
@@ -80,7 +80,7 @@ def _volatility(vols: ImpliedVols, row: np.void) -> Iterator[Term[Any]]:
         yield Term("IV", iv, _("given with that price"))
         return
     future, days, is_call = vols.solved_with(record)
-    about = {"future": Decimal(units_text(future)), "days": days}
+    about = {"future": to_price(future), "days": days}
     yield Term(
         "IV",
         iv,

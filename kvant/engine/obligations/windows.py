@@ -13,7 +13,7 @@ from attrs import frozen
 from kvant.common.clock import ONE_DAY, date_of, dates, midnight
 from kvant.common.errors import listed
 from kvant.common.findings import Finding
-from kvant.common.units import Ints, plain, to_units
+from kvant.common.units import Ints, to_units
 from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
@@ -37,10 +37,6 @@ class Slot:
             return KIND_WORDS[self.kind]
         offset = _("{offset:+f}", offset=self.offset) if self.offset else ""
         return _("{kind} CS{offset}", kind=KIND_WORDS[self.kind], offset=offset)
-
-    @cached_property
-    def offset_text(self) -> str | None:
-        return None if self.offset is None else plain(self.offset)
 
     @property
     def offset_units(self) -> int:

@@ -5,10 +5,18 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 from kvant.api.cli.views.quoting import problems, slot_words
-from kvant.api.statements.phrases import day, lasting, moment_words, name_of, time_of, window_words
+from kvant.api.statements.phrases import (
+    lasting,
+    moment_words,
+    name_of,
+    time_of,
+    window_words,
+)
 from kvant.api.statements.sheets import Row, Share, Sheet, Span, table
+from kvant.common import clock
 from kvant.common.errors import place
 from kvant.common.words import _, joined, ngettext
+from kvant.desk.documents import Moment
 from kvant.desk.documents.explanation import ExplainedWindow, Explanation, GapRow, Step
 
 #: So few chains need not be asked for: one ladder and its window.
@@ -68,7 +76,7 @@ def _chains(doc: Explanation) -> Iterator[Sheet]:
         )
         yield from _steps(title, limit["steps"])
     for window in doc["windows"]:
-        title = _("Window on {date}: {what}", date=day(window["date"]), what=_window_words(doc, window))
+        title = _("Window on {date}: {what}", date=window["date"], what=_window_words(doc, window))
         yield from _steps(title, window["steps"])
         counts = {"n": len(window["gaps"]), "all": window["gap_count"]}
         title = (
@@ -97,8 +105,8 @@ def _steps(title: str, steps: Sequence[Step]) -> list[Sheet]:
 
 def _gap(gap: GapRow) -> Iterator[Row | Span]:
     yield {
-        _("From"): gap["start"][11:-6],
-        _("To"): gap["end"][11:-6],
+        _("From"): _exact_time(gap["start"]),
+        _("To"): _exact_time(gap["end"]),
         _("Length"): lasting(gap["seconds"]),
         _("Seconds"): gap["seconds"],
         _("Slot"): gap["slot"],
@@ -106,6 +114,10 @@ def _gap(gap: GapRow) -> Iterator[Row | Span]:
     }
     begun = [_("begun by {place}", place=place(gap["file"], gap["line"]))] if gap["file"] else []
     yield Span(joined("; ", [gap["reason"], *begun]), is_heading=False)
+
+
+def _exact_time(moment: Moment) -> str:
+    return clock.clock_text(clock.time_of_day(moment.ns))
 
 
 def _window_words(doc: Explanation, window: ExplainedWindow) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from kvant.api.cli.views.quoting import grouped
-from kvant.api.statements.phrases import day, origin_words
+from kvant.api.statements.phrases import origin_words
 from kvant.api.statements.sheets import Row, Sheet, Span, table
 from kvant.common.errors import listed
 from kvant.common.words import _, joined, ngettext
@@ -14,7 +14,7 @@ def inspection(doc: Inspection) -> Iterator[Sheet]:
     rows: list[Row | Span] = []
     for file in doc["files"]:
         about = {_("File"): file["file"], _("Taken for"): file["taken_for"], _("Rows"): file["rows"]}
-        rows.append({**about, _("From"): day(file["first"]), _("To"): day(file["last"])})
+        rows.append({**about, _("From"): file["first"], _("To"): file["last"]})
         rows += [Span(file["remark"], is_heading=False)] if file["remark"] else []
     yield from table(_("Files"), rows) or [Sheet(_("The folder has no data files"))]
     yield from (Sheet(_("Missing: {what}", what=what), tone="bad") for what in doc["missing"])

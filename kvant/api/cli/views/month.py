@@ -1,13 +1,11 @@
 """What is held against a month, and what a month might pay."""
 
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 
 from kvant.api.cli.views.quoting import grouped
 from kvant.api.statements.phrases import (
     assignments,
     instrument_words,
-    moment,
     name_of,
     period,
     roubles,
@@ -45,7 +43,7 @@ def what_if(doc: WhatIfResult) -> Iterator[Sheet]:
     yield from table(
         _("With quotes {ticks} tighter and {lots} larger, and the same trades", ticks=ticks, lots=lots), rows
     )
-    sums = {"then": rub(doc["total_if"]), "now": rub(doc["total"]), "change": Decimal(doc["change"])}
+    sums = {"then": rub(doc["total_if"]), "now": rub(doc["total"]), "change": doc["change"]}
     yield Sheet(_("Total: {then} instead of {now}, a change of {change:+}", **sums), tone="strong")
 
 
@@ -55,7 +53,7 @@ def reconciliation(doc: Reconciliation) -> Iterator[Sheet]:
     yield Sheet(joined(": ", [doc["programme"], joined(" ", [differences, compared])]), tone="strong")
     rows: list[Row | Span] = []
     for row in doc["differences"]:
-        where = {_("Symbol"): row["symbol"], _("From"): moment(row["start"]), _("Figure"): row["figure"]}
+        where = {_("Symbol"): row["symbol"], _("From"): row["start"].local, _("Figure"): row["figure"]}
         rows.append({**where, _("Ours"): row["ours"], _("Theirs"): row["theirs"]})
         denied = [_("the exchange says not met: {what}", what=listed(row["not_maintained"]))] * bool(
             row["not_maintained"]
@@ -95,7 +93,7 @@ def paid(doc: PaidReconciliation) -> Iterator[Sheet]:
     yield from table(_("The nearest fits"), rows)
     best = doc["fits"][0]
     equal = [fit for fit in doc["fits"] if fit["total"] == best["total"]]
-    if off := abs(Decimal(best["difference"])):
+    if off := abs(best["difference"]):
         yield Sheet(
             _("Nothing gives that sum exactly. The nearest is off by {off}.", off=rub(off)), tone="bad"
         )
@@ -131,7 +129,7 @@ def plan(doc: Plan) -> Iterator[Sheet]:
     yield from table(title, rows, summed=(pay, otherwise) if several else ())
     yield Sheet(_("Total: {total}", total=rub(doc["total"])), tone="strong")
     if several:
-        best = max(doc["instruments"], key=lambda one: Decimal(one["alone"]))
+        best = max(doc["instruments"], key=lambda one: one["alone"])
         yield Sheet(
             _("{name} alone would pay {total}", name=best["name"], total=rub(best["alone"])), tone="strong"
         )

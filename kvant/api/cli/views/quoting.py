@@ -8,11 +8,9 @@ from typing import Any, TypeVar
 
 from kvant.api.statements.phrases import (
     cause_words,
-    day,
     instrument_words,
     lasting,
     moment_words,
-    price,
     time_of,
     window_words,
 )
@@ -38,7 +36,7 @@ def grouped(rows: Iterable[R], fields: str) -> list[list[R]]:
 
 
 def slot_words(row: SpreadRow) -> str:
-    return str(Slot(row["kind"], price(row["offset"])))
+    return str(Slot(row["kind"], row["offset"]))
 
 
 def slot_cells(row: SpreadRow) -> Row:
@@ -46,7 +44,7 @@ def slot_cells(row: SpreadRow) -> Row:
         _("Slot"): None if row["offset"] is None else slot_words(row),
         _("Symbol"): row["symbol"],
         _("Size"): row["min_size"],
-        _("Limit"): price(row["max_spread"]),
+        _("Limit"): row["max_spread"],
     }
 
 
@@ -68,7 +66,7 @@ def problems(rows: Iterable[Mapping[str, Any]]) -> Iterator[Sheet]:
 
 
 def spreads(doc: Spreads) -> Iterator[Sheet]:
-    when = _("on {date}", date=day(doc["date"]))
+    when = _("on {date}", date=doc["date"])
     when = _("at {moment}", moment=moment_words(doc["at"])) if doc["at"] else when
     about = {"programme": doc["programme"], "what": _("due") if doc["rows"] else why_empty(doc), "when": when}
     yield Sheet(_("{programme}: {what} {when}, Moscow time", **about), tone="strong")
@@ -102,17 +100,16 @@ def _ladder(title: str, rows: Sequence[SpreadRow]) -> list[Sheet]:
     first = rows[0]
     if not any(row["symbol"] for row in rows):
         return [Sheet(_("{window}, {hours}: no limits", window=title, hours=_hours(first)))]
-    about = [_hours(first), _("expiry {date}", date=day(first["expiry"]))]
-    about += [_("future at {price}", price=price(first["price"]))] if first["price"] else []
-    cells = [
-        {**slot_cells(row), **_safe(row), _("Strike"): price(row["strike"]), **_greeks(row)} for row in rows
-    ]
+    about = [_hours(first), _("expiry {date}", date=first["expiry"])]
+    if first["price"] is not None:
+        about.append(_("future at {price}", price=first["price"]))
+    cells = [{**slot_cells(row), **_safe(row), _("Strike"): row["strike"], **_greeks(row)} for row in rows]
     return table(title, cells, "Limit", subtitle=joined(", ", about))
 
 
 def _single(row: SpreadRow) -> Row:
     when = {_("q"): row["quantum"], _("Rank"): row["rank"], _("Hours"): _hours(row)}
-    return {**when, **slot_cells(row), _("Price"): price(row["price"]), _("Expiry"): day(row["expiry"])}
+    return {**when, **slot_cells(row), _("Price"): row["price"], _("Expiry"): row["expiry"]}
 
 
 def _hours(row: SpreadRow) -> str:
@@ -121,7 +118,7 @@ def _hours(row: SpreadRow) -> str:
 
 def _safe(row: Mapping[str, Any]) -> Row:
     safe = row.get("safe_spread")
-    return {_("Safe limit"): "" if safe in (None, row["max_spread"]) else price(safe)}
+    return {_("Safe limit"): "" if safe in (None, row["max_spread"]) else safe}
 
 
 def _greeks(row: Mapping[str, Any]) -> Row:
@@ -134,21 +131,21 @@ def _greeks(row: Mapping[str, Any]) -> Row:
 
 def chain(doc: Chain) -> Iterator[Sheet]:
     yield Sheet(
-        _("Options on {asset} at the start of {date}", asset=doc["asset"], date=day(doc["date"])),
+        _("Options on {asset} at the start of {date}", asset=doc["asset"], date=doc["date"]),
         tone="strong",
     )
     for rows in grouped(doc["rows"], "expiry series underlying central_strike"):
         first = rows[0]
         title = _(
             "Expiry {date}, series {series}, on {future}, central strike {strike}",
-            date=day(first["expiry"]),
+            date=first["expiry"],
             series=first["series"] or _("unknown"),
             future=first["underlying"],
-            strike=price(first["central_strike"]) or _("unknown"),
+            strike=first["central_strike"] or _("unknown"),
         )
         cells = [
-            {_("Symbol"): row["symbol"], _("Kind"): str(Slot(row["kind"])), _("Strike"): price(row["strike"])}
-            | {_("Price"): price(row["price"]), **_greeks(row)}
+            {_("Symbol"): row["symbol"], _("Kind"): str(Slot(row["kind"])), _("Strike"): row["strike"]}
+            | {_("Price"): row["price"], **_greeks(row)}
             for row in rows
         ]
         yield from table(title, cells, "IV")
@@ -186,7 +183,7 @@ def _checked(doc: Check, rows: Sequence[CheckRow]) -> Iterator[Row | Span]:
     for window in grouped(rows, "instrument quantum rank"):
         yield Span(window_words(doc, window[0]))
         for row in window:
-            yield {**slot_cells(row), _("Bid"): price(row["bid"]), _("Ask"): price(row["ask"])}
+            yield {**slot_cells(row), _("Bid"): row["bid"], _("Ask"): row["ask"]}
             if row["reason"] and not row["problem"]:
                 advice = _("{reason}. Fix: {fix}", reason=row["reason"], fix=row["fix"])
                 yield Span(advice if row["fix"] else row["reason"], is_heading=False)

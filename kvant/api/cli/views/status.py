@@ -19,6 +19,7 @@ from kvant.api.statements.rating import provisional_words, standing
 from kvant.api.statements.sheets import Row, Sheet, Span, cell_text, table
 from kvant.api.statements.text import as_text, wrapped
 from kvant.common.language import Language
+from kvant.common.units import NO_MONEY
 from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents.status import AllowanceRow, MonthStanding, RunningWindow, Status, StatusRow
 
@@ -67,7 +68,7 @@ def everything(doc: Status) -> Iterator[Sheet]:
     yield from problems(doc["rows"])
     rows = [
         {_("Instrument"): name_of(doc, window["instrument"]), _("Group"): _whose(doc, window["group"])}
-        | {_("q"): window["quantum"], _("Rank"): window["rank"], _("Ends"): window["end"][11:16]}
+        | {_("q"): window["quantum"], _("Rank"): window["rank"], _("Ends"): f"{window['end'].local:%H:%M}"}
         | {
             **_slacks(window),
             _("Best I"): window["best_i"] and round(window["best_i"], 3),
@@ -92,9 +93,8 @@ def everything(doc: Status) -> Iterator[Sheet]:
 
 
 def _headline(doc: Status) -> Iterator[Sheet]:
-    last, windows = doc["last_event"], doc["windows"]
-    when = _("none") if last is None else last[11:19] if last[:10] == doc["at"][:10] else moment_words(last)
-    about = {"programme": doc["programme"], "moment": moment_words(doc["at"]), "last": when}
+    windows = doc["windows"]
+    about = {"programme": doc["programme"], "moment": moment_words(doc["at"]), "last": _last_event(doc)}
     yield Sheet(_("{programme} at {moment}; last event: {last}", **about))
     failing = sum(not row["quoted_now"] for row in doc["rows"])
     if not doc["rows"]:
@@ -115,12 +115,20 @@ def _headline(doc: Status) -> Iterator[Sheet]:
             tone="good",
         )
     if priced := [window for window in windows if window["lost"] is not None]:
-        lost = sum((Decimal(window["lost"] or 0) for window in priced), Decimal())
-        at_risk = sum((Decimal(window["at_risk"] or 0) for window in priced), Decimal())
+        lost = sum((window["lost"] or NO_MONEY for window in priced), NO_MONEY)
+        at_risk = sum((window["at_risk"] or NO_MONEY for window in priced), NO_MONEY)
         words = _(
             "Running windows have lost {lost}; {risk} more is at risk", lost=rub(lost), risk=rub(at_risk)
         )
         yield Sheet(words, tone="bad" if lost or at_risk else "")
+
+
+def _last_event(doc: Status) -> str:
+    last = doc["last_event"]
+    if last is None:
+        return _("none")
+    is_today = last.local.date() == doc["at"].local.date()
+    return f"{last.local:%H:%M:%S}" if is_today else moment_words(last)
 
 
 def _month(doc: Status, most: int) -> Iterator[Sheet]:
@@ -165,7 +173,7 @@ def _is_failing(row: StatusRow) -> bool:
 
 
 def _stake(window: RunningWindow) -> Decimal:
-    return Decimal(window["lost"] or 0) + Decimal(window["at_risk"] or 0)
+    return (window["lost"] or NO_MONEY) + (window["at_risk"] or NO_MONEY)
 
 
 def _worst_first(doc: Status) -> Ranked:
@@ -200,11 +208,15 @@ def _slots(doc: Status, windows: Ranked, *, is_whole: bool = False) -> Iterator[
 
 
 def _window_line(doc: Status, window: RunningWindow) -> str:
-    lost, at_risk = (roubles(Decimal(amount or 0) or None) for amount in (window["lost"], window["at_risk"]))
-    marks = [_("lost {amount:,}", amount=lost)] if lost else []
-    marks += [_("at risk {amount:,}", amount=at_risk)] if at_risk else []
-    marks += [] if window["can_be_met"] else [_("missed")]
-    marks += [_("in doubt")] * bool(window["doubts"])
+    marks = []
+    if window["lost"]:
+        marks.append(_("lost {amount:,}", amount=window["lost"]))
+    if window["at_risk"]:
+        marks.append(_("at risk {amount:,}", amount=window["at_risk"]))
+    if not window["can_be_met"]:
+        marks.append(_("missed"))
+    if window["doubts"]:
+        marks.append(_("in doubt"))
     name = joined(", ", filter(None, [_whose(doc, window["group"]), window_words(doc, window)]))
     return joined(": ", [name, joined(", ", marks)]) if marks else name
 
