@@ -16,6 +16,7 @@ from kvant.engine.obligations.spans import obligations
 from kvant.engine.obligations.windows import month_schedule, unlisted
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.folder import File, Folder
+from kvant.feeds.join.sides import with_inferred_sides
 from kvant.feeds.layout import ORDERS, TRADES
 from kvant.feeds.log.index import Log, LogFile
 from kvant.feeds.log.merge import off_tick_error
@@ -124,6 +125,7 @@ def _check_together(folder: Folder, log: Log, runner: Runner) -> list[Finding]:
     """What shows only when the files are put together."""
     listing = folder.market().listing
     trades = folder.trades(log.fills, expect_contracts=bool(listing.contracts))
+    trades = with_inferred_sides(trades, log, runner.cache, 0, clock.NEVER)
     for file, pair, active in log.activity():
         tick = (contract := listing.find(pair[0])) and contract.tick_units
         if tick and active.price_gcd % tick:
