@@ -112,12 +112,12 @@ def one_more_mark() -> None:
 
     def follow() -> None:
         nonlocal folder
-        folder = Folder(root, patient=True, earlier=folder, store=store)
+        folder = Folder(root, earlier=folder, store=store).holding_back()
         market = folder.market()
         for window in windows:
             kept.of(window, market)
 
-    folder = Folder(root, patient=True, store=store)
+    folder = Folder(root, store=store).holding_back()
     windows = month_schedule(data.PROGRAMME, folder.market(), data.MONTH, INSTRUMENTS)
     month, costs = timed(follow), []
     for _ in range(200):

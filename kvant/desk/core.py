@@ -93,7 +93,7 @@ class Core:
         from kvant.desk.questions.status import status
 
         moment, tracker = self._parse.moment_or_now(at), Tracker(self.runner)
-        so_far = self._with_log(lambda setup, log: tracker.so_far(setup, log, moment), patient=True)
+        so_far = self._with_log(lambda setup, log: tracker.so_far(setup, log, moment), hold_back=True)
         return self._shown(status(so_far, tracker.silence_ns, timeline=timeline))
 
     def explain(
@@ -112,7 +112,7 @@ class Core:
         day = day or clock.date_of(moment or clock.now())
         focus = Focus(day=day, at=moment, quantum=quantum, rank=rank, symbol=symbol, most_gaps=gaps)
         return self._shown(
-            self._with_log(lambda setup, log: explain(setup, log, self.runner, focus), patient=True)
+            self._with_log(lambda setup, log: explain(setup, log, self.runner, focus), hold_back=True)
         )
 
     def settle(self, month: When, until: When | None = None, **extras: bool) -> "Statement":
@@ -171,10 +171,10 @@ class Core:
             return self._programme
         return choose_programme(self._programme, self.folder.root, self.folder.config)
 
-    def _with_log(self, answer: Callable[[Setup, "Log"], T], *, patient: bool = False) -> T:
+    def _with_log(self, answer: Callable[[Setup, "Log"], T], *, hold_back: bool = False) -> T:
         from kvant.desk.jobs.reading import read_log
 
-        return answer(self.setup, read_log(self.folder.logs(), self.runner, patient=patient))
+        return answer(self.setup, read_log(self.folder.logs(), self.runner, hold_back=hold_back))
 
     def _of_month(self, month: When, until: When | None, answer: Callable[["Month"], T]) -> T:
         from kvant.desk.month.month import open_month

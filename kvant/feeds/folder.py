@@ -6,30 +6,44 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
 from pathlib import Path
+from typing import Any
 
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
+from kvant.common.keys import key_of
+from kvant.common.memory import Memory
 from kvant.common.words import _, joined
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.published import Market
 from kvant.engine.rewards.trades import Trades
-from kvant.feeds import config
-from kvant.feeds.assembly.market import Groundwork
+from kvant.feeds import capacity, config
+from kvant.feeds.assembly.market import MarketBuilder
 from kvant.feeds.config import Config
 from kvant.feeds.containers import sources
 from kvant.feeds.containers.sources import Source, Stamp
 from kvant.feeds.join.orders import Joined, Ledger, is_partial
-from kvant.feeds.layout import MARKET, ORDERS, TRADES
-from kvant.feeds.marks.table import MarkTable, held_back, holds_marks
+from kvant.feeds.layout import MARKET, ORDERS, QUOTES, TRADES, VERDICTS
+from kvant.feeds.marks.table import MarkFile, holds_marks
 from kvant.feeds.parts.part import Part
+from kvant.feeds.reading.batches import BatchedFile
+from kvant.feeds.reading.progress import C
+from kvant.feeds.reading.reader import FileReading, read_tables
 from kvant.feeds.store import Store
 from kvant.feeds.tables import Table, Unrecognised, recognise
+from kvant.strikes.contracts import Listing
+
+#: A smaller table is parsed sooner than it is fetched from the store.
+STORE_FROM_BYTES = 32 * capacity.KIB
+#: By a table's name, its number within its file, and the kind of content that was made of it.
+Readings = dict[tuple[str, int, type], FileReading[Any]]
 
 
 class File:
-    """What one file was taken for, and what has been read from it."""
+    """What one file was taken for, and what has been read of it. ``earlier`` is the same file as it was."""
 
-    def __init__(self, source: Source, settings: Config) -> None:
+    def __init__(
+        self, source: Source, settings: Config, store: Store | None = None, earlier: "File | None" = None
+    ) -> None:
         self.source = source
         self.error: InputError | None = None
         try:
@@ -38,53 +52,53 @@ class File:
             self.error, contents = error, []
         self.tables = self.recognised = [one for one in contents if isinstance(one, Table)]
         self.unrecognised = [one for one in contents if isinstance(one, Unrecognised)]
-        self._parts: dict[int, list[Part]] = {}
+        self._store = store if source.stamp.size >= STORE_FROM_BYTES else None
+        self._earlier: Readings = earlier._earlier | earlier._readings if earlier else {}
+        self._readings: Readings = {}
+        self._lock = threading.Lock()
         if any(map(is_partial, self.recognised)):
             self.tables = Ledger(self.recognised, Calendar()).joined(self.recognised)
 
     def with_tables(self, tables: list[Table]) -> "File":
-        """A copy that shares what has been read, since an earlier folder may still be answering from this."""
+        """Returns a copy that shares what has been read, since an earlier folder may still be using this."""
         file = copy(self)
         file.tables = tables
         return file
 
-    def parts(self, table: Table, *, patient: bool = False) -> list[Part]:
-        """If ``patient``, a last line that is still being written is left for later."""
+    def reading(self, table: Table, kind: type[C]) -> FileReading[C]:
+        """Returns one of its tables, which is read when it is first asked for."""
+        key = table.name, table.block, kind
+        with self._lock:
+            if key not in self._readings:
+                is_bulky = kind is MarkFile or table.layout.holds not in (MARKET, ORDERS, VERDICTS, QUOTES)
+                store = self._store if is_bulky else None
+                (self._readings[key],) = read_tables([(table, self._earlier.get(key))], kind, store)
+                self._earlier.pop(key, None)
+            return self._readings[key]
+
+    def parts(self, table: Table, *, hold_back: bool = False) -> list[Part]:
         if isinstance(table, Joined):
             return list(table.parts())  # Its ledger keeps them.
-        if table.layout.holds == MARKET and not patient:
-            return list(table.parts())  # Only a folder that is watched builds its market twice.
-        if id(table) not in self._parts:
-            try:
-                self._parts[id(table)] = list(table.parts())
-            except InputError:
-                shorter = table.whole_lines()
-                if not patient or shorter.source == table.source:
-                    raise
-                self._parts[id(table)] = [*shorter.parts(), held_back(table)]
-        return self._parts[id(table)]
+        return self.reading(table, BatchedFile).accepted(hold_back=hold_back).parts()
+
+    def is_edited(self) -> bool:
+        """Returns whether bytes that were read have changed, though the file's stamp does not show it."""
+        return any(reading.edits.finds_edit() for reading in list(self._readings.values()))
 
 
 class Folder:
-    """``earlier`` lends what it has read of the files that have not changed since.
+    """The files of a data folder. A last line that does not read is refused, but see ``holding_back``.
 
-    ``store`` is where large tables of marks are spooled, so that only the dates in use are in memory. If both
-    folders are ``patient``, a table of marks that has grown is read only from where it ended before.
+    ``earlier`` lends what it has read, so that a file that has grown is read only from where it ended.
+    ``store`` is where large tables of marks and trades wait, so that only those in use are in memory.
     """
 
-    def __init__(
-        self,
-        root: Path,
-        *,
-        patient: bool = False,
-        earlier: "Folder | None" = None,
-        store: Store | None = None,
-    ) -> None:
+    def __init__(self, root: Path, *, earlier: "Folder | None" = None, store: Store | None = None) -> None:
         if not root.is_dir():
             raise InputError(
                 _("is not a folder") if root.exists() else _("there is no such folder"), str(root)
             )
-        self.root, self.patient, self.store = root, patient, store
+        self.root, self.store = root, store
         stamp = Stamp.at(root / config.NAME)
         if earlier is not None and earlier._config_stamp != stamp:
             earlier = None
@@ -92,33 +106,41 @@ class Folder:
         self.config: Config = earlier.config if earlier else config.read_config(root)
         self._stamps = sources.walk(root, self.config.ignore)
         known = {file.source.name: file for file in earlier.files} if earlier else {}
+        names = [name for name in self._stamps if not sources.is_note(name)]
         with _without_collection():
-            self.files: list[File] = [
-                known[name]
-                if name in known and known[name].source.stamp == stamp
-                else File(Source((root / name).absolute(), name, stamp), self.config)
-                for name, stamp in self._stamps.items()
-                if not sources.is_note(name)
-            ]
-        self._lock = threading.Lock()
+            self.files: list[File] = [self._file(name, known.get(name)) for name in names]
+        self._hold_back = False
+        self._lock: threading.Lock = earlier._lock if earlier else threading.Lock()
         self._market: Market | None = None
-        self._trades: dict[bool, tuple[list[int], Trades, Sequence[Part]]] = {}
-        self._groundwork: Groundwork | None = None
-        self._marks: dict[tuple[str, int], MarkTable] = earlier._marks if earlier else {}
-        if earlier and list(map(id, earlier._of_groundwork())) == list(map(id, self._of_groundwork())):
-            self._groundwork, self._trades = earlier._groundwork, earlier._trades
+        self._builders: Memory = earlier._builders if earlier else Memory(1)
+        self._trades: Memory = earlier._trades if earlier else Memory(2)
         self._ledger: Ledger | None = earlier._ledger if earlier else None
         if any(is_partial(table) for file in self.files for table in file.recognised):
             self._join_orders()
 
+    def holding_back(self) -> "Folder":
+        """Returns a view of the same reading in which a last line that does not read is only a doubt.
+
+        It is for questions about the present, when a writer may be in the middle of a line.
+        """
+        view = copy(self)
+        view._hold_back = True
+        return view
+
+    def _file(self, name: str, earlier: File | None) -> File:
+        stamp = self._stamps[name]
+        if earlier and earlier.source.stamp == stamp and not earlier.is_edited():
+            return earlier
+        return File(Source((self.root / name).absolute(), name, stamp), self.config, self.store, earlier)
+
     def _join_orders(self) -> None:
         """Tables with a row for each order become logs, with the help of the trades in any file."""
-        calendar, patient = Calendar(), self.patient
+        calendar = Calendar()
         with suppress(InputError):
-            calendar = self.market().calendar
+            calendar = self.holding_back().market().calendar
         files = {id(t): file.with_tables(file.recognised) for file in self.files for t in file.recognised}
         tables = [table for file in self.files for table in file.recognised]
-        ledger = Ledger(tables, calendar, lambda table: files[id(table)].parts(table, patient=patient))
+        ledger = Ledger(tables, calendar, lambda table: files[id(table)].parts(table, hold_back=True))
         if self._ledger is None or self._ledger.terms != ledger.terms:
             self._ledger = ledger
         for n, file in enumerate(self.files):
@@ -129,50 +151,44 @@ class Folder:
         return (
             Stamp.at(self.root / config.NAME) != self._config_stamp
             or sources.walk(self.root, self.config.ignore) != self._stamps
-            or (self._market is not None and any(marks.is_check_due for marks in self._marks.values()))
+            or any(file.is_edited() for file in self.files)
         )
 
     def tables(self, holds: str) -> list[Table]:
-        self._check()
-        return [table for file in self.files for table in file.tables if table.layout.holds == holds]
+        return [table for _file, table in self._holding(holds)]
 
     def logs(self) -> list[Table]:
-        """The tables of order events, even while another file is broken."""
+        """Returns the tables of order events, even while another file is broken."""
+        for table in (table for file in self.files for table in file.recognised):
+            if is_partial(table) and not self._hold_back:
+                self.batched(table)  # Refuses a cut last line, which the ledger would hold back.
         return [table for file in self.files for table in file.tables if table.layout.holds == ORDERS]
 
     def parts(self, holds: str) -> list[Part]:
-        self._check()
-        return [
-            part
-            for file in self.files
-            for table in file.tables
-            if table.layout.holds == holds
-            for part in file.parts(table, patient=self.patient)
-        ]
+        tables = self._holding(holds)
+        return [part for file, table in tables for part in file.parts(table, hold_back=self._hold_back)]
+
+    def batched(self, table: Table) -> BatchedFile:
+        """Returns what one of its tables holds, with trades and order states left in the store."""
+        file = next(file for file in self.files if file.source.path == table.source.path)
+        return self._accepted(file, table, BatchedFile).content
 
     def market(self) -> Market:
-        self._check()
         if self._market is None:
             with self._lock, _without_collection():
                 self._market = self._market or self._build_market()
         return self._market
 
     def _build_market(self) -> Market:
-        if self._groundwork is None:
-            wanted = set(map(id, self._of_groundwork()))
-            tables = ((file, table) for file in self.files for table in file.tables if id(table) in wanted)
-            parts = [part for file, table in tables for part in file.parts(table, patient=self.patient)]
-            self._groundwork = Groundwork(parts, self.config, self.store)
-        marks = {}
-        for table in filter(holds_marks, self.tables(MARKET)):
-            read = (
-                self._marks[key].refreshed
-                if (key := (table.name, table.block)) in self._marks
-                else MarkTable.read
-            )
-            marks[key] = read(table, self.store, patient=self.patient)
-        self._marks = marks
-        return self._groundwork.market(list(marks.values()))
+        tables = self._holding(MARKET)
+        builder = self._builders.call(_market_builder, self._market_tables(), self.config, self.store)
+        marks = [self._accepted(file, table, MarkFile) for file, table in tables if holds_marks(table)]
+        return builder.market([reading.content for reading in marks])
+
+    def _market_tables(self) -> list[FileReading[BatchedFile]]:
+        """Returns the market's tables other than those of marks."""
+        tables = self._holding(MARKET)
+        return [self._accepted(file, table, BatchedFile) for file, table in tables if not holds_marks(table)]
 
     def findings(self) -> list[Finding]:
         """Those of the market, and the files that were not recognised."""
@@ -181,15 +197,18 @@ class Folder:
         return [*self.market().findings, *unknown]
 
     def trades(self, fills: Sequence[Part], *, expect_contracts: bool) -> Trades:
-        """``fills`` are the trades that the order logs themselves carry."""
-        from kvant.feeds.assembly.trades import build_trades
-
-        parts = [*self.parts(TRADES), *fills]
-        identity, kept = list(map(id, parts)), self._trades.get(expect_contracts)
-        if kept is None or kept[0] != identity:
-            trades = build_trades(parts, self.market().listing, expect_contracts=expect_contracts)
-            kept = self._trades[expect_contracts] = identity, trades, parts
-        return kept[1]
+        """Returns all the desk's trades. ``fills`` are those that the order logs themselves carry."""
+        tables = [
+            table if isinstance(table, Joined) else self._accepted(file, table, BatchedFile)
+            for file, table in self._holding(TRADES)
+        ]
+        listing = self.market().listing
+        key = key_of(tables, fills, self._market_tables(), self.config, expect_contracts)
+        trades: Trades | None = self._trades.recall(key)
+        if trades is None:
+            trades = _trades(tables, fills, listing, expect_contracts)
+            self._trades.keep(key, trades)
+        return trades
 
     def lacks(self, what: str) -> InputError:
         unrecognised = [one for file in self.files for one in file.unrecognised][:3]
@@ -197,14 +216,36 @@ class Folder:
         cause = joined("; ", [_("has no {what}", what=what), *unknown])
         return InputError(cause, str(self.root), code="missing_data")
 
-    def _of_groundwork(self) -> list[Table]:
-        tables = (table for file in self.files for table in file.recognised)
-        return [table for table in tables if table.layout.holds == MARKET and not holds_marks(table)]
-
-    def _check(self) -> None:
+    def _holding(self, holds: str) -> list[tuple[File, Table]]:
+        """Returns the tables that hold one thing, each with its file. Any broken file is refused."""
         for file in self.files:
             if file.error:
                 raise file.error.with_traceback(None)
+        return [(file, table) for file in self.files for table in file.tables if table.layout.holds == holds]
+
+    def _accepted(self, file: File, table: Table, kind: type[C]) -> FileReading[C]:
+        reading = file.reading(table, kind)
+        reading.accepted(hold_back=self._hold_back)
+        return reading
+
+
+def _market_builder(
+    tables: Sequence[FileReading[BatchedFile]], settings: Config, store: Store | None
+) -> MarketBuilder:
+    return MarketBuilder([part for table in tables for part in table.content.parts()], settings, store)
+
+
+def _trades(
+    tables: Sequence[FileReading[BatchedFile] | Joined],
+    fills: Sequence[Part],
+    listing: Listing,
+    expect_contracts: bool,
+) -> Trades:
+    from kvant.feeds.assembly.trades import build_trades
+
+    contents = [table if isinstance(table, Joined) else table.content for table in tables]
+    parts = [part for content in contents for part in content.parts()]
+    return build_trades([*parts, *fills], listing, expect_contracts=expect_contracts)
 
 
 @contextmanager

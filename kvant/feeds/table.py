@@ -1,14 +1,13 @@
 """A table that was recognised, and reading it as its layout says."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from functools import cached_property
 
-from attrs import evolve, field, frozen
+from attrs import evolve, field, fields, frozen
 
 from kvant.common.errors import InputError
-from kvant.common.findings import Finding
-from kvant.common.words import _
-from kvant.feeds import capacity, matching
+from kvant.common.keys import key_of
+from kvant.feeds import matching
 from kvant.feeds.assembly.two_way import two_way_prices
 from kvant.feeds.containers import cells, delimited, sources, text
 from kvant.feeds.containers.delimited import Header
@@ -16,10 +15,8 @@ from kvant.feeds.containers.frame import Frame
 from kvant.feeds.containers.margins import without_last_total, without_margins
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.containers.text import Spelling
-from kvant.feeds.formats import (
-    fix,
-)
-from kvant.feeds.layout import MARKET, Layout
+from kvant.feeds.formats import fix
+from kvant.feeds.layout import MARKET, ORDERS, Layout
 from kvant.feeds.parts.part import NextState, Part
 
 
@@ -45,31 +42,44 @@ class Table:
         """Whether its lines can be read from any offset of the file itself."""
         return self.form == sources.TEXT and self.spelling.as_is and not self.source.steps
 
+    @cached_property
+    def format_key(self) -> str:
+        """Stands for all but the bytes that decides what the table reads as.
+
+        A log's name counts only where its reader uses it, so that rotating a log costs no parsing.
+        """
+        unused = {"source", "name", "held", "fault"}
+        terms = [getattr(self, one.name) for one in fields(Table) if one.name not in unused]
+        uses_name = self.layout.uses_name or self.layout.holds != ORDERS
+        return key_of(terms, self.name if uses_name else "")
+
+    @property
+    def made_from(self) -> object:
+        return self.source, self.name, self.format_key
+
     def parts(self) -> Iterator[Part]:
-        """All that the table holds."""
+        """Yields all that the table holds, a frame at a time."""
         if self.fault:
             raise self.fault
-        yield from self._unused_columns()
-        state = None
-        for item in self._text_frames() if self.form == sources.TEXT else self._frames():
-            for part in self._read(item, state) if isinstance(item, Frame) else [item]:
-                if isinstance(part, NextState):
-                    state = part.state
-                else:
-                    yield part
+        yield from self._parts_of(self._text_frames() if self.form == sources.TEXT else self._frames(), None)
 
-    def parts_of(self, data: bytes | bytearray) -> tuple[list[Part], int]:
-        """What a block of its text holds, with lines counted from the block's start; and how many lines."""
+    def parts_of(self, data: bytes | bytearray, state: object) -> tuple[list[Part], int, object]:
+        """Returns the parts of a block of its text, how many lines it has, and the state that it hands on.
+
+        The parts' lines are counted from the block's start.
+        """
         frames, lines = self._frames_of(data)
-        parts: list[Part] = [*self._unused_columns()]
-        state = None
-        for frame in frames:
-            for part in self._read(frame, state):
-                if isinstance(part, NextState):
-                    state = part.state
-                else:
-                    parts.append(part)
-        return parts, lines
+        parts: list[Part] = []
+        reader = self._parts_of(frames, state)
+        while True:
+            try:
+                parts.append(next(reader))
+            except StopIteration as end:
+                return parts, lines, end.value
+
+    def check_rows(self, data: bytes | bytearray) -> None:
+        """Refuses a block of its text that does not split into rows."""
+        list(self._frames_of(data)[0])
 
     def is_of_another_market(self) -> bool:
         if self.fault or self.layout.keeps is None or self.form == sources.TEXT:
@@ -77,9 +87,17 @@ class Table:
         kept = [self.layout.keeps(frame).any() for frame in self._frames()]
         return bool(kept) and not any(kept)
 
-    def _unused_columns(self) -> Iterator[Finding]:
-        """Each block of a log gives them alike, and equal findings count once."""
-        return matching.unused_columns(self.layout, self.header.names, self.name)
+    def _parts_of(self, frames: Iterable[Frame], state: object) -> Generator[Part, None, object]:
+        """Yields the frames' parts, and returns the last state."""
+        # Each block gives these alike, and equal findings count once.
+        yield from matching.unused_columns(self.layout, self.header.names, self.name)
+        for frame in frames:
+            for part in self._read(frame, state):
+                if isinstance(part, NextState):
+                    state = part.state
+                else:
+                    yield part
+        return state
 
     def _frames_of(self, data: bytes | bytearray) -> tuple[Iterator[Frame], int]:
         if self.layout == fix.LAYOUT:
@@ -88,24 +106,14 @@ class Table:
         return delimited.frames(data, self.header, self.layout, self.name)
 
     def may_be_cut(self, last_block: bytes | bytearray) -> bool:
-        """With no final line break, a cut within the last cell cannot always be seen."""
+        """Returns whether a block ends with no line break, in a cell that is read and could be cut unseen."""
         last_line = last_block[last_block.rfind(b"\n") + 1 :]
         if not last_line.strip() or self.source.steps or last_line.endswith((b"\r", b'"')):
             return False
         return len(self.header.names) - 1 in self.layout.bind(self.header.names).values()
 
-    def whole_lines(self, size: int | None = None) -> "Table":
-        """The table without a last line that is still being written; or the whole lines within a size."""
-        size = self.source.stamp.size if size is None else max(size, self.header.end)
-        if not self.is_plain:
-            return self
-        with suppress(OSError), self.source.path.open("rb") as file:
-            start = file.seek(max(0, size - capacity.LINE_BYTES))
-            size = max(start + file.read(size - start).rfind(b"\n") + 1, min(size, self.header.end))
-        return evolve(self, source=evolve(self.source, stamp=self.source.stamp._replace(size=size)))
-
-    def _text_frames(self) -> Iterator[Frame | Finding]:
-        before, block = self.header.line, b"\n"
+    def _text_frames(self) -> Iterator[Frame]:
+        before = self.header.line
         try:
             for block in text.blocks(self.source, self.spelling, self.header.end):
                 frames, lines = self._frames_of(block)
@@ -113,8 +121,6 @@ class Table:
                 before += lines
         except InputError as error:
             raise text.shifted(error, before) from None
-        if self.may_be_cut(block):
-            yield Finding("unfinished_line", _("the last line"), file=self.name, line=before)
 
     def _frames(self) -> Iterator[Frame]:
         positions = self.layout.bind(self.header.names)

@@ -29,9 +29,12 @@ def work(monkeypatch):
     """What is really done: the bytes parsed as a log, and the days replayed."""
     done = {"bytes": [], "days": []}
     parse, replay = Table.parts_of, DayJob.__call__
-    monkeypatch.setattr(
-        Table, "parts_of", lambda self, data: done["bytes"].append(len(data)) or parse(self, data)
-    )
+
+    def counted(table, data, state):
+        done["bytes"] += [len(data)] * (table.layout.holds == "orders")
+        return parse(table, data, state)
+
+    monkeypatch.setattr(Table, "parts_of", counted)
     monkeypatch.setattr(DayJob, "__call__", lambda self: done["days"].append(self.start_ns) or replay(self))
     return done
 

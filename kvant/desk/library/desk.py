@@ -125,7 +125,7 @@ class Desk:
 
     def status(self, at: When | None = None) -> results.Status:
         """Where the running quanta and the month stand; now by default."""
-        return self._result(results.Status, self._core(patient=True).status(at))
+        return self._result(results.Status, self._core(hold_back=True).status(at))
 
     def explain(
         self,
@@ -188,12 +188,11 @@ class Desk:
             results.Reconciliation, core.reconcile() if paid is None else core.reconcile_paid(month, paid)
         )
 
-    def _core(self, *, patient: bool = False) -> Core:
-        known = self._folder
-        if known.patient != patient or known.has_changed():
-            earlier = known if known.patient == patient else None
-            self._folder = Folder(known.root, patient=patient, earlier=earlier, store=self._runner.cache)
-        return Core(self._folder, self._programme, self._choice, self._runner)
+    def _core(self, *, hold_back: bool = False) -> Core:
+        if self._folder.has_changed():
+            self._folder = Folder(self._folder.root, earlier=self._folder, store=self._runner.cache)
+        folder = self._folder.holding_back() if hold_back else self._folder
+        return Core(folder, self._programme, self._choice, self._runner)
 
     def _result(self, kind: type[R], document: Mapping[str, Any]) -> R:
         return kind(translated(document, self._folder.config.lang))

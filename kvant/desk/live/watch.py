@@ -116,7 +116,7 @@ class Watch:
             if self.has_changed():
                 self._read()
             folder = self._newest
-        return (folder or Folder(self.root, patient=True)).market()
+        return (folder or Folder(self.root).holding_back()).market()
 
     def core(
         self, snapshot: Snapshot, programme: ProgrammeFile | None, choice: Choice, dashes: str = ""
@@ -148,7 +148,7 @@ class Watch:
     def with_log(self, snapshot: Snapshot, setup: Setup, answer: Callable[[Setup, Log], T]) -> T:
         """For a statement the logs are checked in full, not merely followed."""
         return self._with_good_log(
-            "whole", snapshot, setup, lambda: read_log(snapshot.logs, self.runner, patient=True), answer
+            "whole", snapshot, setup, lambda: read_log(snapshot.logs, self.runner, hold_back=True), answer
         )
 
     def read_ahead(self, snapshot: Snapshot) -> None:
@@ -191,7 +191,8 @@ class Watch:
         logs = self._good.logs if self._good else []
         try:
             earlier, self._newest = self._newest or (self._good.folder if self._good else None), None
-            folder = self._newest = Folder(self.root, patient=True, earlier=earlier, store=self.runner.cache)
+            folder = Folder(self.root, earlier=earlier, store=self.runner.cache).holding_back()
+            self._newest = folder
             logs, self.language = folder.logs(), folder.config.lang
             programme = self._read_programme(folder)
             folder.market()
@@ -255,5 +256,5 @@ class WatchedCore(Core):
                 day = today + clock.ONE_DAY
         return self._shown(spreads(self.setup, at=at, day=day))
 
-    def _with_log(self, answer: Callable[[Setup, Log], T], *, patient: bool = False) -> T:
+    def _with_log(self, answer: Callable[[Setup, Log], T], *, hold_back: bool = False) -> T:
         return self._watch.with_log(self._snapshot, self.setup, answer)

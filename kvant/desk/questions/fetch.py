@@ -38,7 +38,7 @@ def fetch(
         timeout=timeout or float(stored.fetch.timeout or client.TIMEOUT_SECONDS),
         retries=next(n for n in (retries, stored.fetch.retries, client.RETRIES) if n is not None),
     )
-    calendar = Folder(root, patient=True).market().calendar if root.is_dir() else Calendar()
+    calendar = Folder(root).holding_back().market().calendar if root.is_dir() else Calendar()
     with closing(iss):
         fetcher = Fetcher(root, iss, calendar, clock.now(), progress)
         saved = fetcher.run(

@@ -15,9 +15,9 @@ from kvant.feeds.assembly.prices import PriceBuilder
 from kvant.feeds.assembly.two_way import check_two_way
 from kvant.feeds.config import Config
 from kvant.feeds.formats import option_calc
-from kvant.feeds.marks.runs import Run, in_memory
-from kvant.feeds.marks.stretches import Stretcher, Stretches
-from kvant.feeds.marks.table import MarkTable
+from kvant.feeds.marks.runs import MarkRun, in_memory
+from kvant.feeds.marks.stretches import StretchBuilder, Stretches
+from kvant.feeds.marks.table import MarkFile
 from kvant.feeds.parts import DERIVED
 from kvant.feeds.parts.market import (
     AliasRows,
@@ -39,8 +39,8 @@ def by_type(parts: Iterable[Part]) -> dict[type, list[Any]]:
     return kinds
 
 
-class Groundwork:
-    """All of a market but its tables of marks. While only those change, it serves each new reading."""
+class MarketBuilder:
+    """Puts together all of a market but its tables of marks, and then adds those as often as they change."""
 
     def __init__(self, parts: Sequence[Part], config: Config, store: Store | None = None) -> None:
         kinds = by_type(parts)
@@ -51,25 +51,25 @@ class Groundwork:
         # A part holds either settlements or marks.
         marks = [part for part in kinds[PriceRows] if part.records["is_mark"].any()]
         settled, of_prices = builder.build([p for p in kinds[PriceRows] if not p.records["is_mark"].any()])
-        self._runs: list[Run] = [
+        self._runs: list[MarkRun] = [
             run for part in marks for run in in_memory(evolve(part, records=part.records.copy()))
         ]
         self._settled, self._volumes = Excerpts(settled), build_volumes(kinds[VolumeRows])
         self._findings = [*kinds[Finding], *of_listing, *of_prices]
-        self._stretcher = Stretcher(builder, store)
+        self._stretch_builder = StretchBuilder(builder, store)
         self._stretches: Stretches = {}
         self._checked: dict[str, Set[tuple[str, str]]] = {}
         self._remembered: dict[Hashable, Any] = {}
         self._last: Market | None = None
 
-    def market(self, tables: Sequence[MarkTable] = ()) -> Market:
-        """It shares with the last one the stretches that have not changed, and is that one if none has."""
+    def market(self, tables: Sequence[MarkFile] = ()) -> Market:
+        """Returns the market with these marks. It shares with the last one all that has not changed."""
         for table in tables:
             self._check_two_way(table)
         runs = sorted(
             [*self._runs, *(run for table in tables for run in table.runs)], key=lambda run: run.file
         )
-        checked = self._stretches = self._stretcher.stretches(runs, self._stretches)
+        checked = self._stretches = self._stretch_builder.stretches(runs, self._stretches)
         history = History(self._settled, [one for one, _ in checked.values()], self._settled.prices.files)
         findings = [
             *self._findings,
@@ -83,8 +83,8 @@ class Groundwork:
             )
         return last
 
-    def _check_two_way(self, marks: MarkTable) -> None:
-        file = marks.table.name
+    def _check_two_way(self, marks: MarkFile) -> None:
+        file = marks.name
         if new := [marks.two_way[key] for key in marks.two_way.keys() - self._checked.get(file, set())]:
             part = ContractRows(file=file, trust=DERIVED, contracts=[], lines=[], two_way=new)
             check_two_way([part], self._listing)

@@ -141,7 +141,7 @@ class Fetcher:
                 for year, block in self._offered_calendar(years):
                     saved.append(self._save(f"calendar-{year}", block, {}))
         if saved:
-            self._calendar = Folder(self._root, patient=True).market().calendar
+            self._calendar = Folder(self._root).holding_back().market().calendar
         self.findings += self._calendar.assumed(min(since, today), today + timedelta(days=31))
         return saved
 

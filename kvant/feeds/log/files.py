@@ -1,21 +1,24 @@
 """What is known of one file of a log without opening its runs."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from kvant.common import clock
 from kvant.common.findings import Finding
+from kvant.common.keys import NOT_AN_INPUT
 from kvant.common.units import Ints
 from kvant.engine.market.calendar import period_of
 from kvant.feeds.formats import fix, order_logs, plaza_orders
-from kvant.feeds.log import records
-from kvant.feeds.log.ingest import Hashed, Piece, Summary
-from kvant.feeds.parts.own import Arrivals, Heartbeats, Trace, TradeRows
+from kvant.feeds.join.resolution import resolution_of
+from kvant.feeds.parts.own import Heartbeats, OrderRows, Trace, TradeRows
+from kvant.feeds.parts.part import Part
+from kvant.feeds.reading.blocks import PackedRows, PlacedBlock, Remake
+from kvant.feeds.store import Store
 from kvant.feeds.tables import Table
 
 Pair = tuple[str, str]
@@ -44,82 +47,93 @@ class Activity(NamedTuple):
         )
 
 
-@frozen
+@frozen(kw_only=True)
 class Run:
-    """``piece`` can make it again, should it be gone from the cache; ``data`` holds it instead."""
+    """Events of one block and one trading day, in time order. ``name`` is the hash of their packed bytes."""
 
-    name: str
+    name: str = ""
+    file: str = ""
     first_ns: int
     last_ns: int
     events: int
     resent: bool
-    lines_before: int
+    lines_before: int = 0
     #: That of its whole file's times.
     resolution_ns: int
     #: The lowest and the highest of each kind of number that its records have.
     numbers: Mapping[str, Sequence[int]] = field(eq=False, repr=False)
-    piece: Piece = field(eq=False, repr=False)
-    data: bytes | None = field(default=None, eq=False, repr=False)
+    #: Its bytes, if they are in no store; and what writes them again, should the store lose them.
+    data: bytes | None = field(default=None, eq=False, repr=False, metadata=NOT_AN_INPUT)
+    remake: Remake | None = field(default=None, eq=False, repr=False, metadata=NOT_AN_INPUT)
     #: A snapshot's orders that all count from ``first_ns``, whatever their own times.
     is_carried: bool = False
-
-    @property
-    def file(self) -> str:
-        return self.piece.table.name
 
 
 @frozen(eq=False)
 class LogFile:
-    """``activity`` is by the start of the period, then by symbol and account as the file spells them."""
+    """One file of a log: its runs, who was active when, and the parts that are not events."""
+
+    block_divisor: ClassVar[int] = 1
 
     table: Table
-    lines: int
     runs: tuple[Run, ...] = ()
+    #: By the start of the period, then by symbol and account as the file spells them.
     activity: dict[int, dict[Pair, Activity]] = field(factory=dict)
-    fills: tuple[TradeRows | Arrivals, ...] = ()
-    may_be_cut: bool = False
+    fills: tuple[TradeRows, ...] = ()
     #: By the start of the period, the minutes that have a heartbeat, as in ``Activity``; and the last one.
     heartbeats: dict[int, int] = field(factory=dict)
     last_heartbeat_ns: int = 0
     traces: tuple[Ints, ...] = ()
     findings: tuple[Finding, ...] = ()
-    #: For each block that has records, their name in the cache and the lines before the block.
-    record_names: tuple[tuple[str, int], ...] = ()
-    #: The blocks of a plain file, as they were when they were read.
-    blocks: tuple[Hashed, ...] = ()
 
     @classmethod
     def empty(cls, table: Table) -> "LogFile":
-        return cls(table, table.header.line if table.form == "text" else 0)
+        return cls(table)
 
-    def extended(self, piece: Piece, summaries: Iterable[Summary]) -> "LogFile":
-        lines, runs, activity = self.lines, list(self.runs), dict(self.activity)
-        may_be_cut, blocks, packed = False, list(self.blocks), []
-        for summary in summaries:
-            for run, rows in summary["runs"]:
-                runs.append(Run(**run, lines_before=lines, piece=piece))
-                period = period_of(run["first_ns"])[0]
-                pairs = activity[period] = dict(activity.get(period, {}))
-                for symbol, account, events, trades, first_add, line, gcd, minutes in rows:
-                    new = Activity(events, trades, first_add, line + lines, gcd, minutes)
-                    old = pairs.get((symbol, account))
-                    pairs[symbol, account] = old.joined(new) if old else new
-            if summary["records"]:
-                packed.append((summary["records"], lines, summary["packed"]))
-            if piece.start is not None:
-                blocks.append(Hashed(piece.start, piece.end, summary["hash"]))
-            lines, may_be_cut = lines + summary["lines"], summary.get("may_be_cut", False)
+    @staticmethod
+    def packed(part: Part) -> Iterator[Part | PackedRows]:
+        """Yields events as packed runs, and any other part as it is."""
+        from kvant.feeds.log import spool
+
+        if not isinstance(part, OrderRows):
+            yield part
+            return
+        for rows in spool.cut_into_runs(part):
+            data, activity = spool.pack(rows)
+            run = Run(
+                first_ns=int(rows.time_ns[0]),
+                last_ns=int(rows.time_ns[-1]),
+                events=len(rows.time_ns),
+                resent=rows.resent,
+                resolution_ns=resolution_of(rows.time_ns),
+                numbers=spool.number_spans(rows),
+            )
+            yield PackedRows(data, (run, activity))
+
+    def extended(self, block: PlacedBlock, store: Store | None = None) -> "LogFile":
+        """Returns the file with one more block."""
+        return self._with_runs(block)._with_parts(block.parts())
+
+    def _with_runs(self, block: PlacedBlock) -> "LogFile":
+        runs, activity = list(self.runs), dict(self.activity)
+        for stored in block.parsed.stored:
+            run, rows = stored.about
+            place = {"file": block.file, "lines_before": block.lines_before, "remake": block.remake}
+            runs.append(evolve(run, name=stored.name, data=stored.data, **place))
+            period = period_of(run.first_ns)[0]
+            pairs = activity[period] = dict(activity.get(period, {}))
+            for symbol, account, events, trades, first_add, line, gcd, minutes in rows:
+                new = Activity(events, trades, first_add, line + block.lines_before, gcd, minutes)
+                old = pairs.get((symbol, account))
+                pairs[symbol, account] = old.joined(new) if old else new
         finest_ns = min((run.resolution_ns for run in runs), default=1)
         runs = [
             run if run.resolution_ns == finest_ns else evolve(run, resolution_ns=finest_ns) for run in runs
         ]
-        file = evolve(self, lines=lines, runs=tuple(runs), activity=activity, blocks=tuple(blocks))
-        return evolve(file, may_be_cut=may_be_cut).with_records(packed)
+        return evolve(self, runs=tuple(runs), activity=activity)
 
-    def with_records(self, blocks: Sequence[tuple[str, int, bytes]]) -> "LogFile":
-        """Each block's are given by their name, the lines before the block, and their bytes."""
-        new = [one for _name, lines, data in blocks for one in records.unpack(data, self.table.name, lines)]
-        beats = [one.time_ns for one in new if isinstance(one, Heartbeats) and len(one.time_ns)]
+    def _with_parts(self, parts: Sequence[Part]) -> "LogFile":
+        beats = [one.time_ns for one in parts if isinstance(one, Heartbeats) and len(one.time_ns)]
         heartbeats = dict(self.heartbeats)
         for minute in np.unique(np.concatenate(beats) // clock.MINUTE).tolist() if beats else ():
             moment = minute * clock.MINUTE
@@ -127,12 +141,11 @@ class LogFile:
             heartbeats[period] = heartbeats.get(period, 0) | 1 << of_day
         return evolve(
             self,
-            fills=(*self.fills, *(one for one in new if isinstance(one, TradeRows | Arrivals))),
+            fills=(*self.fills, *(one for one in parts if isinstance(one, TradeRows))),
             heartbeats=heartbeats,
             last_heartbeat_ns=max([self.last_heartbeat_ns, *(int(times.max()) for times in beats)]),
-            traces=(*self.traces, *(one.rows for one in new if isinstance(one, Trace))),
-            findings=(*self.findings, *(one for one in new if isinstance(one, Finding))),
-            record_names=(*self.record_names, *(block[:2] for block in blocks)),
+            traces=(*self.traces, *(one.rows for one in parts if isinstance(one, Trace))),
+            findings=(*self.findings, *(one for one in parts if isinstance(one, Finding))),
         )
 
     @cached_property

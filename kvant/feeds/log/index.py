@@ -18,7 +18,7 @@ __all__ = ["Activity", "Log", "LogFile", "Pair", "Run"]
 class Log:
     """Files are ordered by their times, so that the parts of a log that was split follow each other."""
 
-    def __init__(self, files: Iterable[LogFile], held_back: Sequence[str] = ()) -> None:
+    def __init__(self, files: Iterable[LogFile]) -> None:
         own, foreign = own_logs(list(files))
         own, future = without_future_rows(own)
         own, lone = carried_snapshots(own)
@@ -33,15 +33,6 @@ class Log:
             *(
                 Finding("trades_only", _("{file}, used only for fees", file=name))
                 for name in self.trades_only
-            ),
-            *(
-                Finding("unfinished_line", _("the last line"), file=file.table.name, line=file.lines)
-                for file in own
-                if file.may_be_cut
-            ),
-            *(
-                Finding("unfinished_line", _("the last line is held back until it is whole"), file=name)
-                for name in held_back
             ),
             *(finding for file in own for finding in file.findings),
             *_reviews(own),

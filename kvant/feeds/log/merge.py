@@ -26,8 +26,8 @@ from kvant.feeds.join.rows import first_equal
 from kvant.feeds.log.doubts import doubts_of_rows
 from kvant.feeds.log.files import Pair, Run
 from kvant.feeds.log.identities import Identities
-from kvant.feeds.log.ingest import changed
 from kvant.feeds.log.spool import NUMBERS, Unpacked, effect
+from kvant.feeds.reading.lines import changed
 from kvant.feeds.store import Store, digest
 
 SLICE_EVENTS = 1 << 18
@@ -43,13 +43,13 @@ def open_run(run: Run, store: Store, *, checked: bool = False) -> Unpacked:
     if run.data is not None:
         return Unpacked(pa.py_buffer(run.data))
     for attempt in range(3):
-        if attempt:
-            run.piece.read(store, again=True)
+        if attempt and run.remake:
+            run.remake(store)
         with suppress(OSError), pa.memory_map(str(store.run_path(run.name))) as file:
             buffer = file.read_buffer()
             if checked or digest(memoryview(buffer)) == run.name:
                 return Unpacked(buffer)
-    raise changed(run.piece.table)
+    raise changed(run.file)
 
 
 class Merge:

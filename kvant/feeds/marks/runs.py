@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from kvant.common.clock import date_of, day_number
 from kvant.engine.market.prices import RECORD, Records, stacked
@@ -15,8 +15,8 @@ from kvant.feeds.store import digest
 
 
 @frozen(kw_only=True, eq=False)
-class Run:
-    """In its records, ``symbol`` is a position in ``symbols``, and lines follow ``lines_before``."""
+class MarkRun:
+    """Marks of one date. Their symbols are positions in ``symbols``; their lines follow ``lines_before``."""
 
     name: str
     file: str
@@ -30,9 +30,9 @@ class Run:
     records: Callable[[], Records]
 
     @classmethod
-    def of(cls, records: Records, symbols: Sequence[str], file: str, trust: int, name: str = "") -> "Run":
+    def of(cls, records: Records, symbols: Sequence[str], file: str, trust: int) -> "MarkRun":
         return cls(
-            name=name or digest(records.data),
+            name=digest(records.data),
             file=file,
             trust=trust,
             symbols=symbols,
@@ -54,7 +54,7 @@ class Run:
 
 
 def by_date(part: PriceRows) -> Iterator[tuple[Records, list[str]]]:
-    """Each date's records with their own symbols, so that they stay the same as their block grows."""
+    """Yields each date's records with their own symbols, so that they stay the same as their block grows."""
     day, records, codes = day_number(part.records["time_ns"]), part.records, part.symbol.codes
     if (day[1:] < day[:-1]).any():
         order = np.argsort(day, kind="stable")
@@ -68,13 +68,12 @@ def by_date(part: PriceRows) -> Iterator[tuple[Records, list[str]]]:
         yield own, [part.symbol.values[code] for code in used]
 
 
-def in_memory(part: PriceRows, lines_before: int = 0) -> list[Run]:
-    runs = (Run.of(records, symbols, part.file, part.trust) for records, symbols in by_date(part))
-    return [evolve(run, lines_before=lines_before) for run in runs]
+def in_memory(part: PriceRows) -> list[MarkRun]:
+    return [MarkRun.of(records, symbols, part.file, part.trust) for records, symbols in by_date(part)]
 
 
-def with_appended(runs: Sequence[Run], new: Run) -> list[Run]:
-    """Runs of like size are merged, so a day of single marks stays a handful of runs."""
+def with_appended(runs: Sequence[MarkRun], new: MarkRun) -> list[MarkRun]:
+    """Returns the runs with one more. Those of like size are merged, so that they stay a handful."""
     kept = list(runs)
     while kept and _belong_together(kept[-1], new):
         old, newer = kept.pop(), new.part().records
@@ -83,16 +82,17 @@ def with_appended(runs: Sequence[Run], new: Run) -> list[Run]:
         symbols = sorted({*old.symbols, *new.symbols})
         numbers = {symbol: n for n, symbol in enumerate(symbols)}
         records["symbol"] = np.array([numbers[s] for s in (*old.symbols, *new.symbols)])[records["symbol"]]
-        new = Run.of(records, symbols, new.file, new.trust)
+        new = MarkRun.of(records, symbols, new.file, new.trust)
     return [*kept, new]
 
 
-def _belong_together(old: Run, new: Run) -> bool:
-    return not old.is_spooled and old.count <= new.count and date_of(old.first_ns) == date_of(new.first_ns)
+def _belong_together(old: MarkRun, new: MarkRun) -> bool:
+    is_in_memory = not old.is_spooled and not new.is_spooled
+    return is_in_memory and old.count <= new.count and date_of(old.first_ns) == date_of(new.first_ns)
 
 
 def pack(records: Records) -> bytes:
-    """Column by column, each after a byte that says whether it has one value for all rows."""
+    """Returns the records column by column, each after a byte that says whether all rows have one value."""
     pieces: list[bytes | memoryview] = []
     for name in RECORD.names or ():
         column = records[name]

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from kvant.common.clock import date_of
 from kvant.common.findings import Finding
+from kvant.common.keys import key_of
 from kvant.engine.market.history import Stretch, needed_from
-from kvant.engine.market.prices import NO_RECORD, RECORD, Prices, in_order, stacked
+from kvant.engine.market.prices import NO_RECORD, Prices, Records, in_order, stacked
 from kvant.feeds.assembly.prices import PriceBuilder
-from kvant.feeds.marks.runs import Run
+from kvant.feeds.marks.runs import MarkRun
 from kvant.feeds.store import Store, digest
 
 #: The spooled stretches of this many dates stay in memory. A month is worked through date by date.
@@ -20,23 +20,23 @@ _DATES_LOADED = 2
 Built = tuple[Prices, list[Finding]]
 Checked = tuple[Stretch, list[Finding]]
 #: Stretches by the runs that they are made of.
-Stretches = Mapping[tuple[Run, ...], Checked]
+Stretches = Mapping[tuple[MarkRun, ...], Checked]
 
 
-class Stretcher:
-    """For one listing."""
+class StretchBuilder:
+    """Makes stretches of runs, for one listing."""
 
     def __init__(self, builder: PriceBuilder, store: Store | None) -> None:
         self._builder, self._store = builder, store
-        self._loaded: Callable[[date], dict[tuple[Run, ...], Built]] = lru_cache(_DATES_LOADED)(
+        self._loaded: Callable[[date], dict[tuple[MarkRun, ...], Built]] = lru_cache(_DATES_LOADED)(
             lambda _day: {}
         )
 
-    def stretches(self, runs: Sequence[Run], earlier: Stretches) -> Stretches:
-        """``runs`` are in the folder's order."""
+    def stretches(self, runs: Sequence[MarkRun], earlier: Stretches) -> Stretches:
+        """Returns the stretches of runs, which are in the folder's order. ``earlier`` lends the unchanged."""
         return {group: earlier.get(group) or self._stretch(group) for group in _overlapping(runs)}
 
-    def _stretch(self, runs: tuple[Run, ...]) -> Checked:
+    def _stretch(self, runs: tuple[MarkRun, ...]) -> Checked:
         listing, store = self._builder.listing, self._store
         contracts = [listing.find(symbol) or listing.key(symbol) for run in runs for symbol in run.symbols]
         name = digest(ascii([run.identity for run in runs]), ascii(contracts))
@@ -46,15 +46,16 @@ class Stretcher:
             marks, findings = _build(self._builder, runs)
             return Stretch(name, *extent, self._closing(marks, last_ns), lambda: marks), findings
         strays = [key for key in contracts if isinstance(key, str) and self._builder.is_unknown(key)]
-        key = store.key("stretch", name, ascii(strays))
+        key = key_of(Stretch, name, strays)
         if (kept := store.get(key)) is None:
             marks, findings = self._built(runs)
-            kept = _stored(self._closing(marks, last_ns), findings)
+            closing = self._closing(marks, last_ns)
+            kept = closing.records[:-1], closing.symbols, list(closing.files), findings
             store.put(key, kept)
-        stretch = Stretch(name, *extent, self._restored(kept), lambda: self._built(runs)[0])
-        return stretch, list(map(Finding.restored, kept["findings"]))
+        *packed, findings = kept
+        return Stretch(name, *extent, self._renumbered(*packed), lambda: self._built(runs)[0]), findings
 
-    def _built(self, runs: tuple[Run, ...]) -> Built:
+    def _built(self, runs: tuple[MarkRun, ...]) -> Built:
         loaded = self._loaded(date_of(runs[0].first_ns))
         if (built := loaded.get(runs)) is None:
             for outgrown in [other for other in list(loaded) if not set(other).isdisjoint(runs)]:
@@ -68,27 +69,18 @@ class Stretcher:
         needed = needed_from(marks, np.arange(len(future_ids)), future_ids, last_ns)
         return Prices(in_order(marks.records.take(needed)), marks.symbols, marks.files)
 
-    def _restored(self, kept: dict[str, Any]) -> Prices:
-        records = np.frombuffer(bytearray.fromhex(kept["records"]), dtype=RECORD)
-        records["file"] = list(map(self._builder.number_of, kept["files"]))
-        return Prices(stacked([records, NO_RECORD]), kept["symbols"], self._builder.files)
+    def _renumbered(self, records: Records, symbols: Sequence[str], files: Sequence[str]) -> Prices:
+        """Returns prices from the store, with the numbers that their files have in this process."""
+        records = stacked([records, NO_RECORD])
+        records["file"][:-1] = [self._builder.number_of(files[n]) for n in records["file"][:-1].tolist()]
+        return Prices(records, symbols, self._builder.files)
 
 
-def _build(builder: PriceBuilder, runs: Iterable[Run]) -> Built:
+def _build(builder: PriceBuilder, runs: Iterable[MarkRun]) -> Built:
     return builder.build([run.part() for run in runs])
 
 
-def _stored(closing: Prices, findings: Iterable[Finding]) -> dict[str, Any]:
-    records = closing.records[:-1]
-    return {
-        "records": records.tobytes().hex(),
-        "files": [closing.files[number] for number in records["file"].tolist()],
-        "symbols": closing.symbols,
-        "findings": list(map(Finding.stored, findings)),
-    }
-
-
-def _overlapping(runs: Sequence[Run]) -> Iterator[tuple[Run, ...]]:
+def _overlapping(runs: Sequence[MarkRun]) -> Iterator[tuple[MarkRun, ...]]:
     """The groups in time order, each with its runs in the order given."""
     groups: list[list[int]] = []
     reached_ns = 0

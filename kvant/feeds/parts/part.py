@@ -1,6 +1,10 @@
-"""Every kind of part that a layout's reader may yield."""
+"""Every kind of part that a layout's reader may yield, and placing a block's parts in their file."""
 
-from attrs import frozen
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+from numpy.typing import NDArray
 
 from kvant.common.findings import Finding
 from kvant.feeds.parts.market import (
@@ -42,3 +46,39 @@ MarketPart = ContractRows | PriceRows | AliasRows | SessionRows | VolumeRows | B
 LogPart = OrderRows | OrderStates | Heartbeats | Trace
 TradePart = TradeRows | Fills | Arrivals | FeeRows | Deletions
 Part = MarketPart | LogPart | TradePart | Verdict | Quote | Finding | NextState
+
+
+def placed(part: Part, file: str, lines_before: int) -> Part:
+    """Returns a block's part with its file's name, and with its lines counted from the file's start."""
+    changes: dict[str, Any] = {"file": file} if hasattr(part, "file") else {}
+    match part:
+        case Fills():
+            changes["trades"] = placed(part.trades, file, lines_before)
+        case OrderStates():
+            changes["rows"] = _shifted(part.rows, "line", lines_before)
+        case PriceRows():
+            changes["records"] = _shifted(part.records, "line", lines_before)
+        case Trace():
+            changes["rows"] = _shifted(part.rows, np.s_[:, 0], lines_before)
+        case FeeRows():
+            changes["fees"] = _shifted(part.fees, np.s_[:, 2], lines_before)
+        case ContractRows():
+            changes["lines"] = [line + lines_before for line in part.lines]
+            changes["two_way"] = [evolve(price, line=price.line + lines_before) for price in part.two_way]
+        case AliasRows():
+            changes["aliases"] = [(*row, line + lines_before) for *row, line in part.aliases]
+        case SessionRows():
+            changes["sessions"] = [(*row, line + lines_before) for *row, line in part.sessions]
+        case VolumeRows():
+            changes["volumes"] = [(*row, line + lines_before) for *row, line in part.volumes]
+        case Board():
+            changes["frame"] = evolve(part.frame, lines=part.frame.lines + lines_before)
+        case _ if (line := getattr(part, "line", None)) is not None:
+            changes["line"] = line + lines_before
+    return evolve(part, **changes)
+
+
+def _shifted(rows: NDArray[Any], column: Any, lines_before: int) -> NDArray[Any]:
+    shifted = rows.copy()
+    shifted[column] += lines_before
+    return shifted

@@ -10,6 +10,7 @@ from kvant.desk.jobs.runner import Runner
 from kvant.desk.live import follow
 from kvant.feeds.folder import Folder
 from kvant.feeds.log.merge import Merge
+from kvant.feeds.reading import edits
 from tests.helpers import ORDERS, append, edit, write
 
 
@@ -23,7 +24,7 @@ class Following:
         self.follower = follow.Follower(Runner(self.cache))
 
     def refresh(self):
-        self.folder = Folder(self.root, patient=True, earlier=self.folder)
+        self.folder = Folder(self.root, earlier=self.folder).holding_back()
         return self.follower.refresh(self.folder.logs())
 
     def lots(self):
@@ -52,8 +53,8 @@ def test_a_line_corrected_in_a_file_that_also_grew(log, order):
 
 
 def test_a_large_file_is_checked_in_turns_even_after_it_has_stopped_growing(log, monkeypatch):
-    monkeypatch.setattr(follow, "CHECKED_BYTES", 1)
-    monkeypatch.setattr(follow, "CHECKED_BYTES_A_SECOND", 0)
+    monkeypatch.setattr(edits, "CHECKED_BYTES", 1)
+    monkeypatch.setattr(edits, "CHECKED_BYTES_A_SECOND", 0)
     following = Following(log.parent)
     following.refresh()
     edit(log, ",480,add,7,1", ",480,add,7,9")

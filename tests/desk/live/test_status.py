@@ -103,7 +103,7 @@ class Following:
 def test_a_growing_log_is_not_read_again_and_a_half_line_waits(paper, monkeypatch):
     following, parsed, parse = Following(paper), [], Table.parts_of
     before = slots(following.status())
-    monkeypatch.setattr(Table, "parts_of", lambda self, data: parsed.append(bytes(data)) or parse(self, data))
+    monkeypatch.setattr(Table, "parts_of", lambda *given: parsed.append(bytes(given[1])) or parse(*given))
     with (paper / "orders.csv").open("a", 1) as log:
         for piece in (MENDS_THE_PUT[:30], MENDS_THE_PUT[30:-1]):
             print(piece, end="", file=log, flush=True)

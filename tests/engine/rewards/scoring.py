@@ -18,13 +18,13 @@ from kvant.engine.replay.events import COST_SECONDS, TALLY_WIDTH, Cause
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
 from kvant.engine.rewards.trades import ACTIVE, TRADE, Trades
-from kvant.feeds.assembly.market import Groundwork
+from kvant.feeds.assembly.market import MarketBuilder
 from kvant.feeds.config import Config
 from kvant.strikes.contracts import Contract, Expiry
 
 #: It has 22 regular dates, and 8 weekend sessions.
 APRIL = date(2026, 4, 1)
-MARKET = Groundwork([], Config()).market()
+MARKET = MarketBuilder([], Config()).market()
 
 
 def windows(programme, instruments, symbols=(), **settings):

@@ -2,7 +2,6 @@
 
 import gzip
 import random
-import time
 from datetime import date
 
 import pandas
@@ -15,7 +14,8 @@ from kvant.desk.month import obligations as kept
 from kvant.desk.month.obligations import KeptObligations
 from kvant.engine.obligations.spans import obligations
 from kvant.feeds.folder import Folder
-from kvant.feeds.marks import runs, spool, table
+from kvant.feeds.marks import runs
+from kvant.feeds.reading import edits
 from kvant.feeds.tables import Table
 from tests.engine.obligations.markets import flat, moment, programme, windows, write_market
 from tests.helpers import append, edit, write
@@ -27,10 +27,8 @@ TERMS = programme()
 @pytest.fixture
 def store(tmp_path, monkeypatch):
     """Every table counts as large, and has several blocks."""
-    monkeypatch.setattr(table, "SPOOL_FROM_BYTES", 0)
-    monkeypatch.setattr(table, "_ALWAYS_CHECKED_BYTES", 0)
-    monkeypatch.setattr(spool, "_BLOCK_BYTES", 2000)
-    monkeypatch.setattr(spool, "_LEAST_BLOCK_BYTES", 100)
+    monkeypatch.setattr("kvant.feeds.folder.STORE_FROM_BYTES", 0)
+    monkeypatch.setattr("kvant.feeds.containers.text.BLOCK_BYTES", 8000)
     monkeypatch.setattr(kept, "_STORE_FROM_MARKS", 1)
     return Cache.open(tmp_path / "cache")
 
@@ -89,10 +87,11 @@ def test_spooled_marks_give_what_marks_in_memory_give(root, store, form):
 
 def test_only_the_date_asked_for_is_loaded_and_a_damaged_store_is_mended(root, store, monkeypatch):
     expected = everything(Folder(root, store=store))
-    parsed, loaded = spy(monkeypatch, Table, "parts_of"), spy(monkeypatch, runs.Run, "part")
+    parsed, loaded = spy(monkeypatch, Table, "parts_of"), spy(monkeypatch, runs.MarkRun, "part")
     market = Folder(root, store=store).market()
     obligations(month(market)[1], market)
-    assert (parsed, {clock.date_of(run.first_ns) for (run,) in loaded}) == ([], {DAYS[1]})
+    assert {table.name for table, *_ in parsed} == {"contracts.csv", "settlements.csv"}
+    assert {clock.date_of(run.first_ns) for (run,) in loaded} == {DAYS[1]}
     for path in store.folder.glob("*.arrow"):
         path.write_bytes(path.read_bytes()[:-1])
     assert everything(Folder(root, store=store)) == expected
@@ -107,13 +106,13 @@ def test_only_the_date_asked_for_is_loaded_and_a_damaged_store_is_mended(root, s
     ],
 )
 def test_a_bad_mark_is_refused_at_its_line_however_it_is_read(root, store, line, cause):
-    earlier = Folder(root, patient=True, store=store)
+    earlier = Folder(root, store=store).holding_back()
     earlier.market()
     append(root / "marks.csv", line)
     for folder in (
         Folder(root),
         Folder(root, store=store),
-        Folder(root, patient=True, earlier=earlier, store=store),
+        Folder(root, earlier=earlier, store=store).holding_back(),
     ):
         with pytest.raises(InputError, match=cause) as caught:
             folder.market()
@@ -121,14 +120,16 @@ def test_a_bad_mark_is_refused_at_its_line_however_it_is_read(root, store, line,
 
 
 def test_an_appended_mark_costs_its_own_line_and_the_time_since(root, store, monkeypatch):
-    folder, dues = Folder(root, patient=True, store=store), KeptObligations(store)
+    folder, dues = Folder(root, store=store).holding_back(), KeptObligations(store)
     first = market = folder.market()
     past = [dues.of(window, market).rows for window in month(market)][:2]
     parsed, worked = spy(monkeypatch, Table, "parts_of"), spy(monkeypatch, kept, "obligations")
     for minute in range(30, 60):
         append(root / "marks.csv", line := f"2026-04-03 10:{minute}:00,F,{69 + minute % 7 / 3:.2f},,,")
-        folder = Folder(root, patient=True, earlier=folder, store=store)
-        market, fresh = folder.market(), Folder(root).market()
+        folder = Folder(root, earlier=folder, store=store).holding_back()
+        fresh = Folder(root).market()
+        parsed.clear()
+        market = folder.market()
         assert parsed.pop()[1] == f"{line}\n".encode()
         *old, running = [dues.of(window, market) for window in month(market)]
         assert [due.rows is rows for due, rows in zip(old, past, strict=True)] == [True, True]
@@ -152,14 +153,14 @@ def test_a_mark_for_the_past_costs_its_own_day_in_a_new_run_too(root, store, mon
 
 
 def test_kept_obligations_follow_a_corrected_settlement_or_contract(root, store):
-    folder, dues = Folder(root, patient=True, store=store), KeptObligations(store)
+    folder, dues = Folder(root, store=store).holding_back(), KeptObligations(store)
     for name, old, new in (
         ("settlements", "", ""),
         ("settlements", "C71,,0.4", "C71,,0.8"),
         ("contracts", "0.01", "0.05"),
     ):
         edit(root / f"{name}.csv", old, new)
-        folder = Folder(root, patient=True, earlier=folder, store=store)
+        folder = Folder(root, earlier=folder, store=store).holding_back()
         for window in month(market := folder.market()):
             assert (
                 dues.of(window, market).rows.tolist() == obligations(window, market).compact().rows.tolist()
@@ -167,31 +168,31 @@ def test_kept_obligations_follow_a_corrected_settlement_or_contract(root, store)
 
 
 def test_half_a_line_waits_and_a_line_corrected_in_place_is_noticed(root, store, monkeypatch):
-    path, folder = root / "marks.csv", Folder(root, patient=True, store=store)
+    path, folder = root / "marks.csv", Folder(root, store=store).holding_back()
     before = everything(folder)
     with path.open("a") as file:
         file.write("2026-04-03 10:45:00,F,7")
-    folder = Folder(root, patient=True, earlier=folder, store=store)
+    folder = Folder(root, earlier=folder, store=store).holding_back()
     assert (everything(folder)[:2], [one.code for one in folder.findings()]) == (
         before[:2],
         ["unfinished_line"],
     )
-    monkeypatch.setattr(time, "monotonic", lambda: 0)  # No check is due.
-    edit(path, "2026-04-01 10:00:00,F", "2026-04-01 10:00:09,F")
+    monkeypatch.setattr(edits, "CHECKED_BYTES", 1)  # One block at each look.
+    monkeypatch.setattr(edits, "CHECKED_BYTES_A_SECOND", 0)
+    edit(path, "2026-04-02 10:30:00,F", "2026-04-02 10:30:09,F")
     append(path, "1,,,")
-    folder = Folder(root, patient=True, earlier=folder, store=store)
-    assert (folder.findings(), folder.has_changed()) == ([], False)
-    monkeypatch.setattr(time, "monotonic", lambda: 10**12)
-    assert folder.has_changed()
-    assert everything(Folder(root, patient=True, earlier=folder, store=store)) == everything(Folder(root))
+    folder = Folder(root, earlier=folder, store=store).holding_back()
+    assert folder.findings() == []
+    assert [folder.has_changed() for _ in range(4)][-1]
+    assert everything(Folder(root, earlier=folder, store=store).holding_back()) == everything(Folder(root))
 
 
 def test_a_price_that_reads_two_ways_is_checked_when_spooled_or_appended(root, store):
     edit(root / "contracts.csv", "G,BR,future,2026-07-01,0.01", "G,BR,future,2026-07-01,1")
     write(root / "marks.csv", "time,symbol,price", "2026-04-01 10:00,G,25207")
-    earlier = Folder(root, patient=True, store=store)
+    earlier = Folder(root, store=store).holding_back()
     earlier.market()
     append(root / "marks.csv", "2026-04-01 10:01,G,25.207")
-    for folder in (Folder(root, store=store), Folder(root, patient=True, earlier=earlier, store=store)):
+    for folder in (Folder(root, store=store), Folder(root, earlier=earlier, store=store).holding_back()):
         with pytest.raises(InputError, match=r"line 3: price: '25\.207' is off the tick"):
             folder.market()
