@@ -65,6 +65,10 @@ DOUBTS = {
         _("trading days with no log, counted as not quoted"),
         _("Add their logs, or vouch for the days in kvant.toml."),
     ),
+    "order_differs": (
+        _("reports of an order's status that differ from its events in the log"),
+        _("Look for lost lines."),
+    ),
     "overfilled_order": (
         _("trades larger than what was left of their order"),
         _("Look for lost or doubled lines."),

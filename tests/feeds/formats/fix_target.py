@@ -4,7 +4,9 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import chain
 
+import numpy as np
 import simplefix
+from attrs import evolve
 
 from kvant.common.errors import InputError
 from kvant.feeds.containers import message_scanner, messages
@@ -71,17 +73,33 @@ def assert_scanner_agrees(data):
     return True
 
 
+def read_blocks(blocks):
+    """All the parts of a file's blocks, with the state handed on and lines counted from the file's start."""
+    parts, state, lines = [], None, 0
+    for block in blocks:
+        for frame in fix.frames(block, "f"):
+            *more, handed = fix.LAYOUT.read(evolve(frame, lines=frame.lines + lines, state=state))
+            parts, state = parts + more, handed.state
+        lines += block.count(b"\n")
+    return [*parts, state]
+
+
+def findings(*files):
+    """What the parts of files a, b and c show together."""
+    traces = [[part.rows for part in parts if isinstance(part, Trace)] for parts in files]
+    named = zip("abc", traces, strict=False)
+    return list(fix.LAYOUT.review([(name, np.concatenate(rows)) for name, rows in named if rows]))
+
+
 def fix_messages(data, root=None):
     """Form feeds part the data into files. They may be refused only with an InputError."""
     assert_scanner_agrees(data + b"\n")
     with suppress(InputError):
-        traces = []
-        for n, piece in enumerate(data.split(b"\f")[:3]):
-            for part in chain.from_iterable(map(fix.LAYOUT.read, fix.frames(piece, str(n)))):
-                if isinstance(part, OrderRows):
-                    list(map(spool.pack, spool.cut_into_runs(part)))
-                traces += [(str(n), part.rows)] if isinstance(part, Trace) else []
-        list(fix.LAYOUT.review(traces))
+        files = [read_blocks([piece]) for piece in data.split(b"\f")[:3]]
+        for part in chain(*files):
+            if isinstance(part, OrderRows):
+                list(map(spool.pack, spool.cut_into_runs(part)))
+        findings(*files)
 
 
 def seeds():
@@ -91,6 +109,7 @@ def seeds():
         [report(0, 1, 0, new | {1138: 10, 20036: 1, 278: 1}), report("F", 1, 1, fill | {278: 1, 851: 1})],
         [report(0, 1, 0, new | {11: "a", 59: 3}), report(5, 2, 1, new | {11: "b", 41: "a"})],
         [report(5, 2, 0, new | {9945: 1, 20008: 2**47}), report(4, 2, 1, {336: "GCRP", 9412: 5, 43: "Y"})],
+        [report(0, 1, 0, new), report("D", 1, 1, new | {44: 699}), report("I", 1, 2, {39: 4, 151: 0})],
         [
             message({35: "A", 34: 1, 95: 3, 96: "a\x01b"}),
             message({35: 4, 34: 3, 36: 9, 123: "Y", 52: stamp(9)}),

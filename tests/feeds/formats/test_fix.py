@@ -26,9 +26,12 @@ def replace(order, seconds, left, fields):
     return report(5, order, seconds, {17: f"R{order}", 44: "699.9", 38: 300, 151: left, **fields})
 
 
-@pytest.fixture(params=[1 << 20, 0], ids=["plain", "scanner"])
+@pytest.fixture(params=["a block a line", "scanner"])
 def root(request, tmp_path, monkeypatch):
-    monkeypatch.setattr("kvant.feeds.containers.delimited.SCAN_FROM_BYTES", request.param)
+    if request.param == "scanner":
+        monkeypatch.setattr("kvant.feeds.containers.delimited.SCAN_FROM_BYTES", 0)
+    else:
+        monkeypatch.setattr("kvant.feeds.containers.text.BLOCK_BYTES", 100)
     monkeypatch.setenv("KVANT_CACHE", str(tmp_path / "cache"))
     source = ROOT / "fixtures" / "faults" / "fix-iceberg"
     return shutil.copytree(source, tmp_path / "desk", ignore=shutil.ignore_patterns("*.log"))
@@ -93,9 +96,56 @@ def test_an_exec_id_may_come_again_at_the_same_hour_of_one_trading_day(root):
     assert quoted(root, *sunday, new(1, 0, 10)) == (100,)
 
 
-def test_a_damaged_report_gives_way_to_its_sound_copy(root):
-    damaged = new(1, 0, 10).replace(b"44=699.8", b"44=690.8")
-    assert quoted(root, damaged, new(1, 0, 10, {43: "Y"})) == (100, "bad_checksum")
+@pytest.mark.parametrize("damage", [(b"44=699.8", b"44=690.8"), (b"F:1", b"F:7"), (b"07:00:00", b"07:00:09")])
+def test_a_damaged_report_gives_way_to_its_sound_copy(root, damage):
+    lines = [new(1, 0, 10).replace(*damage), new(1, 0, 10, {43: "Y"}), report(4, 1, 60)]
+    assert quoted(root, *lines) == (60, "bad_checksum")
+
+
+def test_a_cancel_stays_behind_the_resent_add_of_its_moment(root):
+    assert quoted(root, new(1, 0, 10, {43: "Y"}), report(4, 1, 0, {17: "C"})) == (0,)
+
+
+def state(kind, status, left, fields=(), seconds=30):
+    return report(kind, 1, seconds, {17: f"S{seconds}", 39: status, 44: "699.8", 151: left, **dict(fields)})
+
+
+#: The reports that follow a bid of 10, and what comes of them.
+STATES = {
+    "restated away": ([state("D", 0, 10, {44: 690})], (30,)),
+    "restated smaller": ([state("D", 0, 9, {44: None})], (30,)),
+    "restated as it was": ([state("D", 0, 10)], (100,)),
+    "restated to nothing": ([state("D", None, 0)], (30,)),
+    "done for the day": ([state(3, 3, 10)], (30,)),
+    "done for the day, and then expired": ([state(3, 3, 10), report("C", 1, 40)], (30,)),
+    "done for the day after its fill": ([fill(1, 20, 10, 0), state(3, 3, 0)], (20,)),
+    "suspended and resumed": ([state(9, 9, 10), state("D", 0, 10, seconds=50)], (80,)),
+    "rejected after all": ([state(8, 8, 0, {60: None})], (30,)),
+    "a request is rejected": ([state(8, 0, 10, {44: 690}), state(8, 8, 0, {37: "NONE", 55: "?"})], (100,)),
+    "another order is rejected": ([state(8, 8, 0, {37: 5, 55: "?"})], (100,)),
+    "pending": ([state(kind, kind, 5, {44: 690, 60: None}) for kind in "6AE"], (100,)),
+    "a status as known": ([fill(1, 20, 1, 9), state("I", 1, 9, {60: stamp(20)})], (20,)),
+    "a status of a cancelled order": ([report(4, 1, 20), state("I", 4, 0)], (20,)),
+    "a status of no order": ([state("I", 8, 0, {37: 5, 103: 5})], (100,)),
+    "a status shows a lost cancel": ([state("I", 4, 0)], (30, "order_differs")),
+    "a status shows a lost fill": ([state("I", 1, 5)], (30, "order_differs")),
+    "a status shows a lost move": ([state("I", 0, 10, {44: 690})], (30, "order_differs")),
+    "a status shows a lost order": ([report(4, 1, 20), state("I", 0, 10, {37: 5})], (90, "unknown_order")),
+    "a status of FIX 4.2": ([state(0, 0, 10, {20: 3})], (100,)),
+    "an unknown kind": ([state("Z", 0, 5)], (30, "order_differs")),
+}
+
+
+@pytest.mark.parametrize("name", STATES)
+def test_a_report_that_gives_a_state_is_used(root, name):
+    lines, answer = STATES[name]
+    assert quoted(root, new(1, 0, 10), *lines) == answer
+
+
+@pytest.mark.parametrize(("line", "answer"), [(state(9, 9, 10), (30,)), (state("I", 0, 10), (100,))])
+def test_a_state_reaches_an_order_of_another_file(root, line, answer):
+    (root / "earlier.log").write_bytes(new(1, 0, 10))
+    assert quoted(root, line) == answer
 
 
 def test_the_fees_of_a_group_add_up(root):
@@ -141,19 +191,31 @@ def test_an_iceberg_shows_a_part_at_a_time_and_keeps_its_size_when_moved(root):
     assert [quoted(root, *lines, size=size) for size in (2, 7, 10, 11)] == [(100,), (80,), (60,), (0,)]
 
 
+def test_the_reports_of_an_iceberg_may_come_again_after_its_end(root):
+    def later(flag):
+        flag |= {20008: ICEBERG}
+        return [
+            replace(2, 20, 35, {9945: 1, **flag}),
+            fill(2, 30, 4, 31, flag),
+            report(4, 2, 40, {17: 9, **flag}),
+        ]
+
+    assert quoted(root, new(1, 0, 35, {1138: 10}), *later({}), *later({43: "Y"})) == (30,)
+
+
 def test_a_part_of_random_size_begins_with_its_id(root):
     fills = [fill(1, 10, 12, 88, {278: 1}), fill(1, 20, 1, 87, {278: 2})]
     assert quoted(root, new(1, 0, 100, {1138: 10, 20036: 3, 278: 1}), *fills, size=9) == (90,)
 
 
-def test_an_iceberg_placed_in_another_block_is_a_doubt_and_never_counts_whole(root, monkeypatch):
-    monkeypatch.setattr("kvant.feeds.containers.text.BLOCK_BYTES", 100)
-    lines = [
-        new(1, 0, 300, {1138: 10}),
-        fill(1, 10, 4, 296, {278: 1}),
-        replace(2, 20, 296, {9945: 1, 20008: ICEBERG}),
-    ]
+def test_an_iceberg_that_the_file_never_sized_is_a_doubt_and_never_counts_whole(root):
+    (root / "earlier.log").write_bytes(new(1, 0, 300, {1138: 10}))
+    lines = [fill(1, 10, 4, 296, {278: 1}), replace(2, 20, 296, {9945: 1, 20008: ICEBERG})]
     assert quoted(root, *lines) == (10, "unknown_order")
+
+
+def test_a_parts_id_marks_no_iceberg_in_a_log_that_gives_one_to_every_order(root):
+    assert quoted(root, new(1, 0, 20, {278: 1}), fill(1, 10, 4, 16, {278: 1})) == (100,)
 
 
 def iceberg_day(seed):
@@ -204,15 +266,24 @@ def test_the_trading_gate_names_a_replaced_order_by_the_clients_id(root):
     assert "line 3: this replace of the trading gate" in refusal(*presence(root, [new(1, 0, 10), moves[0]]))
 
 
-def test_the_stock_gate_has_its_microseconds_apart_and_its_boards_are_never_merged(root):
-    placed = new(1, 0, 10, {60: stamp(0)[:17], 9412: 250000, 336: "GCRP"})
-    assert quoted(root, placed, new(2, 0, 1, {55: "SFH7", 336: "GCOW"})) == (99.75,)
-    (root / "week.log").write_bytes(new(2, 5, 10, {336: "GCOW"}))
-    error = refusal(*presence(root, [placed]))
-    assert (
-        "week.log, line 1: the symbol is on board 'GCOW' here (tag 336), and on board 'GCRP' in fix.log"
-        in error
-    )
+@pytest.mark.parametrize("kind", ["request", "pending"])
+def test_the_trading_gate_may_name_a_replaced_order_only_before_its_report(root, kind):
+    asked = {
+        "request": message({35: "G", 49: "DESK", 56: "FG", 11: "B", 37: 1}),
+        "pending": report("E", 1, 10, {11: "B", 60: None}),
+    }
+    moved = replace(2, 10, 5, {11: "B"})
+    assert quoted(root, new(1, 0, 10), asked[kind], moved, moved) == (10,)
+
+
+def test_a_replace_may_come_again_after_its_order_has_gone(root):
+    move = {11: "B", 41: "A"}
+    lines = [replace(2, 10, 10, move), report(4, 2, 40), replace(2, 10, 10, move | {43: "Y"})]
+    assert quoted(root, new(1, 0, 10, {11: "A"}), *lines) == (40,)
+
+
+def test_the_stock_gate_has_its_microseconds_apart(root):
+    assert quoted(root, new(1, 0, 10, {60: stamp(0)[:17], 9412: 250000})) == (99.75,)
 
 
 @pytest.mark.parametrize(

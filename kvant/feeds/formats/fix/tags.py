@@ -4,9 +4,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
+import xxhash
 
 from kvant.common.units import BLANK, Flags, Ints
-from kvant.feeds.containers.frame import Frame, Typed
+from kvant.feeds.containers.frame import Coded, Frame, Typed
 from kvant.feeds.containers.messages import FINGERPRINT, INTEGER, MOMENT, PREFIXED, REPEATING, TEXT, Tag
 
 WANTED: dict[int, Tag] = {}
@@ -24,6 +25,7 @@ GAP_FILL, POSS_DUP, POSS_RESEND = _tag(123, "GapFillFlag"), _tag(43, "PossDupFla
 SENDING_TIME = _tag(52, "SendingTime", MOMENT)
 
 EXEC_TYPE, EXEC_ID = _tag(150, "ExecType"), _tag(17, "ExecID", FINGERPRINT)
+ORD_STATUS, EXEC_TRANS_TYPE = _tag(39, "OrdStatus"), _tag(20, "ExecTransType")
 TRANSACT_TIME, MICROSECONDS = _tag(60, "TransactTime", MOMENT), _tag(9412, "OrigTime", INTEGER)
 #: A session's number on the derivatives market, and a board on the stock market.
 TRADING_SESSION = _tag(336, "TradingSessionID")
@@ -41,20 +43,38 @@ DISPLAY_VARIANCE, PART_ID = _tag(20036, "DisplayVarianceQty"), _tag(278, "MDEntr
 
 
 def is_any(frame: Frame, column: str, *values: str) -> Flags:
+    """Returns which messages have one of these values. An absent tag has the empty one."""
     texts = frame.raw(column)
     if not any(fits := [text in values for text in texts.values]):
         return np.zeros(len(frame), dtype=bool)
     return np.array(fits).take(texts.codes)
 
 
+def is_absent(frame: Frame, column: str) -> Flags:
+    """Returns which messages lack a tag."""
+    if isinstance(typed := frame.columns.get(column), Typed):
+        absent: Flags = typed.values == BLANK
+        return absent
+    return is_any(frame, column, "")
+
+
 def lenient(frame: Frame, column: str, parser: Callable[[str], int] = int) -> Ints:
-    """0 where a value is absent or unreadable. This is for tags that no figure rests on."""
+    """Returns a tag's numbers, and 0 where one is absent or unreadable."""
 
     def or_zero(text: str) -> int:
         with suppress(ValueError):
             return parser(text)
         return 0
 
+    if column not in frame:
+        return np.zeros(len(frame), dtype=np.int64)
     if isinstance(typed := frame.columns.get(column), Typed):
         return np.where(typed.values == BLANK, 0, typed.values)
     return frame.parse(column, or_zero, 0).array()
+
+
+def hashes(frame: Frame, column: str) -> Ints:
+    """Returns a number for each message's text, which is the same in every block."""
+    texts = frame.raw(column)
+    hashed = [xxhash.xxh3_64_intdigest(text.encode(errors="replace")) >> 2 for text in texts.values]
+    return Coded(texts.codes, hashed).array()
