@@ -4,6 +4,7 @@ import importlib
 import inspect
 import os
 import pkgutil
+import re
 import shutil
 import subprocess
 import sys
@@ -17,10 +18,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest import mock
 
+import pandas
+
 import kvant
 import kvant.greeks
 from tests import helpers
-from tests.release.reading import digests, outline, read_help, read_openapi, read_output
+from tests.release.reading import digests, outline, read_help, read_openapi, read_output, read_schemas
+from tests.release.recordings import RELEASES
 
 NOW_NS = int(datetime.fromisoformat("2026-12-18T12:00+03:00").timestamp()) * 10**9
 TOKEN = "a-token-for-tests"
@@ -29,12 +33,11 @@ _MEDIA = {"json": "json", "csv": "csv", "sheet": "xlsx", "text/plain": "metrics"
 
 
 @contextmanager
-def asking(stored):
-    """Gives ``answer(question)``, which works in a scratch copy of what a release stored."""
+def asking():
+    """Gives ``answer(question)``, which works in a scratch copy of what every release stored."""
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory()))
-        shutil.copytree(stored, scratch, dirs_exist_ok=True)
-        shutil.copytree(helpers.ROOT / "fixtures" / "worked", scratch / "worked")
+        _lay_out(scratch)
         environment = {
             "PYTHONPATH": str(Path(kvant.__file__).parent.parent),
             "KVANT_CACHE": os.environ.get("KVANT_CACHE") or str(scratch / "cache"),
@@ -63,6 +66,16 @@ def asking(stored):
                 return _answer(question, client_of)
 
         yield answer
+
+
+def _lay_out(scratch):
+    """A folder named ``BASE+NAME`` is stored without the files that it shares with the folder ``BASE``."""
+    shutil.copytree(helpers.ROOT / "fixtures" / "worked", scratch / "worked")
+    for release in RELEASES:
+        for folder in release.glob("folders/*+*"):
+            base = folder.name.partition("+")[0]
+            shutil.copytree(scratch / "folders" / base, scratch / "folders" / folder.name)
+        shutil.copytree(release, scratch, dirs_exist_ok=True)
 
 
 @contextmanager
@@ -115,15 +128,29 @@ def _request(client, method, target, body=None):
     content = Path(body).read_bytes() if body and method == "POST" else None
     if content:
         headers["Content-Type"] = "text/csv" if body.endswith(".csv") else "application/json"
+    if "/stream" in target:
+        return _first_events(client, target, headers)
     response = client.request(method, target, content=content, headers=headers)
     media = response.headers["Content-Type"].partition(";")[0]
     answer = {"status": response.status_code, "type": media}
     if "Content-Disposition" in response.headers:
         answer["disposition"] = response.headers["Content-Disposition"]
+    answer["headers"] = {name: True for name in ("ETag", "WWW-Authenticate") if name in response.headers}
     if target == "/openapi.json":
-        return answer | {"routes": read_openapi(response.json())}
+        return answer | {"routes": read_openapi(response.json()), "schemas": read_schemas(response.json())}
     form = next((form for ending, form in _MEDIA.items() if media.endswith(ending)), None)
     return answer | read_output(response.content, form)
+
+
+def _first_events(client, target, headers):
+    events = {}
+    with client.stream("GET", target, headers=headers) as response:
+        for line, following in pairwise(response.iter_lines()):
+            if line.startswith("event: "):
+                events[line.removeprefix("event: ")] = read_output(following.removeprefix("data: "), "json")
+            if len(events) == 2:
+                break
+    return {"status": response.status_code, "events": events}
 
 
 def _commands(*words):
@@ -153,7 +180,57 @@ def _signature(value):
         elif one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD):
             required.append(one.name)
     bases = [base.__name__ for base in getattr(value, "__mro__", ())]
-    return {"parameters": parameters, "required": required, "bases": bases}
+    return {"parameters": parameters, "required": required, "bases": bases, "members": _members(value)}
+
+
+def _members(value):
+    names = [name for name in vars(value) if name[0] != "_"] if inspect.isclass(value) else []
+    return {name: _signature(member) if callable(member := getattr(value, name)) else {} for name in names}
+
+
+def _library():
+    """The columns of each table that ``kvant.Desk`` gives, and the value of each figure."""
+    options, repo = kvant.Desk("folders/options"), kvant.Desk("folders/repo")
+    at, month = "2026-04-01T10:50", "2026-04"
+    tables = {
+        name: pandas.read_csv(f"folders/options/{name}.csv", comment="#")
+        for name in ("contracts", "settlements", "orders", "trades")
+    }
+    results = {
+        "spreads": options.spreads(at=at, marks={"BRM6": "70.60"}),
+        "chain": options.chain("BR", date="2026-04-01"),
+        "check": options.check("quotes/bad.csv", at=at),
+        "status": options.status(at=at),
+        "explain": options.explain(at=at),
+        "settle": options.settle(month, readings=True, trades=True),
+        "rank": repo.rank(month, readings=True, trades=True),
+        "whatif": options.whatif(month, tighter=1),
+        "plan": options.plan(month, 90, fees=100),
+        "inspect": options.inspect(month),
+        "reconcile": options.reconcile(month, paid="3532.13"),
+        "from_frames": kvant.Desk.from_frames("programmes/paper.toml", **tables).settle(month),
+    }
+
+    def described(value):
+        if isinstance(value, pandas.DataFrame):
+            return {"columns": list(value.columns)}
+        return {"type": type(value).__name__, "value": str(value)}
+
+    return {
+        f"{method}()": {
+            name: described(getattr(result, name))
+            for name in dir(result)
+            if name[0] != "_" and name != "to_dict"
+        }
+        for method, result in results.items()
+    }
+
+
+def _codes():
+    """The codes of warnings and errors, which another test holds the docs to."""
+    text = (Path(kvant.__file__).parent.parent / "docs" / "warnings.md").read_text("utf-8")
+    first_cells = re.findall(r"(?m)^\| (`.*?) \|", text)
+    return dict.fromkeys(re.findall(r"`(\w+)`", " ".join(first_cells)), True)
 
 
 def _public_calls():
@@ -204,6 +281,8 @@ PROBES = {
     "commands and flags": _commands,
     "public names": _public_names,
     "public calls": _public_calls,
+    "library": _library,
+    "codes": _codes,
     "exit statuses": _exit_statuses,
     "cache folders": _cache_folders,
     "followed status": _followed_status,

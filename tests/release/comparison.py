@@ -24,7 +24,7 @@ CORRECTIONS = [
 ]
 
 #: Fields of free text. Only whether they are null is promised.
-PROSE = {"message", "how", "reason", "fix", "about", "problem", "remark", "detail", "title", "source"}
+PROSE = {"message", "how", "reason", "fix", "about", "problem", "remark", "detail", "title", "source", "duty"}
 #: Lists of messages. Only whether they are empty is promised.
 MESSAGES = {"errors", "missing"}
 #: Lists that may gain rows anywhere, each with the fields that name a row. Other lists stay as they are.
@@ -85,7 +85,7 @@ def breaks(question, released, today, corrections=CORRECTIONS):
         elif name == "required":
             if added := [item for item in new if item not in old]:
                 yield from report(path, f"now includes {added}")
-        elif name in NAMES:
+        elif name in NAMES or (name == "files" and ".warnings." in f".{path}"):
             rest = iter(new)
             if lost := next((item for item in old if item not in rest), None):
                 yield from report(path, f"{lost!r} is gone or has moved: {new}")

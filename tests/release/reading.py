@@ -38,12 +38,18 @@ def _read_csv(data):
 
 
 def _read_workbook(data):
+    def plain(cell):
+        return cell if isinstance(cell, str | int | float | None) else str(cell)  # A date or a duration.
+
     book = openpyxl.load_workbook(io.BytesIO(data))
-    document = {"sheets": book.sheetnames, "headings": {}}
+    document = {"sheets": [], "headings": {}}
     for sheet in book:
         columns, *lines = list(sheet.values) or [()]
+        if columns and not columns[0].islower():
+            continue  # A sheet for the eye, whose headings are not the names of fields.
+        document["sheets"].append(sheet.title)
         document["headings"][sheet.title] = {"columns": list(columns)}
-        document[sheet.title.lower()] = [dict(zip(columns, line, strict=True)) for line in lines]
+        document[sheet.title.lower()] = [dict(zip(columns, map(plain, line), strict=True)) for line in lines]
     return document
 
 
@@ -110,6 +116,12 @@ def read_openapi(document):
         for path, methods in document["paths"].items()
         for method, operation in methods.items()
     }
+
+
+def read_schemas(document):
+    """The name of each schema, with those of its fields."""
+    schemas = document.get("components", {}).get("schemas", {})
+    return {name: dict.fromkeys(schema.get("properties", ()), True) for name, schema in schemas.items()}
 
 
 def outline(answer):
