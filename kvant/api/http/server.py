@@ -155,6 +155,8 @@ def _keep_fetching(service: Service) -> None:
         try:
             done = fetch(options.root, options.programme, options.choice, None, base_url=options.base_url)
             service.fetch_problem = None
+            with suppress(InputError):  # Or requests would go by the last look, which lacks the new files.
+                service.watch.refresh()
             _log.info(
                 "fetched", extra={"fields": {"files": len(done["files"]), "warnings": done["warnings"]}}
             )

@@ -3,7 +3,19 @@
 import pytest
 
 from kvant.common.clock import parse_when
-from tests.helpers import PAPER_TOTAL, ROOT, append, ask, eventually, group, refusal, serving, warnings, write
+from tests.helpers import (
+    PAPER_TOTAL,
+    ROOT,
+    append,
+    ask,
+    eventually,
+    group,
+    refusal,
+    serving,
+    warnings,
+    where,
+    write,
+)
 from tests.iss_server import serving_iss
 
 PAPER = ("--programme", ROOT / "fixtures" / "options-hour" / "paper.toml")
@@ -155,5 +167,11 @@ def test_fetch_goes_on_without_a_calendar_and_says_when_one_is_needed(exchange, 
 
 def test_serve_fetches_on_a_schedule(exchange, tmp_path):
     with serving(tmp_path / "new", *PAPER, "--fetch-every", 0.002) as client:
-        eventually(lambda: len(exchange.requests) >= 6)
+
+        def fetches():
+            return len(where(client.log(), event="fetched"))
+
+        eventually(fetches)
         assert len(client.get("/v1/programmes/paper/spreads?date=2026-04-01").json()["rows"]) == 4
+        eventually(lambda: fetches() >= 2)
+        assert len(exchange.requests) >= 6
