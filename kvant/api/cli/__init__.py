@@ -19,10 +19,10 @@ def main() -> None:
     gc.disable()  # A quick command is over before it would matter; see prepare_for_long_work.
     from kvant.api.cli import folders, months, programmes, today  # noqa: F401 - they add their commands
     from kvant.api.cli.app import language_of, run
-    from kvant.api.cli.output import complain, voice
+    from kvant.api.cli.output import complain, locale
 
     try:
-        voice.language = language_of(sys.argv[1:])
+        locale.language = language_of(sys.argv[1:])
         run(sys.argv[1:])
     except InputError as error:
         complain(error)

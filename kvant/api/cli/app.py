@@ -12,7 +12,7 @@ from typer.core import TyperCommand
 
 from kvant import __version__
 from kvant.api.cli.call import Call, option
-from kvant.api.cli.output import voice
+from kvant.api.cli.output import locale
 from kvant.common.errors import InputError
 from kvant.common.language import Language
 from kvant.common.words import _, known
@@ -100,7 +100,7 @@ class _Command(TyperCommand):
         try:
             return super().parse_args(ctx, args)
         except Exception as error:
-            if voice.language == "en" or not hasattr(error, "format_message"):
+            if locale.language == "en" or not hasattr(error, "format_message"):
                 raise
             raise InputError(_usage_words(error, ctx.command_path)) from None
 
@@ -122,7 +122,7 @@ def _usage_words(error: Any, command: str) -> str:
 
 def _translate_help(built: Any) -> None:
     for part in (built, *built.params):
-        part.help = voice.said(known(part.help or ""))
+        part.help = locale.translate(known(part.help or ""))
     for inner in getattr(built, "commands", {}).values():
         _translate_help(inner)
 

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from kvant.api.cli.output import progress, put, put_text, rendered, voice, warn
+from kvant.api.cli.output import locale, progress, put, put_text, rendered, warn
 from kvant.api.statements.columns import as_csv
-from kvant.api.statements.sheets import Row, Sheet
+from kvant.api.statements.sections import Row, Section
 from kvant.common.errors import InputError
 from kvant.common.words import _
 
@@ -138,15 +138,17 @@ class Call:
         with self.running() as runner:
             return question(self.core(runner))
 
-    def give(self, doc: Any, view: Iterable[Sheet], rows: Iterable[Row], columns: Sequence[str] = ()) -> None:
+    def give(
+        self, doc: Any, view: Iterable[Section], rows: Iterable[Row], columns: Sequence[str] = ()
+    ) -> None:
         """Writes the result and its warnings. CSV holds ``rows``, and begins with ``columns``."""
         from kvant.desk.documents import to_json
 
         if self.form is Format.JSON:
             # Indenting is many times slower, and nobody reads so many rows.
-            put(to_json(voice.said(doc), indent=1 if len(doc.get("rows", ())) <= 10_000 else None))
+            put(to_json(locale.translate(doc), indent=1 if len(doc.get("rows", ())) <= 10_000 else None))
         elif self.form is Format.CSV:
-            put(as_csv(voice.said(list(rows)), columns))
+            put(as_csv(locale.translate(list(rows)), columns))
         else:
             put_text(rendered(view))
         warn(doc["warnings"])
@@ -155,7 +157,7 @@ class Call:
         return IN_DOUBT * (self.strict and any(note["level"] == "doubt" for note in doc["warnings"]))
 
     def answer(
-        self, doc: Any, view: Iterable[Sheet], rows: Iterable[Row], columns: Sequence[str] = ()
+        self, doc: Any, view: Iterable[Section], rows: Iterable[Row], columns: Sequence[str] = ()
     ) -> None:
         self.give(doc, view, rows, columns)
         raise typer.Exit(self.status_of(doc))

@@ -21,7 +21,7 @@ from kvant.api.cli.call import (
     positional,
     prepare_for_long_work,
 )
-from kvant.api.cli.output import complain, progress, put_line, say, voice
+from kvant.api.cli.output import complain, locale, progress, put_line, say
 from kvant.common import clock
 from kvant.common.errors import InputError, argument
 from kvant.common.words import _
@@ -65,7 +65,7 @@ def demo(
         f"  kvant {'rank' if is_rated else 'settle'} {where} --month {first:%Y-%m} --output statement.xlsx",
         _("  kvant serve {where}    # then open http://127.0.0.1:8000", where=where),
     ]
-    call.give(doc, report.brief(doc), *columns.as_one_table(voice.said(doc)))
+    call.give(doc, report.brief(doc), *columns.as_one_table(locale.translate(doc)))
     for line in ["", *advice]:
         put_line(line) if call.form is Format.TABLE else say(line)
     raise typer.Exit(call.status_of(doc))
@@ -137,7 +137,7 @@ def serve(
         fetch_every_minutes=fetch_every,
         base_url=base_url,
         accept_marks=accept_marks,
-        lang=voice.language if call.lang else None,
+        lang=locale.language if call.lang else None,
     )
     prepare_for_long_work()
     run(options, Runner(Cache.open(call.cache), call.jobs or default_jobs()), host, port)

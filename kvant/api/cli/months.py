@@ -11,7 +11,7 @@ import typer
 
 from kvant.api.cli.app import command
 from kvant.api.cli.call import FOLDER, LONG, QUESTION, RESULT, AnyMonth, Call, Month, option, positional
-from kvant.api.cli.output import put, put_text, rendered, say, voice, warn
+from kvant.api.cli.output import locale, put, put_text, rendered, say, warn
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.words import _
 
@@ -170,11 +170,11 @@ def _deliver(call: Call, doc: Any, form: Form, output: Path | None, *, every_win
 
     write = partial(files.write, output) if output else put
     if form is Form.JSON:
-        write(to_json(voice.said(doc), indent=1))
+        write(to_json(locale.translate(doc), indent=1))
     elif form is not Form.TABLE:
-        write(forms.WRITERS[form](doc, voice.language))
+        write(forms.WRITERS[form](doc, locale.language))
     elif output:
-        write(forms.to_text(doc, voice.language, every_window=every_window))
+        write(forms.to_text(doc, locale.language, every_window=every_window))
     else:
         put_text(rendered(report.brief(doc, every_window=every_window)))
     warn(doc["warnings"])

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TextIO, TypeVar
 
-from kvant.api.statements.sheets import Sheet, printable
+from kvant.api.statements.sections import Section, printable
 from kvant.api.statements.text import as_text
 from kvant.common.language import Language, translated
 from kvant.common.words import _
@@ -23,20 +23,20 @@ _QUIET_SECONDS = 2.0
 _LINE_EVERY_SECONDS = 5.0
 
 
-class _Voice:
+class _Locale:
     """The language of this run."""
 
     language: Language = "en"
 
-    def said(self, value: T) -> T:
+    def translate(self, value: T) -> T:
         return translated(value, self.language)
 
 
-voice = _Voice()
+locale = _Locale()
 
 
 def say(message: str) -> None:
-    print(printable(voice.said(message)), file=sys.stderr, flush=True)
+    print(printable(locale.translate(message)), file=sys.stderr, flush=True)
 
 
 def put(data: bytes) -> None:
@@ -52,36 +52,36 @@ def put_text(text: str) -> None:
 
 
 def put_line(message: str) -> None:
-    put_text(printable(voice.said(message)) + "\n")
+    put_text(printable(locale.translate(message)) + "\n")
 
 
 def has_colour(stream: TextIO) -> bool:
     return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM", "dumb") != "dumb"
 
 
-def rendered(sheets: Iterable[Sheet], stream: TextIO | None = None) -> str:
+def rendered(sections: Iterable[Section], stream: TextIO | None = None) -> str:
     """Wrapped for a terminal. In a pipe the lines stay whole, so that they can be searched."""
     stream = stream or sys.stdout
     width = max(shutil.get_terminal_size().columns, 40) if stream.isatty() else None
-    return as_text(sheets, voice.language, width, colour=has_colour(stream))
+    return as_text(sections, locale.language, width, colour=has_colour(stream))
 
 
 def complain(error: object) -> None:
     say(_("error: {error}", error=error))
 
 
-def warning_sheets(notes: Iterable["Note"]) -> Iterator[Sheet]:
+def warning_sections(notes: Iterable["Note"]) -> Iterator[Section]:
     """The doubts first."""
     for note in sorted(notes, key=lambda note: note["level"]):
         about = {"code": note["code"], "message": note["message"]}
         if note["level"] == "doubt":
-            yield Sheet(_("warning [{code}]: doubt: {message}", **about), tone="doubt")
+            yield Section(_("warning [{code}]: doubt: {message}", **about), tone="doubt")
         else:
-            yield Sheet(_("warning [{code}]: note: {message}", **about), tone="quiet")
+            yield Section(_("warning [{code}]: note: {message}", **about), tone="quiet")
 
 
 def warn(notes: Iterable["Note"]) -> None:
-    print(rendered(warning_sheets(notes), sys.stderr), end="", file=sys.stderr, flush=True)
+    print(rendered(warning_sections(notes), sys.stderr), end="", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -99,11 +99,11 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 
         columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
         with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(voice.said(_("Working")), total=None)
+            task = bar.add_task(locale.translate(_("Working")), total=None)
             while not finished.wait(0.1):
                 for label, done, total in state[:]:
                     parts = total if total > 1 else None
-                    bar.update(task, description=voice.said(label), completed=done, total=parts)
+                    bar.update(task, description=locale.translate(label), completed=done, total=parts)
 
     def watch() -> None:
         if finished.wait(_QUIET_SECONDS):

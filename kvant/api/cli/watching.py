@@ -8,7 +8,7 @@ from collections.abc import Callable
 import typer
 
 from kvant.api.cli.call import Call, Format
-from kvant.api.cli.output import has_colour, put, put_text, rendered, voice, warn, warning_sheets
+from kvant.api.cli.output import has_colour, locale, put, put_text, rendered, warn, warning_sections
 from kvant.api.cli.views import status as views
 from kvant.api.statements.text import as_text
 from kvant.common.errors import InputError
@@ -23,12 +23,12 @@ _CLEAR = "\x1b[H\x1b[J"
 def texts(doc: Status, *, everything: bool) -> tuple[str, str]:
     """For standard output and for standard error. The last line of the screen is left for the prompt."""
     if everything:
-        return rendered(views.everything(doc)), rendered(warning_sheets(doc["warnings"]), sys.stderr)
+        return rendered(views.everything(doc)), rendered(warning_sections(doc["warnings"]), sys.stderr)
     width, height = shutil.get_terminal_size()
     width = max(width, 40)
-    result, warnings = views.screen(doc, voice.language, width, height - 1)
-    out = as_text(result, voice.language, width, cut=True, colour=has_colour(sys.stdout))
-    return out, as_text(warnings, voice.language, colour=has_colour(sys.stderr))
+    result, warnings = views.screen(doc, locale.language, width, height - 1)
+    out = as_text(result, locale.language, width, cut=True, colour=has_colour(sys.stdout))
+    return out, as_text(warnings, locale.language, colour=has_colour(sys.stderr))
 
 
 def follow(
@@ -49,7 +49,7 @@ def follow(
             put_text(_CLEAR + "".join(texts(doc, everything=everything)))
         elif (doc, size) != shown:
             if call.form is Format.JSON:
-                put(to_json(voice.said(doc)))
+                put(to_json(locale.translate(doc)))
             else:
                 put_text(texts(doc, everything=everything)[0] + "\n")
             warn([note for note in doc["warnings"] if note["code"] not in said])

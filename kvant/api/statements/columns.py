@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from kvant import __version__
-from kvant.api.statements.sheets import Row, printable
+from kvant.api.statements.sections import Row, printable
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 _SLOT = (
@@ -33,7 +33,7 @@ FIRST = {
 }
 
 
-def sections(doc: Any) -> dict[str, list[Row]]:
+def data_tables(doc: Any) -> dict[str, list[Row]]:
     """Of a settlement or a ranking, as flat rows."""
     about = {
         "programme": doc["programme"],
@@ -68,7 +68,7 @@ def header(parts: dict[str, list[Row]]) -> list[str]:
 
 def as_one_table(doc: Any) -> tuple[list[Row], list[str]]:
     """Rows and columns. The first column says which section a row is of."""
-    parts = sections(doc)
+    parts = data_tables(doc)
     return [{"section": name, **row} for name, rows in parts.items() for row in rows], [
         "section",
         *header(parts),

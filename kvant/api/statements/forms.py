@@ -8,7 +8,7 @@ from typing import Any
 
 from kvant.api.statements import report
 from kvant.api.statements.columns import as_csv, as_one_table
-from kvant.api.statements.sheets import Sheet, Total, cell_text, facts
+from kvant.api.statements.sections import Section, Total, cell_text, facts
 from kvant.api.statements.text import as_text
 from kvant.common.language import Language, translated
 from kvant.common.words import _
@@ -31,7 +31,7 @@ def to_html(doc: Any, lang: Language = "en") -> bytes:
     details, trades = list(report.details(doc)), doc.get("trades", ())
     if len(trades) > _MOST_PRINTED_TRADES:
         details.append(
-            Sheet(_("The trades are too many to print: {n:,}. The workbook lists each.", n=len(trades)))
+            Section(_("The trades are too many to print: {n:,}. The workbook lists each.", n=len(trades)))
         )
     elif trades:
         details.append(report.trades(doc, trades, _("Trades")).without("Group"))

@@ -5,7 +5,7 @@ from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
-from kvant.api.statements.sheets import Roubles, worded
+from kvant.api.statements.sections import Roubles, worded
 from kvant.common.errors import listed
 from kvant.common.words import _, joined
 from kvant.desk.documents import Basis, Moment, Named

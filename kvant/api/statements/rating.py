@@ -5,20 +5,20 @@ from datetime import date
 from decimal import Decimal
 
 from kvant.api.statements.phrases import lasting, roubles, roubles_or_unknown
-from kvant.api.statements.sheets import Row, Sheet, table
+from kvant.api.statements.sections import Row, Section, table
 from kvant.common.errors import listed
 from kvant.common.words import _
 from kvant.desk.documents.month import MakerRow, Provisional, Ranking, SymbolRanking
 
 
-def totals(symbol: SymbolRanking) -> Iterator[Sheet]:
+def totals(symbol: SymbolRanking) -> Iterator[Section]:
     """The places, and then those that the doubts could change."""
     yield from (
-        sheet.without("Symbol")
-        for sheet in places([symbol], _("Rating of {symbol}", symbol=symbol["symbol"]))
+        section.without("Symbol")
+        for section in places([symbol], _("Rating of {symbol}", symbol=symbol["symbol"]))
     )
     if any(maker["provisional"] for maker in symbol["makers"]):
-        yield Sheet(provisional_words(), tone="doubt")
+        yield Section(provisional_words(), tone="doubt")
     rows = [
         {
             _("Maker"): maker["account"],
@@ -33,13 +33,13 @@ def totals(symbol: SymbolRanking) -> Iterator[Sheet]:
     yield from table(_("Places and pay that the doubts could change"), rows, tone="doubt")
 
 
-def days_in_doubt(symbol: SymbolRanking) -> Iterator[Sheet]:
+def days_in_doubt(symbol: SymbolRanking) -> Iterator[Section]:
     makers: dict[tuple[date, ...], list[str]] = {}
     for maker in symbol["makers"]:
         if dates := tuple(one["date"] for one in maker["days"] if one["doubts"]):
             makers.setdefault(dates, []).append(maker["account"])
     for dates, names in makers.items():
-        yield Sheet(_("Days in doubt for {makers}: {days}", makers=listed(names), days=listed(dates)))
+        yield Section(_("Days in doubt for {makers}: {days}", makers=listed(names), days=listed(dates)))
 
 
 def provisional_words() -> str:
@@ -55,7 +55,7 @@ def standing(figures: MakerRow | Provisional) -> Row:
     }
 
 
-def places(symbols: Sequence[SymbolRanking], title: str) -> list[Sheet]:
+def places(symbols: Sequence[SymbolRanking], title: str) -> list[Section]:
     """In mid-month, the provisional ones."""
 
     def row(symbol: str, maker: MakerRow) -> Row:
@@ -77,7 +77,7 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Sheet]:
     return table(title, rows, "Place", "Rating", summed=("Rebate", "Prize", "Pay"))
 
 
-def days(doc: Ranking) -> list[Sheet]:
+def days(doc: Ranking) -> list[Section]:
     rows = [
         {
             _("Date"): one["date"],

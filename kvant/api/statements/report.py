@@ -16,7 +16,7 @@ from kvant.api.statements.phrases import (
     rub,
     settings_of,
 )
-from kvant.api.statements.sheets import Row, Sheet, facts, table
+from kvant.api.statements.sections import Row, Section, facts, table
 from kvant.common.errors import listed, place
 from kvant.common.units import NO_MONEY
 from kvant.common.words import _, joined, ngettext
@@ -29,14 +29,14 @@ def title(doc: Basis) -> str:
     return _("Kvant statement: {period}", period=period(doc))
 
 
-def summary(doc: Any) -> Iterator[Sheet]:
+def summary(doc: Any) -> Iterator[Section]:
     """What is signed."""
     origin = _(
         "Worked out by Kvant {version} from the desk's own files. It is not a statement of the exchange. "
         "Money is in roubles, and times are Moscow time.",
         version=__version__,
     )
-    yield Sheet(origin, tone="quiet")
+    yield Section(origin, tone="quiet")
     for group in doc.get("groups", ()):
         yield from settlement.totals(doc, group)
     for symbol in doc.get("symbols", ()):
@@ -56,7 +56,7 @@ def signatures() -> list[list[str]]:
     ]
 
 
-def details(doc: Any) -> Iterator[Sheet]:
+def details(doc: Any) -> Iterator[Section]:
     """Each can be a sheet of a workbook. The trades one by one come after them."""
     if "groups" in doc:
         yield from settlement.pay(doc, doc["groups"])
@@ -74,7 +74,7 @@ def details(doc: Any) -> Iterator[Sheet]:
     yield from table(_("Fees that count"), rows, summed=("Trades", "Fees"))
 
 
-def trades(doc: Extras, some: Sequence[TradeRow], name: str) -> Sheet:
+def trades(doc: Extras, some: Sequence[TradeRow], name: str) -> Section:
     """Its rows are made one at a time, and can be gone through once."""
 
     def row(trade: TradeRow) -> Row:
@@ -90,15 +90,15 @@ def trades(doc: Extras, some: Sequence[TradeRow], name: str) -> Sheet:
         *(_("Time"), _("Symbol"), _("Instrument"), _("Quantum"), _("Group"), _("Account"), _("Order number")),
         *(_("Price"), _("Lots"), _("Fee"), _("Fee counted"), _("Why"), _("Source")),
     )
-    return Sheet(name, map(row, some), columns, summed=("Lots", "Fee", "Fee counted"))
+    return Section(name, map(row, some), columns, summed=("Lots", "Fee", "Fee counted"))
 
 
-def warnings(doc: Result) -> Iterator[Sheet]:
+def warnings(doc: Result) -> Iterator[Section]:
     def of(level: str) -> list[tuple[str, str]]:
         return [(one["code"], one["message"]) for one in doc["warnings"] if one["level"] == level]
 
     yield from facts(_("Doubts"), of("doubt"), "doubt") or [
-        Sheet(_("No doubts were found in the data."), tone="good")
+        Section(_("No doubts were found in the data."), tone="good")
     ]
     yield from facts(_("Notes"), of("note"))
 
@@ -109,7 +109,7 @@ def departures(doc: Basis, settings: Mapping[str, str]) -> dict[str, str]:
     return {name: value for name, value in settings.items() if used.get(name) != value}
 
 
-def readings(doc: Extras) -> Iterator[Sheet]:
+def readings(doc: Extras) -> Iterator[Section]:
     """Each reading changed alone, and then each total that only several together give."""
     tried = [(departures(doc, one["settings"]), one["total"]) for one in doc.get("readings", ())]
     now = next((total for changes, total in tried if not changes), None)
@@ -123,7 +123,7 @@ def readings(doc: Extras) -> Iterator[Sheet]:
     yield from table(_("The pay under other readings"), rows)
     if tried:
         ends = {"least": rub(min(seen)), "most": rub(max(seen))}
-        yield Sheet(
+        yield Section(
             ngettext(
                 "{n} combination was tried: it gives from {least} to {most}.",
                 "{n} combinations were tried: they give from {least} to {most}.",
@@ -133,38 +133,38 @@ def readings(doc: Extras) -> Iterator[Sheet]:
         )
 
 
-def brief(doc: Any, *, every_window: bool = False) -> Iterator[Sheet]:
+def brief(doc: Any, *, every_window: bool = False) -> Iterator[Section]:
     """For a terminal, where the end stays in sight: the total comes last."""
-    yield Sheet(title(doc), tone="strong")
-    yield Sheet(_("Edition: {name}", name=listed(doc["editions"])), tone="quiet")
-    yield Sheet(_("Settings: {settings}", settings=assignments(settings_of(doc))), tone="quiet")
+    yield Section(title(doc), tone="strong")
+    yield Section(_("Edition: {name}", name=listed(doc["editions"])), tone="quiet")
+    yield Section(_("Settings: {settings}", settings=assignments(settings_of(doc))), tone="quiet")
     for group in doc.get("groups", ()):
-        yield from [Sheet(""), Sheet(_("Group {group}", group=group["group"]), tone="strong")] * (
+        yield from [Section(""), Section(_("Group {group}", group=group["group"]), tone="strong")] * (
             len(doc["groups"]) > 1
         )
         yield from settlement.weak_windows(doc, group, every=every_window)
         for part in (settlement.misses, settlement.shortfall, settlement.pay):
-            yield from (sheet.without("Group") for sheet in part(doc, [group]))
+            yield from (section.without("Group") for section in part(doc, [group]))
         yield from settlement.narrowing(group)
         yield from _total(group)
     for symbol in doc.get("symbols", ()):
-        yield from (sheet.without("Pay") for sheet in rating.totals(symbol))
+        yield from (section.without("Pay") for section in rating.totals(symbol))
         yield from rating.days_in_doubt(symbol)
     yield from readings(doc)
 
 
-def _total(group: GroupStatement) -> Iterator[Sheet]:
-    yield Sheet(
+def _total(group: GroupStatement) -> Iterator[Section]:
+    yield Section(
         _("Total for group {group}: {total}", group=group["group"], total=rub(group["total"])), tone="strong"
     )
     low, high = group["total_low"], group["total_high"]
     if high is None:
-        yield Sheet(
+        yield Section(
             _("Given the doubts, it is at least {low}; some fees are unknown", low=rub(low)), tone="doubt"
         )
     elif low != high:
-        yield Sheet(
+        yield Section(
             _("Given the doubts, it is from {low} to {high}", low=rub(low), high=rub(high)), tone="doubt"
         )
     for condition, amount in settlement.alternatives(group):
-        yield Sheet(_("{condition} it would be {total}", condition=condition, total=rub(amount)))
+        yield Section(_("{condition} it would be {total}", condition=condition, total=rub(amount)))

@@ -10,13 +10,13 @@ from kvant.api.statements.phrases import (
     roubles,
     roubles_or_unknown,
 )
-from kvant.api.statements.sheets import Row, Share, Sheet, Span, facts, table
+from kvant.api.statements.sections import Caption, Row, Section, Share, facts, table
 from kvant.common.errors import listed
 from kvant.common.words import _
 from kvant.desk.documents.month import GroupStatement, Statement, WindowRow
 
 
-def totals(doc: Statement, group: GroupStatement) -> Iterator[Sheet]:
+def totals(doc: Statement, group: GroupStatement) -> Iterator[Section]:
     """The total, its bounds and the other reading."""
     title = _("Pay of group {group}, in roubles", group=group["group"])
     pairs: list[tuple[str, object]] = [
@@ -30,7 +30,7 @@ def totals(doc: Statement, group: GroupStatement) -> Iterator[Sheet]:
         (_("Accounts"), listed(group["accounts"]) if group["accounts"] else None),
     ]
     yield from facts(title, pairs, "strong")
-    yield from (sheet.without("k", "Group", "Rebate base") for sheet in pay(doc, [group]))
+    yield from (section.without("k", "Group", "Rebate base") for section in pay(doc, [group]))
     yield from narrowing(group)
 
 
@@ -46,12 +46,12 @@ def alternatives(group: GroupStatement) -> Iterator[tuple[str, Decimal]]:
         )
 
 
-def narrowing(group: GroupStatement) -> Iterator[Sheet]:
+def narrowing(group: GroupStatement) -> Iterator[Section]:
     if sum(one["total"] for one in group["instruments"]) != group["total"]:
-        yield Sheet(_("Only some instruments are shown. The group's total is for all of them."))
+        yield Section(_("Only some instruments are shown. The group's total is for all of them."))
 
 
-def pay(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
+def pay(doc: Statement, groups: Sequence[GroupStatement]) -> list[Section]:
     rows = [
         {
             _("Instrument"): one["name"],
@@ -70,7 +70,7 @@ def pay(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
     return table(_("Pay by instrument"), rows, "Rebate", "Fixed pay", summed=summed)
 
 
-def shortfall(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
+def shortfall(doc: Statement, groups: Sequence[GroupStatement]) -> list[Section]:
     rows = [
         {
             _("Instrument"): one["name"],
@@ -88,7 +88,7 @@ def shortfall(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
     return table(_("What each cause took"), rows, summed=summed)
 
 
-def misses(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
+def misses(doc: Statement, groups: Sequence[GroupStatement]) -> list[Section]:
     rows = [
         {
             _("Instrument"): name_of(doc, row["instrument"]),
@@ -106,22 +106,22 @@ def misses(doc: Statement, groups: Sequence[GroupStatement]) -> list[Sheet]:
     return table(_("Misses"), rows)
 
 
-def windows(doc: Statement) -> list[Sheet]:
+def windows(doc: Statement) -> list[Section]:
     rows = [_window(doc, group, window) for group in doc["groups"] for window in group["windows"]]
     return table(_("Pay by window"), rows, summed=("Active fees", "Pay before the cap"))
 
 
-def weak_windows(doc: Statement, group: GroupStatement, *, every: bool) -> list[Sheet]:
+def weak_windows(doc: Statement, group: GroupStatement, *, every: bool) -> list[Section]:
     """Narrow enough for a terminal: those not met or in doubt, under their instruments."""
     chosen = [window for window in group["windows"] if every or not window["met"] or window["doubts"]]
-    rows: list[Row | Span] = []
+    rows: list[Row | Caption] = []
     for k in sorted({window["instrument"] for window in chosen}):
-        rows.append(Span(instrument_words(doc, k)))
+        rows.append(Caption(instrument_words(doc, k)))
         for window in (window for window in chosen if window["instrument"] == k):
             row = _window(doc, group, window)
             rows.append({_("Date"): row["Date"], _("q"): row["Quantum"], **row})
             if window["doubts"]:
-                rows.append(Span(_("in doubt: {codes}", codes=row["Doubts"]), is_heading=False))
+                rows.append(Caption(_("in doubt: {codes}", codes=row["Doubts"]), is_heading=False))
     counts = {"n": len(chosen), "all": len(group["windows"])}
     title = (
         _("Windows: {n} of {all}", **counts)
@@ -129,7 +129,7 @@ def weak_windows(doc: Statement, group: GroupStatement, *, every: bool) -> list[
         else _("Windows not met or in doubt: {n} of {all}", **counts)
     )
     kept = ("Date", "q", "Rank", "Quoted", "Weakest slot", "I", "Met", "Main cause")
-    return [sheet.only(*kept) for sheet in table(title, rows)]
+    return [section.only(*kept) for section in table(title, rows)]
 
 
 def _window(doc: Statement, group: GroupStatement, window: WindowRow) -> Row:

@@ -1,10 +1,10 @@
-"""Sheets as plain text."""
+"""Sections as plain text."""
 
 import textwrap
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 
-from kvant.api.statements.sheets import Sheet, Span, Tone, Total, cell_text
+from kvant.api.statements.sections import Caption, Section, Tone, Total, cell_text
 from kvant.common.language import Language
 
 _GAP = "  "
@@ -13,7 +13,7 @@ _COLOURS = {"bad": "1;31", "good": "32", "doubt": "33", "quiet": "2", "strong": 
 
 
 def as_text(
-    sheets: Iterable[Sheet],
+    sections: Iterable[Section],
     lang: Language,
     width: int | None = None,
     *,
@@ -26,14 +26,14 @@ def as_text(
     """
     lines: list[str] = []
     after_table = False
-    for sheet in sheets:
-        lines += [""] * bool(lines and lines[-1] and (sheet.columns or after_table))
-        title = wrapped(cell_text(sheet.title, lang), width)
-        tone = sheet.tone or ("strong" if sheet.columns else "")
-        lines += [painted(line, tone) if colour else line for line in title if line or not sheet.columns]
-        lines += wrapped(cell_text(sheet.subtitle, lang), width) if sheet.subtitle else ()
-        lines += _table(sheet, lang, width, cut=cut) if sheet.columns else ()
-        after_table = bool(sheet.columns)
+    for section in sections:
+        lines += [""] * bool(lines and lines[-1] and (section.columns or after_table))
+        title = wrapped(cell_text(section.title, lang), width)
+        tone = section.tone or ("strong" if section.columns else "")
+        lines += [painted(line, tone) if colour else line for line in title if line or not section.columns]
+        lines += wrapped(cell_text(section.subtitle, lang), width) if section.subtitle else ()
+        lines += _table(section, lang, width, cut=cut) if section.columns else ()
+        after_table = bool(section.columns)
     return "".join(f"{line}\n" for line in lines)
 
 
@@ -52,12 +52,12 @@ def wrapped(text: str, width: int | None, *, cut: bool = False, indent: str = ""
     )
 
 
-def _table(sheet: Sheet, lang: Language, width: int | None, *, cut: bool) -> Iterator[str]:
-    rows = list(sheet.lines())
-    data = [row for row in rows if not isinstance(row, Span)]
-    texts = [[cell_text(row.get(name), lang) for name in sheet.columns] for row in data]
-    headings = ["" if sheet.is_list else cell_text(name, lang) for name in sheet.columns]
-    to_right = sheet.figures(data)
+def _table(section: Section, lang: Language, width: int | None, *, cut: bool) -> Iterator[str]:
+    rows = list(section.lines())
+    data = [row for row in rows if not isinstance(row, Caption)]
+    texts = [[cell_text(row.get(name), lang) for name in section.columns] for row in data]
+    headings = ["" if section.is_list else cell_text(name, lang) for name in section.columns]
+    to_right = section.figures(data)
     widths = _widths(headings, list(zip(*texts, strict=True)), to_right, width, cut)
 
     def lines_of(cells: list[str], *, cut: bool) -> Iterator[str]:
@@ -67,12 +67,12 @@ def _table(sheet: Sheet, lang: Language, width: int | None, *, cut: bool) -> Ite
             yield "".join(_GAP + (c.rjust(n) if right else c.ljust(n)) for c, n, right in aligned).rstrip()
 
     rule = "".join(_GAP + "─" * room for room in widths)
-    if not sheet.is_list:
+    if not section.is_list:
         yield from lines_of(headings, cut=False)
         yield from () if cut else [rule]
     remaining = iter(texts)
     for row in rows:
-        if isinstance(row, Span):
+        if isinstance(row, Caption):
             indent = "" if row.is_heading else _GAP * 2
             yield from wrapped(cell_text(row.text, lang), width, cut=cut, indent=indent)
         else:

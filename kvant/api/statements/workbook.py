@@ -19,13 +19,13 @@ from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
 from kvant.api.statements import report
-from kvant.api.statements.columns import header, sections
-from kvant.api.statements.sheets import (
+from kvant.api.statements.columns import data_tables, header
+from kvant.api.statements.sections import (
+    Caption,
     Roubles,
     Row,
+    Section,
     Share,
-    Sheet,
-    Span,
     Total,
     cell_text,
     is_figure,
@@ -70,12 +70,12 @@ _STYLES: dict[str, dict[str, Any]] = {
 def workbook(doc: Any, lang: Language) -> bytes:
     book, trades = Workbook(write_only=True), doc.get("trades", ())
     _summary(book, doc, lang)
-    for sheet in report.details(doc):
-        _table(book, sheet, lang)
+    for section in report.details(doc):
+        _table(book, section, lang)
     for n, start in enumerate(range(0, len(trades), MOST_ROWS), 1):
         name: str = _("Trades") if n == 1 else _("Trades, part {n}", n=n)
         _table(book, report.trades(doc, trades[start : start + MOST_ROWS], name), lang)
-    for name, rows in sections(translated({**doc, "trades": None}, lang)).items():
+    for name, rows in data_tables(translated({**doc, "trades": None}, lang)).items():
         _data(book, name, rows)
     book.properties.creator, book.properties.title = "Kvant", cell_text(report.title(doc), lang)
     book.properties.created = book.properties.modified = datetime.fromisoformat(f"{doc['month']}-01")
@@ -144,22 +144,22 @@ class _Page:
 
 
 def _summary(book: Workbook, doc: Any, lang: Language) -> None:
-    sheets = list(report.summary(doc))
-    columns = max(3, *(len(sheet.columns) - 1 for sheet in sheets))
+    sections = list(report.summary(doc))
+    columns = max(3, *(len(section.columns) - 1 for section in sections))
     page = _Page(book, _("Summary"), [42, *[22] * columns] if columns < 5 else [24, *[14] * columns], lang)
     page.sheet.sheet_view.showGridLines, page.sheet.page_setup.orientation = False, "portrait"
     page.add_wrapped([report.title(doc)], "title", [False], merge=True)
-    for sheet in sheets:
+    for section in sections:
         page.add([])
-        page.add_wrapped([sheet.title], "section" if sheet.columns else sheet.tone, [False], merge=True)
-        rows = [row for row in sheet.lines() if not isinstance(row, Span)]
-        to_right = [False, sheet.tone == "strong"] if sheet.is_list else sheet.figures(rows)
-        if rows and not sheet.is_list:
-            page.add_wrapped(sheet.columns, "heading", to_right)
+        page.add_wrapped([section.title], "section" if section.columns else section.tone, [False], merge=True)
+        rows = [row for row in section.lines() if not isinstance(row, Caption)]
+        to_right = [False, section.tone == "strong"] if section.is_list else section.figures(rows)
+        if rows and not section.is_list:
+            page.add_wrapped(section.columns, "heading", to_right)
         for row in rows:
-            style: str = "" if sheet.tone == "strong" and row is not rows[0] else sheet.tone
+            style: str = "" if section.tone == "strong" and row is not rows[0] else section.tone
             style = "total" if isinstance(row, Total) else style
-            page.add_wrapped(_values(sheet, row), style, to_right, merge=sheet.is_list)
+            page.add_wrapped(_values(section, row), style, to_right, merge=section.is_list)
     for role, name, signature, when in report.signatures():
         page.add([])
         page.add([role], "section")
@@ -167,28 +167,30 @@ def _summary(book: Workbook, doc: Any, lang: Language) -> None:
         page.add([name, *[""] * (columns - 3), signature, "", when], "blank")
 
 
-def _table(book: Workbook, sheet: Sheet, lang: Language) -> None:
-    rows = (row for row in sheet.lines() if not isinstance(row, Span))
+def _table(book: Workbook, section: Section, lang: Language) -> None:
+    rows = (row for row in section.lines() if not isinstance(row, Caption))
     sample = list(islice(rows, _SAMPLED_ROWS))
 
     def width(name: str) -> int:
         """With room for a filter's button, and for a total."""
         longest_word = max(map(len, cell_text(name, lang).split()))
         cells = max(len(cell_text(row.get(name), lang)) for row in sample)
-        return min(max(longest_word + 7, cells + 4, 16 * (name in sheet.summed)), 60)
+        return min(max(longest_word + 7, cells + 4, 16 * (name in section.summed)), 60)
 
-    page = _Page(book, sheet.title, map(width, sheet.columns), lang)
+    page = _Page(book, section.title, map(width, section.columns), lang)
     page.sheet.freeze_panes, page.sheet.print_title_rows = "A2", "1:1"
-    page.add_wrapped(sheet.columns, "heading", sheet.figures(sample))
+    page.add_wrapped(section.columns, "heading", section.figures(sample))
     last = 1
     for row in chain(sample, rows):
         if isinstance(row, Total):
             page.add([])  # Or a filter would take the total for one of its rows.
-            page.add(_values(sheet, row), "total")
+            page.add(_values(section, row), "total")
         else:
-            page.add(_values(sheet, row), "doubt" if row.get("Doubts") else "bad" * (row.get("Met") is False))
+            page.add(
+                _values(section, row), "doubt" if row.get("Doubts") else "bad" * (row.get("Met") is False)
+            )
             last += 1
-    page.sheet.auto_filter.ref = f"A1:{get_column_letter(len(sheet.columns))}{last}"
+    page.sheet.auto_filter.ref = f"A1:{get_column_letter(len(section.columns))}{last}"
 
 
 def _data(book: Workbook, name: str, rows: list[Row]) -> None:
@@ -210,6 +212,6 @@ def _data(book: Workbook, name: str, rows: list[Row]) -> None:
         page.add(cell(row.get(column)) for column in columns)
 
 
-def _values(sheet: Sheet, row: Row) -> list[object]:
-    cells = (row.get(name) for name in sheet.columns)
+def _values(section: Section, row: Row) -> list[object]:
+    cells = (row.get(name) for name in section.columns)
     return [(_("yes") if cell else _("no")) if isinstance(cell, bool) else cell for cell in cells]

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from kvant.api.statements import workbook
-from kvant.api.statements.sheets import Roubles, table
+from kvant.api.statements.sections import Roubles, table
 from kvant.api.statements.text import as_text
 from tests.helpers import PAPER_TOTAL, ask, group, read_rows, run, warnings
 

@@ -1,3 +1,3 @@
-"""Each document as the sheets that a person reads in a terminal."""
+"""Each document as the sections that a person reads in a terminal."""
 
 __all__: list[str] = []

@@ -12,7 +12,7 @@ from kvant.api.statements.phrases import (
     time_of,
     window_words,
 )
-from kvant.api.statements.sheets import Row, Share, Sheet, Span, table
+from kvant.api.statements.sections import Caption, Row, Section, Share, table
 from kvant.common import clock
 from kvant.common.errors import place
 from kvant.common.words import _, joined, ngettext
@@ -24,29 +24,29 @@ _FEW_CHAINS = 20
 _LONGEST_GAPS = 5
 
 
-def explanation(doc: Explanation, *, in_full: bool) -> Iterator[Sheet]:
+def explanation(doc: Explanation, *, in_full: bool) -> Iterator[Section]:
     if not doc["limits"] and not doc["windows"]:
-        yield Sheet(_("Nothing to explain"))
+        yield Section(_("Nothing to explain"))
         return
     limits = ngettext("{n} limit", "{n} limits", len(doc["limits"]))
     windows = ngettext("{n} window", "{n} windows", len(doc["windows"]))
-    yield Sheet(joined(": ", [doc["programme"], joined(", ", [limits, windows])]), tone="strong")
+    yield Section(joined(": ", [doc["programme"], joined(", ", [limits, windows])]), tone="strong")
     rows = sorted(
         (_window_row(doc, window) for window in doc["windows"]), key=lambda row: row["Weakest slot"]
     )
     is_ladder = any(len(window["slots"]) > 1 for window in doc["windows"])
-    for sheet in table(_("Windows, the weakest first"), rows):
-        yield sheet if is_ladder else sheet.without("Weakest slot")
+    for section in table(_("Windows, the weakest first"), rows):
+        yield section if is_ladder else section.without("Weakest slot")
     if in_full or len(doc["limits"]) + len(doc["windows"]) <= _FEW_CHAINS:
         yield from _chains(doc)
         return
     gaps = [(window, gap) for window in doc["windows"] for gap in window["gaps"]]
-    longest: list[Row | Span] = []
+    longest: list[Row | Caption] = []
     for window, gap in sorted(gaps, key=lambda pair: -pair[1]["seconds"])[:_LONGEST_GAPS]:
-        longest += [Span(_window_words(doc, window)), *_gap(gap)]
+        longest += [Caption(_window_words(doc, window)), *_gap(gap)]
     yield from table(_("The longest gaps"), longest)
     yield from problems(doc["limits"])
-    yield Sheet(_("For every figure and gap, narrow it with --show, --quantum or --symbol, or add --all."))
+    yield Section(_("For every figure and gap, narrow it with --show, --quantum or --symbol, or add --all."))
 
 
 def _window_row(doc: Explanation, window: ExplainedWindow) -> Row:
@@ -67,7 +67,7 @@ def _window_row(doc: Explanation, window: ExplainedWindow) -> Row:
     }
 
 
-def _chains(doc: Explanation) -> Iterator[Sheet]:
+def _chains(doc: Explanation) -> Iterator[Section]:
     for limit in doc["limits"]:
         hours = f"-{time_of(limit['end'])}"
         slot = joined(" ", filter(None, [slot_words(limit), limit["symbol"]]))
@@ -87,7 +87,7 @@ def _chains(doc: Explanation) -> Iterator[Sheet]:
         yield from table(title, [line for gap in window["gaps"] for line in _gap(gap)])
 
 
-def _steps(title: str, steps: Sequence[Step]) -> list[Sheet]:
+def _steps(title: str, steps: Sequence[Step]) -> list[Section]:
     def value(text: str | None) -> Decimal | str | None:
         return Decimal(text) if text and re.fullmatch(r"-?\d+(\.\d+)?", text) else text
 
@@ -103,7 +103,7 @@ def _steps(title: str, steps: Sequence[Step]) -> list[Sheet]:
     return table(title, rows)
 
 
-def _gap(gap: GapRow) -> Iterator[Row | Span]:
+def _gap(gap: GapRow) -> Iterator[Row | Caption]:
     yield {
         _("From"): _exact_time(gap["start"]),
         _("To"): _exact_time(gap["end"]),
@@ -113,7 +113,7 @@ def _gap(gap: GapRow) -> Iterator[Row | Span]:
         _("Symbol"): gap["symbol"],
     }
     begun = [_("begun by {place}", place=place(gap["file"], gap["line"]))] if gap["file"] else []
-    yield Span(joined("; ", [gap["reason"], *begun]), is_heading=False)
+    yield Caption(joined("; ", [gap["reason"], *begun]), is_heading=False)
 
 
 def _exact_time(moment: Moment) -> str:

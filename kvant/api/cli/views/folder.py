@@ -4,29 +4,29 @@ from collections.abc import Iterator
 
 from kvant.api.cli.views.quoting import grouped
 from kvant.api.statements.phrases import origin_words
-from kvant.api.statements.sheets import Row, Sheet, Span, table
+from kvant.api.statements.sections import Caption, Row, Section, table
 from kvant.common.errors import listed
 from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents.folder import Fetched, Inspection, ProgrammeDetail, ProgrammeDiff, Programmes
 
 
-def inspection(doc: Inspection) -> Iterator[Sheet]:
-    rows: list[Row | Span] = []
+def inspection(doc: Inspection) -> Iterator[Section]:
+    rows: list[Row | Caption] = []
     for file in doc["files"]:
         about = {_("File"): file["file"], _("Taken for"): file["taken_for"], _("Rows"): file["rows"]}
         rows.append({**about, _("From"): file["first"], _("To"): file["last"]})
-        rows += [Span(file["remark"], is_heading=False)] if file["remark"] else []
-    yield from table(_("Files"), rows) or [Sheet(_("The folder has no data files"))]
-    yield from (Sheet(_("Missing: {what}", what=what), tone="bad") for what in doc["missing"])
+        rows += [Caption(file["remark"], is_heading=False)] if file["remark"] else []
+    yield from table(_("Files"), rows) or [Section(_("The folder has no data files"))]
+    yield from (Section(_("Missing: {what}", what=what), tone="bad") for what in doc["missing"])
 
 
-def fetched(doc: Fetched) -> list[Sheet]:
+def fetched(doc: Fetched) -> list[Section]:
     title = ngettext("Wrote {n} file", "Wrote {n} files", len(doc["files"]))
     rows = [{_("File"): file["file"], _("Rows"): file["rows"]} for file in doc["files"]]
-    return table(title, rows) or [Sheet(title)]
+    return table(title, rows) or [Section(title)]
 
 
-def programmes(doc: Programmes) -> list[Sheet]:
+def programmes(doc: Programmes) -> list[Section]:
     rows = [
         {_("Id"): one["id"], _("Title"): one["title"], _("Instruments"): len(one["instruments"])}
         | {_("Editions"): joined("; ", one["editions"])}
@@ -35,10 +35,10 @@ def programmes(doc: Programmes) -> list[Sheet]:
     return table(_("Programmes"), rows)
 
 
-def programme(doc: ProgrammeDetail) -> Iterator[Sheet]:
-    yield Sheet(joined(": ", [doc["id"], doc["title"]]), tone="strong")
-    yield from [Sheet(doc["source"], tone="quiet")] * bool(doc["source"])
-    settings: list[Row | Span] = []
+def programme(doc: ProgrammeDetail) -> Iterator[Section]:
+    yield Section(joined(": ", [doc["id"], doc["title"]]), tone="strong")
+    yield from [Section(doc["source"], tone="quiet")] * bool(doc["source"])
+    settings: list[Row | Caption] = []
     for one in doc["settings"]:
         about = {
             _("Setting"): one["name"],
@@ -46,7 +46,7 @@ def programme(doc: ProgrammeDetail) -> Iterator[Sheet]:
             _("Origin"): origin_words(one["origin"]),
         }
         settings.append({**about, _("Choices"): listed(one["choices"]) if one["choices"] else ""})
-        settings += [Span(one["about"], is_heading=False)] * bool(one["about"])
+        settings += [Caption(one["about"], is_heading=False)] * bool(one["about"])
     yield from table(_("Settings"), settings)
     for figures in grouped(doc["figures"], "edition"):
         rows = [
@@ -61,7 +61,7 @@ def programme(doc: ProgrammeDetail) -> Iterator[Sheet]:
         yield from table(_("Edition: {name}", name=figures[0]["edition"]), rows)
 
 
-def programme_diff(doc: ProgrammeDiff) -> list[Sheet]:
+def programme_diff(doc: ProgrammeDiff) -> list[Section]:
     title = ngettext("{n} difference", "{n} differences", len(doc["differences"]))
     rows = [{_("Key"): row["key"], _("Old"): row["old"], _("New"): row["new"]} for row in doc["differences"]]
-    return table(title, rows, "Old", "New") or [Sheet(title)]
+    return table(title, rows, "Old", "New") or [Section(title)]

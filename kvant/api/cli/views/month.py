@@ -13,7 +13,7 @@ from kvant.api.statements.phrases import (
     settings_of,
 )
 from kvant.api.statements.report import departures
-from kvant.api.statements.sheets import Row, Sheet, Span, table, worded
+from kvant.api.statements.sections import Caption, Row, Section, table, worded
 from kvant.common.errors import listed, place
 from kvant.common.words import Text, _, joined, ngettext
 from kvant.desk.documents.month import PaidReconciliation, Plan, PlannedQuantum, Reconciliation, WhatIfResult
@@ -21,8 +21,8 @@ from kvant.desk.documents.month import PaidReconciliation, Plan, PlannedQuantum,
 _FITS_SHOWN = 8
 
 
-def what_if(doc: WhatIfResult) -> Iterator[Sheet]:
-    yield Sheet(period(doc), tone="strong")
+def what_if(doc: WhatIfResult) -> Iterator[Section]:
+    yield Section(period(doc), tone="strong")
     several = len({row["group"] for row in doc["rows"]}) > 1
     rows = [
         {
@@ -44,21 +44,21 @@ def what_if(doc: WhatIfResult) -> Iterator[Sheet]:
         _("With quotes {ticks} tighter and {lots} larger, and the same trades", ticks=ticks, lots=lots), rows
     )
     sums = {"then": rub(doc["total_if"]), "now": rub(doc["total"]), "change": doc["change"]}
-    yield Sheet(_("Total: {then} instead of {now}, a change of {change:+}", **sums), tone="strong")
+    yield Section(_("Total: {then} instead of {now}, a change of {change:+}", **sums), tone="strong")
 
 
-def reconciliation(doc: Reconciliation) -> Iterator[Sheet]:
+def reconciliation(doc: Reconciliation) -> Iterator[Section]:
     differences = ngettext("{n} difference", "{n} differences", len(doc["differences"]))
     compared = ngettext("in {n} row of the exchange", "in {n} rows of the exchange", doc["compared"])
-    yield Sheet(joined(": ", [doc["programme"], joined(" ", [differences, compared])]), tone="strong")
-    rows: list[Row | Span] = []
+    yield Section(joined(": ", [doc["programme"], joined(" ", [differences, compared])]), tone="strong")
+    rows: list[Row | Caption] = []
     for row in doc["differences"]:
         where = {_("Symbol"): row["symbol"], _("From"): row["start"].local, _("Figure"): row["figure"]}
         rows.append({**where, _("Ours"): row["ours"], _("Theirs"): row["theirs"]})
         denied = [_("the exchange says not met: {what}", what=listed(row["not_maintained"]))] * bool(
             row["not_maintained"]
         )
-        rows.append(Span(joined("; ", [place(row["file"], row["line"]), *denied]), is_heading=False))
+        rows.append(Caption(joined("; ", [place(row["file"], row["line"]), *denied]), is_heading=False))
     yield from table(_("Differences"), rows, "Ours")
     fits = [
         {_("Differences"): fit["differences"], _("Reading"): assignments(fit["settings"])}
@@ -67,19 +67,19 @@ def reconciliation(doc: Reconciliation) -> Iterator[Sheet]:
     yield from table(_("Readings, the best fit first"), fits)
     for name, values in doc["best"].items():
         is_decided = len(values) == 1
-        yield Sheet(
+        yield Section(
             _("Best fit: {name}={value}", name=name, value=values[0])
             if is_decided
             else _("Not decided by this export: {name}", name=name)
         )
 
 
-def paid(doc: PaidReconciliation) -> Iterator[Sheet]:
-    yield Sheet(
+def paid(doc: PaidReconciliation) -> Iterator[Section]:
+    yield Section(
         _("{period}: the exchange paid {paid}", period=period(doc), paid=rub(doc["paid"])), tone="strong"
     )
     if not doc["fits"]:
-        yield Sheet(_("No reading could be worked out from this data."), tone="bad")
+        yield Section(_("No reading could be worked out from this data."), tone="bad")
         return
     rows = [
         {
@@ -94,22 +94,22 @@ def paid(doc: PaidReconciliation) -> Iterator[Sheet]:
     best = doc["fits"][0]
     equal = [fit for fit in doc["fits"] if fit["total"] == best["total"]]
     if off := abs(best["difference"]):
-        yield Sheet(
+        yield Section(
             _("Nothing gives that sum exactly. The nearest is off by {off}.", off=rub(off)), tone="bad"
         )
     else:
-        yield Sheet(_("The first fit gives that sum to the kopeck."), tone="good")
+        yield Section(_("The first fit gives that sum to the kopeck."), tone="good")
     undecided = [name for name in best["settings"] if len({fit["settings"][name] for fit in equal}) > 1]
     undecided += ["instruments"] * any(fit["instruments"] != best["instruments"] for fit in equal)
     if undecided:
-        yield Sheet(_("Not decided by this sum: {names}", names=listed(undecided)))
-    yield Sheet(_("Its lines for kvant.toml:"))
-    yield from map(Sheet, ["", *doc["config"].splitlines()])
+        yield Section(_("Not decided by this sum: {names}", names=listed(undecided)))
+    yield Section(_("Its lines for kvant.toml:"))
+    yield from map(Section, ["", *doc["config"].splitlines()])
 
 
-def plan(doc: Plan) -> Iterator[Sheet]:
-    yield Sheet(_("{period}: what must be quoted", period=period(doc)), tone="strong")
-    yield from _duties(doc) if doc["due"] else [Sheet(_("nothing is due"))]
+def plan(doc: Plan) -> Iterator[Section]:
+    yield Section(_("{period}: what must be quoted", period=period(doc)), tone="strong")
+    yield from _duties(doc) if doc["due"] else [Section(_("nothing is due"))]
     other, several = doc["other_reading"], len(doc["instruments"]) > 1
     reading = settings_of(doc).get("fixed_pay")
     pay = _("Pay, {reading}", reading=reading) if other else _("Pay")
@@ -127,30 +127,30 @@ def plan(doc: Plan) -> Iterator[Sheet]:
     terms = {"share": worded(doc["share"]), "fees": rub(doc["fees"])}
     title = _("At {share}% of the time, with fees of {fees} on each instrument", **terms)
     yield from table(title, rows, summed=(pay, otherwise) if several else ())
-    yield Sheet(_("Total: {total}", total=rub(doc["total"])), tone="strong")
+    yield Section(_("Total: {total}", total=rub(doc["total"])), tone="strong")
     if several:
         best = max(doc["instruments"], key=lambda one: one["alone"])
-        yield Sheet(
+        yield Section(
             _("{name} alone would pay {total}", name=best["name"], total=rub(best["alone"])), tone="strong"
         )
     if other:
         condition = _("With fixed_pay={value}", value=other["fixed_pay"])
-        yield Sheet(_("{condition} it would be {total}", condition=condition, total=rub(other["total"])))
+        yield Section(_("{condition} it would be {total}", condition=condition, total=rub(other["total"])))
 
 
-def _duties(doc: Plan) -> Iterator[Sheet]:
+def _duties(doc: Plan) -> Iterator[Section]:
     """A sentence that holds for all instruments, or for all quanta of one, is said once."""
     everywhere = _common(doc["due"]) if len({due["instrument"] for due in doc["due"]}) > 1 else []
-    yield from [Sheet(_("On every instrument: {duty}", duty=joined(" ", everywhere)))] * bool(everywhere)
+    yield from [Section(_("On every instrument: {duty}", duty=joined(" ", everywhere)))] * bool(everywhere)
     for quanta in grouped(doc["due"], "instrument"):
         shared = _common(quanta) if len(quanta) > 1 else everywhere
-        yield from (Sheet(""), Sheet(instrument_words(doc, quanta[0]["instrument"]), tone="strong"))
+        yield from (Section(""), Section(instrument_words(doc, quanta[0]["instrument"]), tone="strong"))
         if own := [sentence for sentence in shared if sentence not in everywhere]:
-            yield Sheet(joined("", ["  ", joined(" ", own)]))
+            yield Section(joined("", ["  ", joined(" ", own)]))
         for due in quanta:
             windows = ngettext("{n} window", "{n} windows", due["windows"])
             rest = joined(" ", [sentence for sentence in _sentences(due) if sentence not in shared])
-            yield Sheet(
+            yield Section(
                 joined(
                     "",
                     ["  ", _("Quantum {q}, {windows}. {duty}", q=due["quantum"], windows=windows, duty=rest)],

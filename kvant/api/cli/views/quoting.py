@@ -14,7 +14,7 @@ from kvant.api.statements.phrases import (
     time_of,
     window_words,
 )
-from kvant.api.statements.sheets import Row, Share, Sheet, Span, table
+from kvant.api.statements.sections import Caption, Row, Section, Share, table
 from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents import Result
 from kvant.desk.documents.quoting import Chain, Check, CheckRow, SpreadRow, Spreads
@@ -54,7 +54,7 @@ def why_empty(doc: Result) -> str:
     return _("nothing is due") if is_certain else _("the data does not show what is due")
 
 
-def problems(rows: Iterable[Mapping[str, Any]]) -> Iterator[Sheet]:
+def problems(rows: Iterable[Mapping[str, Any]]) -> Iterator[Section]:
     """Each kind once. Those that differ only in their symbols, figures or dates are of one kind."""
     kinds: dict[str, list[str]] = {}
     for problem in filter(None, (row["problem"] for row in rows)):
@@ -62,26 +62,26 @@ def problems(rows: Iterable[Mapping[str, Any]]) -> Iterator[Sheet]:
     for same in kinds.values():
         example = same[0] if len(set(same)) == 1 else _("for example, {problem}", problem=same[0])
         count = ngettext("{n} row cannot be worked out", "{n} rows cannot be worked out", len(same))
-        yield Sheet(joined(": ", [count, example]), tone="bad")
+        yield Section(joined(": ", [count, example]), tone="bad")
 
 
-def spreads(doc: Spreads) -> Iterator[Sheet]:
+def spreads(doc: Spreads) -> Iterator[Section]:
     when = _("on {date}", date=doc["date"])
     when = _("at {moment}", moment=moment_words(doc["at"])) if doc["at"] else when
     about = {"programme": doc["programme"], "what": _("due") if doc["rows"] else why_empty(doc), "when": when}
-    yield Sheet(_("{programme}: {what} {when}, Moscow time", **about), tone="strong")
+    yield Section(_("{programme}: {what} {when}, Moscow time", **about), tone="strong")
     windows = grouped(doc["rows"], "instrument quantum rank")
     shown = [row for rows in windows for row in _shown_of(rows)]
     ordered = sorted(shown, key=itemgetter("instrument", "quantum", "rank", "start"))
     options = [row for row in ordered if row["offset"] is not None]
-    single: list[Row | Span] = []
+    single: list[Row | Caption] = []
     for rows in grouped((row for row in ordered if row["offset"] is None), "instrument"):
-        single += [Span(instrument_words(doc, rows[0]["instrument"])), *map(_single, rows)]
+        single += [Caption(instrument_words(doc, rows[0]["instrument"])), *map(_single, rows)]
     yield from table("", single, "Limit")
     for rows in grouped(options, "instrument quantum rank start end"):
         yield from _ladder(window_words(doc, rows[0]), rows)
     if len(shown) < len(doc["rows"]):
-        yield Sheet(
+        yield Section(
             _("Where prices moved often, only the latest limits are shown. Use --at for an earlier moment.")
         )
     yield from problems(doc["rows"])
@@ -96,10 +96,10 @@ def _shown_of(window: list[SpreadRow]) -> list[SpreadRow]:
     ]
 
 
-def _ladder(title: str, rows: Sequence[SpreadRow]) -> list[Sheet]:
+def _ladder(title: str, rows: Sequence[SpreadRow]) -> list[Section]:
     first = rows[0]
     if not any(row["symbol"] for row in rows):
-        return [Sheet(_("{window}, {hours}: no limits", window=title, hours=_hours(first)))]
+        return [Section(_("{window}, {hours}: no limits", window=title, hours=_hours(first)))]
     about = [_hours(first), _("expiry {date}", date=first["expiry"])]
     if first["price"] is not None:
         about.append(_("future at {price}", price=first["price"]))
@@ -129,8 +129,8 @@ def _greeks(row: Mapping[str, Any]) -> Row:
     }
 
 
-def chain(doc: Chain) -> Iterator[Sheet]:
-    yield Sheet(
+def chain(doc: Chain) -> Iterator[Section]:
+    yield Section(
         _("Options on {asset} at the start of {date}", asset=doc["asset"], date=doc["date"]),
         tone="strong",
     )
@@ -152,11 +152,11 @@ def chain(doc: Chain) -> Iterator[Sheet]:
     yield from problems(doc["rows"])
 
 
-def check(doc: Check, *, everything: bool) -> Iterator[Sheet]:
+def check(doc: Check, *, everything: bool) -> Iterator[Section]:
     failing, met = ([row for row in doc["rows"] if row["ok"] is ok] for ok in (False, True))
-    yield Sheet(_("{programme} at {moment}", programme=doc["programme"], moment=moment_words(doc["at"])))
+    yield Section(_("{programme} at {moment}", programme=doc["programme"], moment=moment_words(doc["at"])))
     if failing:
-        yield Sheet(
+        yield Section(
             _("FAILED: {n} of {all} slots are not met", n=len(failing), all=len(doc["rows"])), tone="bad"
         )
     yield from table(
@@ -166,30 +166,30 @@ def check(doc: Check, *, everything: bool) -> Iterator[Sheet]:
     if everything:
         yield from table(_("Slots that are met"), _checked(doc, met), "Limit")
     elif failing and met:
-        yield Sheet(
+        yield Section(
             ngettext(
                 "{n} other slot is met; --all lists it", "{n} other slots are met; --all lists them", len(met)
             )
         )
     if met and not failing:
-        yield Sheet(ngettext("OK: the {n} slot is met", "OK: all {n} slots are met", len(met)), tone="good")
+        yield Section(ngettext("OK: the {n} slot is met", "OK: all {n} slots are met", len(met)), tone="good")
     elif not doc["rows"] and doc["ok"]:
-        yield Sheet(_("Nothing is due at that moment"))
+        yield Section(_("Nothing is due at that moment"))
     elif not doc["rows"]:
-        yield Sheet(_("FAILED: no slot could be worked out"), tone="bad")
+        yield Section(_("FAILED: no slot could be worked out"), tone="bad")
 
 
-def _checked(doc: Check, rows: Sequence[CheckRow]) -> Iterator[Row | Span]:
+def _checked(doc: Check, rows: Sequence[CheckRow]) -> Iterator[Row | Caption]:
     for window in grouped(rows, "instrument quantum rank"):
-        yield Span(window_words(doc, window[0]))
+        yield Caption(window_words(doc, window[0]))
         for row in window:
             yield {**slot_cells(row), _("Bid"): row["bid"], _("Ask"): row["ask"]}
             if row["reason"] and not row["problem"]:
                 advice = _("{reason}. Fix: {fix}", reason=row["reason"], fix=row["fix"])
-                yield Span(advice if row["fix"] else row["reason"], is_heading=False)
+                yield Caption(advice if row["fix"] else row["reason"], is_heading=False)
 
 
-def presence(doc: Presence) -> list[Sheet]:
+def presence(doc: Presence) -> list[Section]:
     spent = {
         cause_words(code): seconds for code, seconds in {"quoted": doc["quoted"], **doc["unquoted"]}.items()
     }

@@ -16,7 +16,7 @@ from kvant.api.statements.phrases import (
     window_words,
 )
 from kvant.api.statements.rating import provisional_words, standing
-from kvant.api.statements.sheets import Row, Sheet, Span, cell_text, table
+from kvant.api.statements.sections import Caption, Row, Section, cell_text, table
 from kvant.api.statements.text import as_text, wrapped
 from kvant.common.language import Language
 from kvant.common.units import NO_MONEY
@@ -30,7 +30,7 @@ _window_key = itemgetter(*_WINDOW)
 Ranked = list[tuple[RunningWindow, list[StatusRow]]]
 
 
-def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[Sheet], list[Sheet]]:
+def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[Section], list[Section]]:
     """The result and its warnings, which together fit the screen once their rows are cut to its width."""
     warnings, windows = _short_warnings(doc, lang, width, max(height // 6, 2)), _worst_first(doc)
     candidates = [(window, list(filter(_is_failing, rows)) or rows[:1]) for window, rows in windows]
@@ -42,14 +42,14 @@ def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[S
     )
     room, groups = height - len(warnings), max(height // 4 if turns else height // 2, 1)
 
-    def view(slots: int, groups: int) -> list[Sheet]:
+    def view(slots: int, groups: int) -> list[Section]:
         taken = [n for _is_sound, _turn, n in turns[:slots]]
         some = [(window, rows[: taken.count(n)]) for n, (window, rows) in enumerate(candidates) if n in taken]
         counts = {"n": len(taken), "all": len(doc["rows"])}
         title = _("The worst slots, {n} of {all}; --all shows the rest", **counts)
         title = title if len(taken) < len(doc["rows"]) else _("Slots, the worst first")
         hidden = () if width >= _WIDE else ("Slot", "Size")
-        slot_table = [sheet.without(*hidden) for sheet in table(title, _slots(doc, some), "Limit")]
+        slot_table = [section.without(*hidden) for section in table(title, _slots(doc, some), "Limit")]
         return [*_headline(doc), *_month(doc, groups), *slot_table]
 
     # When room is short, the slots give way down to one, and then the groups.
@@ -61,7 +61,7 @@ def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[S
     return next(fitting, None) or view(1, 1), warnings
 
 
-def everything(doc: Status) -> Iterator[Sheet]:
+def everything(doc: Status) -> Iterator[Section]:
     yield from _headline(doc)
     yield from _month(doc, len(doc["groups"]))
     yield from table(_("Slots, the worst first"), _slots(doc, _worst_first(doc), is_whole=True), "Limit")
@@ -92,16 +92,16 @@ def everything(doc: Status) -> Iterator[Sheet]:
     yield from table(_("Misses in {month}", month=month_words(doc["month"])), misses)
 
 
-def _headline(doc: Status) -> Iterator[Sheet]:
+def _headline(doc: Status) -> Iterator[Section]:
     windows = doc["windows"]
     about = {"programme": doc["programme"], "moment": moment_words(doc["at"]), "last": _last_event(doc)}
-    yield Sheet(_("{programme} at {moment}; last event: {last}", **about))
+    yield Section(_("{programme} at {moment}; last event: {last}", **about))
     failing = sum(not row["quoted_now"] for row in doc["rows"])
     if not doc["rows"]:
-        yield Sheet(_("At this moment {why}", why=why_empty(doc)), tone="strong")
+        yield Section(_("At this moment {why}", why=why_empty(doc)), tone="strong")
     elif failing:
         counts = {"n": failing, "all": len(doc["rows"]), "bad": sum(bool(one["failing"]) for one in windows)}
-        yield Sheet(
+        yield Section(
             _(
                 "FAILING NOW: {n} of {all} slots, in {bad} of {windows} windows",
                 **counts,
@@ -110,7 +110,7 @@ def _headline(doc: Status) -> Iterator[Sheet]:
             tone="bad",
         )
     else:
-        yield Sheet(
+        yield Section(
             ngettext("OK: the {n} slot is quoted", "OK: all {n} slots are quoted", len(doc["rows"])),
             tone="good",
         )
@@ -120,7 +120,7 @@ def _headline(doc: Status) -> Iterator[Sheet]:
         words = _(
             "Running windows have lost {lost}; {risk} more is at risk", lost=rub(lost), risk=rub(at_risk)
         )
-        yield Sheet(words, tone="bad" if lost or at_risk else "")
+        yield Section(words, tone="bad" if lost or at_risk else "")
 
 
 def _last_event(doc: Status) -> str:
@@ -131,18 +131,18 @@ def _last_event(doc: Status) -> str:
     return f"{last.local:%H:%M:%S}" if is_today else moment_words(last)
 
 
-def _month(doc: Status, most: int) -> Iterator[Sheet]:
+def _month(doc: Status, most: int) -> Iterator[Section]:
     groups = doc["groups"]
     if len(groups) == 1 and groups[0]["symbol"] is None:
         pay = {"pay": rub(groups[0]["pay_so_far"]), "best": rub(groups[0]["best_within_reach"])}
-        yield Sheet(_("Pay so far: {pay}; best within reach: {best}", **pay))
+        yield Section(_("Pay so far: {pay}; best within reach: {best}", **pay))
         yield from _allowance(doc, groups[0]["misses"])
         return
     rows = sorted(map(_standing, groups), key=lambda row: (row.get("Place") is None, row.get("Place")))[:most]
     title = provisional_words() if any(group["provisional"] for group in groups) else ""
-    rest = [Span(_("and {n} more", n=len(groups) - most), is_heading=False)] * (len(groups) > most)
+    rest = [Caption(_("and {n} more", n=len(groups) - most), is_heading=False)] * (len(groups) > most)
     several = len({group["symbol"] for group in groups}) > 1
-    yield from (sheet if several else sheet.without("Symbol") for sheet in table(title, [*rows, *rest]))
+    yield from (section if several else section.without("Symbol") for section in table(title, [*rows, *rest]))
 
 
 def _standing(group: MonthStanding) -> Row:
@@ -159,13 +159,17 @@ def _standing(group: MonthStanding) -> Row:
     return {**who, **figures, _("Misses left"): min(left, default=_("voided") if group["misses"] else None)}
 
 
-def _allowance(doc: Status, misses: Sequence[AllowanceRow]) -> Iterator[Sheet]:
+def _allowance(doc: Status, misses: Sequence[AllowanceRow]) -> Iterator[Section]:
     if voided := [row for row in misses if row["voided"]]:
         more = [_("and {n} more", n=len(voided) - 1)] * (len(voided) > 1)
-        yield Sheet(_("Voided: {what}", what=joined(", ", [window_words(doc, voided[0]), *more])), tone="bad")
+        yield Section(
+            _("Voided: {what}", what=joined(", ", [window_words(doc, voided[0]), *more])), tone="bad"
+        )
     if nearest := next((row for row in misses if row["used"] and not row["voided"]), None):
         counts = {"n": nearest["left"], "all": nearest["allowed"], "what": window_words(doc, nearest)}
-        yield Sheet(_("Misses left: {n} of {all} on {what}", **counts), tone="" if nearest["left"] else "bad")
+        yield Section(
+            _("Misses left: {n} of {all} on {what}", **counts), tone="" if nearest["left"] else "bad"
+        )
 
 
 def _is_failing(row: StatusRow) -> bool:
@@ -186,18 +190,18 @@ def _worst_first(doc: Status) -> Ranked:
     return ranked
 
 
-def _slots(doc: Status, windows: Ranked, *, is_whole: bool = False) -> Iterator[Row | Span]:
+def _slots(doc: Status, windows: Ranked, *, is_whole: bool = False) -> Iterator[Row | Caption]:
     """Repo prices no window, and its makers have one slot each."""
     for window, rows in windows:
         is_repo = window["best_i"] is None
-        yield from () if is_repo else [Span(_window_line(doc, window))]
+        yield from () if is_repo else [Caption(_window_line(doc, window))]
         for row in rows:
             cells = {_("Maker"): _whose(doc, row["group"]) if is_repo else None, **slot_cells(row)}
             state = row["reason"] or cause_words("quoted")
             state = cause_words(row["cause"]) if row["problem"] and row["cause"] else state
             if is_whole:
                 yield {**cells, _("Quoted"): lasting(row["quoted"]), **_slacks(row)}
-                yield from () if row["quoted_now"] else [Span(state, is_heading=False)]
+                yield from () if row["quoted_now"] else [Caption(state, is_heading=False)]
             else:
                 yield {
                     **cells,
@@ -229,7 +233,7 @@ def _whose(doc: Status, name: str) -> str | None:
     return name if len({group["group"] for group in doc["groups"]}) > 1 else None
 
 
-def _short_warnings(doc: Status, lang: Language, width: int, most: int) -> list[Sheet]:
+def _short_warnings(doc: Status, lang: Language, width: int, most: int) -> list[Section]:
     """A line or two for each doubt, while they last. The rest, and the notes, are only named."""
     doubts, notes = ([one for one in doc["warnings"] if one["level"] == level] for level in ("doubt", "note"))
     room = most - bool(notes)
@@ -239,14 +243,14 @@ def _short_warnings(doc: Status, lang: Language, width: int, most: int) -> list[
         text = cell_text(_("doubt [{code}]: {message}", code=doubt["code"], message=doubt["message"]), lang)
         first, *rest = wrapped(text, width) if 2 * len(doubts) <= room else [text]
         lines += [
-            Sheet(line, tone="doubt") for line in (first, " ".join(rest) and "  " + " ".join(rest)) if line
+            Section(line, tone="doubt") for line in (first, " ".join(rest) and "  " + " ".join(rest)) if line
         ]
     if untold := [doubt["code"] for doubt in doubts[len(told) :]]:
-        lines.append(Sheet(_("more doubts (see --all): {codes}", codes=", ".join(untold)), tone="doubt"))
+        lines.append(Section(_("more doubts (see --all): {codes}", codes=", ".join(untold)), tone="doubt"))
     if notes:
         lines.append(
-            Sheet(
+            Section(
                 _("notes (see --all): {codes}", codes=", ".join(one["code"] for one in notes)), tone="quiet"
             )
         )
-    return [Sheet(wrapped(cell_text(one.title, lang), width, cut=True)[0], tone=one.tone) for one in lines]
+    return [Section(wrapped(cell_text(one.title, lang), width, cut=True)[0], tone=one.tone) for one in lines]

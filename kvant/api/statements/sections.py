@@ -1,4 +1,4 @@
-"""A sheet: a line of prose or a titled table, with typed cells, in no language and no format yet."""
+"""A section of a view or statement: a line of prose or a titled table, in no language or format yet."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,7 +25,7 @@ class Share(float):
 
 
 @frozen
-class Span:
+class Caption:
     """A line across a table: a heading of the rows below it, or a remark on the row above."""
 
     text: str
@@ -33,34 +33,34 @@ class Span:
 
 
 @frozen
-class Sheet:
+class Section:
     """A row's keys are its headings. ``is_list`` leaves them out, and ``summed`` columns get a total."""
 
     title: str
-    rows: Iterable[Row | Span] = ()
+    rows: Iterable[Row | Caption] = ()
     columns: tuple[str, ...] = ()
     summed: tuple[str, ...] = ()
     tone: Tone = ""
     is_list: bool = False
     subtitle: str = ""
 
-    def without(self, *headings: str) -> "Sheet":
+    def without(self, *headings: str) -> "Section":
         return evolve(self, columns=tuple(name for name in self.columns if name not in headings))
 
-    def only(self, *headings: str) -> "Sheet":
+    def only(self, *headings: str) -> "Section":
         return self.without(*(name for name in self.columns if name not in headings))
 
     def figures(self, rows: Sequence[Row]) -> list[bool]:
         """Which columns hold figures, and so are aligned to the right."""
         return [not self.is_list and any(is_figure(row.get(name)) for row in rows) for name in self.columns]
 
-    def lines(self) -> Iterable[Row | Span]:
+    def lines(self) -> Iterable[Row | Caption]:
         """The rows, and then their total if there is one."""
         sums: dict[str, Any] = {}
         for row in self.rows:
             yield row
             for name in self.summed:
-                if not isinstance(row, Span) and is_figure(value := row[name]):
+                if not isinstance(row, Caption) and is_figure(value := row[name]):
                     sums[name] = type(value)(sums.get(name, 0) + value)
         if sums:
             yield Total(dict.fromkeys(self.columns, "") | {self.columns[0]: _("Total")} | sums)
@@ -70,16 +70,16 @@ class Total(dict[str, Any]):
     """The last row of a table."""
 
 
-def table(title: str, rows: Iterable[Row | Span], *always: str, **more: Any) -> list[Sheet]:
+def table(title: str, rows: Iterable[Row | Caption], *always: str, **more: Any) -> list[Section]:
     """Nothing if there are no rows. A column that is empty in every row is left out, unless named."""
     every = list(rows)
-    cells = [row for row in every if not isinstance(row, Span)]
+    cells = [row for row in every if not isinstance(row, Caption)]
     names = dict.fromkeys(name for row in cells for name in row)
     used = (n for n in names if n in always or any(row.get(n) not in (None, "") for row in cells))
-    return [Sheet(title, every, tuple(used), **more)] if cells else []
+    return [Section(title, every, tuple(used), **more)] if cells else []
 
 
-def facts(title: str, pairs: Iterable[tuple[str, object]], tone: Tone = "") -> list[Sheet]:
+def facts(title: str, pairs: Iterable[tuple[str, object]], tone: Tone = "") -> list[Section]:
     rows = ({"name": name, "value": value} for name, value in pairs if value is not None)
     return table(title, rows, is_list=True, tone=tone)
 
