@@ -78,8 +78,10 @@ def _summed(code: str, findings: list[Finding]) -> Note:
     else:
         what, remedy = DOUBTS[code]
         sentences = [joined(": ", [what, example])]
-        sentences += [_("Dates: {dates}", dates=_some(days))] * bool(days)
-        sentences += [_("Files: {files}", files=_some(files))] * (files not in ([], [first.file]))
+        if days:
+            sentences.append(_("Dates: {dates}", dates=_some(days)))
+        if any(file != first.file for file in files):
+            sentences.append(_("Files: {files}", files=_some(files)))
         message = joined(". ", [*sentences, remedy])
     return {
         "code": code,

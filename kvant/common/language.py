@@ -19,18 +19,18 @@ _OF_THE_PAGE = "page.po"
 
 def translated(value: T, language: Language) -> T:
     """A text, or a whole document, with every ``Text`` in it in the language. Keys never change."""
-    return value if language == "en" else cast(T, _translated(value, _speaker(language)))
+    return value if language == "en" else cast(T, _translated(value, _translator(language)))
 
 
-def _translated(value: object, speaker: "_Speaker") -> object:
+def _translated(value: object, translator: "_Translator") -> object:
     if isinstance(value, dict):
-        return {key: _translated(item, speaker) for key, item in value.items()}
+        return {key: _translated(item, translator) for key, item in value.items()}
     if isinstance(value, list):
-        return [_translated(item, speaker) for item in value]
-    return speaker.say(value) if isinstance(value, Text) else value
+        return [_translated(item, translator) for item in value]
+    return translator.say(value) if isinstance(value, Text) else value
 
 
-class _Speaker(Formatter):
+class _Translator(Formatter):
     """Fills a translated template, with dates and numbers as the language writes them."""
 
     def __init__(self, language: Language) -> None:
@@ -68,5 +68,5 @@ class _Speaker(Formatter):
 
 
 @cache
-def _speaker(language: Language) -> _Speaker:
-    return _Speaker(language)
+def _translator(language: Language) -> _Translator:
+    return _Translator(language)

@@ -154,7 +154,8 @@ class Call:
         warn(doc["warnings"])
 
     def status_of(self, doc: Any) -> int:
-        return IN_DOUBT * (self.strict and any(note["level"] == "doubt" for note in doc["warnings"]))
+        has_doubts = any(note["level"] == "doubt" for note in doc["warnings"])
+        return IN_DOUBT if self.strict and has_doubts else 0
 
     def answer(
         self, doc: Any, view: Iterable[Section], rows: Iterable[Row], columns: Sequence[str] = ()

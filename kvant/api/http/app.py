@@ -38,7 +38,7 @@ class App(Guard):
             title="Kvant", version=__version__, docs_url=None, redoc_url=None, redirect_slashes=False
         )
         app.state.service, app.state.statuses = service, Statuses(service)
-        app.state.intake = marks.Intake()
+        app.state.mark_limiter = marks.MarkLimiter()
         self.streams = app.state.streams = Streams(app.state.statuses)
         for router in (routes.router, marks.router, _operations):
             app.include_router(router, responses=PROBLEMS)

@@ -25,8 +25,6 @@ On = Annotated[str | None, Query(alias="date")]
 Settings = Annotated[list[str] | None, Query(alias="set")]
 #: These and ``lang`` are read by hand, since FastAPI's own reading of them costs as much as a ladder does.
 OF_SUBJECT = ("instrument", "account", "set", "show")
-#: By each route's function, the parameters that it takes.
-_TAKEN: dict[object, set[str]] = {}
 _QUICK_JSON = TypeAdapter[Any](Any)
 
 
@@ -111,9 +109,7 @@ def with_plus(moment: str | None) -> str | None:
 
 
 def _unknown_parameters(request: Request) -> Iterator[Finding]:
-    route = request.scope["route"]
-    if (taken := _TAKEN.get(route.endpoint)) is None:
-        taken = _TAKEN[route.endpoint] = set(_parameters(route.dependant))
+    taken = _parameters(request.scope["route"].dependant)
     for name in request.query_params:
         if name not in taken:
             near = get_close_matches(name[:60], taken, n=1)
@@ -121,8 +117,9 @@ def _unknown_parameters(request: Request) -> Iterator[Finding]:
             yield Finding("unknown_parameter", hint or shown(name))
 
 
-def _parameters(dependant: Dependant) -> Iterator[str]:
-    yield "lang"
-    yield from (parameter.alias for parameter in dependant.query_params)
+def _parameters(dependant: Dependant) -> list[str]:
+    """Returns the names of the query parameters that a route takes."""
+    names = ["lang", *(parameter.alias for parameter in dependant.query_params)]
     if any(inner.call is _asked for inner in dependant.dependencies):
-        yield from OF_SUBJECT
+        names += OF_SUBJECT
+    return names

@@ -20,7 +20,7 @@ LEAST_COST = 20
 router = APIRouter(prefix="/v1")
 
 
-class Intake:
+class MarkLimiter:
     """One writer at a time, and a token bucket for all senders together."""
 
     def __init__(self) -> None:
@@ -29,7 +29,8 @@ class Intake:
 
     def admit(self, marks: int) -> None:
         now = time.monotonic()
-        self._left, self._counted = min(MOST_MARKS, self._left + (now - self._counted) * MARKS_A_SECOND), now
+        self._left = min(MOST_MARKS, self._left + (now - self._counted) * MARKS_A_SECOND)
+        self._counted = now
         if marks > self._left:
             wait = {"Retry-After": str(math.ceil((marks - self._left) / MARKS_A_SECOND))}
             raise Refusal(429, "too_often", _("marks are coming too fast; send them again shortly"), wait)
@@ -38,16 +39,16 @@ class Intake:
 
 @router.post("/marks", response_model=Posted, openapi_extra=bodies.described(bodies.MarksBody))
 async def post_marks(caller: Calling) -> Response:
-    service, intake = caller.service, caller.request.app.state.intake
+    service, mark_limiter = caller.service, caller.request.app.state.mark_limiter
     if not service.options.accept_marks:
         raise Refusal(403, "forbidden", _("this service stores no marks; start it with --accept-marks"))
     _refuse_other_pages(caller.request)
-    intake.admit(LEAST_COST)
+    mark_limiter.admit(LEAST_COST)
     body = bodies.of_marks(await bodies.received(caller.request))
     if len(body.marks) > MOST_MARKS:
         raise Refusal(413, "too_large", _("a request may hold at most {most:,} marks", most=MOST_MARKS))
-    intake.admit(max(0, len(body.marks) - LEAST_COST))
-    posted = await anyio.to_thread.run_sync(post, service.watch, body.marks, limiter=intake.writer)
+    mark_limiter.admit(max(0, len(body.marks) - LEAST_COST))
+    posted = await anyio.to_thread.run_sync(post, service.watch, body.marks, limiter=mark_limiter.writer)
     await service.snapshot()  # The streams hear of it at once.
     return caller.noting(body.findings).reply(posted)
 

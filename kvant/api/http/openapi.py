@@ -85,5 +85,6 @@ def _describe_route(operation: dict[str, Any], method: str, words: dict[str, Any
     if method == "get" and function != "get_stream":
         operation["responses"]["304"] = {"description": "It is still the reply that `If-None-Match` names."}
     for parameter in operation["parameters"]:
-        parameter["description"] = words["parameters"].get(name := parameter["name"], "")
+        name = parameter["name"]
+        parameter["description"] = words["parameters"].get(name, "")
         _describe(parameter["schema"], name, None, words["examples"]["parameters"])

@@ -55,7 +55,8 @@ def data_tables(doc: Any) -> dict[str, list[Row]]:
             {"symbol": m["symbol"], "account": m["account"], **d} for m in makers for d in m["days"]
         ]
     parts |= {name: doc.get(name, []) for name in ("settings", "warnings", "inputs")}
-    parts |= {"readings": doc["readings"]} if "readings" in doc else {}
+    if "readings" in doc:
+        parts["readings"] = doc["readings"]
     return {name: list(map(flat, rows)) for name, rows in parts.items()}
 
 
@@ -69,10 +70,8 @@ def header(parts: dict[str, list[Row]]) -> list[str]:
 def as_one_table(doc: Any) -> tuple[list[Row], list[str]]:
     """Rows and columns. The first column says which section a row is of."""
     parts = data_tables(doc)
-    return [{"section": name, **row} for name, rows in parts.items() for row in rows], [
-        "section",
-        *header(parts),
-    ]
+    rows: list[Row] = [{"section": name, **row} for name, own in parts.items() for row in own]
+    return rows, ["section", *header(parts)]
 
 
 def flat(row: Row, prefix: str = "") -> dict[str, Any]:
@@ -92,23 +91,28 @@ def flat(row: Row, prefix: str = "") -> dict[str, Any]:
 def as_csv(rows: Iterable[Row], first: Sequence[str] = ()) -> bytes:
     """``first`` are the leading columns. Text that could pass for a formula gets a leading apostrophe."""
 
-    def cell(value: object) -> str:
-        text = (
-            "" if value is None else str(value).lower() if isinstance(value, bool) else printable(str(value))
-        )
-        is_risky = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-        return f"'{text}" if is_risky else text
-
-    flats, out = list(map(flat, rows)), io.StringIO()
-    names = list(dict.fromkeys([*first, *(name for row in flats for name in row)]))
-    # A cell with a semicolon is quoted too: a Russian spreadsheet would split it there.
-    plain, quoted = (
-        csv.writer(out, lineterminator="\n", quoting=q) for q in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL)
-    )
-    for line in [names, *([cell(row.get(name)) for name in names] for row in flats)]:
-        writer = quoted if any(";" in text for text in line) else plain
-        writer.writerow([re.sub(r";(?=\s*[=+@-])", ";'", text) for text in line])
+    cells = [flat(row) for row in rows]
+    names = list(dict.fromkeys([*first, *(name for row in cells for name in row)]))
+    out = io.StringIO()
+    plain = csv.writer(out, lineterminator="\n")
+    quoted = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    for line in [names, *([_csv_text(row.get(name)) for name in names] for row in cells)]:
+        if any(";" in text for text in line):
+            # A Russian spreadsheet would split a cell at its semicolon.
+            quoted.writerow([re.sub(r";(?=\s*[=+@-])", ";'", text) for text in line])
+        else:
+            plain.writerow(line)
     return out.getvalue().encode()
+
+
+def _csv_text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    text = printable(str(value))
+    is_risky = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if is_risky else text
 
 
 def _without(row: Row, *names: str) -> Row:

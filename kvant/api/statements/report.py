@@ -139,9 +139,9 @@ def brief(doc: Any, *, every_window: bool = False) -> Iterator[Section]:
     yield Section(_("Edition: {name}", name=listed(doc["editions"])), tone="quiet")
     yield Section(_("Settings: {settings}", settings=assignments(settings_of(doc))), tone="quiet")
     for group in doc.get("groups", ()):
-        yield from [Section(""), Section(_("Group {group}", group=group["group"]), tone="strong")] * (
-            len(doc["groups"]) > 1
-        )
+        if len(doc["groups"]) > 1:
+            yield Section("")
+            yield Section(_("Group {group}", group=group["group"]), tone="strong")
         yield from settlement.weak_windows(doc, group, every=every_window)
         for part in (settlement.misses, settlement.shortfall, settlement.pay):
             yield from (section.without("Group") for section in part(doc, [group]))

@@ -107,8 +107,8 @@ def worded(value: object) -> str:
         case Share():
             return Text("{value:.2%}", {"value": value})
         case float():
-            digits = f"{value:.{3 if abs(value) >= 100 else 6}f}".rstrip("0")
-            return worded(Decimal(digits))
+            places = 3 if abs(value) >= 100 else 6
+            return worded(Decimal(f"{value:.{places}f}".rstrip("0")))
         case Decimal():
             return Text("{value:f}", {"value": value})
         case datetime():
@@ -117,5 +117,6 @@ def worded(value: object) -> str:
             return joined("", [value])
         case timedelta():
             whole = int(abs(value.total_seconds()))
-            return f"{'-' * (value < timedelta())}{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"
+            sign = "-" if value < timedelta() else ""
+            return f"{sign}{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"
     return str(value)

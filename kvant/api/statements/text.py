@@ -27,12 +27,15 @@ def as_text(
     lines: list[str] = []
     after_table = False
     for section in sections:
-        lines += [""] * bool(lines and lines[-1] and (section.columns or after_table))
+        if lines and lines[-1] and (section.columns or after_table):
+            lines.append("")
         title = wrapped(cell_text(section.title, lang), width)
         tone = section.tone or ("strong" if section.columns else "")
         lines += [painted(line, tone) if colour else line for line in title if line or not section.columns]
-        lines += wrapped(cell_text(section.subtitle, lang), width) if section.subtitle else ()
-        lines += _table(section, lang, width, cut=cut) if section.columns else ()
+        if section.subtitle:
+            lines += wrapped(cell_text(section.subtitle, lang), width)
+        if section.columns:
+            lines += _table(section, lang, width, cut=cut)
         after_table = bool(section.columns)
     return "".join(f"{line}\n" for line in lines)
 
@@ -69,14 +72,16 @@ def _table(section: Section, lang: Language, width: int | None, *, cut: bool) ->
     rule = "".join(_GAP + "─" * room for room in widths)
     if not section.is_list:
         yield from lines_of(headings, cut=False)
-        yield from () if cut else [rule]
+        if not cut:
+            yield rule
     remaining = iter(texts)
     for row in rows:
         if isinstance(row, Caption):
             indent = "" if row.is_heading else _GAP * 2
             yield from wrapped(cell_text(row.text, lang), width, cut=cut, indent=indent)
         else:
-            yield from [rule] * isinstance(row, Total)
+            if isinstance(row, Total):
+                yield rule
             yield from lines_of(next(remaining), cut=cut)
 
 
@@ -98,5 +103,6 @@ def _widths(
         floors = [max(*pair, 1) for pair in zip(least, words, strict=True)]
         for _step in range(sum(widths) + len(_GAP) * len(widths) - width):
             widest = max(range(len(widths)), key=lambda n: widths[n] - floors[n])
-            widths[widest] -= widths[widest] > floors[widest]
+            if widths[widest] > floors[widest]:
+                widths[widest] -= 1
     return widths

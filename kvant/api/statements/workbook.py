@@ -30,6 +30,7 @@ from kvant.api.statements.sections import (
     cell_text,
     is_figure,
     printable,
+    worded,
 )
 from kvant.common.language import Language, translated
 from kvant.common.words import _
@@ -128,7 +129,8 @@ class _Page:
         if kind is str:
             value = printable(translated(value, self.lang))[:_LONGEST_CELL]
         is_risky = kind is str and value.startswith(("=", "+", "-", "@"))
-        if (key := (kind, style, to_right, is_risky)) not in self._cells:
+        key = kind, style, to_right, is_risky
+        if key not in self._cells:
             cell = self._cells[key] = WriteOnlyCell(self.sheet)
             for name, setting in _STYLES[style].items():
                 setattr(cell, name, setting)
@@ -175,7 +177,8 @@ def _table(book: Workbook, section: Section, lang: Language) -> None:
         """With room for a filter's button, and for a total."""
         longest_word = max(map(len, cell_text(name, lang).split()))
         cells = max(len(cell_text(row.get(name), lang)) for row in sample)
-        return min(max(longest_word + 7, cells + 4, 16 * (name in section.summed)), 60)
+        total = 16 if name in section.summed else 0
+        return min(max(longest_word + 7, cells + 4, total), 60)
 
     page = _Page(book, section.title, map(width, section.columns), lang)
     page.sheet.freeze_panes, page.sheet.print_title_rows = "A2", "1:1"
@@ -186,11 +189,15 @@ def _table(book: Workbook, section: Section, lang: Language) -> None:
             page.add([])  # Or a filter would take the total for one of its rows.
             page.add(_values(section, row), "total")
         else:
-            page.add(
-                _values(section, row), "doubt" if row.get("Doubts") else "bad" * (row.get("Met") is False)
-            )
+            page.add(_values(section, row), _style_of(row))
             last += 1
     page.sheet.auto_filter.ref = f"A1:{get_column_letter(len(section.columns))}{last}"
+
+
+def _style_of(row: Row) -> str:
+    if row.get("Doubts"):
+        return "doubt"
+    return "bad" if row.get("Met") is False else ""
 
 
 def _data(book: Workbook, name: str, rows: list[Row]) -> None:
@@ -214,4 +221,4 @@ def _data(book: Workbook, name: str, rows: list[Row]) -> None:
 
 def _values(section: Section, row: Row) -> list[object]:
     cells = (row.get(name) for name in section.columns)
-    return [(_("yes") if cell else _("no")) if isinstance(cell, bool) else cell for cell in cells]
+    return [worded(cell) if isinstance(cell, bool) else cell for cell in cells]

@@ -48,9 +48,9 @@ class Arguments:
             if not re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(at).strip()):
                 raise InputError(_("give {dashes}at or {dashes}date, not both", dashes=self.dashes))
             at, date = f"{self.date('date', date)}T{str(at).strip()}", None
-        return None if at is None else self.moment("at", at), None if date is None else self.date(
-            "date", date
-        )
+        moment = None if at is None else self.moment("at", at)
+        day = None if date is None else self.date("date", date)
+        return moment, day
 
     def count(self, name: str, value: object, most: int) -> int:
         number = self._number(name, value, most)
@@ -68,7 +68,8 @@ class Arguments:
 
     def _number(self, name: str, value: object, most: int) -> Decimal:
         def parse(text: str) -> Decimal:
-            if not 0 <= (number := cells.number(text, cells.decimal_mark([text]))) <= most:
+            number = cells.number(text, cells.decimal_mark([text]))
+            if not 0 <= number <= most:
                 raise ValueError(_("must be from 0 to {most:,}", most=most))
             return number
 

@@ -59,12 +59,9 @@ def write_demo(root: Path, programme: Programme, month: date) -> int:
     files.write(label, _LABEL.encode())
     for name in _TABLES:
         (root / f"{name}.csv").unlink(missing_ok=True)
-    named = (
-        programme.id
-        if programme.id in shipped_ids() and programme.file.name == f"{programme.id}.toml"
-        else _OWN_PROGRAMME
-    )
-    if named == _OWN_PROGRAMME:
+    is_shipped = programme.id in shipped_ids() and programme.file.name == f"{programme.id}.toml"
+    named = programme.id if is_shipped else _OWN_PROGRAMME
+    if not is_shipped:
         files.write(root / named, programme.file.text.encode())
     files.write(root / config.NAME, f'format = {config.FORMAT}\nprogramme = "{named}"\n'.encode())
     # The log goes last, so that a demo which was cut short is refused, not settled without its trades.
@@ -100,22 +97,19 @@ class _SyntheticDesk:
         )
         patchy = chance.random() < 0.15
         for row in due.rows[due.rows["problem"] == SlotProblem.NONE]:
-            share = (
-                chance.uniform(0.5, 0.8)
-                if row["slot"] == lost_slot
-                else chance.uniform(0.1, 0.24)
-                if patchy
-                else chance.uniform(0, 0.08)
-            )
+            if row["slot"] == lost_slot:
+                share = chance.uniform(0.5, 0.8)
+            elif patchy:
+                share = chance.uniform(0.1, 0.24)
+            else:
+                share = chance.uniform(0, 0.08)
             start, end = int(row["start_ns"]), int(row["end_ns"])
-            length = int((end - start) * share) // clock.SECOND * clock.SECOND * (share > 0.04)
+            length = int((end - start) * share) // clock.SECOND * clock.SECOND if share > 0.04 else 0
             lapse = start + chance.randrange((end - start - length) // clock.SECOND + 1) * clock.SECOND
             fault = chance.choice(("wide", "wide", "short", "no bid", "no ask", "gone"))
-            stretches = (
-                [(start, lapse, ""), (lapse, lapse + length, fault), (lapse + length, end, "")]
-                if length
-                else [(start, end, "")]
-            )
+            stretches = [(start, end, "")]
+            if length:
+                stretches = [(start, lapse, ""), (lapse, lapse + length, fault), (lapse + length, end, "")]
             day_end = self._calendar.span(window.trading_day)[1]  # The exchange empties the book then.
             for first, last, state in stretches:
                 for since, until in ((first, min(last, day_end)), (max(first, day_end), last)):
@@ -127,9 +121,10 @@ class _SyntheticDesk:
         tick, size = contract.tick_units or 1, int(row["size"])
         record = prices.at(prices.ids([contract.key]), start)[0]
         width = int(row["limit"]) // tick
-        width = (
-            width + chance.randint(1, 2) if fault == "wide" else max(1, width - chance.randint(0, width // 4))
-        )
+        if fault == "wide":
+            width += chance.randint(1, 2)
+        else:
+            width = max(1, width - chance.randint(0, width // 4))
         bid = max(1, int(prices.price[record] if record >= 0 else _REPO_RATE) // tick - width // 2)
         for side, ticks, gone in (("buy", bid, "no bid"), ("sell", bid + width, "no ask")):
             if fault in (gone, "gone"):
@@ -148,13 +143,8 @@ class _SyntheticDesk:
                 when = start if active else chance.randrange(start, end, clock.SECOND)
                 self._orders.append((when, f"{common},trade,{price},2,{account}"))
                 fee = f"{chance.randrange(20, 300)}.{chance.randrange(100):02d}"
-                self._trades.append(
-                    (
-                        when,
-                        f"{contract.symbol},{order},{order + (-1 if active else 1)},{price},2,{fee},"
-                        f"{account}",
-                    )
-                )
+                counter = order - 1 if active else order + 1
+                self._trades.append((when, f"{contract.symbol},{order},{counter},{price},2,{fee},{account}"))
 
     def tables(self, check_ns: int) -> Tables:
         resting = [

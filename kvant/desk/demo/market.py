@@ -67,9 +67,8 @@ def _add_asset(tables: Tables, asset: str, instruments: Sequence[Instrument], da
         tables["contracts"].append(f"{symbol},{asset},future,{expiry},{product.tick},,,")
         for n, day in enumerate(day for day in days if day <= expiry):
             tables["settlements"].append(f"{day},{symbol},{_on_tick(path[2 * n + 1], product.tick)}")
-            tables["marks"] += [f"{day} 14:05:00,{symbol},{_on_tick(path[2 * n], product.tick)}"] * (
-                n % 3 == 0
-            )
+            if n % 3 == 0:
+                tables["marks"].append(f"{day} 14:05:00,{symbol},{_on_tick(path[2 * n], product.tick)}")
     for series in sorted({one.series or "M" for one in instruments if one.is_option}):
         expiries = [day for day in _weekdays(days[0], 200, _THURSDAY) if _series_of(day) == series]
         for position, expiry in enumerate(expiries):
@@ -111,7 +110,9 @@ def _add_series(
 
 
 def _series_of(thursday: date) -> str:
-    return "W" if not 15 <= thursday.day <= 21 else "M" if thursday.month % 3 else "Q"
+    if not 15 <= thursday.day <= 21:
+        return "W"
+    return "M" if thursday.month % 3 else "Q"
 
 
 def _weekdays(start: date, days: int, weekday: int) -> Iterator[date]:

@@ -28,7 +28,8 @@ def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> Check:
     by_key: Quotes = defaultdict(list)
     for quote in quotes:
         by_key[listing.key(quote.symbol)].append(quote)
-        if (contract := listing.find(quote.symbol)) and quote.price % (contract.tick_units or 1):
+        contract = listing.find(quote.symbol)
+        if contract and quote.price % (contract.tick_units or 1):
             raise off_tick(quote.price, contract.symbol, contract.tick_units or 1, file, quote.line)
         if contract is None and setup.programme.has_contracts:
             findings.append(Finding("unknown_symbol", quote.symbol, file=file, line=quote.line))
@@ -72,13 +73,14 @@ def _row(due: Obligations, row: Any, terms: SpreadRow, fair: int, quotes: Quotes
             "fix": None,
             "changes": [],
         }
-    tick, swapped = contract.tick_units or 1, int(due.window.edition.quoting.sides == "swapped")
+    tick = contract.tick_units or 1
+    swapped = due.window.edition.quoting.sides == "swapped"
     own = quotes.get(contract.key, [])
     for quote in own:
         if quote.price % tick:
             raise off_tick(quote.price, contract.symbol, tick, file, quote.line)
     judgement = judge(
-        ((quote.side ^ swapped, quote.price // tick, quote.quantity) for quote in own),
+        ((_side(quote.side, swapped), quote.price // tick, quote.quantity) for quote in own),
         size=int(row["size"]),
         limit_ticks=int(row["limit"]) // tick,
         fair_ticks=None if fair == BLANK else fair // tick,
@@ -97,10 +99,15 @@ def _row(due: Obligations, row: Any, terms: SpreadRow, fair: int, quotes: Quotes
     }
 
 
-def _change(change: Change, tick: int, swapped: int) -> OrderChange:
+def _side(side: int, swapped: bool) -> int:
+    """Returns a side as it is, or the other one where the programme swaps them."""
+    return 1 - side if swapped else side
+
+
+def _change(change: Change, tick: int, swapped: bool) -> OrderChange:
     return {
         "action": "add" if change.lots > 0 else "cancel",
-        "side": _SIDES[change.side ^ swapped],
+        "side": _SIDES[_side(change.side, swapped)],
         "price": to_price(change.price_ticks * tick),
         "quantity": abs(change.lots),
     }

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
+import numpy as np
+
 from kvant.common import clock
 from kvant.common.errors import InputError, listed
 from kvant.common.findings import Finding, summed
@@ -104,7 +106,8 @@ def _extent(part: object) -> tuple[int, list[date]]:
     """How many rows a part has, and some dates that span it."""
     match part:
         case PriceRows(records=records, listed_ns=None) if len(records):
-            times = records["time_ns"] - ~records["is_mark"]
+            # A settlement takes effect at the midnight that ends its date.
+            times = np.where(records["is_mark"], records["time_ns"], records["time_ns"] - 1)
             return len(records), [clock.date_of(int(times.min())), clock.date_of(int(times.max()))]
         case PriceRows(records=records, listed_ns=int(listed_ns)):
             return len(records), [clock.date_of(listed_ns)] if part.trust != UNDATED else []
@@ -127,7 +130,8 @@ def _check_together(folder: Folder, log: Log, runner: Runner) -> list[Finding]:
     trades = folder.trades(log.fills, expect_contracts=bool(listing.contracts))
     trades = with_inferred_sides(trades, log, runner.cache, 0, clock.NEVER)
     for file, pair, active in log.activity():
-        tick = (contract := listing.find(pair[0])) and contract.tick_units
+        contract = listing.find(pair[0])
+        tick = contract.tick_units if contract else None
         if tick and active.price_gcd % tick:
             raise off_tick_error(file.runs, pair, tick, runner.cache)
     return [*folder.findings(), *trades.findings, *log.findings]
@@ -138,14 +142,18 @@ def _missing(setup: Setup, first: date, log: Log, runner: Runner) -> Iterator[st
     last = min(clock.month_end(first), clock.date_of(max(clock.now(), log.last_ns)))
     days, findings = setup.calendar.regular_dates(first, last), setup.calendar.assumed(first, last)
     no_contracts = programme.has_contracts and not market.listing.contracts
-    yield from [_("contracts")] * no_contracts + [_("an order log")] * (not log.files)
+    if no_contracts:
+        yield _("contracts")
+    if not log.files:
+        yield _("an order log")
     if log.files and not no_contracts:
         month = Month(setup, first, log, runner, everything_if_idle=True)
         instruments = sorted({k for group in month.groups for k in group.instruments})
         findings += month.roster.findings(month.groups, month.trades)
         if silent := [day for day in days if not log.runs(*clock.day_span(day))]:
             yield _("the order log of {dates}", dates=listed(silent))
-        board = (rating := programme.editions[-1].rating) and rating.board
+        rating = programme.editions[-1].rating
+        board = rating.board if rating else None
         for symbol in sorted({symbol for group in month.groups for symbol in group.symbols}):
             if lacking := [day for day in days if not market.volume(symbol.upper(), day, board or None)]:
                 yield _("the market's volume in {symbol} on {dates}", symbol=symbol, dates=listed(lacking))

@@ -34,7 +34,8 @@ def spreads(setup: Setup, *, at: int | None = None, day: date | None = None) -> 
         dues, findings = work_out(setup, windows)
         findings += without_running_price(dues, clock.now())
     else:
-        day, of_day, (dues, findings) = clock.date_of(at), [], due_at(setup, at)
+        day, of_day = clock.date_of(at), []
+        dues, findings = due_at(setup, at)
     return {
         "programme": setup.programme.id,
         "date": day,
@@ -49,19 +50,17 @@ def _next_due(setup: Setup, asked: date) -> tuple[date, list[Window], list[Findi
     for day in clock.dates(asked, asked + LOOK_AHEAD_DAYS * clock.ONE_DAY):
         windows = windows_on(setup, day)
         if any(window.expiry or contracts_of(window.instrument, setup.market) for window in windows):
-            why = _("on {asked}; showing the next day that has something, {date}", asked=asked, date=day)
-            return (
-                day,
-                windows,
-                [*setup.calendar.assumed(asked, day), *[Finding("nothing_due", why)] * (day != asked)],
-            )
+            findings = list(setup.calendar.assumed(asked, day))
+            if day != asked:
+                why = _("on {asked}; showing the next day that has something, {date}", asked=asked, date=day)
+                findings.append(Finding("nothing_due", why))
+            return day, windows, findings
     windows = windows_on(setup, asked)
-    why = _("on {asked}, and the data shows nothing for three weeks after", asked=asked)
-    return (
-        asked,
-        windows,
-        [*setup.calendar.assumed(asked, asked), *[Finding("nothing_due", why)] * (not windows)],
-    )
+    findings = list(setup.calendar.assumed(asked, asked))
+    if not windows:
+        why = _("on {asked}, and the data shows nothing for three weeks after", asked=asked)
+        findings.append(Finding("nothing_due", why))
+    return asked, windows, findings
 
 
 @lru_cache(maxsize=4096)
@@ -114,6 +113,8 @@ def spread_row(due: Obligations, row: np.void) -> SpreadRow:
 
 
 def in_csv_order(row: R) -> R:
-    """For a row that adds its own fields to those of a spread. Scripts read CSV columns by position, so the
-    fields that spreads gained later go last."""
+    """Moves the fields that spreads gained later to the end of a row that has added its own to a spread's.
+
+    Scripts read CSV columns by position.
+    """
     return cast(R, dict(sorted(row.items(), key=lambda field: field[0] in _LATER_FIELDS)))

@@ -43,7 +43,8 @@ def status(so_far: SoFar, silence_ns: int, *, timeline: bool = False) -> Status:
     losses = {window: loss for _group, outlook in outlooks for window, loss in outlook.losses.items()}
     last_ns = last_event_ns(month.log.runs(0, at + 1), at, month.runner.cache)
     beats = [file.last_heartbeat_ns for file in month.log.files if 0 < file.last_heartbeat_ns <= at]
-    silent_ns = at - max([last_ns or min((one.score.window.start_ns for one in running), default=at), *beats])
+    first_start_ns = min((one.score.window.start_ns for one in running), default=at)
+    silent_ns = at - max([last_ns or first_start_ns, *beats])
     findings = [*so_far.findings, *_findings(so_far, is_running=bool(running))]
     if running and silent_ns >= silence_ns and month.log.last_ns <= at:
         findings.insert(0, _silent(last_ns))
@@ -96,12 +97,14 @@ def _silent(last_ns: int | None) -> Finding:
 
 
 def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
-    score, detailed = one.score, obligations_at(one.score.window, setup.market, at)
+    score = one.score
+    detailed = obligations_at(score.window, setup.market, at)
     least, full = score.reward.slot_minimum(score.window), score.reward.full_share(score.window)
     numbers = detailed.rows[["slot", "problem"]].tolist()
     for (slot, problem), terms in zip(numbers, spread_rows(detailed, detailed.rows), strict=True):
         cause, detail = one.states.get(slot, (SlotProblem(problem).cause, 0))
-        quoted_now, (bid, ask) = cause is Cause.QUOTED, one.quotes.get(slot, (BLANK, BLANK))
+        quoted_now = cause is Cause.QUOTED
+        bid, ask = one.quotes.get(slot, (BLANK, BLANK))
         row: StatusRow = {
             **terms,
             "group": one.group,
@@ -118,7 +121,8 @@ def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
 
 
 def _window(one: Today, loss: WindowLoss | None, so_far: SoFar) -> RunningWindow:
-    score, window, best = one.score, one.score.window, one.score.finished().grade
+    score, window = one.score, one.score.window
+    best = score.finished().grade
     slots = [n for n, due in enumerate(score.due_ns) if due]
     slack = min(score.slack_ns(n, score.reward.slot_minimum(window)) for n in slots)
     to_full = sum(score.slack_ns(n, score.reward.full_share(window)) for n in slots) / len(slots)

@@ -41,18 +41,23 @@ def trade_list(scored: Scored) -> list[TradeRow]:
 def _rows(month: Month, card: Scorecard) -> Iterator[TradeRow]:
     trades = month.trades
     rows = trades.every(month.start_ns, min(month.end_ns, month.until_ns), month.group(card.group).accounts)
-    times, homes = rows["time_ns"].copy(), np.full(len(rows), -1)
+    times = rows["time_ns"].copy()
+    homes = np.full(len(rows), -1)  # For each trade, the position of its window among the scores.
     for n, due in enumerate(one.reward.trading_span(one.due) for one in card.scores):
         own = slice(*np.searchsorted(times, [due.window.start_ns, due.window.end_ns]))
         homes[own][trades.fill_slots(rows[own], due)] = n
     fates = month.reward.fates(card)
     for row, home in zip(rows, homes.tolist(), strict=True):
-        score, why = card.scores[home] if home >= 0 else None, "not_due"
-        if row["certainty"] == TAKEN_FOR_REPEAT or row["negotiated"]:
-            why = "repeat" if row["certainty"] == TAKEN_FOR_REPEAT else "negotiated"
-        elif score and row["role"] != score.reward.paid_role:
+        score = card.scores[home] if home >= 0 else None
+        if row["certainty"] == TAKEN_FOR_REPEAT:
+            why = "repeat"
+        elif row["negotiated"]:
+            why = "negotiated"
+        elif score is None:
+            why = "not_due"
+        elif row["role"] != score.reward.paid_role:
             why = {UNKNOWN_SIDE: "unknown_side", ACTIVE: "active", PASSIVE: "passive"}[int(row["role"])]
-        elif score:
+        else:
             why = fates[home]
         yield {
             "group": card.group,

@@ -7,6 +7,7 @@ from kvant.desk.documents.month import WhatIfResult, WhatIfRow
 from kvant.desk.month.month import Month
 from kvant.desk.month.scoring import score_month
 from kvant.engine.replay.plan import QuoteChange
+from kvant.engine.rewards.reward import Outcome
 
 
 def what_if(month: Month, change: QuoteChange) -> WhatIfResult:
@@ -16,21 +17,11 @@ def what_if(month: Month, change: QuoteChange) -> WhatIfResult:
         raise InputError(_("makers compete, so say whose quotes change: --account CODE"), subject="account")
     actual, supposed = score_month(month), score_month(month, dict.fromkeys(changed, change))
     before = [one for one in month.reward.outcomes(actual.agreed) if one.group in changed]
-    after = {one[:3]: one for one in month.reward.outcomes(supposed.agreed) if one.group in changed}
-    rows: list[WhatIfRow] = [
-        {
-            "group": one.group,
-            "instrument": one.k,
-            "symbol": one.symbol,
-            "misses": one.misses,
-            "misses_if": after[one[:3]].misses,
-            "total": one.pay,
-            "total_if": after[one[:3]].pay,
-            "change": after[one[:3]].pay - one.pay,
-        }
-        for one in before
-    ]
-    old, new = (sum((one.pay for one in outcomes), NO_MONEY) for outcomes in (before, after.values()))
+    after = [one for one in month.reward.outcomes(supposed.agreed) if one.group in changed]
+    by_key = {(one.group, one.k, one.symbol): one for one in after}
+    rows = [_row(one, by_key[one.group, one.k, one.symbol]) for one in before]
+    old = sum((one.pay for one in before), NO_MONEY)
+    new = sum((one.pay for one in after), NO_MONEY)
     return {
         **actual.basis(),
         "tighter": change.tighter,
@@ -39,4 +30,17 @@ def what_if(month: Month, change: QuoteChange) -> WhatIfResult:
         "total_if": new,
         "change": new - old,
         "rows": rows,
+    }
+
+
+def _row(actual: Outcome, supposed: Outcome) -> WhatIfRow:
+    return {
+        "group": actual.group,
+        "instrument": actual.k,
+        "symbol": actual.symbol,
+        "misses": actual.misses,
+        "misses_if": supposed.misses,
+        "total": actual.pay,
+        "total_if": supposed.pay,
+        "change": supposed.pay - actual.pay,
     }

@@ -16,11 +16,12 @@ _DEEPEST = 12
 def check_depth(value: object, key: str) -> None:
     if key.count(".") > _DEEPEST:
         raise BadKey(key[1:], _("is nested too deeply"))
-    items = (
-        value.items() if isinstance(value, dict) else enumerate(value, 1) if isinstance(value, list) else ()
-    )
-    for name, item in items:
-        check_depth(item, f"{key}.{name}")
+    if isinstance(value, dict):
+        for name, item in value.items():
+            check_depth(item, f"{key}.{name}")
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            check_depth(item, f"{key}.{number}")
 
 
 def editions_as_written(base: Tree, changes: object) -> list[Tree]:

@@ -101,7 +101,9 @@ def spread_coefficient(window: Window, effective: Fraction | None) -> Term[Fract
 
 def volume_coefficient(window: Window, trading: Trading) -> Term[Fraction | None]:
     own, whole = trading.passive_lots, trading.market_lots
-    kv = Fraction(0) if not own else own / whole if whole else None
+    kv: Fraction | None = Fraction(0)
+    if own:
+        kv = own / whole if whole else None
     return Term("Kv", kv, _("passive volume / market volume"), terms_of(window).clause)
 
 

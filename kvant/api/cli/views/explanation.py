@@ -50,10 +50,8 @@ def explanation(doc: Explanation, *, in_full: bool) -> Iterator[Section]:
 
 
 def _window_row(doc: Explanation, window: ExplainedWindow) -> Row:
-    slots, steps = (
-        [slot for slot in window["slots"] if slot["due"]],
-        {step["name"]: step["value"] for step in window["steps"]},
-    )
+    slots = [slot for slot in window["slots"] if slot["due"]]
+    steps = {step["name"]: step["value"] for step in window["steps"]}
     return {
         _("Instrument"): name_of(doc, window["instrument"]),
         _("Group"): _whose(doc, window),

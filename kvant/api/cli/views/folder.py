@@ -15,7 +15,8 @@ def inspection(doc: Inspection) -> Iterator[Section]:
     for file in doc["files"]:
         about = {_("File"): file["file"], _("Taken for"): file["taken_for"], _("Rows"): file["rows"]}
         rows.append({**about, _("From"): file["first"], _("To"): file["last"]})
-        rows += [Caption(file["remark"], is_heading=False)] if file["remark"] else []
+        if file["remark"]:
+            rows.append(Caption(file["remark"], is_heading=False))
     yield from table(_("Files"), rows) or [Section(_("The folder has no data files"))]
     yield from (Section(_("Missing: {what}", what=what), tone="bad") for what in doc["missing"])
 
@@ -37,7 +38,8 @@ def programmes(doc: Programmes) -> list[Section]:
 
 def programme(doc: ProgrammeDetail) -> Iterator[Section]:
     yield Section(joined(": ", [doc["id"], doc["title"]]), tone="strong")
-    yield from [Section(doc["source"], tone="quiet")] * bool(doc["source"])
+    if doc["source"]:
+        yield Section(doc["source"], tone="quiet")
     settings: list[Row | Caption] = []
     for one in doc["settings"]:
         about = {
@@ -46,7 +48,8 @@ def programme(doc: ProgrammeDetail) -> Iterator[Section]:
             _("Origin"): origin_words(one["origin"]),
         }
         settings.append({**about, _("Choices"): listed(one["choices"]) if one["choices"] else ""})
-        settings += [Caption(one["about"], is_heading=False)] * bool(one["about"])
+        if one["about"]:
+            settings.append(Caption(one["about"], is_heading=False))
     yield from table(_("Settings"), settings)
     for figures in grouped(doc["figures"], "edition"):
         rows = [

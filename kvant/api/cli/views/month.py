@@ -36,10 +36,8 @@ def what_if(doc: WhatIfResult) -> Iterator[Section]:
         }
         for row in doc["rows"]
     ]
-    ticks, lots = (
-        ngettext("{n:,} tick", "{n:,} ticks", doc["tighter"]),
-        ngettext("{n:,} lot", "{n:,} lots", doc["larger"]),
-    )
+    ticks = ngettext("{n:,} tick", "{n:,} ticks", doc["tighter"])
+    lots = ngettext("{n:,} lot", "{n:,} lots", doc["larger"])
     yield from table(
         _("With quotes {ticks} tighter and {lots} larger, and the same trades", ticks=ticks, lots=lots), rows
     )
@@ -55,10 +53,10 @@ def reconciliation(doc: Reconciliation) -> Iterator[Section]:
     for row in doc["differences"]:
         where = {_("Symbol"): row["symbol"], _("From"): row["start"].local, _("Figure"): row["figure"]}
         rows.append({**where, _("Ours"): row["ours"], _("Theirs"): row["theirs"]})
-        denied = [_("the exchange says not met: {what}", what=listed(row["not_maintained"]))] * bool(
-            row["not_maintained"]
-        )
-        rows.append(Caption(joined("; ", [place(row["file"], row["line"]), *denied]), is_heading=False))
+        remarks = [place(row["file"], row["line"])]
+        if row["not_maintained"]:
+            remarks.append(_("the exchange says not met: {what}", what=listed(row["not_maintained"])))
+        rows.append(Caption(joined("; ", remarks), is_heading=False))
     yield from table(_("Differences"), rows, "Ours")
     fits = [
         {_("Differences"): fit["differences"], _("Reading"): assignments(fit["settings"])}
@@ -66,12 +64,10 @@ def reconciliation(doc: Reconciliation) -> Iterator[Section]:
     ]
     yield from table(_("Readings, the best fit first"), fits)
     for name, values in doc["best"].items():
-        is_decided = len(values) == 1
-        yield Section(
-            _("Best fit: {name}={value}", name=name, value=values[0])
-            if is_decided
-            else _("Not decided by this export: {name}", name=name)
-        )
+        if len(values) == 1:
+            yield Section(_("Best fit: {name}={value}", name=name, value=values[0]))
+        else:
+            yield Section(_("Not decided by this export: {name}", name=name))
 
 
 def paid(doc: PaidReconciliation) -> Iterator[Section]:
@@ -100,7 +96,8 @@ def paid(doc: PaidReconciliation) -> Iterator[Section]:
     else:
         yield Section(_("The first fit gives that sum to the kopeck."), tone="good")
     undecided = [name for name in best["settings"] if len({fit["settings"][name] for fit in equal}) > 1]
-    undecided += ["instruments"] * any(fit["instruments"] != best["instruments"] for fit in equal)
+    if any(fit["instruments"] != best["instruments"] for fit in equal):
+        undecided.append("instruments")
     if undecided:
         yield Section(_("Not decided by this sum: {names}", names=listed(undecided)))
     yield Section(_("Its lines for kvant.toml:"))
@@ -141,7 +138,8 @@ def plan(doc: Plan) -> Iterator[Section]:
 def _duties(doc: Plan) -> Iterator[Section]:
     """A sentence that holds for all instruments, or for all quanta of one, is said once."""
     everywhere = _common(doc["due"]) if len({due["instrument"] for due in doc["due"]}) > 1 else []
-    yield from [Section(_("On every instrument: {duty}", duty=joined(" ", everywhere)))] * bool(everywhere)
+    if everywhere:
+        yield Section(_("On every instrument: {duty}", duty=joined(" ", everywhere)))
     for quanta in grouped(doc["due"], "instrument"):
         shared = _common(quanta) if len(quanta) > 1 else everywhere
         yield from (Section(""), Section(instrument_words(doc, quanta[0]["instrument"]), tone="strong"))
@@ -150,12 +148,8 @@ def _duties(doc: Plan) -> Iterator[Section]:
         for due in quanta:
             windows = ngettext("{n} window", "{n} windows", due["windows"])
             rest = joined(" ", [sentence for sentence in _sentences(due) if sentence not in shared])
-            yield Section(
-                joined(
-                    "",
-                    ["  ", _("Quantum {q}, {windows}. {duty}", q=due["quantum"], windows=windows, duty=rest)],
-                )
-            )
+            line = _("Quantum {q}, {windows}. {duty}", q=due["quantum"], windows=windows, duty=rest)
+            yield Section(joined("", ["  ", line]))
 
 
 def _sentences(due: PlannedQuantum) -> list[str]:

@@ -32,15 +32,17 @@ Ranked = list[tuple[RunningWindow, list[StatusRow]]]
 
 def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[Section], list[Section]]:
     """The result and its warnings, which together fit the screen once their rows are cut to its width."""
-    warnings, windows = _short_warnings(doc, lang, width, max(height // 6, 2)), _worst_first(doc)
+    warnings = _short_warnings(doc, lang, width, max(height // 6, 2))
+    windows = _worst_first(doc)
     candidates = [(window, list(filter(_is_failing, rows)) or rows[:1]) for window, rows in windows]
     # Each window in trouble shows its worst slot before any shows its second. The sound ones come last.
     turns = sorted(
-        (not _is_failing(row) and not _stake(window), turn, n)
+        (not _is_failing(row) and not _money_at_stake(window), turn, n)
         for n, (window, rows) in enumerate(candidates)
         for turn, row in enumerate(rows)
     )
-    room, groups = height - len(warnings), max(height // 4 if turns else height // 2, 1)
+    room = height - len(warnings)
+    groups = max(height // 4 if turns else height // 2, 1)
 
     def view(slots: int, groups: int) -> list[Section]:
         taken = [n for _is_sound, _turn, n in turns[:slots]]
@@ -53,9 +55,8 @@ def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[S
         return [*_headline(doc), *_month(doc, groups), *slot_table]
 
     # When room is short, the slots give way down to one, and then the groups.
-    sizes = [(n, groups) for n in range(min(len(turns), room), 1, -1)] + [
-        (1, n) for n in range(groups, 0, -1)
-    ]
+    sizes = [(n, groups) for n in range(min(len(turns), room), 1, -1)]
+    sizes += [(1, n) for n in range(groups, 0, -1)]
     views = (view(*size) for size in sizes)
     fitting = (one for one in views if as_text(one, lang, width, cut=True).count("\n") <= room)
     return next(fitting, None) or view(1, 1), warnings
@@ -140,7 +141,7 @@ def _month(doc: Status, most: int) -> Iterator[Section]:
         return
     rows = sorted(map(_standing, groups), key=lambda row: (row.get("Place") is None, row.get("Place")))[:most]
     title = provisional_words() if any(group["provisional"] for group in groups) else ""
-    rest = [Caption(_("and {n} more", n=len(groups) - most), is_heading=False)] * (len(groups) > most)
+    rest = [Caption(_("and {n} more", n=len(groups) - most), is_heading=False)] if len(groups) > most else []
     several = len({group["symbol"] for group in groups}) > 1
     yield from (section if several else section.without("Symbol") for section in table(title, [*rows, *rest]))
 
@@ -161,7 +162,7 @@ def _standing(group: MonthStanding) -> Row:
 
 def _allowance(doc: Status, misses: Sequence[AllowanceRow]) -> Iterator[Section]:
     if voided := [row for row in misses if row["voided"]]:
-        more = [_("and {n} more", n=len(voided) - 1)] * (len(voided) > 1)
+        more = [_("and {n} more", n=len(voided) - 1)] if len(voided) > 1 else []
         yield Section(
             _("Voided: {what}", what=joined(", ", [window_words(doc, voided[0]), *more])), tone="bad"
         )
@@ -176,7 +177,7 @@ def _is_failing(row: StatusRow) -> bool:
     return not row["quoted_now"] or row["slack"] < 0
 
 
-def _stake(window: RunningWindow) -> Decimal:
+def _money_at_stake(window: RunningWindow) -> Decimal:
     return (window["lost"] or NO_MONEY) + (window["at_risk"] or NO_MONEY)
 
 
@@ -184,9 +185,12 @@ def _worst_first(doc: Status) -> Ranked:
     """Windows that fail now come first, by what is at stake, since those can still be mended."""
     ranked: Ranked = []
     slots = {_window_key(rows[0]): rows for rows in grouped(doc["rows"], " ".join(_WINDOW))}
-    for window in sorted(doc["windows"], key=lambda one: (not one["failing"], -_stake(one), one["slack"])):
+    for window in sorted(
+        doc["windows"], key=lambda one: (not one["failing"], -_money_at_stake(one), one["slack"])
+    ):
         own = [row for row in slots.get(_window_key(window), ()) if window["symbol"] in (None, row["symbol"])]
-        ranked += [(window, sorted(own, key=itemgetter("quoted_now", "slack")))] * bool(own)
+        if own:
+            ranked.append((window, sorted(own, key=itemgetter("quoted_now", "slack"))))
     return ranked
 
 
@@ -194,14 +198,16 @@ def _slots(doc: Status, windows: Ranked, *, is_whole: bool = False) -> Iterator[
     """Repo prices no window, and its makers have one slot each."""
     for window, rows in windows:
         is_repo = window["best_i"] is None
-        yield from () if is_repo else [Caption(_window_line(doc, window))]
+        if not is_repo:
+            yield Caption(_window_line(doc, window))
         for row in rows:
             cells = {_("Maker"): _whose(doc, row["group"]) if is_repo else None, **slot_cells(row)}
             state = row["reason"] or cause_words("quoted")
             state = cause_words(row["cause"]) if row["problem"] and row["cause"] else state
             if is_whole:
                 yield {**cells, _("Quoted"): lasting(row["quoted"]), **_slacks(row)}
-                yield from () if row["quoted_now"] else [Caption(state, is_heading=False)]
+                if not row["quoted_now"]:
+                    yield Caption(state, is_heading=False)
             else:
                 yield {
                     **cells,
@@ -236,15 +242,15 @@ def _whose(doc: Status, name: str) -> str | None:
 def _short_warnings(doc: Status, lang: Language, width: int, most: int) -> list[Section]:
     """A line or two for each doubt, while they last. The rest, and the notes, are only named."""
     doubts, notes = ([one for one in doc["warnings"] if one["level"] == level] for level in ("doubt", "note"))
-    room = most - bool(notes)
+    room = most - 1 if notes else most
     told = doubts if len(doubts) <= room else doubts[: room - 1]
     lines = []
     for doubt in told:
         text = cell_text(_("doubt [{code}]: {message}", code=doubt["code"], message=doubt["message"]), lang)
         first, *rest = wrapped(text, width) if 2 * len(doubts) <= room else [text]
-        lines += [
-            Section(line, tone="doubt") for line in (first, " ".join(rest) and "  " + " ".join(rest)) if line
-        ]
+        lines.append(Section(first, tone="doubt"))
+        if rest:
+            lines.append(Section("  " + " ".join(rest), tone="doubt"))
     if untold := [doubt["code"] for doubt in doubts[len(told) :]]:
         lines.append(Section(_("more doubts (see --all): {codes}", codes=", ".join(untold)), tone="doubt"))
     if notes:
