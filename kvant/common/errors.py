@@ -49,6 +49,7 @@ class InputError(Exception):
 
 
 def place(file: str, line: int | None) -> str:
+    """Names a file, and its line if that is known."""
     return file if line is None else _("{file}, line {line}", file=file, line=int(line))
 
 
@@ -59,6 +60,7 @@ def shown(value: object) -> str:
 
 
 def listed(values: Iterable[object]) -> str:
+    """Joins values with commas, or says "none"."""
     return joined(", ", values) or _("none")
 
 

@@ -6,7 +6,10 @@ from kvant.common.units import Floats
 
 
 def interpolated_iv(*, strikes: Floats, iv: Floats, wanted: Floats) -> Floats:
-    """From one or more ascending strikes: never outside the two neighbours' IVs, and flat beyond the last."""
+    """Returns the IV at the wanted strikes, from that of one or more ascending strikes.
+
+    It is never outside the two neighbours' IVs, and is flat beyond the last.
+    """
     if len(strikes) == 1:
         return np.full(len(wanted), iv[0])
     from scipy.interpolate import PchipInterpolator

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 @lru_cache(maxsize=4096)
 def vollib_iv(*, price: float, forward: float, strike: float, years: float, is_call: bool) -> float | None:
-    """None where py_vollib finds none."""
+    """Returns an option's IV by py_vollib, or None where it finds none."""
     from py_lets_be_rational.exceptions import VolatilityValueException
     from vollib.black.implied_volatility import implied_volatility_of_undiscounted_option_price as solve
 
@@ -18,6 +18,7 @@ def vollib_iv(*, price: float, forward: float, strike: float, years: float, is_c
 
 @lru_cache(maxsize=4096)
 def vollib_vega(*, forward: float, strike: float, years: float, iv: float) -> float:
+    """Returns an option's vega by py_vollib."""
     from vollib.black.greeks.analytical import vega
 
     return float(vega("c", forward, strike, years, 0.0, iv))

@@ -48,7 +48,7 @@ def asset_of_prefix(prefix: str) -> str | None:
 
 
 def long_option(code: str) -> LongOption | None:
-    """``NG-11.23M271123PA2.35``."""
+    """Parses an option's long code, such as ``NG-11.23M271123PA2.35``."""
     match = _LONG_OPTION.fullmatch(code)
     if match is None:
         return None
@@ -60,7 +60,7 @@ def long_option(code: str) -> LongOption | None:
 
 
 def short_option(code: str) -> ShortOption | None:
-    """``BR50BE1``, with a week letter after it on weeklies."""
+    """Parses an option's short code, such as ``BR50BE1``. A weekly's has a week letter after it."""
     match = _SHORT_OPTION.fullmatch(code)
     if match is None:
         return None
@@ -72,7 +72,7 @@ def short_option(code: str) -> ShortOption | None:
 
 
 def is_premium_option(code: str) -> bool:
-    """Options on shares and currencies share the listing, but are in no programme here."""
+    """Whether it is an option on a share or a currency. Those share the listing, but are in no programme."""
     return _PREMIUM_OPTION.fullmatch(code) is not None
 
 

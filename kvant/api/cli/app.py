@@ -22,7 +22,10 @@ _COMMANDS: dict[str, tuple[Command, str, str]] = {}
 
 
 def command(name: str, about: str, shared: str = "") -> Callable[[Command], Command]:
-    """The function takes a ``Call`` with the ``shared`` options, then its own. A name may be two words."""
+    """Registers a command.
+
+    The function takes a ``Call`` with the ``shared`` options, then its own. A name may be two words.
+    """
 
     def register(function: Command) -> Command:
         _COMMANDS[name] = function, about, shared
@@ -32,7 +35,7 @@ def command(name: str, about: str, shared: str = "") -> Callable[[Command], Comm
 
 
 def run(words: list[str]) -> None:
-    """Only the command that is asked for is built, since building them all takes a while."""
+    """Runs the command line. Only the command asked for is built, since building all takes a while."""
     asked = [name for name in _COMMANDS if name.split()[:1] == words[:1]]
     app = typer.Typer(
         no_args_is_help=True,
@@ -80,7 +83,10 @@ def _with_shared(function: Command, shared: str) -> Command:
 
 
 def language_of(words: list[str]) -> Language:
-    """Help and errors of usage come before the options are parsed, so the words are searched as they are."""
+    """Returns the language that a command line asks for.
+
+    Help and errors of usage come before the options are parsed, so the words are searched as they are.
+    """
     if typed := re.findall(r"\0--lang[=\0]([^\0]*)", "\0".join(["", *words])):
         return "ru" if typed[-1].lower() == "ru" else "en"
     for root in map(Path, words[1:]):
@@ -96,7 +102,7 @@ def language_of(words: list[str]) -> Language:
 
 class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Typer words its errors in English only, so in another language they are worded here."""
+        """Parses as Typer does, and words its errors in the run's language: Typer has only English."""
         try:
             return super().parse_args(ctx, args)
         except Exception as error:

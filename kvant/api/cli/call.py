@@ -39,6 +39,7 @@ class Lang(StrEnum):
 
 
 def option(names: str, metavar: str | None, about: str, **more: Any) -> Any:
+    """Declares an option. ``names`` are its flags, with spaces between."""
     return typer.Option(*names.split(), metavar=metavar, help=about, case_sensitive=False, **more)
 
 
@@ -102,7 +103,10 @@ class Call:
         )
 
     def core(self, runner: "Runner | None" = None) -> "Core":
-        """A quick command has no runner of its own, and does without a cache that it cannot use."""
+        """Returns the core that answers this run's question.
+
+        A quick command has no runner of its own, and does without a cache that it cannot use.
+        """
         from kvant.desk.core import Core
         from kvant.desk.jobs.cache import Cache
         from kvant.desk.jobs.runner import Runner
@@ -117,7 +121,10 @@ class Call:
 
     @contextmanager
     def running(self) -> Iterator["Runner"]:
-        """On a cluster the cache must be where the workers see it: by default in the data folder."""
+        """Provides the runner for long work, with its cache, its cores and its progress bar.
+
+        On a cluster the cache must be where the workers see it: by default in the data folder.
+        """
         from kvant.desk.jobs.cache import Cache
         from kvant.desk.jobs.runner import Runner, cluster, default_jobs
 
@@ -134,7 +141,7 @@ class Call:
             yield Runner(store, self.jobs or default_jobs(), stack.enter_context(progress()), client)
 
     def ask(self, question: Callable[["Core"], T]) -> T:
-        """A question that reads the logs."""
+        """Asks a question that reads the logs."""
         with self.running() as runner:
             return question(self.core(runner))
 
@@ -154,18 +161,20 @@ class Call:
         warn(doc["warnings"])
 
     def status_of(self, doc: Any) -> int:
+        """Returns the exit status that a document's doubts call for."""
         has_doubts = any(note["level"] == "doubt" for note in doc["warnings"])
         return IN_DOUBT if self.strict and has_doubts else 0
 
     def answer(
         self, doc: Any, view: Iterable[Section], rows: Iterable[Row], columns: Sequence[str] = ()
     ) -> None:
+        """Writes the result and its warnings, and ends the command."""
         self.give(doc, view, rows, columns)
         raise typer.Exit(self.status_of(doc))
 
 
 def prepare_for_long_work() -> None:
-    """These settings are of the whole process, so the command line makes them and the library does not.
+    """Tunes the whole process for reading logs. The command line does so, and the library does not.
 
     glibc would give each block's buffers back to the system, and faulting them in again costs as much
     as parsing the block.

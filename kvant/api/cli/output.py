@@ -36,22 +36,25 @@ locale = _Locale()
 
 
 def say(message: str) -> None:
+    """Writes a line to standard error, in the run's language."""
     print(printable(locale.translate(message)), file=sys.stderr, flush=True)
 
 
 def put(data: bytes) -> None:
+    """Writes bytes to standard output."""
     sys.stdout.buffer.write(data)
     sys.stdout.buffer.flush()
 
 
 def put_text(text: str) -> None:
-    """A console that cannot show a character gets a question mark, not an exception."""
+    """Writes text to standard output. A character that the console cannot show becomes a question mark."""
     encoding = sys.stdout.encoding or "utf-8"
     plain = text if encoding.lower().startswith("utf") else text.translate(_PLAIN)
     put(plain.encode(encoding, "replace"))
 
 
 def put_line(message: str) -> None:
+    """Writes a line to standard output, in the run's language."""
     put_text(printable(locale.translate(message)) + "\n")
 
 
@@ -60,7 +63,7 @@ def has_colour(stream: TextIO) -> bool:
 
 
 def rendered(sections: Iterable[Section], stream: TextIO | None = None) -> str:
-    """Wrapped for a terminal. In a pipe the lines stay whole, so that they can be searched."""
+    """Lays sections out as text: wrapped on a terminal, and in a pipe in whole lines that can be searched."""
     stream = stream or sys.stdout
     width = max(shutil.get_terminal_size().columns, 40) if stream.isatty() else None
     return as_text(sections, locale.language, width, colour=has_colour(stream))
@@ -71,7 +74,7 @@ def complain(error: object) -> None:
 
 
 def warning_sections(notes: Iterable["Note"]) -> Iterator[Section]:
-    """The doubts first."""
+    """Yields a line for each warning, the doubts first."""
     for note in sorted(notes, key=lambda note: note["level"]):
         about = {"code": note["code"], "message": note["message"]}
         if note["level"] == "doubt":
@@ -86,7 +89,10 @@ def warn(notes: Iterable["Note"]) -> None:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """Nothing for a short run; then a bar on a terminal, or a line every few seconds in a log."""
+    """Provides a function to which long work reports its progress.
+
+    Nothing for a short run; then a bar on a terminal, or a line every few seconds in a log.
+    """
     state: list[tuple[str, int, int]] = []
     finished, started = threading.Event(), time.monotonic()
 

@@ -21,7 +21,7 @@ _CLEAR = "\x1b[H\x1b[J"
 
 
 def texts(doc: Status, *, everything: bool) -> tuple[str, str]:
-    """For standard output and for standard error. The last line of the screen is left for the prompt."""
+    """Returns a status as texts for standard output and error. One line is left for the prompt."""
     if everything:
         return rendered(views.everything(doc)), rendered(warning_sections(doc["warnings"]), sys.stderr)
     width, height = shutil.get_terminal_size()

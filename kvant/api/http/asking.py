@@ -30,7 +30,7 @@ _QUICK_JSON = TypeAdapter[Any](Any)
 
 @frozen
 class Caller:
-    """``findings`` are those of the request itself."""
+    """Who sent a request, and in what language to answer. ``findings`` are those of the request itself."""
 
     request: Request
     service: Service
@@ -45,12 +45,14 @@ class Caller:
         return evolve(self, findings=(*self.findings, *findings))
 
     def noted(self, document: Document) -> Document:
+        """Returns a document with the request's own warnings added."""
         if not self.findings:
             return document
         warnings = sorted([*document["warnings"], *summed(self.findings)], key=lambda note: note["code"])
         return {**document, "warnings": warnings}
 
     def encoded(self, document: Document) -> bytes:
+        """Returns a document as JSON, in the caller's language."""
         document = translated(self.noted(document), self.language)
         try:
             return _QUICK_JSON.dump_json(document, fallback=str) + b"\n"
@@ -61,7 +63,7 @@ class Caller:
         return json_reply(self.encoded(document), {"Content-Language": self.language})
 
     async def kept(self, snapshot: Snapshot, answer: Callable[[], Document]) -> Response:
-        """The same request is then answered without coming to its route."""
+        """Replies with an answer and keeps it, so that the same request need not come to its route again."""
         asked_ns = clock.now()
         body = await anyio.to_thread.run_sync(lambda: self.encoded(answer()))
         self.service.keep(snapshot, self.request.scope, asked_ns, body)
@@ -104,7 +106,7 @@ def json_reply(body: bytes, headers: Mapping[str, str] | None = None) -> Respons
 
 
 def with_plus(moment: str | None) -> str | None:
-    """The plus of an offset arrives as a space unless the client escaped it."""
+    """Puts back the plus of a moment's offset, which arrives as a space unless the client escaped it."""
     return moment and re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", moment)
 
 

@@ -60,6 +60,8 @@ class MarksBody(TypedDict):
 
 @frozen
 class Body:
+    """What the body of a request gave."""
+
     at: str | None = None
     marks: Sequence[Mark] = ()
     quotes: Sequence[Quote] = ()
@@ -69,7 +71,7 @@ class Body:
 
 
 def described(body: type, *, or_csv: bool = False) -> dict[str, Any]:
-    """For a route's ``openapi_extra``."""
+    """Describes a body for a route's ``openapi_extra``."""
     content: dict[str, Any] = {
         "application/json": {"schema": {"$ref": f"#/components/schemas/{body.__name__}"}}
     }
@@ -80,6 +82,7 @@ def described(body: type, *, or_csv: bool = False) -> dict[str, Any]:
 
 
 async def received(request: Request) -> bytes:
+    """Reads a request's body, and refuses one that is too large."""
     data = bytearray()
     async for piece in request.stream():
         data += piece
@@ -100,7 +103,7 @@ def of_marks(data: bytes) -> Body:
 
 
 def of_check(data: bytes, config: Config) -> Body:
-    """JSON, or a table as one would paste it. ``orders`` or a bare list will do for ``quotes``."""
+    """Parses JSON, or a table as one would paste it. ``orders`` or a bare list will do for ``quotes``."""
     if not (text := _text(data)).startswith(("{", "[")):
         return Body(quotes=tables.read_quotes_in(data, NAME, config))
     document = replies.load_json(text, NAME)

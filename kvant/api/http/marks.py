@@ -54,7 +54,10 @@ async def post_marks(caller: Calling) -> Response:
 
 
 def _refuse_other_pages(request: Request) -> None:
-    """A browser names the page that sends, and sends JSON elsewhere only with leave, which is never given."""
+    """Refuses marks that a page on another site has sent.
+
+    A browser names the page that sends, and sends JSON elsewhere only with leave, which is never given.
+    """
     headers = request.headers
     try:
         is_own = "origin" not in headers or urlsplit(headers["origin"]).netloc == headers.get("host")

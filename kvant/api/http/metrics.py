@@ -56,6 +56,7 @@ class _Gauges:
 
 
 async def scrape(service: Service, statuses: Statuses, at: int | None) -> bytes:
+    """Returns the metrics of the service, and of each programme that the folder has data for."""
     responses = CounterMetricFamily("kvant_http_responses", "Responses sent.", labels=["status"])
     health, turns = _Gauges(responses), list[Turn]()
     try:

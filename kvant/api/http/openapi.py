@@ -41,6 +41,7 @@ def page_files() -> dict[str, tuple[Traversable, str]]:
 
 
 def described(app: FastAPI) -> dict[str, Any]:
+    """Returns the OpenAPI document of the application."""
     words = tomllib.loads((files(__package__) / "descriptions.toml").read_text("utf-8"))
     document = get_openapi(
         title=app.title, version=app.version, description=words["about"], routes=app.routes

@@ -57,6 +57,7 @@ def too_large() -> Refusal:
 
 
 def problem(error: Exception, language: Language) -> Problem:
+    """Returns any error as the body of a reply."""
     refusal = _as_refusal(error)
     file, line = (error.file, error.line) if isinstance(error, InputError) else (None, None)
     return {
@@ -97,7 +98,7 @@ def _as_refusal(error: Exception) -> Refusal:
 
 
 def _invalid(kind: str, value: str, terms: Mapping[str, object]) -> str | None:
-    """Pydantic's own messages have no translation."""
+    """Words what pydantic found wrong with a request, since its own messages have no translation."""
     choices = str(terms.get("expected")).replace(" or ", ", ")
     return {
         "missing": _("must be given"),

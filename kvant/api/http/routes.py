@@ -32,6 +32,7 @@ _EXPORTS: dict[int | str, dict[str, Any]] = {
 
 
 def moment(at: str | None) -> int | None:
+    """Parses the parameter ``at``, if it is given."""
     return None if at is None else Arguments().moment("at", with_plus(at) or "")
 
 
@@ -49,7 +50,7 @@ async def _long_work(asked: Asked, answer: Callable[[Core], Document], form: str
 
 
 def _extras(form: str, *, checksums: bool, readings: bool, trades: bool) -> dict[str, bool]:
-    """A document for signing carries its evidence."""
+    """Returns what to add to a statement. One for signing always carries its evidence."""
     return {
         "checksums": checksums or form != "json",
         "readings": readings,
@@ -58,7 +59,7 @@ def _extras(form: str, *, checksums: bool, readings: bool, trades: bool) -> dict
 
 
 async def _any_snapshot(service: Service) -> Snapshot | None:
-    """The programmes that come with Kvant can be shown even while the folder cannot be read."""
+    """Returns the folder, or None if it cannot be read: the shipped programmes can be shown without it."""
     try:
         return await service.snapshot()
     except InputError:

@@ -42,7 +42,7 @@ class _JsonLines(logging.Formatter):
 
 
 class _Unblocking(QueueHandler):
-    """If nobody reads the log, lines are dropped; requests are never held up."""
+    """A handler of the log that drops lines if nobody reads them, so that requests are never held up."""
 
     def enqueue(self, record: logging.LogRecord) -> None:
         with suppress(queue.Full):
@@ -63,7 +63,7 @@ class _Server(uvicorn.Server):
         self._streams = app.streams
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        """Requests may finish, but neither a stream nor a client that does not read is waited for."""
+        """Stops the server. Requests may finish, but no stream or stalled client is waited for."""
         self._streams.close()
         for connection in list(self.server_state.connections):
             if connection.transport.get_write_buffer_size():
@@ -72,6 +72,7 @@ class _Server(uvicorn.Server):
 
 
 def run(options: Options, runner: Runner, host: str, port: int) -> None:
+    """Serves a folder until the process is told to stop."""
     if not is_loopback(host) and not options.token:
         where = host or _("every address")
         raise InputError(
@@ -105,7 +106,7 @@ def run(options: Options, runner: Runner, host: str, port: int) -> None:
 
 
 def _check_start(service: Service) -> None:
-    """A mistake in the command stops it. A broken file does not: it can be mended while the service runs."""
+    """Stops at a mistake in the command, but not at a broken file, which can be mended while serving."""
     options = service.options
     stored = read_config(options.root)
     if options.programme or stored.programme or options.fetch_every_minutes:

@@ -34,7 +34,7 @@ FIRST = {
 
 
 def data_tables(doc: Any) -> dict[str, list[Row]]:
-    """Of a settlement or a ranking, as flat rows."""
+    """Returns a settlement or a ranking as tables of flat rows, by name."""
     about = {
         "programme": doc["programme"],
         "edition": "; ".join(doc["editions"]),
@@ -61,6 +61,7 @@ def data_tables(doc: Any) -> dict[str, list[Row]]:
 
 
 def header(parts: dict[str, list[Row]]) -> list[str]:
+    """Returns the columns of some tables together, those of ``FIRST`` before the others."""
     first = {section: FIRST.get(section, "").split() for section in parts}
     names = dict.fromkeys((section, name) for section, rows in parts.items() for row in rows for name in row)
     ordered = sorted(names, key=lambda pair: pair[1].partition(".")[0] not in first[pair[0]])
@@ -68,7 +69,7 @@ def header(parts: dict[str, list[Row]]) -> list[str]:
 
 
 def as_one_table(doc: Any) -> tuple[list[Row], list[str]]:
-    """Rows and columns. The first column says which section a row is of."""
+    """Returns a statement's rows and columns. The first column says which table a row is of."""
     parts = data_tables(doc)
     rows: list[Row] = [{"section": name, **row} for name, own in parts.items() for row in own]
     return rows, ["section", *header(parts)]
@@ -89,7 +90,10 @@ def flat(row: Row, prefix: str = "") -> dict[str, Any]:
 
 
 def as_csv(rows: Iterable[Row], first: Sequence[str] = ()) -> bytes:
-    """``first`` are the leading columns. Text that could pass for a formula gets a leading apostrophe."""
+    """Writes rows as CSV.
+
+    ``first`` are the leading columns. Text that could pass for a formula gets a leading apostrophe.
+    """
 
     cells = [flat(row) for row in rows]
     names = list(dict.fromkeys([*first, *(name for row in cells for name in row)]))

@@ -34,6 +34,7 @@ def time_of(moment: Moment) -> str:
 
 
 def lasting(seconds: float) -> timedelta:
+    """Returns seconds as a cell that is shown as hours, minutes and seconds."""
     return timedelta(seconds=seconds)
 
 
@@ -56,12 +57,13 @@ def instrument_words(doc: Named, k: int) -> str:
 
 
 def window_words(doc: Named, row: Mapping[str, Any]) -> str:
-    """The nearest expiry goes without saying."""
+    """Names a window by its instrument, quantum and rank. The nearest expiry goes without saying."""
     rank = [_("rank {rank}", rank=row["rank"])] if (row["rank"] or 1) > 1 else []
     return joined(", ", [instrument_words(doc, row["instrument"]), _("quantum {q}", q=row["quantum"]), *rank])
 
 
 def assignments(settings: Mapping[str, str | None]) -> str:
+    """Lists settings as ``name=value``."""
     return listed(joined("=", [name, value or _("(unset)")]) for name, value in settings.items())
 
 

@@ -47,6 +47,7 @@ def provisional_words() -> str:
 
 
 def standing(figures: MakerRow | Provisional) -> Row:
+    """Returns the cells of a maker's place, rating and pay."""
     return {
         _("Place"): figures["place"],
         _("Rating"): None if figures["rating"] is None else Decimal(f"{figures['rating']:.4f}"),
@@ -56,7 +57,7 @@ def standing(figures: MakerRow | Provisional) -> Row:
 
 
 def places(symbols: Sequence[SymbolRanking], title: str) -> list[Section]:
-    """In mid-month, the provisional ones."""
+    """Returns the table of the makers' places; in mid-month, the provisional ones."""
 
     def row(symbol: str, maker: MakerRow) -> Row:
         so_far = maker["provisional"]

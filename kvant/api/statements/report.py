@@ -25,12 +25,12 @@ from kvant.desk.documents.month import Extras, GroupStatement, TradeRow
 
 
 def title(doc: Basis) -> str:
-    """The readers know a statement that lies in a data folder by the word Kvant."""
+    """Returns a statement's title. The readers know a statement in a data folder by its word Kvant."""
     return _("Kvant statement: {period}", period=period(doc))
 
 
 def summary(doc: Any) -> Iterator[Section]:
-    """What is signed."""
+    """Yields the part that is signed: the totals, the warnings and what they rest on."""
     origin = _(
         "Worked out by Kvant {version} from the desk's own files. It is not a statement of the exchange. "
         "Money is in roubles, and times are Moscow time.",
@@ -57,7 +57,7 @@ def signatures() -> list[list[str]]:
 
 
 def details(doc: Any) -> Iterator[Section]:
-    """Each can be a sheet of a workbook. The trades one by one come after them."""
+    """Yields the tables behind the summary, each fit to be a worksheet. The list of trades is not one."""
     if "groups" in doc:
         yield from settlement.pay(doc, doc["groups"])
         yield from settlement.shortfall(doc, doc["groups"])
@@ -75,7 +75,7 @@ def details(doc: Any) -> Iterator[Section]:
 
 
 def trades(doc: Extras, some: Sequence[TradeRow], name: str) -> Section:
-    """Its rows are made one at a time, and can be gone through once."""
+    """Returns the table of some trades. Its rows are made one at a time, and can be gone through once."""
 
     def row(trade: TradeRow) -> Row:
         fee, k, counts = roubles(trade["fee"]), trade["instrument"], trade["why"] == "counted"
@@ -134,7 +134,7 @@ def readings(doc: Extras) -> Iterator[Section]:
 
 
 def brief(doc: Any, *, every_window: bool = False) -> Iterator[Section]:
-    """For a terminal, where the end stays in sight: the total comes last."""
+    """Yields a statement for a terminal, where the end stays in sight: the total comes last."""
     yield Section(title(doc), tone="strong")
     yield Section(_("Edition: {name}", name=listed(doc["editions"])), tone="quiet")
     yield Section(_("Settings: {settings}", settings=assignments(settings_of(doc))), tone="quiet")

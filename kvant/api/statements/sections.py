@@ -34,7 +34,10 @@ class Caption:
 
 @frozen
 class Section:
-    """A row's keys are its headings. ``is_list`` leaves them out, and ``summed`` columns get a total."""
+    """A line of prose, or a table under that line.
+
+    A row's keys are its headings. ``is_list`` leaves them out, and ``summed`` columns get a total.
+    """
 
     title: str
     rows: Iterable[Row | Caption] = ()
@@ -71,7 +74,10 @@ class Total(dict[str, Any]):
 
 
 def table(title: str, rows: Iterable[Row | Caption], *always: str, **more: Any) -> list[Section]:
-    """Nothing if there are no rows. A column that is empty in every row is left out, unless named."""
+    """Returns a table, or nothing if it has no rows.
+
+    A column that is always empty is left out, unless named.
+    """
     every = list(rows)
     cells = [row for row in every if not isinstance(row, Caption)]
     names = dict.fromkeys(name for row in cells for name in row)
@@ -80,12 +86,13 @@ def table(title: str, rows: Iterable[Row | Caption], *always: str, **more: Any) 
 
 
 def facts(title: str, pairs: Iterable[tuple[str, object]], tone: Tone = "") -> list[Section]:
+    """Returns a list of names and values, less the values that are None."""
     rows = ({"name": name, "value": value} for name, value in pairs if value is not None)
     return table(title, rows, is_list=True, tone=tone)
 
 
 def printable(text: str) -> str:
-    """Control characters from a user's file are shown as escapes, and never reach a terminal or a sheet."""
+    """Escapes control characters, so that those of a user's file never reach a terminal or a sheet."""
     return _UNSAFE.sub(lambda unsafe: unsafe[0].encode("unicode_escape").decode(), text)
 
 
@@ -94,6 +101,7 @@ def is_figure(value: object) -> bool:
 
 
 def cell_text(value: object, lang: Language) -> str:
+    """Writes a cell in a language, safe to print."""
     return "-" if value is None else printable(translated(worded(value), lang))
 
 

@@ -47,6 +47,7 @@ def alternatives(group: GroupStatement) -> Iterator[tuple[str, Decimal]]:
 
 
 def narrowing(group: GroupStatement) -> Iterator[Section]:
+    """Yields a remark if the rows that are shown do not add up to the group's total."""
     if sum(one["total"] for one in group["instruments"]) != group["total"]:
         yield Section(_("Only some instruments are shown. The group's total is for all of them."))
 
@@ -112,7 +113,7 @@ def windows(doc: Statement) -> list[Section]:
 
 
 def weak_windows(doc: Statement, group: GroupStatement, *, every: bool) -> list[Section]:
-    """Narrow enough for a terminal: those not met or in doubt, under their instruments."""
+    """Returns the windows that are not met or are in doubt, in a table narrow enough for a terminal."""
     chosen = [window for window in group["windows"] if every or not window["met"] or window["doubts"]]
     rows: list[Row | Caption] = []
     for k in sorted({window["instrument"] for window in chosen}):

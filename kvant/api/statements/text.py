@@ -20,7 +20,7 @@ def as_text(
     cut: bool = False,
     colour: bool = False,
 ) -> str:
-    """Without a width nothing is wrapped, so a line can be searched.
+    """Lays sections out as text. Without a width nothing is wrapped, so a line can be searched.
 
     With ``cut``, a table's row keeps to one line. A figure is never wrapped or cut.
     """
@@ -88,7 +88,10 @@ def _table(section: Section, lang: Language, width: int | None, *, cut: bool) ->
 def _widths(
     headings: list[str], columns: list[tuple[str, ...]], to_right: list[bool], width: int | None, cut: bool
 ) -> list[int]:
-    """Headings fold first, then prose. Figures stay whole, and so do codes unless it must ``cut``."""
+    """Returns the columns' widths.
+
+    Headings fold first, then prose. Figures stay whole, and so do codes unless it must ``cut``.
+    """
     longest = [max(map(len, column)) for column in columns]
     widths = [max(len(heading), n, 1) for heading, n in zip(headings, longest, strict=True)]
     if width is None:

@@ -103,7 +103,7 @@ class _Page:
         self.sheet.oddFooter.right.text = "&A, &P / &N"
 
     def add(self, values: Iterable[object], style: str = "", to_right: Iterable[bool] = ()) -> None:
-        """Only the cells that have a side in ``to_right`` are wrapped."""
+        """Adds a row. Only the cells that have a side in ``to_right`` are wrapped."""
         self.count += 1
         sides = dict(enumerate(to_right))
         self.sheet.append(self._cell(value, style, sides.get(n)) for n, value in enumerate(values))
@@ -111,7 +111,7 @@ class _Page:
     def add_wrapped(
         self, cells: Sequence[object], style: str, to_right: list[bool], *, merge: bool = False
     ) -> None:
-        """With ``merge`` the last cell runs to the edge. Its row would not grow by itself."""
+        """Adds a row that is tall enough for its text. With ``merge`` its last cell runs to the edge."""
         line, rooms = self.count + 1, self.widths[: len(cells)]
         if merge:
             rooms[-1] = sum(self.widths[len(cells) - 1 :])
@@ -124,7 +124,10 @@ class _Page:
         self.add(cells, style, to_right)
 
     def _cell(self, value: Any, style: str, to_right: bool | None) -> Any:
-        """Styling is slow, and a cell is written at once: so one cell of each style serves them all."""
+        """Returns a styled cell.
+
+        Styling is slow, and a cell is written at once, so one of each style serves all.
+        """
         kind = str if isinstance(value, str) else type(value)
         if kind is str:
             value = printable(translated(value, self.lang))[:_LONGEST_CELL]
@@ -174,7 +177,7 @@ def _table(book: Workbook, section: Section, lang: Language) -> None:
     sample = list(islice(rows, _SAMPLED_ROWS))
 
     def width(name: str) -> int:
-        """With room for a filter's button, and for a total."""
+        """Returns a column's width, with room for a filter's button and for a total."""
         longest_word = max(map(len, cell_text(name, lang).split()))
         cells = max(len(cell_text(row.get(name), lang)) for row in sample)
         total = 16 if name in section.summed else 0

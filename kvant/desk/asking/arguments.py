@@ -18,12 +18,12 @@ When = str | datetime.date
 
 @frozen
 class Arguments:
-    """``dashes`` go before a name in an error, as they do before an option."""
+    """Parses a question's arguments. ``dashes`` go before a name in an error, as they do before an option."""
 
     dashes: str = ""
 
     def moment(self, name: str, value: When) -> int:
-        """A time alone is today's, and a ``datetime`` without a zone is Moscow's."""
+        """Parses a moment. A time alone is today's, and a ``datetime`` without a zone is Moscow's."""
         text = value.isoformat() if isinstance(value, datetime.date) else str(value).strip()
         if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
             text = f"{clock.date_of(clock.now())}T{text}"
@@ -43,7 +43,7 @@ class Arguments:
         return argument(f"{self.dashes}month", clock.parse_month, str(value))
 
     def moment_or_date(self, at: When | None, date: When | None) -> tuple[int | None, datetime.date | None]:
-        """A date may go with a time alone."""
+        """Parses ``at`` and ``date``, of which only one may be given, unless ``at`` is a time alone."""
         if at is not None and date is not None:
             if not re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(at).strip()):
                 raise InputError(_("give {dashes}at or {dashes}date, not both", dashes=self.dashes))

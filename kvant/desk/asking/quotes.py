@@ -12,6 +12,7 @@ _COLUMNS = ("symbol", "side", "price", "quantity")
 
 
 def quotes_of(records: object, source: str) -> list[Quote]:
+    """Parses orders that are given as records. ``source`` names them in an error."""
     if not isinstance(records, list) or not all(isinstance(record, Mapping) for record in records):
         raise InputError(_("quotes: must be a list of objects with symbol, side, price and quantity"), source)
     rows = [[record.get(column) for column in _COLUMNS] for record in records]

@@ -31,7 +31,7 @@ _FIRST_ORDER = 2_030_000_000_000_000_001
 
 
 def write_demo(root: Path, programme: Programme, month: date) -> int:
-    """Returns the moment at which its ``quotes.csv`` can be checked."""
+    """Writes a synthetic month, and returns the moment at which its ``quotes.csv`` can be checked."""
     is_repo, label = not programme.has_contracts, root / "README.md"
     is_ours = label.is_file() and label.read_bytes() == _LABEL.encode()
     if root.exists() and not is_ours and (not root.is_dir() or any(root.iterdir())):
@@ -89,7 +89,10 @@ class _SyntheticDesk:
         self._rested: list[tuple[int, int, str, str, str, str, int]] = []
 
     def quote(self, due: Obligations, account: str) -> None:
-        """Most windows go well, some are patchy, and a few lose one slot. One instrument is often unlucky."""
+        """Places a window's orders.
+
+        Most windows go well, some are patchy, and a few lose one slot. One instrument is often unlucky.
+        """
         chance, window = self._chance, due.window
         unlucky = (window.k, window.q) == (3, 2) or account == _MAKERS[-1]
         lost_slot = (

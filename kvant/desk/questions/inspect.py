@@ -31,7 +31,7 @@ from kvant.feeds.tables import Table
 def inspect(
     folder: Folder, runner: Runner, programme: ProgrammeFile | None, choice: Choice, month: date | None
 ) -> Inspection:
-    """A damaged file does not hide the others."""
+    """Says what each file is, and what a month lacks. A damaged file does not hide the others."""
     rows: list[FileRow] = []
     errors: list[str] = []
     logs: list[LogFile] = []

@@ -24,7 +24,10 @@ from kvant.engine.rewards.rated_day import day_rebate
 
 
 def plan(setup: Setup, month: date, share: Decimal, fees: Decimal) -> Plan:
-    """``fees`` are each instrument's for the month, and are spread evenly over its windows."""
+    """Works out a month's pay if every slot is quoted for ``share`` per cent of its time.
+
+    ``fees`` are each instrument's for the month, and are spread evenly over its windows.
+    """
     programme, market = setup.programme, setup.market
     every = month_schedule(programme, market, month, setup.instruments, [""])
     # A later series may not be listed yet, and with no listing at all every rank is taken as listed.

@@ -17,7 +17,7 @@ def programmes(files: Iterable[ProgrammeFile]) -> Programmes:
 
 
 def show(programme: Programme) -> ProgrammeDetail:
-    """Of a later edition, only the figures that it changes."""
+    """Returns a programme's settings and figures; of a later edition, only the figures that it changes."""
     file = programme.file
     rows: list[Figure] = []
     before: dict[str, tuple[str, str]] = {}
@@ -59,7 +59,7 @@ def show(programme: Programme) -> ProgrammeDetail:
 
 
 def diff(old: ProgrammeFile, old_day: date | None, new: ProgrammeFile, new_day: date | None) -> ProgrammeDiff:
-    """Between the editions in force on the dates; without a date, the last."""
+    """Returns the figures that differ between the editions in force on two dates; by default the last."""
     one, other = _flat(old, old_day), _flat(new, new_day)
     if old_day is None and new_day is None:
         for flat, file in ((one, old), (other, new)):

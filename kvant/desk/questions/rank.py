@@ -30,6 +30,7 @@ def rank(scored: Scored) -> Ranking:
 
 
 def provisional(account: str, makers: Sequence[Maker]) -> Provisional | None:
+    """Returns a maker's standing on the days so far, or None once the month is over."""
     maker = next(maker for maker in ranked(makers, provisional=True) if maker.account == account)
     if maker.is_final:
         return None

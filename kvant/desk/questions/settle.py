@@ -46,6 +46,7 @@ def miss_row(key: CounterKey, count: MissCount, *, voided: bool) -> MissRow:
 
 
 def other_reading(earnings: Earnings) -> OtherReading | None:
+    """Returns the total under the other reading of fixed pay, if that differs."""
     other = earnings.other_fixed_pay()
     other_total = total(earnings.pay(fixed_pay=other))
     return None if other_total == total(earnings.pay()) else {"fixed_pay": other, "total": other_total}

@@ -28,7 +28,7 @@ _moment = lru_cache(maxsize=4096)(Moment)
 
 
 def spreads(setup: Setup, *, at: int | None = None, day: date | None = None) -> Spreads:
-    """At a moment, or else on a date: today by default, and the next one with something due if need be."""
+    """Returns what is due at a moment, or else on a date: today, or the next date with something due."""
     if at is None:
         day, windows, of_day = _next_due(setup, day or clock.date_of(clock.now()))
         dues, findings = work_out(setup, windows)

@@ -35,6 +35,7 @@ from kvant.engine.rewards.reward import Outlook, WindowLoss
 
 
 def status(so_far: SoFar, silence_ns: int, *, timeline: bool = False) -> Status:
+    """Returns where the desk stands. A log with no event for ``silence_ns`` is called silent."""
     month, setup, at = so_far.month, so_far.month.setup, so_far.month.until_ns
     cards = [card for card in so_far.cards if month.is_asked(card.group)]
     today = [one for one in so_far.today if month.is_asked(one.group)]

@@ -11,7 +11,10 @@ from kvant.engine.rewards.reward import Outcome
 
 
 def what_if(month: Month, change: QuoteChange) -> WhatIfResult:
-    """The trades stay as they were, though tighter or larger quotes would have drawn others."""
+    """Settles a month twice, as it was and with the quotes changed.
+
+    The trades stay as they were, though tighter or larger quotes would have drawn others.
+    """
     changed = [group.name for group in month.groups if month.is_asked(group.name)]
     if month.reward.makers_compete and len(changed) > 1 and not month.setup.choice.accounts:
         raise InputError(_("makers compete, so say whose quotes change: --account CODE"), subject="account")

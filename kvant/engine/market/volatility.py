@@ -29,7 +29,7 @@ class Period:
 
 @lru_cache(maxsize=256)
 def periods(settlements: tuple[tuple[date, int], ...], terms: Volatility) -> list[Period]:
-    """There are none while a setting is missing."""
+    """Returns the periods of high volatility in a contract's settlements; none while a setting is missing."""
     if terms.window is None or terms.threshold is None or terms.spread_factor is None:
         return []
     days = [day for day, _ in settlements]
@@ -48,7 +48,10 @@ def periods(settlements: tuple[tuple[date, int], ...], terms: Volatility) -> lis
 
 
 def _sigmas(prices: Sequence[int], window: int) -> list[Fraction | None]:
-    """In percent. The variance is exact and its root has 60 digits, so a tie is seen as a tie."""
+    """Returns each day's deviation of returns, in per cent.
+
+    The variance is exact and its root has 60 digits, so a tie is seen as a tie.
+    """
     returns = [Fraction(100 * (new - old), old) if old else None for old, new in pairwise(prices)]
     sigmas: list[Fraction | None] = []
     for end in range(len(prices)):

@@ -47,7 +47,10 @@ OF_OPTIONS = {
 
 
 def imply_settings(trees: Sequence[Tree], settings: dict[str, Setting]) -> None:
-    """Adds them to the settings and to each edition. The editions have not been checked yet."""
+    """Adds the settings that a file implies without naming them, to ``settings`` and to each edition.
+
+    The editions have not been checked yet.
+    """
     quotings = [tree.get("quoting", {}) for tree in trees]
     tables = [tree["instruments"] for tree in trees if isinstance(tree.get("instruments"), dict)]
     keys = {key for table in tables for one in table.values() if isinstance(one, dict) for key in one}

@@ -29,13 +29,14 @@ class BadKey(ValueError):
 
 
 def require(holds: object, key: str, cause: str) -> None:
+    """Raises ``BadKey`` unless a condition holds."""
     if not holds:
         raise BadKey(key, cause)
 
 
 @frozen
 class Hours:
-    """Nanoseconds after midnight, half-open."""
+    """The hours of a quantum, in nanoseconds after midnight, half-open."""
 
     start_ns: int
     end_ns: int
@@ -43,7 +44,10 @@ class Hours:
 
 @frozen(kw_only=True)
 class Quantum:
-    """A key whose metadata names a ``limit`` chooses that module of ``kvant.engine.obligations.limits``."""
+    """What is due in one quantum.
+
+    A key whose metadata names a ``limit`` chooses that module of ``kvant.engine.obligations.limits``.
+    """
 
     clause: Text = _UNSAID
     hours: Hours
@@ -66,7 +70,7 @@ class Quantum:
 
     @cached_property
     def limit_keys(self) -> "list[Attribute[Any]]":
-        """Those that it gives."""
+        """The keys of a limit that it gives."""
         return [key for key in fields(Quantum) if key.metadata and getattr(self, key.name) != key.default]
 
     @property
@@ -84,6 +88,8 @@ class Quantum:
 
 @frozen(kw_only=True)
 class Rung:
+    """One row of a ladder: its distance from the central strike, and its size."""
+
     offset: Decimal
     size: Positive
 
@@ -107,6 +113,8 @@ class FixedPay:
 
 @frozen(kw_only=True)
 class Volatility:
+    """When a period of high volatility begins, and how it eases the limit and the size."""
+
     clause: Text = _UNSAID
     quanta: tuple[Positive, ...]
     window: Positive | None = None
@@ -123,6 +131,8 @@ class Volatility:
 
 @frozen(kw_only=True)
 class Instrument:
+    """A product within a programme: its contracts, its quanta and its pay."""
+
     name: Text = _UNSAID
     clause: Text = _UNSAID
     asset: str | None = None
@@ -201,7 +211,7 @@ class Instrument:
         )
 
     def ladder(self) -> list[tuple[str, Rung]]:
-        """Puts mirror calls unless they are given."""
+        """Returns the rungs of the calls and the puts. Puts mirror calls unless they are given."""
         mirrored = tuple(Rung(offset=0 - rung.offset, size=rung.size) for rung in self.calls)
         puts = mirrored if self.puts is None else self.puts
         return [("call", rung) for rung in self.calls] + [("put", rung) for rung in puts]
@@ -215,6 +225,8 @@ class Instrument:
 
 @frozen(kw_only=True)
 class Quoting:
+    """The readings that decide what is due, and at what limit."""
+
     clause: Text = _UNSAID
     floor: Literal["underlying", "absolute"] = "underlying"
     expiry_day: Literal["quote", "roll"] = "quote"
@@ -227,6 +239,8 @@ class Quoting:
 
 @frozen(kw_only=True)
 class Misses:
+    """How misses are counted, and what too many of them void."""
+
     clause: Text = _UNSAID
     count: Literal["date", "window"]
     voids: Literal["quantum", "instrument"]
@@ -235,6 +249,8 @@ class Misses:
 
 @frozen(kw_only=True)
 class Pool:
+    """The instruments over whose windows fixed pay is averaged."""
+
     clause: Text = _UNSAID
     instruments: tuple[Positive, ...]
     divisor: Positive = Positive(1)
@@ -242,6 +258,8 @@ class Pool:
 
 @frozen(kw_only=True)
 class Cap:
+    """The most that some instruments are paid in a month, in roubles."""
+
     clause: Text = _UNSAID
     amount: Amount
     instruments: tuple[Positive, ...]
@@ -250,6 +268,8 @@ class Cap:
 
 @frozen(kw_only=True)
 class Pay:
+    """The terms of pay that hold for all instruments."""
+
     clause: Text = _UNSAID
     rebate_rate: Amount | None = None
     fixed_pay: Literal["pooled", "per_instrument"] = "pooled"
@@ -259,6 +279,8 @@ class Pay:
 
 @frozen(kw_only=True)
 class Rating:
+    """The weights, thresholds and prizes of a repo rating."""
+
     clause: Text = _UNSAID
     volume_weight: Amount
     time_weight: Amount

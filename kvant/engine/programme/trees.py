@@ -14,6 +14,7 @@ _DEEPEST = 12
 
 
 def check_depth(value: object, key: str) -> None:
+    """Refuses tables and lists that are nested too deeply."""
     if key.count(".") > _DEEPEST:
         raise BadKey(key[1:], _("is nested too deeply"))
     if isinstance(value, dict):
@@ -25,7 +26,7 @@ def check_depth(value: object, key: str) -> None:
 
 
 def editions_as_written(base: Tree, changes: object) -> list[Tree]:
-    """Each edition changes the one before it."""
+    """Returns each edition whole. As written, it has only its changes to the one before."""
     if not isinstance(changes, list) or not all(isinstance(change, dict) for change in changes):
         raise BadKey("editions", _("must be tables, each headed [[editions]]"))
     written = [base]
@@ -37,7 +38,7 @@ def editions_as_written(base: Tree, changes: object) -> list[Tree]:
 
 
 def with_shared_quanta(tree: Tree) -> Tree:
-    """Instruments without quanta of their own get the programme's; withdrawn ones are dropped."""
+    """Gives the programme's quanta to instruments that have none, and drops those that are withdrawn."""
     tree = dict(tree)
     shared = tree.pop("quanta", None)
     if isinstance(tree.get("instruments"), dict):
@@ -73,6 +74,7 @@ def fill(value: Any, values: Mapping[str, str | None], key: str, used: dict[str,
 
 
 def leave_out(tree: Tree, unset: list[list[str]]) -> dict[int, str]:
+    """Removes the instruments that need an unset figure, and returns their assets by k."""
     assets = {}
     needy = {path[1] for path in unset if path[0] == "instruments" and path[2:3] and path[2] not in _OPTIONAL}
     for k in needy:

@@ -44,7 +44,7 @@ class Books:
         self.sides = np.concatenate([self.sides, more])
 
     def make_room(self, side: int) -> None:
-        """For one more order on a side: a larger table of orders, or a larger place for its levels."""
+        """Makes room for one more order on a side: a larger table of orders, or more place for its levels."""
         if 4 * self.resting >= len(self.orders):
             old, self.orders = (
                 self.orders,
@@ -81,7 +81,10 @@ class Books:
 
 
 class Replay:
-    """With ``trace`` every gap is kept; with ``weigh`` the effective spread is tallied too."""
+    """Tallies obligations as events go through the books.
+
+    With ``trace`` every gap is kept; with ``weigh`` the effective spread is tallied too.
+    """
 
     def __init__(
         self,
@@ -111,7 +114,10 @@ class Replay:
         self._gaps = [self._gap_buffer[:0]]
 
     def feed(self, events: Events, session: Ints | None = None) -> None:
-        """``session`` numbers each event's session, 0 if unknown; a new one empties the books."""
+        """Applies a batch of events.
+
+        ``session`` numbers each event's session, 0 if unknown; a new one empties the books.
+        """
         start = 0
         if session is not None and len(session):
             highest = np.maximum.accumulate(np.append(self.books.session, session))

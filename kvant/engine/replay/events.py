@@ -34,7 +34,10 @@ class Cause(IntEnum):
         return self.name.lower()
 
     def describe(self, detail: int = 0) -> str:
-        """``detail`` is the ticks too wide, or the lots short: positive on the bid, negative on the ask."""
+        """Words the cause.
+
+        ``detail`` is the ticks too wide, or the lots short: positive on the bid, negative on the ask.
+        """
         if self is Cause.TOO_WIDE and detail:
             return ngettext("too wide by {n:,} tick", "too wide by {n:,} ticks", detail)
         if self is Cause.SHORT_SIZE and detail > 0:

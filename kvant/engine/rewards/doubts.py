@@ -31,7 +31,10 @@ class Effect(Flag):
 
 @frozen
 class Doubt:
-    """The finding has the evidence. ``keys`` are contracts, and None is all of the group's."""
+    """A finding, with the books and the time that it touches.
+
+    The finding has the evidence. ``keys`` are contracts, and None is all of the group's.
+    """
 
     finding: Finding
     group: str
@@ -44,6 +47,8 @@ class Doubt:
 
 
 class Doubts:
+    """Doubts, looked up by the window that they touch."""
+
     def __init__(self, doubts: Iterable[Doubt]) -> None:
         self.findings: list[Finding] = []
         self._by_book: dict[tuple[str, str | None], list[Doubt]] = defaultdict(list)
@@ -80,7 +85,7 @@ class Doubts:
         return evolve(due, rows=np.concatenate(pieces))
 
     def _on_contracts(self, group: str, due: Obligations) -> Iterable[tuple[int, Doubt]]:
-        """Each with the position of a contract that it touches in the window."""
+        """Yields each doubt on a window with the position of a contract that it touches."""
         window = due.window
         for contract in set(due.rows["contract"].tolist()) if self._by_book else ():
             key = due.expiry.contracts[contract].key if contract >= 0 else NO_CONTRACT

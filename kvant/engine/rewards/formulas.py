@@ -30,6 +30,7 @@ def share_quoted(window: Window, *, tmm: int, topt: int) -> Term[Fraction]:
 
 
 def indicator(window: Window, *, share: Fraction) -> Term[Fraction]:
+    """Returns I: -1 below the minimum share of time, and from 0 at the minimum to 1 at the full mark."""
     terms = window.quantum
     minimum, full = percent(terms.minimum or ZERO), percent(terms.full or ZERO)
     if share >= full:
@@ -54,6 +55,7 @@ def weakest_time(score: Score) -> Term[Fraction]:
 
 
 def strike_gate(window: Window, *, tmst: Fraction) -> Term[int]:
+    """Returns L: 1 if the weakest slot was quoted for its minimum share, and otherwise 0."""
     least = window.quantum.strike_minimum
     how = _("1 if Tmst / Ts is at least {least}%", least=least)
     return Term("L", int(tmst / window.length_ns >= percent(least or ZERO)), how, window.edition.pay.clause)
@@ -71,11 +73,13 @@ def active_fee(window: Window, *, fee: Fraction) -> Term[Fraction]:
 
 
 def rebate_base(window: Window, *, fee: Fraction, i: Fraction, gate: int) -> Term[Fraction]:
+    """Returns the roubles of which the rebate is a share."""
     how = _("fee · (I + 1) · L, unless the month is voided")
     return Term(_("rebate base"), fee * (i + 1) * gate, how, window.edition.pay.clause, "money")
 
 
 def options_fixed_term(clause: FixedPay, *, i: Fraction, gate: int) -> Term[Fraction]:
+    """Returns an option window's fixed pay in roubles, before it is divided by the pool's windows."""
     s1, s2 = Fraction(clause.s1 or 0), Fraction(clause.s2 or 0)
     return _fixed_term(
         (max(Fraction(0), i) * (s2 - s1) + s1) * gate, "(max(0, I) · (S2 - S1) + S1) · L", clause
@@ -83,6 +87,7 @@ def options_fixed_term(clause: FixedPay, *, i: Fraction, gate: int) -> Term[Frac
 
 
 def futures_fixed_term(clause: FixedPay, *, i: Fraction) -> Term[Fraction]:
+    """Returns a future window's fixed pay in roubles, before it is divided by the pool's windows."""
     s1, s2 = Fraction(clause.s1 or 0), Fraction(clause.s2 or 0)
     return _fixed_term(max(Fraction(0), i * (s2 - s1) + s1), "max(0, I · (S2 - S1) + S1)", clause)
 

@@ -17,7 +17,10 @@ from kvant.engine.rewards.scores import Score, Trading
 
 @frozen(kw_only=True)
 class Day:
-    """``kv`` and ``rating`` are None where the market's volume is needed and unknown."""
+    """A maker's day in one symbol, rated.
+
+    ``kv`` and ``rating`` are None where the market's volume is needed and unknown.
+    """
 
     score: Score
     grade: Grade

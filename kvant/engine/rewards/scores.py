@@ -33,7 +33,10 @@ class Trading:
 
 @frozen(eq=False)
 class Score:
-    """``tallies`` has a row for each slot, from the window's start up to ``until_ns``."""
+    """A window as one group quoted and traded it.
+
+    ``tallies`` has a row for each slot, from the window's start up to ``until_ns``.
+    """
 
     due: Obligations
     tallies: Ints

@@ -27,7 +27,10 @@ Rows = NDArray[np.void]
 
 
 class Trades:
-    """With a ``lean`` of -1 every doubtful trade goes against the desk, and with 1 for it."""
+    """The desk's trades, looked up by time and account.
+
+    With a ``lean`` of -1 every doubtful trade goes against the desk, and with 1 for it.
+    """
 
     def __init__(
         self,
@@ -96,6 +99,7 @@ class Trades:
 
 
 def fees(rows: Rows) -> Fraction:
+    """Returns the sum of some trades' fees, in roubles."""
     return Fraction(sum(rows["fee"].tolist()), SCALE)
 
 

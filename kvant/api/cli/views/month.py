@@ -136,7 +136,7 @@ def plan(doc: Plan) -> Iterator[Section]:
 
 
 def _duties(doc: Plan) -> Iterator[Section]:
-    """A sentence that holds for all instruments, or for all quanta of one, is said once."""
+    """Yields what is due in words. What holds for all instruments, or all quanta of one, is said once."""
     everywhere = _common(doc["due"]) if len({due["instrument"] for due in doc["due"]}) > 1 else []
     if everywhere:
         yield Section(_("On every instrument: {duty}", duty=joined(" ", everywhere)))

@@ -27,7 +27,7 @@ _MOST_SPANS = 3
 
 
 def grouped(rows: Iterable[R], fields: str) -> list[list[R]]:
-    """In the order of their first rows."""
+    """Groups the rows that agree in some fields, in the order of their first rows."""
     groups: dict[object, list[R]] = {}
     key = itemgetter(*fields.split())
     for row in rows:
@@ -40,6 +40,7 @@ def slot_words(row: SpreadRow) -> str:
 
 
 def slot_cells(row: SpreadRow) -> Row:
+    """Returns the cells that every table of slots begins with."""
     return {
         _("Slot"): None if row["offset"] is None else slot_words(row),
         _("Symbol"): row["symbol"],
@@ -49,13 +50,13 @@ def slot_cells(row: SpreadRow) -> Row:
 
 
 def why_empty(doc: Result) -> str:
-    """No rows may also mean that the data cannot say what is due."""
+    """Says why a document has no rows: nothing is due, or the data cannot say what is."""
     is_certain = any(note["code"] == "nothing_due" for note in doc["warnings"])
     return _("nothing is due") if is_certain else _("the data does not show what is due")
 
 
 def problems(rows: Iterable[Mapping[str, Any]]) -> Iterator[Section]:
-    """Each kind once. Those that differ only in their symbols, figures or dates are of one kind."""
+    """Yields a line for each kind of problem. Those that differ only in symbols, figures or dates are one."""
     kinds: dict[str, list[str]] = {}
     for problem in filter(None, (row["problem"] for row in rows)):
         kinds.setdefault(re.sub(r"\S*\d\S*|\b[A-Z]+\b", "", problem), []).append(problem)

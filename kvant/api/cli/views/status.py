@@ -63,6 +63,7 @@ def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[S
 
 
 def everything(doc: Status) -> Iterator[Section]:
+    """Yields the whole status, however many screens it takes."""
     yield from _headline(doc)
     yield from _month(doc, len(doc["groups"]))
     yield from table(_("Slots, the worst first"), _slots(doc, _worst_first(doc), is_whole=True), "Limit")
@@ -182,7 +183,10 @@ def _money_at_stake(window: RunningWindow) -> Decimal:
 
 
 def _worst_first(doc: Status) -> Ranked:
-    """Windows that fail now come first, by what is at stake, since those can still be mended."""
+    """Returns the windows with their slots.
+
+    Those that fail now come first, since they can still be mended.
+    """
     ranked: Ranked = []
     slots = {_window_key(rows[0]): rows for rows in grouped(doc["rows"], " ".join(_WINDOW))}
     for window in sorted(
@@ -195,7 +199,7 @@ def _worst_first(doc: Status) -> Ranked:
 
 
 def _slots(doc: Status, windows: Ranked, *, is_whole: bool = False) -> Iterator[Row | Caption]:
-    """Repo prices no window, and its makers have one slot each."""
+    """Yields the slots under a line for each window. Repo prices no window, so it has no such lines."""
     for window, rows in windows:
         is_repo = window["best_i"] is None
         if not is_repo:
