@@ -1,10 +1,10 @@
 """A layout: the columns by which a table is recognised, and the reader that takes it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatch
 from functools import lru_cache
 
-from attrs import frozen
+from attrs import field, frozen
 
 from kvant.common.findings import Finding
 from kvant.common.units import Flags, Ints
@@ -51,6 +51,10 @@ class Layout:
     uses_name: bool = False
     terms: str = ""
     files: str = "*"
+    #: Our name for each column of a mapping.
+    our_names: Mapping[str, str] = field(factory=dict, eq=False)
+    #: Its source writes decimal commas without quotes, even where commas part the cells.
+    has_bare_commas: bool = False
 
     def bind(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each column that the header has. ``OrderId`` and ``Repl Act`` are found too."""

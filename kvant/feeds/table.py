@@ -15,6 +15,7 @@ from kvant.feeds.containers.frame import Frame
 from kvant.feeds.containers.margins import without_last_total, without_margins
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.containers.text import Spelling
+from kvant.feeds.containers.unheaded import without_unheaded
 from kvant.feeds.formats import fix
 from kvant.feeds.layout import MARKET, ORDERS, Layout
 from kvant.feeds.parts.part import NextState, Part
@@ -146,6 +147,8 @@ class Table:
             key = next(iter(layout.bind(self.header.names)))
             first_line = 1 + (self.header.line + 1 if delimiter or self.sheet else 0)
             frame = without_margins(frame, key, first_line, has_zone=bool(layout.terms))
+        frame, doubts = without_unheaded(frame)
+        yield from doubts
         frame = frame.where(layout.keeps(frame)) if layout.keeps else frame
         if len(frame):
             yield from layout.read(frame)

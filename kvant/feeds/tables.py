@@ -164,7 +164,8 @@ def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
 
 
 def _wanted(layouts: Sequence[Layout]) -> set[str]:
-    return {"detail"}.union(*(layout.gists() for layout in layouts))
+    """Returns the gists of all the headings whose cells are kept from a reply."""
+    return {"detail", ""}.union(*(layout.gists() for layout in layouts))
 
 
 def _in_reply(

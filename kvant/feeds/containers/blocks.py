@@ -13,6 +13,7 @@ from kvant.common.words import _
 from kvant.feeds import capacity
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Frame, cleaned, distinct_cells
+from kvant.feeds.containers.unheaded import unheaded_columns
 
 BATCH_ROWS = 50_000
 
@@ -56,6 +57,7 @@ class Block:
         return list(dict.fromkeys(text for column in columns for text in cleaned(column).values if text))
 
     def frames(self, positions: Mapping[str, int], file: str) -> Iterator[Frame]:
+        positions = {**positions, **unheaded_columns(self.header)}
         for lines, columns in self._batches:
             empty: Coded[object] = Coded(np.zeros(len(lines), dtype=np.int8), [""])
             named = {name: cleaned(columns.get(position, empty)) for name, position in positions.items()}

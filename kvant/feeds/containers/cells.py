@@ -27,6 +27,10 @@ _INVISIBLE = "\0 \t\r\n\u00a0\u202f\ufeff\u200b"
 _CLEAN = re.compile(r"(?:\w[ -~]*+(?<! )(?:\n(?=\w)|\Z))++", re.ASCII)
 _TWO_WAYS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _TOTAL = re.compile(r"((grand |sub-? ?)?totals?|sum|(общий )?итог[ои]?|всего|сумма)([ :(].*)?", re.IGNORECASE)
+#: What a spreadsheet shows in place of a value, in any language: #N/A, #Н/Д, #REF!, #ИМЯ?, #####.
+_ERROR = re.compile(
+    r"#(N/[AD]\b.*|Н/Д|NV|N/B|GETTING_DATA|Error|Ошибка|#{2,}|[¡¿]?[A-ZА-ЯЁ][A-ZА-ЯЁÀ-Ý0-9/_]*[!?])"
+)
 #: Decimal marks, and what a column is when its values show both.
 POINT, COMMA, MIXED = ".", ",", "mixed"
 
@@ -62,6 +66,15 @@ def heading(cell: object) -> str:
 def gist(name: str) -> str:
     """What two spellings of one heading share: "Кол-во" and "кол во", "Счёт" and "Счет"."""
     return re.sub("[_\u2010-\u2014]", "", heading(name)).replace("ё", "е")
+
+
+def is_error(text: str) -> bool:
+    return text.startswith("#") and _ERROR.fullmatch(text) is not None
+
+
+def is_comment(row: Sequence[str]) -> bool:
+    """Whether a row begins with #, and not because its first value is a spreadsheet's error."""
+    return row[0].startswith("#") and not (is_error(row[0].strip()) and any(map(clean, row[1:])))
 
 
 def is_total(text: str) -> bool:

@@ -12,8 +12,10 @@ from kvant.common.errors import InputError, shown
 from kvant.common.words import _, joined, ngettext
 from kvant.feeds import capacity
 from kvant.feeds.containers import cells
+from kvant.feeds.containers.bare_commas import BareCommas
 from kvant.feeds.containers.frame import Coded, Frame, coded
 from kvant.feeds.containers.text import decode, too_long
+from kvant.feeds.containers.unheaded import unheaded_columns
 from kvant.feeds.layout import Layout
 
 DELIMITERS = ",;\t|"
@@ -32,7 +34,7 @@ class Header:
 
 
 def candidates(head: bytes) -> Iterator[Header]:
-    """Every way to read one of the first lines as a header; a title may stand above the real one."""
+    """Yields every way to read one of the first lines as a header; a title may stand above the real one."""
     offset = 0
     for number, line in enumerate(head.split(b"\n", capacity.HEADER_LINES)[: capacity.HEADER_LINES], 1):
         offset += len(line) + 1
@@ -47,14 +49,22 @@ def candidates(head: bytes) -> Iterator[Header]:
 
 
 def split_rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not empty or a comment, with its line."""
-    reader = csv.reader(
-        (line + "\n" for line in text.split("\n")), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
+    """Yields each row that is not empty or a comment, with its line."""
     line = 0
+
+    def lines() -> Iterator[str]:
+        for before, one in enumerate(text.split("\n")):
+            # A quote in a comment must not take in the rows below it.
+            is_comment = one[:1] == "#" and before == line and cells.is_comment(one.split(delimiter))
+            yield "\n" if is_comment else one + "\n"
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for row in reader:
-            if row and (row[0][:1].isalnum() or (not row[0].startswith("#") and any(map(cells.clean, row)))):
+            if reader.line_num > line + 1 and _takes_in_rows(row, delimiter):
+                cause = _("a quote opens here, and takes the rows below it into one cell")
+                raise InputError(cause, file, line + 1, "damaged_file")
+            if row and (row[0][:1].isalnum() or (not cells.is_comment(row) and any(map(cells.clean, row)))):
                 yield line + 1, row
             line = reader.line_num
     except csv.Error as error:
@@ -62,6 +72,11 @@ def split_rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, list
             raise too_long(file, line + 1) from None
         cause = _("is not valid CSV, or is cut short inside quotes ({detail})", detail=str(error))
         raise InputError(cause, file, line + 1, "damaged_file") from None
+
+
+def _takes_in_rows(row: Sequence[str], delimiter: str) -> bool:
+    """Whether a cell has a line break, and after it as many delimiters as a whole row has."""
+    return any(cell.partition("\n")[2].count(delimiter) >= max(2, len(row) - 1) for cell in row)
 
 
 def frame_of(
@@ -72,7 +87,7 @@ def frame_of(
 
 
 def frames(data: bytes | bytearray, header: Header, layout: Layout, file: str) -> tuple[Iterator[Frame], int]:
-    """The block's frames, with lines counted from its start, and how many lines it has."""
+    """Returns a block's frames, with lines counted from its start, and how many lines it has."""
     unfinished = not data.endswith(b"\n")
     if len(data) >= SCAN_FROM_BYTES and not unfinished and (scanned := _scanned(data, header, layout, file)):
         return iter(scanned[:1]), scanned[1]
@@ -80,7 +95,7 @@ def frames(data: bytes | bytearray, header: Header, layout: Layout, file: str) -
 
 
 def _scanned(data: bytes | bytearray, header: Header, layout: Layout, file: str) -> tuple[Frame, int] | None:
-    positions = layout.bind(header.names)
+    positions = layout.bind(header.names) | unheaded_columns(header.names)
     moments, integers = layout.moments.split(), layout.integers.split()
     # A typed column is also what makes the scanner decline a repeated header.
     if sys.byteorder != "little" or not positions.keys() & {*moments, *integers}:
@@ -95,17 +110,23 @@ def _scanned(data: bytes | bytearray, header: Header, layout: Layout, file: str)
     if (scanned := scanner.scan(data, header.delimiter, kinds)) is None:
         return None
     columns, lines, count = scanned
+    last = columns.get(len(header.names) - 1)
+    if not header.names[-1] and isinstance(last, Coded) and any(last.values):
+        return None  # The cells may have shifted.
     return Frame(file=file, lines=lines, columns={name: columns[at] for name, at in positions.items()}), count
 
 
 def _plain(data: bytes | bytearray, header: Header, layout: Layout, file: str) -> Iterator[Frame]:
     check_line_lengths(data, file)
-    positions, width = layout.bind(header.names), len(header.names)
+    positions = layout.bind(header.names) | unheaded_columns(header.names)
+    width, commas = len(header.names), BareCommas(header.names, layout)
     cut_line = None if data.endswith(b"\n") else data.count(b"\n") + 1
     first = min(positions.values())
     rows: list[list[str]] = []
     lines: list[int] = []
     for line, row in split_rows(decode(data), header.delimiter, file):
+        if header.delimiter == "," and (len(row) > width or any(row[commas.named :])):
+            row = _rejoined(row, commas, layout, file, line)
         if len(row) != width:
             row = _fitted(row, header, layout, file, line, is_cut=line == cut_line)
         if not row[first][:1].isdigit() and all(map(eq, map(cells.heading, row), header.names)):
@@ -131,10 +152,27 @@ def check_line_lengths(data: bytes | bytearray, file: str) -> None:
         at = line_end + 1
 
 
+def _rejoined(row: list[str], commas: BareCommas, layout: Layout, file: str, line: int) -> list[str]:
+    """Puts together the numbers that decimal commas have split in a row that is too long, or refuses it."""
+    if layout.has_bare_commas:
+        readings = commas.readings(row)
+        if len(readings) < 2:
+            return readings[0] if readings else row
+    elif any(row[commas.width :]):
+        return row  # It is refused for its width.
+    elif not (layout.is_own or layout.terms) or not commas.may_be_split(row):
+        return row
+    cause = _(
+        "the row has more cells than the header has names, and it is not certain which number is split; "
+        "a decimal comma needs quotes, or semicolons between the cells"
+    )
+    raise InputError(cause, file, line)
+
+
 def _fitted(
     row: list[str], header: Header, layout: Layout, file: str, line: int, *, is_cut: bool
 ) -> list[str]:
-    """A row of the wrong width, if all that is missing or extra is surely nothing."""
+    """Fits a row to the header's width if all that is missing or extra is surely nothing, or refuses it."""
     width = len(header.names)
     absent = set(header.names[len(row) :]) - {""}
     if len(row) > width and not any(map(cells.clean, row[width:])):
@@ -155,7 +193,7 @@ def _fitted(
 
 
 def _check_last_cell(frame: Frame, name: str) -> None:
-    """With no line break after it, a last cell that is only the start of its column's others was cut."""
+    """Refuses a last cell with no line break after it, if it is only the start of its column's others."""
     column = frame.columns.get(name)
     if not isinstance(column, Coded) or name not in ("account", "client_code", "negotiated"):
         return

@@ -16,7 +16,7 @@ from attrs import evolve, field, frozen
 from numpy.typing import DTypeLike, NDArray
 
 from kvant.common import clock
-from kvant.common.errors import InputError
+from kvant.common.errors import InputError, shown
 from kvant.common.units import BLANK, Codes, Flags, Ints
 from kvant.common.words import _, joined
 from kvant.feeds import capacity
@@ -133,6 +133,8 @@ class Frame:
             try:
                 if not text and blank is REQUIRED:
                     raise ValueError(_("is empty"))
+                if cells.is_error(text):
+                    raise ValueError(_("{text} is a spreadsheet's error, not a value", text=shown(text)))
                 values.append(parser(text) if text else blank)
             except ValueError as error:
                 faults[code] = str(error)
@@ -147,7 +149,9 @@ class Frame:
 
     def text(self, name: str, blank: str = REQUIRED) -> Coded[str]:
         column = self.raw(name)
-        if blank is REQUIRED and "" in column.values:
+        if "#" in "".join(column.values):
+            self.parse(name, str, blank)
+        elif blank is REQUIRED and "" in column.values:
             self.parse(name, str)
         return column
 
@@ -199,10 +203,15 @@ class Frame:
         return self._typed(name, False, cells.identifier, blank)
 
     def order_numbers(self, name: str, blank: int = REQUIRED) -> Ints:
-        """A spreadsheet keeps 15 digits and pads with zeros, which real numbers never all end in."""
+        """Reads order numbers, unless those of several orders all end in a spreadsheet's zeros."""
         numbers = self.identifiers(name, blank)
-        long = numbers[:256][numbers[:256] >= 10**18]
-        if len(long) >= 4 and not (long % 10**4).any():
+        rows = np.flatnonzero(numbers[:256] >= 10**18)
+        long = numbers[rows]
+        if len(long) < 4 or (long % 10**4).any():
+            return numbers
+        # Rounding makes numbers equal, so orders are told apart by their contracts and sides too.
+        orders = set(zip(long, self.raw("symbol").codes[rows], self.raw("side").codes[rows], strict=True))
+        if len(orders) >= 3:
             cause = _(
                 "and the numbers after it end in zeros: a spreadsheet rounded them. Export the column as text"
             )

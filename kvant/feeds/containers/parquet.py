@@ -16,6 +16,7 @@ from kvant.common.words import _
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Column, Frame, Typed, coded
 from kvant.feeds.containers.sources import Source
+from kvant.feeds.containers.unheaded import unheaded_columns
 
 _BATCH_ROWS = 1 << 17
 _UNIT_NS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -39,6 +40,7 @@ def header(source: Source) -> tuple[str, ...]:
 
 def frames(source: Source, positions: dict[str, int]) -> Iterator[Frame]:
     with _opened(source) as file:
+        positions = positions | unheaded_columns(list(map(cells.heading, file.schema_arrow.names)))
         stored = {name: file.schema_arrow.names[position] for name, position in positions.items()}
         done = 0
         for batch in file.iter_batches(_BATCH_ROWS, columns=sorted(set(stored.values()))):

@@ -15,6 +15,7 @@ from kvant.feeds.containers import cells
 from kvant.feeds.containers.delimited import Header, frame_of
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.containers.sources import Source
+from kvant.feeds.containers.unheaded import unheaded_columns
 
 _FRAME_ROWS = 50_000
 _SHEET_ROWS = 1 << 20
@@ -37,7 +38,9 @@ def _opened(source: Source) -> Iterator[Any]:
 
 def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
     sheet.reset_dimensions()
-    for line, row in enumerate(islice(sheet.iter_rows(values_only=True), _SHEET_ROWS), 1):
+    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > _SHEET_ROWS:
+            raise ValueError(f"more than {_SHEET_ROWS} rows")
         yield line, [_text(value) for value in row]
 
 
@@ -68,9 +71,13 @@ def candidates(source: Source) -> tuple[str, dict[str, list[Header]]]:
 def frames(
     source: Source, sheet: str, header: Header, positions: dict[str, int], file: str
 ) -> Iterator[Frame]:
+    """Yields a sheet's rows in batches. What lies past the last heading is put into one more column."""
     width = len(header.names)
+    positions = positions | unheaded_columns([*header.names, ""])
     with _opened(source) as book:
         rows = ((line, row) for line, row in _rows(book[sheet]) if line > header.line and any(row))
         while batch := list(islice(rows, _FRAME_ROWS)):
-            cells_of = [row + [""] * (width - len(row)) for _line, row in batch]
-            yield frame_of(cells_of, [line for line, _row in batch], positions, file)
+            fitted = [
+                [*row[:width], *[""] * (width - len(row)), "".join(row[width:])] for _line, row in batch
+            ]
+            yield frame_of(fitted, [line for line, _row in batch], positions, file)

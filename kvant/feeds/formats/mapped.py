@@ -112,6 +112,7 @@ def layout_of(mapping: Mapping) -> Layout:
         integers=" ".join(map(mapping.theirs, integers)),
         terms=repr(mapping),
         files=mapping.files,
+        our_names={mapping.theirs(name): name for name in mapped},
         counter_order=mapping.theirs("counter_order_id"),
     )
 

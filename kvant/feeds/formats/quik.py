@@ -36,6 +36,7 @@ class _Picked(Layout):
     """
 
     signs: str
+    has_bare_commas: bool = True
 
     def missing(self, header: Sequence[str]) -> list[str]:
         names = set(map(cells.gist, header))
