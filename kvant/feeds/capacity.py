@@ -3,8 +3,10 @@
 KIB, MIB = 2**10, 2**20
 
 LINE_BYTES = 128 * KIB
-#: A header is looked for in this many lines.
+#: A header must be within this many lines.
 HEADER_LINES = 50
+#: A file with none there is searched this far, so that a table under a longer title is not passed over.
+SEARCHED_BYTES, SEARCHED_ROWS = 16 * MIB, 10_000
 COLUMNS = 1000
 #: JSON, XML and ISS replies are read whole. The exchange's full listing is 19 MB.
 DOCUMENT_BYTES = 128 * MIB

@@ -27,6 +27,8 @@ _REPLY = re.compile(
     r'\{\s*"[\w.]+"\s*:\s*\{\s*"(metadata|columns)"|\[\s*\{\s*"charsetinfo"|<document>\s*<data'
 )
 _FIRST_ROW = re.compile(r'"data"\s*:\s*\[\s*\[[^\]]*\]|<row [^>]*>|"(secid|SECID)"\s*:\s*"[^}]*\}')
+#: A list that lies within a row, and fills all that is seen. Its keys are no table's headings.
+_LIST_IN_A_ROW = re.compile(r'\[\s*\{\s*"[^"]*"\s*:\s*\[[^\]]*')
 _KVANT = re.compile(r"(?<![^\W_])[Kk]vant(?![^\W_])")
 _STATEMENT = re.compile(
     r'\{(?=[^{]*"programme":)(?=[^{]*"editions":)'
@@ -37,10 +39,12 @@ _OF_STATEMENTS = re.compile(r"(?i)──|<html|\A.*(statement|отч[её]т|р�
 
 
 def markup(start: str) -> str:
-    """ "json", "xml" or nothing. Price bars begin with <TICKER>, and a FIX engine's log may begin anyhow."""
+    """Returns "json", "xml" or nothing. Price bars begin with <TICKER>, and a FIX log may begin anyhow."""
     if fix.is_fix(start[:4096].encode(errors="replace")) or re.match(r"<\w+>[,;\t|]", start):
         return ""
-    return "json" if re.match(r'\{\s*["}]|\[\s*[\[{\]]', start) else "xml" * bool(re.match(r"<[?!\w]", start))
+    if re.match(r'\{\s*["}]|\[\s*[\[{\]]', start):
+        return "json"
+    return "xml" if re.match(r"<[?!\w]", start) else ""
 
 
 def is_binary(start: str) -> bool:
@@ -48,12 +52,12 @@ def is_binary(start: str) -> bool:
 
 
 def is_statement_for_certain(start: str) -> bool:
-    """JSON and CSV, whose sections could pass for tables of ours, and the released text."""
+    """Whether a text begins as our JSON, CSV or plain statement, whose sections could pass for tables."""
     return _STATEMENT.match(start[:4096]) is not None
 
 
 def is_statement(start: str) -> bool:
-    """By the first lines of a text in which no table of ours was seen."""
+    """Whether a text in which no table of ours was seen looks like one of our statements."""
     near = start if start.startswith("<") else re.sub(r"(?m)^#.*", "", start[:2048])
     return bool(_KVANT.search(near) and _OF_STATEMENTS.search(start))
 
@@ -63,6 +67,7 @@ def is_statement_book(creator: str, sheets: Iterable[str], first_cells: Iterable
 
 
 def is_foreign(source: Source, layouts: Sequence[Layout]) -> bool:
+    """Whether what can be seen of a file that does not read shows that it is somebody else's."""
     try:
         head = source.head(_SEEN_BYTES)
         if (kind := archives.kind_of(head)) == sources.TEXT and head:
@@ -75,7 +80,7 @@ def is_foreign(source: Source, layouts: Sequence[Layout]) -> bool:
 
 
 def _holds_nothing_of_ours(source: Source, kind: str, layouts: Sequence[Layout]) -> bool:
-    """A 7z is judged by its names alone: one that is past a limit must not be unpacked to look."""
+    """Judges an archive by its members; a 7z by their names alone, since it may be too large to unpack."""
     members = archives.salvage(source, kind)
     names = {name for name, _member in members}
     if archives.is_office_document(names):
@@ -93,6 +98,8 @@ def _is_foreign_text(start: str, layouts: Sequence[Layout]) -> bool:
     start = re.sub(r"\A<\?xml[^>]*>?\s*", "", start)
     if fix.is_fix(start.encode(errors="replace")) or (_REPLY.match(start) and not _FIRST_ROW.search(start)):
         return False
+    if _LIST_IN_A_ROW.fullmatch(start):
+        return True
     names = tuple(dict.fromkeys(map(cells.heading, _names_in(start))))
     if any(_may_begin(layout, names) for layout in layouts):
         return False
@@ -104,7 +111,7 @@ def _is_foreign_text(start: str, layouts: Sequence[Layout]) -> bool:
 
 
 def _names_in(start: str) -> list[str]:
-    """All that may be a heading."""
+    """Returns all that may be a heading."""
     if markup(start) == "xml":
         return re.findall(r'\s(\w+)\s*=\s*["\']', start) + re.findall(r'<column name="(\w+)"', start)
     if markup(start) == "json":
@@ -114,7 +121,8 @@ def _names_in(start: str) -> list[str]:
 
 
 def _may_begin(layout: Layout, names: Sequence[str]) -> bool:
-    """The names have a layout's columns; or the file ends before it has shown any other."""
+    """Whether the names have a layout's columns, or the file ends before it has shown any other."""
     missing, required = len(layout.missing(names)), len(layout.required.split())
     is_start = missing < required and len(layout.bind(names)) == len(names)
-    return (missing <= is_wide(layout) or is_start) and not is_ruled_out(layout, names)
+    may_lack = 1 if is_wide(layout) else 0
+    return (missing <= may_lack or is_start) and not is_ruled_out(layout, names)

@@ -40,17 +40,15 @@ class Match:
 
 
 def match(headers: Iterable[Header], layouts: Sequence[Layout], file: str) -> Match | str:
-    """The first header that fits a layout; or else one that nearly does; or else why none does."""
+    """Returns the first header that fits a layout; or else one that nearly does; or else why none does."""
     widest, near_miss = NO_HEADER, None
     for header in headers:
         widest = max(widest, header, key=lambda one: len(one.names))
-        if len(header.names) > capacity.COLUMNS:
-            continue
         for layout in layouts:
             if len(missing := layout.missing(header.names)) > 1 or is_ruled_out(layout, header.names):
                 continue
             if not missing and _may_be(layout, header.names):
-                return Match(layout, header, _doubled(layout, header, file))
+                return Match(layout, header, _past_a_limit(header, file) or _doubled(layout, header, file))
             if not near_miss and missing and _is_nearly(layout, header.names):
                 cause = _(
                     "looks like the table of {table}, but lacks the column {column}",
@@ -63,12 +61,23 @@ def match(headers: Iterable[Header], layouts: Sequence[Layout], file: str) -> Ma
     return _("its columns, {columns}, fit no layout", columns=shown(listed(widest.names)))
 
 
+def _past_a_limit(header: Header, file: str) -> InputError | None:
+    if len(header.names) > capacity.COLUMNS:
+        cause = _("has more columns than the limit of {limit:,}", limit=capacity.COLUMNS)
+    elif header.line > capacity.HEADER_LINES:
+        limit = capacity.HEADER_LINES - 1
+        cause = _("has more lines above its header than the limit of {limit}", limit=limit)
+    else:
+        return None
+    return InputError(cause, file, header.line or None, "too_large")
+
+
 def is_wide(layout: Layout) -> bool:
     return len(layout.required.split()) > 4
 
 
 def is_ruled_out(layout: Layout, names: Sequence[str]) -> bool:
-    """Price bars have a date, a symbol and a volume too."""
+    """Whether a header has a column that shows the table to be somebody else's, as price bars do."""
     gists = set(map(cells.gist, names))
     if layout.is_own and layout.name == "volumes" and len(gists & _OF_BARS) > 2:
         return True
@@ -76,7 +85,7 @@ def is_ruled_out(layout: Layout, names: Sequence[str]) -> bool:
 
 
 def _may_be(layout: Layout, names: Sequence[str]) -> bool:
-    """A log that lost a column must not pass for one of the narrower tables."""
+    """Whether a header that has a layout's columns is of it, and is not a log that lost a column."""
     if not layout.is_own or is_wide(layout):
         return True
     of_events = own.ORDERS_TABLE.bind(names).keys() | own.TRADES_TABLE.bind(names).keys()
@@ -86,7 +95,7 @@ def _may_be(layout: Layout, names: Sequence[str]) -> bool:
 
 
 def _is_nearly(layout: Layout, names: Sequence[str]) -> bool:
-    """A wide layout less one column; or a narrow one of ours less one, with nothing foreign beside it."""
+    """Whether a header that lacks one column is ours: its layout is wide, or it has no other column."""
     if is_wide(layout):
         return True
     return layout.is_own and len(layout.required.split()) > 2 and len(layout.bind(names)) == len(set(names))
@@ -102,7 +111,7 @@ def _doubled(layout: Layout, header: Header, file: str) -> InputError | None:
 
 
 def unused_columns(layout: Layout, names: Sequence[str], file: str) -> Iterator[Finding]:
-    """Only where people choose the headings: in our own tables, and in those that they map."""
+    """Doubts the unread columns that look like a missing one, in the tables whose headings people choose."""
     if not layout.is_own and not layout.terms:
         return
     bound = layout.bind(names)

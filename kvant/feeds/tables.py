@@ -52,7 +52,7 @@ Recognised = list[Table | Unrecognised]
 
 
 def recognise(source: Source, config: Config, layouts: Sequence[Layout] = ()) -> Recognised:
-    """Nothing at all for one of Kvant's own statements."""
+    """Returns the tables in a file, and what is none of ours; nothing for one of Kvant's own statements."""
     layouts = layouts or (*map(mapped.layout_of, config.layouts), *BUILT_IN)
     try:
         if isinstance(inside := archives.unpack(source), str):
@@ -70,7 +70,7 @@ def recognise(source: Source, config: Config, layouts: Sequence[Layout] = ()) ->
 
 
 def read_quotes(source: Source, config: Config) -> list[Quote]:
-    """Whatever else its table has, a set of orders is read for its symbols, sides, prices and quantities."""
+    """Reads a set of orders for its symbols, sides, prices and quantities, whatever else its table has."""
     mappings = [mapped.layout_of(mapping) for mapping in config.layouts if mapping.table == QUOTES]
     recognised = recognise(source, config, (*mappings, evolve(own.QUOTES_TABLE, is_own=False)))
     tables = [table for table in recognised if isinstance(table, Table) and table.layout.holds == QUOTES]
@@ -85,14 +85,14 @@ def read_quotes(source: Source, config: Config) -> list[Quote]:
 
 
 def read_quotes_in(data: bytes, name: str, config: Config) -> list[Quote]:
-    """The same from bytes that are in no file."""
+    """Reads quotes from bytes that are in no file."""
     with TemporaryDirectory() as scratch:
         (path := Path(scratch, "quotes")).write_bytes(data)
         return read_quotes(Source.of(path, name), config)
 
 
 def read_reply(document: str, name: str) -> list[Part]:
-    """JSON that is in no file yet. It is refused if it would not read from one."""
+    """Reads JSON that is in no file yet. It is refused if it would not read from one."""
     blank = Table(
         source=Source(Path(), name, sources.Stamp(0, 0, 0, 0)), name=name, layout=fix.LAYOUT, form=""
     )
@@ -115,16 +115,31 @@ def _in_file(blank: Table, layouts: Sequence[Layout]) -> Recognised:
         return [Unrecognised(blank.name, blank.form)]
     from kvant.feeds.containers import workbook
 
-    creator, every = workbook.candidates(blank.source)
-    sheets = {sheet: headers for sheet, headers in every.items() if headers}
+    creator, sheets = workbook.candidates(blank.source)
     first_cells = (cell for headers in sheets.values() for header in headers for cell in header.names)
     if foreign.is_statement_book(creator, sheets, first_cells):
         return []
-    names = {sheet: blank.name if len(sheets) == 1 else f"{blank.name}[{sheet}]" for sheet in sheets}
-    return [
-        _ours(_by_header(evolve(blank, name=names[sheet], sheet=sheet), headers, layouts))
-        for sheet, headers in sheets.items()
-    ] or [Unrecognised(blank.name, _("it is empty"))]
+    recognised: Recognised = []
+    is_alone = sum(map(bool, sheets.values())) <= 1
+    for sheet, headers in sheets.items():
+        name = blank.name if is_alone and headers else f"{blank.name}[{sheet}]"
+        in_sheet = evolve(blank, name=name, sheet=sheet)
+        table = _by_header(in_sheet, headers, layouts)
+        if isinstance(table, Unrecognised):
+            distant = workbook.distant_candidates(blank.source, sheet, _wanted(layouts))
+            table = _past_the_limits(in_sheet, distant, layouts) or table
+        if headers or isinstance(table, Table):
+            recognised.append(_ours(table))
+    return recognised or [Unrecognised(blank.name, _("it is empty"))]
+
+
+def _past_the_limits(blank: Table, headers: Iterable[Header], layouts: Sequence[Layout]) -> Table | None:
+    """Returns a table of ours whose header is too far down or too long. It is refused once it is needed."""
+    for header in headers:
+        table = _by_header(blank, [header], layouts)
+        if isinstance(table, Table) and table.header.names:
+            return evolve(table, fault=table.fault or text.too_long(blank.name, header.line))
+    return None
 
 
 def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
@@ -145,11 +160,7 @@ def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
     head = blank.spelling.respell(raw)
     table = _by_header(blank, delimited.candidates(head), layouts)
     if isinstance(table, Table):
-        if not table.layout.is_reply:
-            return [table]
-        whole = text.whole_text(source, capacity.DOCUMENT_BYTES)
-        blocks = replies.csv_blocks(whole, table.header, source.name, _wanted(layouts))
-        return _in_reply(blank, blocks, table.header.delimiter, layouts, table.header.line)
+        return _from_its_header(table, layouts)
     if fix.is_fix(head):
         return [blank]
     if foreign.is_statement(start):
@@ -158,9 +169,24 @@ def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
         table = Unrecognised(source.name, _("it is a binary file"))
     elif b"\n" not in head[: capacity.LINE_BYTES] and len(head) > capacity.LINE_BYTES:
         raise text.too_long(source.name, 1)
+    else:
+        searched = blank.spelling.respell(source.head(capacity.SEARCHED_BYTES))
+        if distant := _past_the_limits(
+            blank, delimited.distant_candidates(searched, _wanted(layouts)), layouts
+        ):
+            return _from_its_header(distant, layouts)
     if source.steps:
         source.head(_HEAD_BYTES, forgiving=False)
     return [table]
+
+
+def _from_its_header(table: Table, layouts: Sequence[Layout]) -> Recognised:
+    """Returns a table of text as it is; or, if it is the first block of a reply, all the reply's tables."""
+    if not table.layout.is_reply or not table.header.names:
+        return [table]
+    whole = text.whole_text(table.source, capacity.DOCUMENT_BYTES)
+    blocks = replies.csv_blocks(whole, table.header, table.name, _wanted(layouts))
+    return _in_reply(table, blocks, table.header.delimiter, layouts, table.header.line)
 
 
 def _wanted(layouts: Sequence[Layout]) -> set[str]:
@@ -171,13 +197,15 @@ def _wanted(layouts: Sequence[Layout]) -> set[str]:
 def _in_reply(
     blank: Table, blocks: list[Block], delimiter: str, layouts: Sequence[Layout], line: int = 1
 ) -> Recognised:
-    """Its blocks of no layout are passed over, unless all are such."""
+    """Recognises a reply's blocks. Those of no layout are passed over, unless all are such."""
     recognised: Recognised = []
     # Running prices are never history. Those that happen to come with a listing only say its date.
     is_listing = any("prevsettleprice" in block.header for block in blocks)
     for number, block in enumerate(blocks):
-        allowed = layouts if block.name != iss_marks.BLOCK else [iss_marks.RUNNING] * (not is_listing)
-        header = Header(delimiter, tuple(block.header), line, 0)
+        allowed = layouts
+        if block.name == iss_marks.BLOCK:
+            allowed = [] if is_listing else [iss_marks.RUNNING]
+        header = Header(delimiter, tuple(block.header), min(line, capacity.HEADER_LINES), 0)
         table = _by_header(evolve(blank, form="reply", block=number), [header], allowed)
         recognised.append(_ours(_with_rows(table, blocks)) if isinstance(table, Table) else table)
     tables: Recognised = [table for table in recognised if isinstance(table, Table)]
@@ -192,7 +220,8 @@ def _with_rows(table: Table, blocks: Sequence[Block]) -> Table:
         name: [cell for other in blocks for cell in other.column(name)] for name in layout.beside.split()
     }
     frames = block.frames(layout.bind(block.header), table.name)
-    return evolve(table, held=[evolve(frame, beside=beside) for frame in frames])
+    held = [evolve(frame, beside=beside) for frame in frames]
+    return evolve(table, held=held, fault=table.fault or block.fault)
 
 
 def _ours(table: Table | Unrecognised) -> Table | Unrecognised:

@@ -72,7 +72,7 @@ def _ways(shapes: str, columns: _Columns, width: int) -> list[_Joins]:
                 for cells, joins in list(earlier.items())[:2]:
                     kept[(*cells, start, size) if is_read else cells] = (*joins, at) if size == 2 else joins
         ways = longer
-    whole = {}
+    whole: dict[tuple[object, ...], _Joins] = {}
     for count, fitted in ways.items():
         rest = shapes[len(columns) + count :]
         # Where the header ends with a comma and the row does too, they end with equally many.

@@ -26,6 +26,8 @@ class Block:
     file: str
     wanted: Container[str] | None = None
     header: list[str] = field(factory=list)
+    #: Why it is refused, should it turn out to be a table of ours.
+    fault: InputError | None = None
     _keys: dict[str, int] = field(factory=dict, init=False)
     _batches: list[tuple[Ints, dict[int, Coded[object]]]] = field(factory=list, init=False)
 

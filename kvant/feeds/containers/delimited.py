@@ -1,8 +1,9 @@
 """Delimited text: finding the header, and turning a block of lines into frames."""
 
 import csv
+import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from operator import eq
 
 import numpy as np
@@ -22,6 +23,7 @@ DELIMITERS = ",;\t|"
 #: Smaller blocks are not worth loading the compiled scanner for.
 SCAN_FROM_BYTES = capacity.MIB
 _FRAME_ROWS = 20_000
+_FIGURE = re.compile(rb"(?:^|[,;\t|])[-+\" ]*+\d[-+\d.:/\" ]*+(?:[,;\t|\r]|$)")
 
 
 @frozen
@@ -46,6 +48,20 @@ def candidates(head: bytes) -> Iterator[Header]:
                 except csv.Error:
                     continue
                 yield Header(delimiter, tuple(map(cells.heading, names)), number, offset)
+
+
+def distant_candidates(head: bytes, gists: Container[str]) -> Iterator[Header]:
+    """Yields the lines, however long or far down, in which two cells or more are headings that are read."""
+    seen = set()
+    for number, line in enumerate(head.split(b"\n"), 1):
+        if line in seen or _FIGURE.search(line):
+            continue
+        seen.add(line)
+        text = decode(line)
+        for delimiter in filter(text.__contains__, DELIMITERS):
+            names = text.split(delimiter)
+            if sum(cells.gist(name) in gists for name in names) > 1:
+                yield Header(delimiter, tuple(map(cells.heading, names)), number, 0)
 
 
 def split_rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:

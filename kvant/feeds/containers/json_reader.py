@@ -37,18 +37,8 @@ def not_json(detail: str, file: str, line: int) -> InputError:
 
 
 def json_blocks(text: str, file: str, wanted: Container[str] | None = None) -> list[Block]:
-    """A block's lines are the numbers of its rows."""
-    reader = _Reader(text, file, wanted)
-    try:
-        return reader.document()
-    except _Sprawling:
-        if reader.has_rows:
-            raise
-        return []
-
-
-class _Sprawling(InputError):
-    """No table has this shape, so it is an error only in a file that has shown one."""
+    """Returns a document's tables, however deep they lie. A block's lines are the numbers of its rows."""
+    return _Reader(text, file, wanted).document()
 
 
 class _Reader:
@@ -57,7 +47,6 @@ class _Reader:
     def __init__(self, text: str, file: str, wanted: Container[str] | None) -> None:
         self._text, self._file, self._wanted = text, file, wanted
         self._window, self._start, self._at, self._members = text[:_WINDOW], 0, 0, 0
-        self.has_rows = False
 
     def document(self) -> list[Block]:
         if re.match(r"\s*\{[^\n]*\}[ \t\r]*\n\s*\{", self._text[: capacity.LINE_BYTES]):
@@ -73,7 +62,7 @@ class _Reader:
         return blocks
 
     def _object(self, name: str, depth: int) -> list[Block]:
-        """ISS's columns and data; or the tables right under the top; or else one record."""
+        """Reads ISS's columns and data, or the tables within an object; at the top, or else one record."""
         if depth > capacity.NESTING:
             raise too_deep(self._file)
         block, widths = Block(name, self._file, self._wanted), {}
@@ -95,7 +84,8 @@ class _Reader:
                 widths = self._rows(block)
             else:
                 tables += self._array(key)
-            lists |= {key} if opening == "[" else set()
+            if opening == "[":
+                lists.add(key)
         if lists >= {"columns", "data"}:
             if wrong := [number for width, number in widths.items() if width != len(block.header)]:
                 cause = _(
@@ -106,12 +96,12 @@ class _Reader:
                 )
                 raise InputError(cause, self._file, min(wrong))
             return [block, *tables]
-        if depth > 1:
-            return []
-        return tables if tables or not record else self._table(name, iter([[record]]))
+        if depth > 1 or not record or any(table.name in lists for table in tables):
+            return tables
+        return [*tables, *self._table(name, iter([[record]]))]
 
     def _rows(self, block: Block) -> dict[int, int]:
-        """The first row of each width, where -1 is no list at all. The header may come after the rows."""
+        """Reads rows that are lists. Returns the first row of each width, where -1 is no list at all."""
         widths: dict[int, int] = {}
         done = 0
         for rows in self._batches():
@@ -129,7 +119,7 @@ class _Reader:
         return self._table(name, self._after_metadata())
 
     def _after_metadata(self) -> Iterator[list[Any]]:
-        """In ISS's extended form the rows follow a description, mostly as a list of their own."""
+        """Yields the rows of ISS's extended form, which follow a description, mostly as a list."""
         for _item in self._each("[", "]", counted=False):
             if self._peek() == "[":
                 yield from self._batches()
@@ -137,22 +127,28 @@ class _Reader:
                 yield [item]
 
     def _table(self, name: str, batches: Iterator[list[Any]]) -> list[Block]:
-        """A list of anything but records is no table."""
-        block, is_table = Block(name, self._file, self._wanted), True
+        """Reads a list of records. A list that has none is no table, and a null in one says nothing."""
+        block = Block(name, self._file, self._wanted)
         records: list[Any] = []
+        lines: list[int] = []
+        done = 0
         for batch in batches:
-            if is_table := is_table and set(map(type, batch)) <= {dict}:
-                records += batch
-            if len(batch) > 1 or len(records) >= BATCH_ROWS // 10:
-                block.add_records(records)
-                records = []
-        block.add_records(records)
-        return [block] if is_table else []
+            for number, item in enumerate(batch, done + 1):
+                if type(item) is dict:
+                    records.append(item)
+                    lines.append(number)
+                elif item is not None and block.fault is None:
+                    block.fault = InputError(_("the row is not a record like the others"), self._file, number)
+            done += len(batch)
+            if len(records) >= BATCH_ROWS // 10:
+                block.add_records(records, lines)
+                records, lines = [], []
+        block.add_records(records, lines)
+        return [block] if block.header or not done else []
 
     def _lines(self) -> Iterator[list[Any]]:
         while self._peek():
             yield [self._value()]
-            self.has_rows = True
 
     def _batches(self) -> Iterator[list[Any]]:
         self._expect("[")
@@ -162,11 +158,10 @@ class _Reader:
             rows.append(self._value())
             if not (is_over := self._skip("]")):
                 self._expect(",")
-            self.has_rows |= isinstance(rows[0], list | dict)
             yield rows
 
     def _easy_items(self) -> list[Any]:
-        """Those that a comma follows within the window. What stops this loop is looked at closely."""
+        """Reads the items that a comma follows within the window, and leaves any other to ``_value``."""
         self._peek()
         rows: list[Any] = []
         window, at, scan, after = self._window, self._at, _SCAN, _AFTER_ITEM.match
@@ -191,7 +186,7 @@ class _Reader:
             self._members += counted
             if self._members > _MOST_MEMBERS:
                 cause = _("has more members than the limit of {limit:,}", limit=_MOST_MEMBERS)
-                raise _Sprawling(cause, self._file, code="too_large")
+                raise InputError(cause, self._file, code="too_large")
             yield
             if self._skip(closing):
                 return
@@ -207,13 +202,13 @@ class _Reader:
             ran_out = error.pos > len(self._window) - 16 or error.msg.startswith("Unterminated")
             if ran_out and self._start + len(self._window) < len(self._text):
                 cause = _("has a row longer than the limit of {limit} MiB", limit=_WINDOW // 2 >> 20)
-                raise _Sprawling(cause, self._file, code="too_large") from None
+                raise InputError(cause, self._file, code="too_large") from None
             self._at = error.pos
             raise self._broken(error.msg) from None
         return value
 
     def _peek(self) -> str:
-        """The next character that is no space, with half a window after it; nothing at the end."""
+        """Returns the next character that is no space, or nothing, with half a window after it."""
         at = _SPACE.match(self._text, self._start + self._at).end()  # type: ignore[union-attr]
         if at - self._start > _WINDOW // 2:
             self._start, self._window = at, self._text[at : at + _WINDOW]

@@ -1,7 +1,7 @@
 """xlsx workbooks. Each sheet is a table of its own, and a line is a row's number."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
@@ -45,7 +45,7 @@ def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
 
 
 def _text(value: object) -> str:
-    """A spreadsheet's number keeps 15 digits, so a longer one that ends in zeros has been rounded."""
+    """Spells a cell. A number of over 15 digits that ends in zeros was rounded, and gets an exponent."""
     if (
         isinstance(value, int | float)
         and abs(value) >= 10**15
@@ -56,7 +56,7 @@ def _text(value: object) -> str:
 
 
 def candidates(source: Source) -> tuple[str, dict[str, list[Header]]]:
-    """Who made the book; and by sheet, the rows that may be its header."""
+    """Returns who made the book; and by sheet, the rows that may be its header."""
     with _opened(source) as book:
         return str(book.properties.creator), {
             sheet.title: [
@@ -66,6 +66,16 @@ def candidates(source: Source) -> tuple[str, dict[str, list[Header]]]:
             ]
             for sheet in book.worksheets
         }
+
+
+def distant_candidates(source: Source, sheet: str, gists: Container[str]) -> list[Header]:
+    """Returns the rows below those, in which two cells or more are headings that are read."""
+    with _opened(source) as book:
+        return [
+            Header("", tuple(map(cells.heading, row)), line, 0)
+            for line, row in islice(_rows(book[sheet]), capacity.HEADER_LINES, capacity.SEARCHED_ROWS)
+            if sum(cells.gist(cell) in gists for cell in row if cell) > 1
+        ]
 
 
 def frames(
