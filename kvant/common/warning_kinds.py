@@ -148,6 +148,9 @@ NOTES = {
     "no_orders": _("no order was placed"),
     "no_running_price": _("the ladder rests on the last settlement, though trading has begun"),
     "nothing_due": _("nothing is due"),
+    "old_marks": _(
+        "running prices that an earlier release fetched, and may have dated a day or more too early"
+    ),
     "other_market": _("rows of other markets that Kvant cannot read, left out"),
     "own_log_only": _("a place needs the other makers' logs"),
     "price_overruled": _("prices that a better source overrules"),

@@ -27,6 +27,7 @@ from kvant.common.errors import InputError, argument
 from kvant.common.words import _
 
 _TIMEOUT = _("How long to wait for a reply; 30 by default.")
+_DROP_OLD_MARKS = _("Fetch nothing, but set aside the running prices that an earlier release stored.")
 _RETRIES = _("How often to try a request again; 3 by default.")
 _TOKEN = _("The bearer token that requests must carry. Prefer $KVANT_TOKEN.")
 _EVERY = _("Fetch from ISS at the start, and then this often.")
@@ -82,14 +83,19 @@ def fetch(
     base_url: BaseUrl = None,
     timeout: Annotated[float | None, option("--timeout", "SECONDS", _TIMEOUT, min=0.01, max=3600)] = None,
     retries: Annotated[int | None, option("--retries", "N", _RETRIES, min=0, max=20)] = None,
+    drop_old_marks: Annotated[bool, option("--drop-old-marks", None, _DROP_OLD_MARKS)] = False,
 ) -> None:
     from kvant.api.cli.views import folder as views
     from kvant.desk.questions.fetch import fetch as fill
+    from kvant.desk.questions.fetch import without_old_marks
 
     first = argument("--month", clock.parse_month, month) if month else None
     with progress() as report:
         asked = call.root, call.programme, call.choice, first
-        doc = fill(*asked, base_url=base_url, timeout=timeout, retries=retries, progress=report)
+        if drop_old_marks:
+            doc = without_old_marks(call.root)
+        else:
+            doc = fill(*asked, base_url=base_url, timeout=timeout, retries=retries, progress=report)
     call.answer(doc, views.fetched(doc), doc["files"], ["file", "rows"])
 
 

@@ -6,7 +6,9 @@ from datetime import date
 from pathlib import Path
 
 from kvant.common import clock
-from kvant.common.findings import summed
+from kvant.common.errors import InputError
+from kvant.common.findings import Finding, summed
+from kvant.common.words import _
 from kvant.desk.asking.setup import Choice, agreed, choose_programme, is_configured, resolve
 from kvant.desk.documents.folder import Fetched
 from kvant.desk.jobs.runner import Progress
@@ -14,7 +16,7 @@ from kvant.engine.market.calendar import Calendar
 from kvant.feeds import config
 from kvant.feeds.folder import Folder
 from kvant.feeds.iss import client
-from kvant.feeds.iss.fetch import Fetcher
+from kvant.feeds.iss.fetch import Fetcher, Saved, drop_old_marks
 
 
 def fetch(
@@ -44,7 +46,15 @@ def fetch(
         saved = fetcher.run(
             programme, programme.instruments(agreed(programme, choice.instruments) or own.instruments), month
         )
-    return {
-        "files": [{"file": one.name, "rows": one.rows} for one in saved],
-        "warnings": summed(fetcher.findings),
-    }
+    return _document(saved, fetcher.findings)
+
+
+def without_old_marks(root: Path) -> Fetched:
+    """Sets aside the running prices that an earlier release may have dated too early. It asks ISS nothing."""
+    if not root.is_dir():
+        raise InputError(_("there is no such folder"), str(root))
+    return _document(drop_old_marks(root), [])
+
+
+def _document(saved: list[Saved], findings: list[Finding]) -> Fetched:
+    return {"files": [{"file": one.name, "rows": one.rows} for one in saved], "warnings": summed(findings)}

@@ -5,6 +5,7 @@ futures are read.
 """
 
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from kvant.feeds.parts.market import PriceRows, price_rows
 from kvant.strikes import codes
 
 BLOCK = "marketdata"
+_TIME_OF_DAY = r"\d\d?:.*"
 
 
 def _of_derivatives(frame: Frame) -> Flags:
@@ -38,6 +40,12 @@ def read_running_prices(frame: Frame) -> Iterator[PriceRows | Finding]:
         text = _("running prices with no date are left out; put the date of the download in the file's name")
         yield Finding("inferred_market_data", text, file=frame.file)
     frame = frame.where(~undated)
+    lacks_systime = frame.matches("systime", "") & frame.matches("updatetime", _TIME_OF_DAY)
+    if lacks_systime.any() and not date_in_name(frame.file):
+        text = _(
+            "running prices are dated by their last trade; put the date of the download in the file's name"
+        )
+        yield Finding("inferred_market_data", text, file=frame.file)
     symbol, price = frame.text("secid"), _prices(frame)
     yield price_rows(
         frame, symbol=symbol, time_ns=time_ns[~undated], price=price, is_mark=True, trust=DERIVED
@@ -45,7 +53,7 @@ def read_running_prices(frame: Frame) -> Iterator[PriceRows | Finding]:
 
 
 def _prices(frame: Frame) -> Ints:
-    """The last trade; before one, the running settlement price, or the middle of the book; or else 0."""
+    """Returns the last trade; before one, the running settlement price, or the book's middle; or else 0."""
     last, settle, bid, offer = (
         frame.units(name, 0).array() for name in ("last", "settleprice", "bid", "offer")
     )
@@ -54,38 +62,52 @@ def _prices(frame: Frame) -> Ints:
 
 
 def _updated(frame: Frame) -> Ints:
-    """UPDATETIME is a time of day: the last such before the reply was made. BLANK if no date is known."""
-    if frame.matches("updatetime", r"\d\d?:.*").sum() < len(frame):
+    """Dates UPDATETIME by when the reply was made: by SYSTIME, or the file's name. BLANK if nothing tells.
+
+    TRADEDATE is the date of the last trade, which may be days earlier, so it is the last resort.
+    """
+    if frame.matches("updatetime", _TIME_OF_DAY).sum() < len(frame):
         return frame.moments("updatetime")
     named = date_in_name(frame.file)
     rows = zip(
         frame.parse("updatetime", clock.parse_clock).rows(),
         frame.moments("systime", BLANK).tolist(),
         frame.dates("tradedate", None).rows(),
+        frame.parse("time", clock.parse_clock, 0).rows(),
         strict=True,
     )
     moments = []
-    for time_of_day, made_ns, traded in rows:
-        if made_ns == BLANK:
-            moments.append(clock.midnight(day) + time_of_day if (day := traded or named) else BLANK)
-            continue
-        day = clock.date_of(made_ns + clock.MINUTE - time_of_day)
-        moments.append(clock.midnight(min(day, traded or day)) + time_of_day)
+    for updated, made_ns, trade_date, trade_time in rows:
+        if made_ns != BLANK:
+            day: date | None = clock.date_of(made_ns + clock.MINUTE - updated)
+        elif named or updated < trade_time:  # An update before the last trade's time is of a later date.
+            day = named
+        else:
+            day = trade_date
+        moments.append(clock.midnight(day) + updated if day else BLANK)
     return np.array(moments, dtype=np.int64)
 
 
-def read_kept(frame: Frame) -> Iterator[PriceRows]:
-    """Kvant wrote the table, so its decimal mark is a point whatever kvant.toml says."""
+def is_old(frame: Frame) -> Flags:
+    """Tells the kept marks that an earlier release dated by the last trade, and so perhaps too early."""
+    return frame.matches("dated_by", "")
+
+
+def read_kept(frame: Frame) -> Iterator[PriceRows | Finding]:
+    """Reads what ``fetch`` wrote, in which the decimal mark is a point whatever kvant.toml says."""
     price = frame.parse("running_price", cells.units).array()
     symbol, time_ns = frame.text("secid"), frame.moments("marked")
     yield price_rows(frame, symbol=symbol, time_ns=time_ns, price=price, is_mark=True, trust=DERIVED)
+    for day in sorted(set(map(clock.date_of, time_ns[is_old(frame)].tolist()))):
+        text = _("those of {date}; kvant fetch --drop-old-marks sets them aside", date=day)
+        yield Finding("old_marks", text, file=frame.file, span=clock.day_span(day))
 
 
 RUNNING = Layout(
     name=_("ISS running prices"),
     holds=MARKET,
     required="secid|ticker updatetime last|settleprice",
-    optional="settleprice bid offer boardid|board systime tradedate",
+    optional="settleprice bid offer boardid|board systime tradedate time",
     never=OF_SECURITIES,
     keeps=_of_derivatives,
     read=read_running_prices,
@@ -96,6 +118,7 @@ KEPT = Layout(
     name=_("running prices kept by fetch"),
     holds=MARKET,
     required="marked secid running_price",
+    optional="dated_by",
     read=read_kept,
     moments="marked",
 )

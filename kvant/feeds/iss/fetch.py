@@ -42,6 +42,12 @@ class Saved:
     rows: int
 
 
+def drop_old_marks(root: Path) -> list[Saved]:
+    """Sets aside the running prices that an earlier release stored, and returns where they now are."""
+    dropped = marks.drop_old(root / SUBFOLDER)
+    return [Saved(path.relative_to(root).as_posix(), count) for path, count in dropped]
+
+
 class Fetcher:
     def __init__(
         self,
@@ -56,7 +62,7 @@ class Fetcher:
         self.findings: list[Finding] = []
 
     def run(self, programme: Programme, instruments: Sequence[int], month: date | None) -> list[Saved]:
-        """Today's listings, running prices and calendar; with a month, also its settlements."""
+        """Saves today's listings, running prices and calendar; with a month, also its settlements."""
         wanted = [one for _edition, one in programme.terms_of(instruments)]
         assets = sorted({one.asset for one in wanted if one.asset})
         option_assets = sorted({one.asset for one in wanted if one.asset and one.is_option})
@@ -132,11 +138,13 @@ class Fetcher:
                 yield Saved(f"{SUBFOLDER}/{path.name}", marks.add(path, of_day))
 
     def _calendars(self, since: date) -> list[Saved]:
-        """This year's and the next, a file for each, once a day. ISS may not give them to everyone."""
+        """Saves the calendars of this year and the next, once a day. ISS may not give them to everyone."""
         today, saved = clock.date_of(self._now_ns), []
         years = range(min(since, today).year, today.year + 2)
         stamps = [self._stored(f"calendar-{year}")[1].get("fetched", "") for year in (years[0], years[-1])]
-        if not any(stamp.startswith(str(today)) for stamp in stamps[: 1 + (years[0] == today.year)]):
+        if years[0] < today.year:
+            del stamps[1:]  # Today's fetch of the next year did not ask for an earlier one.
+        if not any(stamp.startswith(str(today)) for stamp in stamps):
             with suppress(InputError):
                 for year, block in self._offered_calendar(years):
                     saved.append(self._save(f"calendar-{year}", block, {}))
@@ -176,7 +184,7 @@ class Fetcher:
                 self.findings.append(Finding("empty_reply", text))
 
     def _with_expiries(self, block: Rows, listing: Listing, described: dict[object, dict[str, str]]) -> Rows:
-        """History has no expiries, and an expired series has left the listing: ask once for each."""
+        """Adds to history the expiries of the series that have left the listing, asking once for each."""
         if "secid" not in block.header or "lasttradedate" in block.header:
             return block
         rows = []
@@ -205,16 +213,16 @@ class Fetcher:
         return self._root / SUBFOLDER / (re.sub(r"[^\w.-]", "_", name) + ".json")
 
     def _stored(self, name: str) -> tuple[list[tuple[object, ...]], dict[str, str]]:
-        """The rows and times that an earlier fetch saved."""
+        """Returns the rows and times that an earlier fetch saved."""
         with suppress(OSError, ValueError, InputError):
             block, stamp = json_blocks(self._path(name).read_text("utf-8"), name)
             return block.rows(), {column: "".join(stamp.column(column)) for column in stamp.header}
         return [], {}
 
     def _save(self, name: str, block: Rows, times: Mapping[str, str] | None = None) -> Saved:
-        """A reply that Kvant could not read back is never written.
+        """Writes a reply, unless Kvant could not read it back.
 
-        Nor is one that says nothing new, since a running service would read the whole market again.
+        One that says nothing new is not written, since a running service would read the whole market again.
         """
         path, blocks = self._path(name), [block]
         saved = Saved(f"{SUBFOLDER}/{path.name}", len(block.rows))

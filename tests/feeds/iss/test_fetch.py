@@ -3,6 +3,9 @@
 import pytest
 
 from kvant.common.clock import parse_when
+from kvant.feeds.folder import Folder
+from kvant.feeds.iss.marks import marks_in
+from kvant.feeds.layout import MARKET
 from tests.helpers import (
     PAPER_TOTAL,
     ROOT,
@@ -126,18 +129,54 @@ def test_each_fetch_adds_to_the_days_marks_and_leaves_the_listing_alone(exchange
     fetch_at(exchange, bare, monkeypatch, "10:40", ["BRM6", 70.4, "10:25:00"])
     fetch_at(exchange, bare, monkeypatch, "10:41", ["BRM6", 0, "10:26:00"])
     assert contents(bare) == listings | {
-        "marks-2026-04-01.csv": b"marked,secid,running_price\n"
-        b"2026-04-01T10:05:00+03:00,BRM6,70.2\n2026-04-01T10:25:00+03:00,BRM6,70.4\n"
+        "marks-2026-04-01.csv": b"marked,secid,running_price,dated_by\n"
+        b"2026-04-01T10:05:00+03:00,BRM6,70.2,systime\n2026-04-01T10:25:00+03:00,BRM6,70.4,systime\n"
     }
     write(bare / "marks.csv", "time,symbol,price", "2026-04-01 10:25,BRM6,70.3")
     answers = [ask("spreads", bare, "--at", f"2026-04-01T{time}") for time in ("10:04", "10:05", "10:25")]
     assert [answer["rows"][0]["price"] for answer in answers] == ["70", "70.2", "70.3"]
 
 
+def test_old_marks_are_noted_and_can_be_set_aside_alone(exchange, bare, monkeypatch):
+    def price_and_note(time):
+        answer = ask("spreads", bare, "--at", f"2026-04-01T{time}")
+        return answer["rows"][0]["price"], "--drop-old-marks" in warnings(answer).get("old_marks", "")
+
+    old = "2026-04-01T06:00:03+03:00,BRM6,70.6"
+    write(bare / "iss" / "marks-2026-04-01.csv", "marked,secid,running_price", old)
+    write(bare / "iss" / "marks-mine.csv", "time,symbol,price", "2026-04-01 10:30,BRM6,70.3")
+    fetch_at(exchange, bare, monkeypatch, "10:20", ["BRM6", 70.2, "10:05:00"])
+    assert price_and_note("10:00") == ("70.6", True)
+    asked, aside = len(exchange.requests), "iss/.old-marks/marks-2026-04-01.csv"
+    assert ask("fetch", bare, "--drop-old-marks")["files"] == [{"file": aside, "rows": 1}]
+    assert [price_and_note(time) for time in ("10:00", "10:05", "10:30")] == [
+        (price, False) for price in ("70", "70.2", "70.3")
+    ]
+    assert ask("fetch", bare, "--drop-old-marks")["files"] == []
+    assert (old in (bare / aside).read_text(), len(exchange.requests)) == (True, asked)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "moment"),
+    [
+        ("m.csv", "06:00:03,23:49:00,2026-04-06 06:15:03", "2026-04-06T06:00:03"),
+        ("m.csv", "23:50:00,23:49:00,2026-04-04 00:05:00", "2026-04-03T23:50:00"),
+        ("m-2026-04-06.csv", "06:00:03,23:49:00,", "2026-04-06T06:00:03"),
+        ("m.csv", "23:50:00,23:49:00,", "2026-04-03T23:50:00"),
+        ("m.csv", "06:00:03,23:49:00,", None),
+    ],
+)
+def test_a_running_price_is_not_dated_by_an_earlier_trade(tmp_path, name, cells, moment):
+    header = "SECID,BOARDID,LAST,TRADEDATE,UPDATETIME,TIME,SYSTIME"
+    write(tmp_path / name, header, f"BRM6,RFUD,70.6,2026-04-03,{cells}")
+    read = marks_in(Folder(tmp_path).parts(MARKET))
+    assert list(read) == ([(parse_when(moment), "BRM6")] if moment else [])
+
+
 def test_marks_that_do_not_read_are_not_written_over(exchange, bare):
     exchange.running = [["BRM6", 70.2, "10:05:00"]]
     ask("fetch", bare)
-    append(bare / "iss" / "marks-2026-04-01.csv", "noon,BRM6,70")
+    append(bare / "iss" / "marks-2026-04-01.csv", "noon,BRM6,70,systime")
     before = contents(bare)
     assert "marks-2026-04-01.csv, line 3" in refusal("fetch", bare)
     assert contents(bare) == before
