@@ -12,6 +12,7 @@ from attrs import define
 
 from kvant.common.clock import HOUR, midnight
 from kvant.common.errors import InputError, listed
+from kvant.common.keys import unique_key
 from kvant.common.units import Ints, distinct, to_units
 from kvant.common.words import _
 from kvant.strikes import codes
@@ -46,7 +47,7 @@ class Expiry:
     """What one rank points to: a future, or the options of a series."""
 
     def __init__(self, contracts: list[Contract]) -> None:
-        self.contracts = contracts
+        self.contracts = self.made_from = contracts
         self.date = contracts[0].expiry
         self.series = contracts[0].series
         self.underlying = contracts[0].underlying or ""
@@ -89,6 +90,7 @@ class Listing:
     def __init__(self, contracts: Iterable[Contract], aliases: Mapping[str, str] | None = None) -> None:
         """``aliases`` maps other upper-cased names of a contract to its key."""
         self.contracts = {contract.key: contract for contract in contracts}
+        self.made_from = unique_key()
         self._aliases = aliases or {}
         self._by_asset: dict[str, list[Contract]] = defaultdict(list)
         for contract in self.contracts.values():

@@ -11,6 +11,7 @@ from kvant.engine.market.published import Market
 from kvant.feeds import capacity
 from kvant.feeds.assembly.prices import negative_option
 from kvant.feeds.containers import cells
+from kvant.strikes.contracts import Listing
 
 #: ``symbol``, ``price`` and perhaps ``iv``, as they were given.
 Mark = Mapping[str, object]
@@ -37,7 +38,7 @@ def checked(mark: Mark, market: Market) -> tuple[str, prices.Mark]:
         )
     key = market.listing.key(cells.clean(mark.get("symbol")))
     contract = market.listing.contracts.get(key)
-    if not contract and key not in market.remembered("futures", lambda: _underlyings(market)):
+    if not contract and key not in market.memory.call(_underlyings, market.listing):
         raise _refusal(mark, _("no contract is listed under this symbol"))
     price, iv = BLANK, 0.0
     try:
@@ -61,9 +62,9 @@ def _text(value: object) -> str:
     return str(value) if isinstance(value, bool) else cells.clean(value)
 
 
-def _underlyings(market: Market) -> set[str]:
+def _underlyings(listing: Listing) -> set[str]:
     """An option's future need not be listed itself."""
-    return {one.underlying.upper() for one in market.listing.contracts.values() if one.underlying}
+    return {one.underlying.upper() for one in listing.contracts.values() if one.underlying}
 
 
 def _refusal(mark: Mark, cause: str) -> InputError:

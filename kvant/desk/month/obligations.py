@@ -1,112 +1,102 @@
-"""Compact obligations that outlive a reading of the folder, so that a new mark costs only the time since."""
-
-from contextlib import suppress
+"""Remembered obligations, so that a new mark costs only the time since, and readings share what they can."""
 
 import numpy as np
 from attrs import evolve, frozen
 
+from kvant.common.clock import NEVER
 from kvant.common.findings import Finding
+from kvant.common.keys import key_of
+from kvant.common.memory import Disk, Memory
 from kvant.engine.market.published import Market
-from kvant.engine.obligations.rows import BRIEF, DUE, in_one
-from kvant.engine.obligations.spans import Obligations, obligations
+from kvant.engine.obligations.rows import DUE, Rows, SlotProblem, in_one
+from kvant.engine.obligations.spans import Obligations, WindowInputs, obligations_of
 from kvant.engine.obligations.windows import Window
-from kvant.feeds.store import Store, digest
+from kvant.engine.programme.terms import Edition
 
-#: A window beside fewer marks than this is worked out sooner than it is read from the store.
-_STORE_FROM_MARKS = 10_000
+#: A window beside fewer marks than this is worked out sooner than it is read from the disk.
+_DISK_FROM_MARKS = 10_000
+#: What the windows may take together, and what each is taken to need beside its rows.
+_MEMORY_BYTES, _WINDOW_BYTES = 512 * 2**20, 64 * 2**10
+_MOST_EDITIONS = 1024
 
 
 @frozen
-class _Kept:
+class _Checkpoint:
+    """A window's obligations, and the key and the start of each stretch of marks that they took in."""
+
     due: Obligations
-    market: Market
-    #: Empty where it was not worth working out.
-    version: str
+    stretches: frozenset[tuple[str, int]]
 
 
 class KeptObligations:
-    """Keep one for as long as a month is followed, and ask ``of`` in place of ``obligations().compact()``.
+    """Gives what ``obligations(window, market).compact()`` gives, and works out only what is new.
 
-    While what is due in a window stands, the same ``rows`` come back, so ``is`` tells that its score stands
-    too. Otherwise ``Obligations.agrees_until`` says from when a replay must be redone. With a store, windows
-    that have many marks are also kept between runs.
+    Each window has a checkpoint under the key of all its inputs but the marks within it. The checkpoint
+    holds until the first of those marks that differs. Windows with many marks are kept on the disk too.
     """
 
-    def __init__(self, store: Store | None = None) -> None:
-        self._store = store
-        self._kept: dict[object, _Kept] = {}
-        self._compared: tuple[Market, dict[Market, int]] | None = None
+    def __init__(self, disk: Disk | None = None) -> None:
+        self._on_disk = Memory(0, disk)
+        self._checkpoints = Memory(_MEMORY_BYTES, weigh=lambda one: one.due.rows.nbytes + _WINDOW_BYTES)
+        self._editions = Memory(_MOST_EDITIONS)
 
     def of(self, window: Window, market: Market) -> Obligations:
-        assert window.expiry is not None
-        name = (window.k, window.q, window.rank, window.start_ns, window.expiry.contracts[0].key)
-        kept = self._kept.get(name)
-        since_ns = self._since(market, kept.market) if kept and _same_terms(kept.due.window, window) else 0
-        if kept and since_ns >= window.end_ns:
-            due, version = kept.due, kept.version
-        elif kept and since_ns > window.start_ns and not kept.due.findings:
-            due, version = _extended(kept.due, obligations(window, market, since_ns), since_ns), ""
-        else:
-            due, version = self._afresh(window, market, kept)
-        if kept and due.rows is not kept.due.rows and _same_rows(due, kept.due):
-            due = evolve(due, rows=kept.due.rows)
-        if due.window is not window:
-            due = evolve(due, window=window, expiry=window.expiry)
-        self._kept[name] = _Kept(due, market, version)
+        """Returns a window's compact obligations."""
+        return evolve(self.shared(window, market), window=window)
+
+    def shared(self, window: Window, market: Market) -> Obligations:
+        """Returns the same with the ``shared_edition``: one object for all the readings that agree on it."""
+        inputs = WindowInputs.of(window, market, window.start_ns, window.end_ns)
+        shared_window = evolve(window, edition=self.shared_edition(window.edition))
+        due = self._up_to_date(evolve(inputs, window=shared_window))
+        if window.edition.quoting.unlisted == "skip" and due.findings:
+            return evolve(due, rows=due.rows[due.rows["problem"] != SlotProblem.UNLISTED])
         return due
 
-    def _since(self, market: Market, earlier: Market) -> int:
-        if self._compared is None or self._compared[0] is not market:
-            self._compared = market, {}
-        known = self._compared[1]
-        if earlier not in known:
-            known[earlier] = market.unchanged_until(earlier)
-        return known[earlier]
+    def shared_edition(self, edition: Edition) -> Edition:
+        """Returns an edition without the readings that act before or after the limits are worked out."""
+        return self._editions.call(_without_choice_of_inputs, edition)
 
-    def _afresh(self, window: Window, market: Market, kept: _Kept | None) -> tuple[Obligations, str]:
-        assert window.expiry is not None
-        stretches = market.history.overlapping(window.expiry, window.start_ns, window.end_ns)
-        if sum(stretch.count for stretch in stretches) < _STORE_FROM_MARKS:
-            return obligations(window, market).compact(), ""
-        version = _version(window, market)
-        if kept and kept.version == version:
-            return kept.due, version
-        if not (store := self._store):
-            return obligations(window, market).compact(), version
-        key = store.key("obligations", version)
-        with suppress(OSError):
-            if (entry := store.get(key)) and digest(data := store.run_path(entry[0]).read_bytes()) == entry[
-                0
-            ]:
-                findings = tuple(map(Finding.restored, entry[1]))
-                return Obligations(window, window.expiry, np.frombuffer(data, BRIEF), findings), version
-        due = obligations(window, market).compact()
-        data = due.rows.tobytes()
-        store.write(store.run_path(name := digest(data)), data)
-        store.put(key, [name, list(map(Finding.stored, due.findings))])
-        return due, version
+    def _up_to_date(self, inputs: WindowInputs) -> Obligations:
+        window = inputs.window
+        stretches = frozenset((key_of(one), one.first_ns) for one in inputs.sources.stretches)
+        without_marks = evolve(inputs, sources=evolve(inputs.sources, stretches=()))
+        # A reading that takes no marks would otherwise overwrite the checkpoint of one that does.
+        key = key_of(without_marks, bool(stretches))
+        earlier = self._checkpoints.recall(key)
+        changed_ns = 0
+        if earlier:
+            changed_ns = min((first_ns for _key, first_ns in stretches ^ earlier.stretches), default=NEVER)
+        if changed_ns == NEVER:
+            due: Obligations = earlier.due
+            return due
+        if changed_ns > window.start_ns and not earlier.due.findings:
+            rows, findings = _extended(earlier.due.rows, inputs, changed_ns)
+        elif sum(one.count for one in inputs.sources.stretches) >= _DISK_FROM_MARKS:
+            rows, findings = self._on_disk.call(_rows_from, inputs, window.start_ns)
+        else:
+            rows, findings = _rows_from(inputs, window.start_ns)
+        due = Obligations(window, inputs.sources.expiry, rows, findings)
+        self._checkpoints.keep(key, _Checkpoint(due, stretches))
+        return due
 
 
-def _version(window: Window, market: Market) -> str:
-    """Stands for all that a window's obligations depend on."""
-    assert window.expiry is not None
-    history, contracts = market.history, window.expiry.contracts
-    terms = (str(window), window.trading_day, window.instrument, window.edition.quoting, contracts)
-    volatile = history.settled.prices.settlements(contracts[0].key) if window.instrument.volatility else None
-    prices = history.version(window.expiry, window.start_ns, window.end_ns)
-    return digest(ascii((terms, market.calendar.previous_regular(window.date), volatile)), prices)
+def _without_choice_of_inputs(edition: Edition) -> Edition:
+    """``expiry_day`` has chosen the expiry, ``sampling`` the prices, and ``unlisted`` only drops rows."""
+    quoting = evolve(edition.quoting, expiry_day="quote", sampling="latest", unlisted="unquoted")
+    return evolve(edition, quoting=quoting)
 
 
-def _same_terms(one: Window, other: Window) -> bool:
-    same_figures = (one.instrument, one.edition.quoting) == (other.instrument, other.edition.quoting)
-    return one.edition is other.edition or same_figures
+def _rows_from(inputs: WindowInputs, start_ns: int) -> tuple[Rows, tuple[Finding, ...]]:
+    """Works out the compact rows from a moment to the window's end, and their findings."""
+    span = start_ns, inputs.window.end_ns
+    due = obligations_of(inputs.priced(*span), inputs.calendar, *span).compact()
+    return due.rows, due.findings
 
 
-def _same_rows(one: Obligations, other: Obligations) -> bool:
-    return one.expiry.contracts == other.expiry.contracts and one.rows.tobytes() == other.rows.tobytes()
-
-
-def _extended(due: Obligations, rest: Obligations, since_ns: int) -> Obligations:
-    before = due.rows.compress(due.rows["start_ns"] < since_ns)
+def _extended(rows: Rows, inputs: WindowInputs, since_ns: int) -> tuple[Rows, tuple[Finding, ...]]:
+    """Keeps the rows before a moment, and works out the rest anew."""
+    before = rows.compress(rows["start_ns"] < since_ns)
     before["end_ns"] = np.minimum(before["end_ns"], since_ns)
-    return evolve(rest, rows=in_one([before, rest.compact().rows], DUE), priced=None)
+    rest, findings = _rows_from(inputs, since_ns)
+    return in_one([before, rest], DUE), findings

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import partial
 
 from kvant.common import clock
 from kvant.common.findings import Finding
@@ -11,21 +10,23 @@ from kvant.desk.asking.setup import Setup
 from kvant.engine.obligations.moment import obligations_at
 from kvant.engine.obligations.spans import Obligations, obligations
 from kvant.engine.obligations.windows import Window, schedule, unlisted
+from kvant.engine.programme.file import Programme
 
 #: How far to look for a day on which something is due: past the New Year's holidays.
 LOOK_AHEAD_DAYS = 21
 
 
 def windows_on(setup: Setup, day: date, repo_symbols: Sequence[str] = ()) -> list[Window]:
-    """In repo, a folder that names no symbol still has terms to show."""
+    """Returns the windows of a date. In repo, a folder that names no symbol still has terms to show."""
     symbols = repo_symbols or sorted({volume.symbol for volume in setup.market.volumes.values()}) or [""]
-    make = partial(schedule, setup.programme, setup.market, [day], setup.instruments, symbols)
-    return list(setup.market.remembered((setup.programme, day, *setup.instruments, *symbols), make))
+    market = setup.market.for_schedules
+    return list(market.memory.call(schedule, setup.programme, market, [day], setup.instruments, symbols))
 
 
 def due_at(
     setup: Setup, at: int, repo_symbols: Sequence[str] = ()
 ) -> tuple[list[Obligations], list[Finding]]:
+    """Returns the obligations of a moment, and their findings."""
     day = clock.date_of(at)
     windows = [w for w in windows_on(setup, day, repo_symbols) if w.holds(at)]
     dues, findings = work_out(setup, windows, at)
@@ -36,6 +37,7 @@ def due_at(
 
 
 def nothing_due(setup: Setup, at: int) -> Finding:
+    """Returns the note that nothing is due at a moment, with the start of the next quantum."""
     day, when = clock.date_of(at), clock.moment_words(at)
     for later in clock.dates(day, day + LOOK_AHEAD_DAYS * clock.ONE_DAY):
         if starts := [w.start_ns for w in windows_on(setup, later) if w.start_ns > at and w.expiry]:
@@ -47,7 +49,7 @@ def nothing_due(setup: Setup, at: int) -> Finding:
 
 
 def without_running_price(dues: Sequence[Obligations], moment: int) -> Iterator[Finding]:
-    """A note for each future whose last settlement still places a ladder at a moment of trading."""
+    """Yields a note for each future whose last settlement still places a ladder at a moment of trading."""
     for due in dues:
         if due.priced.vols and due.priced.limit.source == "latest" and due.window.holds(moment):
             prices, record = due.priced.prices, int(due.priced.prices.at(due.priced.lead_id, moment))
@@ -62,20 +64,19 @@ def without_running_price(dues: Sequence[Obligations], moment: int) -> Iterator[
 def work_out(
     setup: Setup, windows: Sequence[Window], at: int | None = None
 ) -> tuple[list[Obligations], list[Finding]]:
-    """With ``at``, which the windows must hold, only the rows of that moment."""
+    """Returns the windows' obligations and findings; with ``at``, which they must hold, only its rows."""
     setup.require_contracts()
     market, listed = setup.market, [window for window in windows if window.expiry]
     dues = [obligations(w, market) if at is None else obligations_at(w, market, at) for w in listed]
-    instruments = tuple(due.window.k for due in dues)
+    instruments = [due.window.k for due in dues]
+    if setup.programme.left_out:
+        instruments += setup.awaiting_settings({asset.upper() for asset in market.listing.assets()})
     return dues, [
-        *market.remembered(
-            (setup.programme, setup.asked, instruments), partial(_assumed, setup, instruments)
-        ),
-        *unlisted(windows, setup.market),
+        *market.memory.call(_assumptions, setup.programme, instruments),
+        *unlisted(windows, market),
         *(finding for due in dues for finding in due.findings),
     ]
 
 
-def _assumed(setup: Setup, instruments: Sequence[int]) -> list[Finding]:
-    awaiting = setup.awaiting_settings(set(map(str.upper, setup.market.listing.assets())))
-    return list(setup.programme.assumptions([*instruments, *awaiting], pay=False))
+def _assumptions(programme: Programme, instruments: Sequence[int]) -> list[Finding]:
+    return list(programme.assumptions(instruments, pay=False))

@@ -59,6 +59,7 @@ class Calendar:
         built_in = {day: kind for kind in ("closed", "weekend", "regular") for day in _built_in()[kind]}
         self._sessions = built_in | dict(exceptions or {})
         self.by_date, self._vouched, self._guesses = by_date, vouched, guesses
+        self.made_from = self._sessions, by_date, vouched, guesses
 
     def emptied_at_midnight(self, wanted: bool) -> "Calendar":
         if wanted == self.by_date:

@@ -4,16 +4,17 @@ Settlements are one table. Marks are cut into stretches of time, and a stretch i
 that it overlaps; later windows need no more than the few marks with which it closes.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import xxhash
+from attrs import field, frozen
 
 from kvant.common.clock import NEVER, date_of, midnight
+from kvant.common.keys import NOT_AN_INPUT, unique_key
 from kvant.common.units import Ints
-from kvant.engine.market.prices import NO_RECORD, Prices, Records, in_order, stacked
+from kvant.engine.market.prices import NO_FILE, NO_RECORD, Prices, Records, in_order, stacked
 from kvant.strikes.contracts import Expiry
 
 #: Which records count.
@@ -21,16 +22,17 @@ Source = Literal["latest", "marks", "settlements"]
 
 
 def symbols_of(expiry: Expiry) -> list[str]:
-    """Its contracts, and after options their future. So the last is the one whose price leads."""
+    """Returns the symbols of its contracts, and after options their future. The last one's price leads."""
     own = [contract.symbol for contract in expiry.contracts]
     return [*own, expiry.underlying] if expiry.contracts[0].kind in ("call", "put") else own
 
 
-class Excerpts:
+class PricesByExpiry:
     """Takes an expiry's records out of a larger table, and numbers their symbols as ``symbols_of`` does."""
 
     def __init__(self, prices: Prices) -> None:
         self.prices = prices
+        self.made_from = unique_key()
         self._ids: WeakKeyDictionary[Expiry, tuple[Ints, Ints]] = WeakKeyDictionary()
 
     def ids(self, expiry: Expiry) -> Ints:
@@ -59,14 +61,15 @@ class Stretch:
     def __init__(
         self, name: str, first_ns: int, last_ns: int, count: int, closing: Prices, load: Callable[[], Prices]
     ) -> None:
-        self.name, self.first_ns, self.last_ns, self.count, self.load = name, first_ns, last_ns, count, load
-        self.excerpts = Excerpts(closing)
+        self.made_from = name
+        self.first_ns, self.last_ns, self.count, self.load = first_ns, last_ns, count, load
+        self.by_expiry = PricesByExpiry(closing)
         self._closings: WeakKeyDictionary[Expiry, Records] = WeakKeyDictionary()
 
     def closing(self, expiry: Expiry) -> Records:
         if (records := self._closings.get(expiry)) is None:
-            positions = self.excerpts.prices.between(self.excerpts.ids(expiry), 0, NEVER)
-            records = self._closings[expiry] = self.excerpts.take(expiry, positions)
+            positions = self.by_expiry.prices.between(self.by_expiry.ids(expiry), 0, NEVER)
+            records = self._closings[expiry] = self.by_expiry.take(expiry, positions)
         return records
 
     def runs_past(self, expiry: Expiry, moment: int) -> bool:
@@ -74,41 +77,87 @@ class Stretch:
 
 
 def needed_from(marks: Prices, ids: Ints, future_ids: Ints | int, moment: int) -> Ints:
-    """Of a date's marks up to a moment, those in force; and any at midnight, when settlements take effect."""
+    """Returns a date's marks that are in force at a moment, and those at midnight, when settlements begin."""
     at_midnight = marks.in_force(ids, -1, midnight(date_of(moment)))
     return np.append(marks.in_force(ids, future_ids, moment), at_midnight)
 
 
-class History:
-    """``stretches`` are in time order, and never overlap. ``files`` names the files of all the records."""
+@frozen(eq=False)
+class PriceSources:
+    """All that an expiry's prices in a span come from. It has a key before any stretch is loaded.
 
-    def __init__(self, settled: Excerpts, stretches: Sequence[Stretch], files: Sequence[str]) -> None:
-        self.settled, self.stretches, self.files = settled, stretches, files
+    ``earlier`` are the records from before the span, and ``stretches`` those that reach into it.
+    """
 
-    def during(self, expiry: Expiry, start_ns: int, end_ns: int, source: Source = "latest") -> Prices:
-        """An expiry's prices for a span within one date, with the symbols of ``symbols_of``."""
-        before, within = list(self._before(expiry, start_ns, source)), []
-        for stretch in self.overlapping(expiry, start_ns, end_ns) if source != "settlements" else ():
-            marks, ids, take = stretch.load(), stretch.excerpts.ids(expiry), stretch.excerpts.take
-            before.append(take(expiry, needed_from(marks, ids, ids[-1], start_ns), marks))
-            within.append(take(expiry, marks.between(ids, start_ns, end_ns), marks))
-        records = self._opening(expiry, before, start_ns)
+    expiry: Expiry
+    earlier: Records
+    stretches: Sequence[Stretch]
+    #: The files that ``earlier`` can name. A stretch's key has its own.
+    earlier_files: Sequence[str]
+    files: Sequence[str] = field(metadata=NOT_AN_INPUT)
+
+    def during(self, start_ns: int, end_ns: int) -> Prices:
+        """Returns the prices of the span or of a later part of it, with the symbols of ``symbols_of``."""
+        before, within = [self.earlier], []
+        for stretch in self.stretches:
+            if stretch.first_ns <= start_ns and not stretch.runs_past(self.expiry, start_ns):
+                before.append(stretch.closing(self.expiry))
+                continue
+            marks, ids, take = stretch.load(), stretch.by_expiry.ids(self.expiry), stretch.by_expiry.take
+            before.append(take(self.expiry, needed_from(marks, ids, ids[-1], start_ns), marks))
+            within.append(take(self.expiry, marks.between(ids, start_ns, end_ns), marks))
+        records = self._opening(before, start_ns)
         if within:
             records = stacked([records[:-1], *within, NO_RECORD])
-            if ((symbol := records["symbol"][:-1])[1:] < symbol[:-1]).any():
+            symbol = records["symbol"][:-1]
+            if (symbol[1:] < symbol[:-1]).any():
                 records = records.take(np.append(np.argsort(symbol, kind="stable"), -1))
-        return Prices(records, symbols_of(expiry), self.files)
+        return Prices(records, symbols_of(self.expiry), self.files)
 
-    def overlapping(self, expiry: Expiry, start_ns: int, end_ns: int) -> list[Stretch]:
-        """The stretches that ``during`` loads."""
-        return [one for one in self.stretches if one.first_ns < end_ns and one.runs_past(expiry, start_ns)]
+    def _opening(self, pieces: Sequence[Records], moment: int) -> Records:
+        """Returns the pieces in order, less the marks that have ceased to matter by a moment."""
+        records = in_order(stacked(pieces))
+        if not records["is_mark"].any():
+            return records
+        symbols = symbols_of(self.expiry)
+        prices = Prices(records, symbols, self.files)
+        needed = ~records["is_mark"]
+        needed[prices.in_force(np.arange(len(symbols)), len(symbols) - 1, moment)] = True
+        return records.compress(needed)
+
+
+@frozen(eq=False)
+class History:
+    """The settlements and the marks. ``stretches`` are in time order, and never overlap."""
+
+    settled: PricesByExpiry
+    stretches: Sequence[Stretch]
+    #: The names behind the records' file numbers. The list only grows.
+    files: Sequence[str] = field(metadata=NOT_AN_INPUT)
+
+    def during(self, expiry: Expiry, start_ns: int, end_ns: int, source: Source = "latest") -> Prices:
+        """Returns an expiry's prices for a span within one date."""
+        return self.sources(expiry, start_ns, end_ns, source).during(start_ns, end_ns)
+
+    def sources(self, expiry: Expiry, start_ns: int, end_ns: int, source: Source) -> PriceSources:
+        """Picks out the records and the stretches that bear on an expiry in a span within one date."""
+        pieces = [] if source == "marks" else [self._settlements(expiry, start_ns)]
+        reaching = []
+        for stretch in self.stretches if source != "settlements" else ():
+            if stretch.first_ns < end_ns and stretch.runs_past(expiry, start_ns):
+                reaching.append(stretch)
+            elif stretch.first_ns <= start_ns:
+                pieces.append(stretch.closing(expiry))
+        earlier = stacked(pieces)
+        file_count = earlier["file"].max(initial=NO_FILE) + 1
+        return PriceSources(expiry, earlier, reaching, self.files[:file_count], self.files)
 
     def steady(self, expiry: Expiry, moment: int, start_ns: int, end_ns: int) -> tuple[int, int]:
-        """The part of a span, around a moment, within which the leading price has no new mark."""
+        """Returns the part of a span, around a moment, within which the leading price has no new mark."""
         for stretch in self.stretches:
             if stretch.first_ns >= end_ns or stretch.last_ns <= start_ns:
                 continue
-            if (lead := int(stretch.excerpts.ids(expiry)[-1])) < 0:
+            if (lead := int(stretch.by_expiry.ids(expiry)[-1])) < 0:
                 continue
             # The leading contract's last mark closes the expiry's records.
             if (last_ns := int(stretch.closing(expiry)["time_ns"][-1])) <= moment:
@@ -120,24 +169,8 @@ class History:
             return start_ns, min(end_ns, int(marks.time_ns[following]))
         return start_ns, end_ns
 
-    def sources(self, expiry: Expiry, start_ns: int, end_ns: int) -> object:
-        """All that ``during`` reads. It is quicker than ``version``, but means nothing to another process."""
-        marks = [
-            one.name if one.runs_past(expiry, start_ns) else one.closing(expiry).tobytes()
-            for one in self.stretches
-            if one.first_ns < end_ns and len(one.closing(expiry))
-        ]
-        return self.settled, start_ns, end_ns, marks
-
-    def version(self, expiry: Expiry, start_ns: int, end_ns: int) -> str:
-        """Stands for what ``during`` would give, in any process. No stretch is loaded for it."""
-        records = self._opening(expiry, list(self._before(expiry, start_ns, "latest")), start_ns)
-        overlapping = [one.name for one in self.overlapping(expiry, start_ns, end_ns)]
-        files = [self.files[number] for number in sorted(set(records["file"][:-1].tolist()))]
-        return xxhash.xxh3_128_hexdigest(records.tobytes() + ascii((files, overlapping)).encode())
-
     def whole(self) -> Prices:
-        """Everything in one table, however large."""
+        """Returns every record in one table, however large."""
         numbers: dict[str, tuple[int, str]] = {}
         pieces = []
         for prices in [self.settled.prices, *(stretch.load() for stretch in self.stretches)]:
@@ -146,22 +179,9 @@ class History:
             pieces[-1]["symbol"] = np.array(ids, dtype=np.int64)[prices.symbol[:-1]]
         return Prices(in_order(stacked(pieces)), [symbol for _, symbol in numbers.values()], self.files)
 
-    def _opening(self, expiry: Expiry, pieces: Sequence[Records], moment: int) -> Records:
-        """The pieces in order, less the marks that have ceased to matter by that moment."""
-        records = in_order(stacked(pieces))
-        if not records["is_mark"].any():
-            return records
-        prices, needed = Prices(records, symbols := symbols_of(expiry), self.files), ~records["is_mark"]
-        needed[prices.in_force(np.arange(len(symbols)), len(symbols) - 1, moment)] = True
-        return records.compress(needed)
-
-    def _before(self, expiry: Expiry, moment: int, source: Source) -> Iterator[Records]:
-        """The last settlements, all those of the leading contract, and the stretches that have closed."""
-        if source != "marks":
-            prices, ids = self.settled.prices, self.settled.ids(expiry)
-            last = prices.at(ids[:-1], moment)
-            leading = prices.between(ids[-1:], 0, moment + 1)
-            yield self.settled.take(expiry, np.append(last[last >= 0], leading))
-        for stretch in self.stretches if source != "settlements" else ():
-            if stretch.first_ns <= moment and not stretch.runs_past(expiry, moment):
-                yield stretch.closing(expiry)
+    def _settlements(self, expiry: Expiry, moment: int) -> Records:
+        """Returns each contract's last settlement by a moment, and all those of the leading contract."""
+        prices, ids = self.settled.prices, self.settled.ids(expiry)
+        last = prices.at(ids[:-1], moment)
+        leading = prices.between(ids[-1:], 0, moment + 1)
+        return self.settled.take(expiry, np.append(last[last >= 0], leading))

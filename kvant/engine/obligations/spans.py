@@ -3,14 +3,15 @@
 import numpy as np
 from attrs import evolve, field, frozen
 
-from kvant.common.clock import NEVER
 from kvant.common.findings import Finding
+from kvant.engine.market.calendar import Calendar
+from kvant.engine.market.history import PriceSources
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.doubts import findings_of
-from kvant.engine.obligations.easing import easing_of
+from kvant.engine.obligations.easing import Easing, easing_of
 from kvant.engine.obligations.limits.limit import limit_of
 from kvant.engine.obligations.priced_window import PricedWindow
-from kvant.engine.obligations.rows import DUE, Rows, SlotProblem, brief, holding, problem_text
+from kvant.engine.obligations.rows import Rows, SlotProblem, brief, holding, problem_text
 from kvant.engine.obligations.timeline import MOST_CHANGES, spans
 from kvant.engine.obligations.windows import Window
 from kvant.strikes.contracts import Contract, Expiry
@@ -48,35 +49,40 @@ class Obligations:
         """Returns just enough to replay against: no reasons, and one row while what is due stays the same."""
         return evolve(self, rows=brief(self.rows), priced=None)
 
-    def agrees_until(self, other: "Obligations") -> int:
-        """The first moment at which two compact obligations of a window differ, or NEVER."""
-        rows = np.concatenate([self.rows, other.rows])
-        rows = rows[np.lexsort((rows["start_ns"], rows["slot"]))]
-        # A row that both have now stands twice in succession, though the two may end apart.
-        is_pair = np.ones(max(len(rows) - 1, 0), dtype=bool)
-        for name in ("start_ns", *DUE):
-            is_pair &= rows[name][1:] == rows[name][:-1]
-        firsts = np.flatnonzero(is_pair)
-        lone_starts = np.delete(rows["start_ns"], np.append(firsts, firsts + 1))
-        ends, other_ends = rows["end_ns"][firsts], rows["end_ns"][firsts + 1]
-        early_ends = np.minimum(ends, other_ends)[ends != other_ends]
-        return int(np.append(lone_starts, early_ends).min(initial=NEVER))
-
     def problem(self, row: np.void) -> str | None:
         return problem_text(self.window, self.expiry, row)
 
 
-def obligations(window: Window, market: Market, since_ns: int = 0) -> Obligations:
-    """Works out the obligations of a whole window, or of its part from a moment on.
+@frozen(eq=False)
+class WindowInputs:
+    """All that a window's obligations in a span are worked out from."""
+
+    window: Window
+    sources: PriceSources
+    easing: Easing | None
+    calendar: Calendar
+
+    @classmethod
+    def of(cls, window: Window, market: Market, start_ns: int, end_ns: int) -> "WindowInputs":
+        assert window.expiry is not None
+        sources = market.history.sources(window.expiry, start_ns, end_ns, limit_of(window).source)
+        return cls(window, sources, easing_of(window, market), market.calendar)
+
+    def priced(self, start_ns: int, end_ns: int) -> PricedWindow:
+        """Loads the prices of the span, or of a later part of it."""
+        prices = self.sources.during(start_ns, end_ns)
+        return PricedWindow(self.window, self.sources.expiry, prices, self.easing)
+
+
+def obligations(window: Window, market: Market) -> Obligations:
+    """Works out the obligations of a window.
 
     Each new price begins a new row. But where there are more than ``MOST_CHANGES``, a row lasts while what
     is due stays the same, and has the price, IV and vega of its start; ``at`` still gives a moment's own.
     """
-    assert window.expiry is not None
-    span = max(window.start_ns, since_ns), window.end_ns
-    prices = market.history.during(window.expiry, *span, limit_of(window).source)
-    priced = PricedWindow(window, window.expiry, prices, easing_of(window, market))
-    return obligations_of(with_given(priced, market), market, *span)
+    span = window.start_ns, window.end_ns
+    priced = WindowInputs.of(window, market, *span).priced(*span)
+    return obligations_of(with_given(priced, market), market.calendar, *span)
 
 
 def with_given(priced: PricedWindow, market: Market) -> PricedWindow:
@@ -95,11 +101,11 @@ def with_given(priced: PricedWindow, market: Market) -> PricedWindow:
 
 
 def obligations_of(
-    priced: PricedWindow, market: Market, start_ns: int, end_ns: int, *, in_full: bool = False
+    priced: PricedWindow, calendar: Calendar, start_ns: int, end_ns: int, *, in_full: bool = False
 ) -> Obligations:
     """Works out the obligations of a span. With ``in_full``, every new price begins a row."""
     rows, used = spans(priced, start_ns, end_ns, in_full=in_full)
-    findings = tuple(findings_of(priced, rows, used, market.calendar))
+    findings = tuple(findings_of(priced, rows, used, calendar))
     return Obligations(priced.window, priced.expiry, _due(priced, rows), findings, priced)
 
 

@@ -114,6 +114,7 @@ class ProgrammeFile:
 
     def __init__(self, text: str, name: str) -> None:
         self.text, self.name = text, name
+        self.made_from = text, name
         document = parse_toml(text, name)
         check_format(document, name, FORMAT)
         del document["format"]

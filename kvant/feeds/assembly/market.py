@@ -1,14 +1,15 @@
 """The market from all the folder's parts: one listing, one history of prices, one calendar."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 from typing import Any
 
 from attrs import evolve
 
 from kvant.common.findings import Finding
-from kvant.engine.market.history import Excerpts, History
-from kvant.engine.market.published import Market
+from kvant.common.memory import Memory
+from kvant.engine.market.history import History, PricesByExpiry
+from kvant.engine.market.published import MEMORY_SIZE, Market
 from kvant.feeds.assembly.days import build_calendar, build_volumes
 from kvant.feeds.assembly.listing import build_listing
 from kvant.feeds.assembly.prices import PriceBuilder
@@ -54,12 +55,12 @@ class MarketBuilder:
         self._runs: list[MarkRun] = [
             run for part in marks for run in in_memory(evolve(part, records=part.records.copy()))
         ]
-        self._settled, self._volumes = Excerpts(settled), build_volumes(kinds[VolumeRows])
+        self._settled, self._volumes = PricesByExpiry(settled), build_volumes(kinds[VolumeRows])
         self._findings = [*kinds[Finding], *of_listing, *of_prices]
         self._stretch_builder = StretchBuilder(builder, store)
         self._stretches: Stretches = {}
         self._checked: dict[str, Set[tuple[str, str]]] = {}
-        self._remembered: dict[Hashable, Any] = {}
+        self._memory = Memory(MEMORY_SIZE)
         self._last: Market | None = None
 
     def market(self, tables: Sequence[MarkFile] = ()) -> Market:
@@ -79,7 +80,7 @@ class MarketBuilder:
         last = self._last
         if not last or (last.history.stretches, last.findings) != (history.stretches, findings):
             last = self._last = Market(
-                self._listing, history, self._calendar, self._volumes, findings, self._remembered
+                self._listing, history, self._calendar, self._volumes, findings, self._memory
             )
         return last
 

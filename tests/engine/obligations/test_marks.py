@@ -53,7 +53,7 @@ def test_working_by_states_gives_what_each_moment_gives(tmp_path, monkeypatch, s
     monkeypatch.setattr("kvant.engine.obligations.spans.MOST_CHANGES", 0)
     fast = obligations(window, market)
     assert fast.rows.tolist() == joined(plain.rows, (*DUE, *SHOWN)).tolist()
-    assert (fast.findings, fast.compact().agrees_until(plain.compact())) == (plain.findings, clock.NEVER)
+    assert (fast.findings, fast.compact().rows.tolist()) == (plain.findings, plain.compact().rows.tolist())
     figures = ["start_ns", "end_ns", *DUE, "iv", "vega"]
     for at in range(window.start_ns, window.end_ns, 450 * clock.SECOND):
         expected = plain.rows[(plain.rows["start_ns"] <= at) & (at < plain.rows["end_ns"])]
@@ -137,13 +137,11 @@ def test_a_strike_with_no_record_takes_its_iv_from_the_others_if_asked(tmp_path)
     assert limits(due(write_market(tmp_path, ["2026-03-31,F,70"]), terms)) == [None] * 4
 
 
-def test_two_obligations_agree_until_their_first_difference(tmp_path):
+def test_a_mark_that_repeats_the_price_begins_no_compact_row(tmp_path):
     def compact(*marks):
         return due(
             write_market(tmp_path, ["2026-03-31,F,70"], [f"{DAY} {mark}" for mark in marks]), FUTURE
         ).compact()
 
     one = compact("10:10,F,71", "10:20,F,72")
-    others = (compact("10:10,F,71", "10:30,F,72"), compact("10:10,F,73"), compact("09:00,F,1"))
-    assert [one.agrees_until(other) for other in others] == list(map(moment, ("10:20", "10:10", "10:00")))
     assert np.array_equal(one.rows, compact("10:10,F,71", "10:15,F,71", "10:20,F,72").rows)

@@ -29,7 +29,7 @@ def store(tmp_path, monkeypatch):
     """Every table counts as large, and has several blocks."""
     monkeypatch.setattr("kvant.feeds.folder.STORE_FROM_BYTES", 0)
     monkeypatch.setattr("kvant.feeds.containers.text.BLOCK_BYTES", 8000)
-    monkeypatch.setattr(kept, "_STORE_FROM_MARKS", 1)
+    monkeypatch.setattr(kept, "_DISK_FROM_MARKS", 1)
     return Cache.open(tmp_path / "cache")
 
 
@@ -123,7 +123,7 @@ def test_an_appended_mark_costs_its_own_line_and_the_time_since(root, store, mon
     folder, dues = Folder(root, store=store).holding_back(), KeptObligations(store)
     first = market = folder.market()
     past = [dues.of(window, market).rows for window in month(market)][:2]
-    parsed, worked = spy(monkeypatch, Table, "parts_of"), spy(monkeypatch, kept, "obligations")
+    parsed, worked = spy(monkeypatch, Table, "parts_of"), spy(monkeypatch, kept, "obligations_of")
     for minute in range(30, 60):
         append(root / "marks.csv", line := f"2026-04-03 10:{minute}:00,F,{69 + minute % 7 / 3:.2f},,,")
         folder = Folder(root, earlier=folder, store=store).holding_back()
@@ -147,9 +147,9 @@ def test_a_mark_for_the_past_costs_its_own_day_in_a_new_run_too(root, store, mon
 
     kept_rows()
     append(root / "marks.csv", "2026-04-01 10:05:30,F,72,,,")
-    worked, fresh = spy(monkeypatch, kept, "obligations"), Folder(root).market()
+    worked, fresh = spy(monkeypatch, kept, "obligations_of"), Folder(root).market()
     assert kept_rows() == [obligations(window, fresh).compact().rows.tolist() for window in month(fresh)]
-    assert [window.date for window, _ in worked] == DAYS[:1]
+    assert [priced.window.date for priced, *_ in worked] == DAYS[:1]
 
 
 def test_kept_obligations_follow_a_corrected_settlement_or_contract(root, store):
