@@ -111,13 +111,6 @@ class Listing:
             for key, c in self.contracts.items()
         }
 
-    @cached_property
-    def fingerprint(self) -> int:
-        """Equal for two listings that route a log's symbols to the same books and ticks."""
-        return hash(
-            (tuple((key, c.asset, c.tick) for key, c in self.contracts.items()), tuple(self._aliases.items()))
-        )
-
     def find(self, symbol: str) -> Contract | None:
         return self.contracts.get(self.key(symbol))
 

@@ -81,7 +81,7 @@ class Guard:
         if self._service.kept(scope) is None:
             return None
         with suppress(InputError):
-            await self._service.snapshot()  # It forgets what a changed file has made wrong.
+            await self._service.snapshot()  # A changed file gives the request another key.
         return self._service.kept(scope)
 
     def _refusal(self, path: str, headers: dict[bytes, bytes]) -> Refusal | None:

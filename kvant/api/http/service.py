@@ -17,7 +17,9 @@ from starlette.types import Scope
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
+from kvant.common.keys import key_of
 from kvant.common.language import Language
+from kvant.common.memory import Memory
 from kvant.common.words import _
 from kvant.desk.asking.setup import Choice, parse_settings
 from kvant.desk.jobs.runner import Runner
@@ -25,7 +27,9 @@ from kvant.desk.live.watch import Snapshot, Watch, WatchedCore
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 
 T = TypeVar("T")
-_KEPT_BYTES, _KEPT_CORES = 64 * 2**20, 64
+#: What the stored replies may take together, and what each is taken to need beside its body.
+_KEPT_BYTES, _REPLY_BYTES = 64 * 2**20, 256
+_KEPT_CORES = 64
 LANGUAGES = get_args(Language)
 _SHIPPED = shipped_ids()
 #: A look at the folder, and an answer, that are quicker than this are not worth a thread.
@@ -34,7 +38,7 @@ _QUICK_LOOK_SECONDS, _QUICK_ANSWER_SECONDS = 0.001, 0.003
 
 @frozen(kw_only=True)
 class Options:
-    """``choice`` applies to the programme named here or in ``kvant.toml``; with none named, to each."""
+    """How a server was started. ``choice`` is of the configured programme; with none, of each."""
 
     root: Path
     programme: str | None = None
@@ -60,6 +64,8 @@ class Subject:
 
 
 class Service:
+    """The state of one running server."""
+
     def __init__(self, options: Options, runner: Runner) -> None:
         self.options, self.runner = options, runner
         self.watch = Watch(options.root, options.programme, runner, options.silence_seconds)
@@ -70,28 +76,24 @@ class Service:
         self.core = lru_cache(_KEPT_CORES)(self._open_core)
         self._latest: Snapshot | None = None
         self._changed = asyncio.Event()
-        self._kept: dict[object, bytes] = {}
-        self._kept_bytes = 0
+        self._replies = Memory(_KEPT_BYTES, weigh=lambda body: len(body) + _REPLY_BYTES)
         self._quick = WeakSet[WatchedCore]()
 
     async def snapshot(self) -> Snapshot:
-        """The folder as it is now. Reading what has changed is left to a thread."""
+        """Returns the folder as it is now. Reading what has changed is left to a thread."""
         watch = self.watch
-        if time.monotonic() >= watch.next_look and (
-            watch.look_seconds > _QUICK_LOOK_SECONDS or watch.has_changed()
-        ):
+        is_due = time.monotonic() >= watch.next_look
+        if is_due and (watch.look_seconds > _QUICK_LOOK_SECONDS or watch.has_changed()):
             await anyio.to_thread.run_sync(watch.refresh)
         snapshot = watch.current()
         if snapshot is not self._latest:
-            if not self._latest or snapshot.market_version != self._latest.market_version:
-                self._kept, self._kept_bytes = {}, 0
-            self.core.cache_clear()
+            self.core.cache_clear()  # Only so that they do not hold the old folder in memory.
             self._changed.set()
             self._latest, self._changed = snapshot, asyncio.Event()
         return snapshot
 
     async def briefly(self, core: WatchedCore, answer: Callable[[], T]) -> T:
-        """Without a thread, if this core's last such answer was too quick to be worth one."""
+        """Runs an answer on a thread, unless this core's last such answer was too quick to be worth one."""
 
         def timed() -> T:
             started = time.thread_time()
@@ -119,18 +121,21 @@ class Service:
         return self.options.lang or self.watch.language
 
     def kept(self, scope: Scope) -> bytes | None:
-        """An answer that needs no log stays right until the market data or the clock's minute changes."""
-        return self._kept.get((scope["path"], scope["query_string"], clock.now() // clock.MINUTE))
+        """Returns the stored reply to a request, by the folder as it was last seen."""
+        return (
+            self._replies.recall(self._reply_key(self._latest, scope, clock.now())) if self._latest else None
+        )
 
     def keep(self, snapshot: Snapshot, scope: Scope, asked_ns: int, body: bytes) -> None:
-        if snapshot is self._latest:
-            if self._kept_bytes > _KEPT_BYTES:
-                self._kept, self._kept_bytes = {}, 0
-            self._kept[scope["path"], scope["query_string"], asked_ns // clock.MINUTE] = body
-            self._kept_bytes += len(body) + len(scope["query_string"])
+        """Stores a reply that needs no log, and reads the clock only to the minute."""
+        self._replies.keep(self._reply_key(snapshot, scope, asked_ns), body)
+
+    def _reply_key(self, snapshot: Snapshot, scope: Scope, asked_ns: int) -> str:
+        query = scope["query_string"].decode("latin-1")
+        return key_of(snapshot.market_key, self.own_language, scope["path"], query, asked_ns // clock.MINUTE)
 
     def programmes(self, snapshot: Snapshot | None) -> dict[str, ProgrammeFile]:
-        """The configured one first. A request chooses among these by id, and can never name a file."""
+        """Returns the programmes on offer, the configured one first. A request can never name a file."""
         own = {snapshot.programme.id: snapshot.programme} if snapshot and snapshot.programme else {}
         return own | {name: shipped(name) for name in _SHIPPED if name not in own}
 
@@ -156,15 +161,16 @@ class Service:
         return self.watch.core(snapshot, file, choice)
 
     def in_folder(self, snapshot: Snapshot) -> list[str]:
-        """The configured programme; with none, those whose products the folder has."""
+        """Returns the id of the configured programme; with none, of those whose products the folder has."""
         if snapshot.programme:
             return [snapshot.programme.id]
         names = []
         for name, file in self.programmes(snapshot).items():
             setup = self.watch.core(snapshot, file, Choice()).setup
-            is_repo = bool(setup.market.volumes) or (
-                bool(snapshot.logs) and not setup.market.listing.contracts
-            )
-            if setup.listed_instruments() if setup.programme.has_contracts else is_repo:
+            if setup.programme.has_contracts:
+                is_here = bool(setup.listed_instruments())
+            else:
+                is_here = bool(setup.market.volumes or (snapshot.logs and not setup.market.listing.contracts))
+            if is_here:
                 names.append(name)
         return names

@@ -8,6 +8,8 @@ import anyio
 from attrs import evolve
 
 from kvant.api.http.service import Service, Subject
+from kvant.common.keys import key_of
+from kvant.common.memory import Memory
 from kvant.desk.documents.status import Status
 from kvant.desk.live.watch import Snapshot
 
@@ -17,7 +19,7 @@ _MOST_KEPT = 64
 
 
 class Turn:
-    """One working out. It takes the folder as it is when its time comes, so anybody may join until then."""
+    """One computation of a status. It reads the folder when it begins, so anybody may join until then."""
 
     snapshot: Snapshot | None = None
     task: asyncio.Task[Status]
@@ -27,33 +29,37 @@ class Turn:
         self._renderings: dict[Hashable, bytes] = {}
 
     def serves(self, snapshot: Snapshot, *, timeline: bool) -> bool:
+        """Whether it answers a request that came when the folder was as in the snapshot."""
         if self.snapshot is None:
             return not self.task.done()
         is_fresh = not self.task.done() or time.monotonic() < self.begun + FRESH_SECONDS
         return is_fresh and self.snapshot is snapshot and self.timeline >= timeline
 
     def rendered(self, key: Hashable, render: Callable[[Status], bytes]) -> bytes:
+        """Returns the status in one form, which is written only once."""
         if key not in self._renderings:
             self._renderings[key] = render(self.task.result())
         return self._renderings[key]
 
 
 class Statuses:
+    """The turns of a server, which run one at a time."""
+
     def __init__(self, service: Service) -> None:
         self._service, self._one_at_a_time = service, asyncio.Lock()
         #: Once anybody has asked for a timeline, each turn has one: it costs less than a second turn.
         self._timeline = False
-        self._turns: dict[tuple[Subject, int | None], Turn] = {}
+        self._turns = Memory(_MOST_KEPT)
 
     async def of(self, snapshot: Snapshot, subject: Subject, at: int | None, *, timeline: bool) -> Turn:
-        """A finished turn. Its status has every instrument, and may have a timeline though none was asked."""
-        key = evolve(subject, shown=()), at
-        turn = self._turns.get(key)
+        """Returns a finished turn. Its status has every instrument, and may have a timeline unasked."""
+        whole = evolve(subject, shown=())
+        key = key_of(whole, at)
+        turn: Turn | None = self._turns.recall(key)
         if turn is None or not turn.serves(snapshot, timeline=timeline):
-            self._turns.pop(key, None)
             turn = Turn()
-            turn.task = asyncio.create_task(self._work_out(turn, *key))
-            self._turns = dict([*self._turns.items(), (key, turn)][-_MOST_KEPT:])
+            turn.task = asyncio.create_task(self._work_out(turn, whole, at))
+            self._turns.keep(key, turn)
         self._timeline |= timeline
         await asyncio.shield(turn.task)  # A client that leaves does not take the work from the others.
         return turn

@@ -110,7 +110,7 @@ class _Channel:
 
     def _ladder_basis(self, snapshot: Snapshot) -> object:
         tick = clock.MINUTE if self._topic.day else clock.SECOND
-        return snapshot.market_version, self._topic.at or clock.now() // tick
+        return snapshot.market_key, self._topic.at or clock.now() // tick
 
     def _status_basis(self, snapshot: Snapshot) -> object:
         # A large log is checked for corrected lines in turns, so even a fixed moment is asked for again.

@@ -11,6 +11,7 @@ from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding
 from kvant.common.words import _, joined, known
 from kvant.desk.documents import SettingValue
+from kvant.engine.market.published import Market
 from kvant.engine.obligations.windows import calendar_of, contracts_of
 from kvant.engine.programme.file import Programme, ProgrammeFile, shipped, shipped_ids
 from kvant.engine.programme.terms import Edition
@@ -94,8 +95,17 @@ class Setup:
         if not self.is_configured and (folder.config.settings or folder.config.instruments):
             self.findings += (Finding("config_not_applied", str(folder.config.programme)),)
 
+    @property
+    def made_from(self) -> object:
+        """All its attributes, with the folder's settings in place of the folder."""
+        return vars(self) | {"folder": self.folder.config}
+
+    def until(self, moment: int) -> "Setup":
+        """Returns a copy without findings and later marks, so that these do not change its key."""
+        return self.changed(market=self.market.memory.call(Market.until, self.market, moment), findings=())
+
     def changed(self, **changes: object) -> "Setup":
-        """A copy with some attributes replaced."""
+        """Returns a copy with some attributes replaced."""
         other = copy.copy(self)
         vars(other).update(changes)
         return other

@@ -16,7 +16,8 @@ from kvant.desk.checks.minutes import Minutes
 from kvant.desk.checks.silences import check_silences
 from kvant.desk.checks.vouching import is_vouched
 from kvant.desk.checks.zones import check_zones
-from kvant.desk.month.month import Month, ReplayedDay
+from kvant.desk.month.month import Month
+from kvant.desk.month.replay import ReplayedDay
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import NO_CONTRACT, Doubt, Effect
 

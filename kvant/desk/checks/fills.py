@@ -12,7 +12,8 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.common.words import _, ngettext
-from kvant.desk.month.month import Month, ReplayedDay
+from kvant.desk.month.month import Month
+from kvant.desk.month.replay import ReplayedDay
 from kvant.desk.month.roster import Group
 from kvant.engine.rewards.doubts import Doubt, Effect
 from kvant.engine.rewards.trades import PASSIVE, TAKEN_FOR_REPEAT, Rows, copies

@@ -13,7 +13,8 @@ from kvant.common.words import _
 from kvant.desk.checks.activity import ActiveMinutes, Quoter
 from kvant.desk.checks.habits import Silence, unusual_silences
 from kvant.desk.checks.minutes import Minutes
-from kvant.desk.month.month import Month, Probe, ReplayedDay
+from kvant.desk.month.month import Month, Probe
+from kvant.desk.month.replay import ReplayedDay
 from kvant.engine.replay.events import Cause
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import Doubt, Effect

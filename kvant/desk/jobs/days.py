@@ -1,16 +1,20 @@
 """A trading day's replay as a task: the same on one core, on many, and on a cluster's worker."""
 
-from base64 import b64decode, b64encode
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from numpy.typing import NDArray
 
 from kvant.common.findings import Finding
+from kvant.common.keys import NOT_AN_INPUT
+from kvant.common.memory import Memory
 from kvant.common.units import Ints
+from kvant.common.words import _
 from kvant.desk.jobs.cache import Cache
+from kvant.desk.jobs.runner import Runner
 from kvant.engine.replay.events import (
     FAULT_COUNT,
     FAULTS,
@@ -20,7 +24,6 @@ from kvant.engine.replay.events import (
     GAP_START_NS,
     GAP_TALLY,
     NO_ORIGIN,
-    TALLY_WIDTH,
     TRADE,
     Cause,
 )
@@ -50,7 +53,7 @@ FILL = np.dtype([(name, "i8") for name in _FILL_COLUMNS])
 
 @frozen
 class DayResult:
-    """``faults`` come with their book, and ``resting`` says which books had orders left at the end."""
+    """What a replay found. Each fault comes with its book, and ``resting`` says which books kept orders."""
 
     tallies: Ints
     faults: list[tuple[int, Finding]]
@@ -60,7 +63,7 @@ class DayResult:
 
 @frozen(kw_only=True, eq=False)
 class DayJob:
-    """The books are empty at ``start_ns``. ``books`` names each one's contract, for messages."""
+    """The replay of a span, from empty books. ``books`` names each one's contract, for messages."""
 
     runs: Sequence[Run]
     routes: dict[Pair, tuple[int, int]]
@@ -71,53 +74,21 @@ class DayJob:
     end_ns: int
     weigh: bool = False
     swapped: bool = False
-    cache: Cache
-
-    def key(self) -> str:
-        runs = [(run.name, run.file, run.lines_before, run.resent) for run in self.runs]
-        terms = (
-            runs,
-            sorted(self.routes.items()),
-            self.books,
-            self.tally_count,
-            self.start_ns,
-            self.end_ns,
-            self.weigh,
-            self.swapped,
-        )
-        return self.cache.key("day", repr(terms), self.obligations.tobytes())
-
-    def remembered(self) -> DayResult | None:
-        if (stored := self.cache.get(self.key())) is None:
-            return None
-        return DayResult(
-            np.array(stored["tallies"], dtype=np.int64).reshape(-1, TALLY_WIDTH),
-            [(book, Finding.restored(finding)) for book, finding in stored["faults"]],
-            stored["resting"],
-            np.frombuffer(b64decode(stored["fills"]), dtype=FILL),
-        )
+    cache: Cache = field(metadata=NOT_AN_INPUT)
 
     def __call__(self) -> DayResult:
-        result, _replay = self.replayed()
-        stored = {
-            "tallies": result.tallies.tolist(),
-            "faults": [(book, finding.stored()) for book, finding in result.faults],
-            "resting": result.resting,
-            "fills": b64encode(result.fills.tobytes()).decode(),
-        }
-        self.cache.put(self.key(), stored)
-        return result
+        return self.replayed()[0]
 
     def place(self, origin: int) -> tuple[str | None, int | None]:
-        """The file and line of an event."""
+        """Returns the file and line of an event."""
         from kvant.feeds.log.merge import Merge
 
-        return (
-            (None, None) if origin == NO_ORIGIN else Merge(self.runs, self.routes, self.cache).place(origin)
-        )
+        if origin == NO_ORIGIN:
+            return None, None
+        return Merge(self.runs, self.routes, self.cache).place(origin)
 
     def gaps(self, most: int) -> tuple[list[Gap], int]:
-        """The ``most`` longest gaps in time order, and how many there are."""
+        """Returns the ``most`` longest gaps in time order, and how many there are."""
         rows = self.replayed(trace=True)[1].gaps()
         if not len(rows):
             return [], 0
@@ -137,7 +108,7 @@ class DayJob:
     def replayed(
         self, books: "Books | None" = None, until_ns: int | None = None, *, trace: bool = False
     ) -> tuple[DayResult, "Replay"]:
-        """``books`` go on from an earlier part of the day. Time is tallied to ``until_ns``, or the end."""
+        """Replays the span, going on from ``books`` if given. Time is tallied to ``until_ns`` or the end."""
         from kvant.engine.replay.books import Books, Replay
         from kvant.feeds.log.merge import Merge
 
@@ -151,9 +122,8 @@ class DayJob:
         )
         merge = Merge(self.runs, self.routes, self.cache, swapped=self.swapped)
         fills = [np.zeros((0, len(_FILL_COLUMNS)), dtype=np.int64)]
-        for events, session in (
-            merge.batches(self.start_ns, self.end_ns) if self.start_ns < self.end_ns else ()
-        ):
+        batches = merge.batches(self.start_ns, self.end_ns) if self.start_ns < self.end_ns else ()
+        for events, session in batches:
             replay.feed(events, session)
             traded = np.flatnonzero(events.action == TRADE)
             traded = traded[events.book[traded] >= 0]
@@ -167,5 +137,11 @@ class DayJob:
     def _faults(self, replay: "Replay") -> Iterator[tuple[int, Finding]]:
         for book, kind in np.argwhere(replay.faults[:, :, FAULT_COUNT]).tolist():
             count, origin, first_ns, last_ns = replay.faults[book, kind].tolist()
-            (file, line), span = self.place(origin), (first_ns, max(last_ns, first_ns + 1))
+            file, line = self.place(origin)
+            span = first_ns, max(last_ns, first_ns + 1)
             yield book, Finding(FAULTS[kind], self.books[book], count, file=file, line=line, span=span)
+
+
+def run_jobs(jobs: Sequence[DayJob], runner: Runner) -> list[DayResult]:
+    """Returns each job's result. Those that the cache has are not replayed."""
+    return Memory(0, runner.cache).map(partial(runner.map, _("Replaying trading days")), jobs)

@@ -21,8 +21,6 @@ class Follower:
         self._readings: Readings = {}
         self._log: Log | None = None
         self._losses: list[Loss] = []
-        #: Goes up whenever the logs have changed other than by growing.
-        self.generation = 0
 
     def refresh(self, tables: Sequence[Table]) -> Log:
         """Returns the log as it is now. Nothing changes if this raises."""
@@ -34,7 +32,6 @@ class Follower:
             log = Log(reading.content for reading in readings.values())
             log.findings += [loss.finding for loss in losses]
             self._readings, self._log, self._losses = readings, log, losses
-            self.generation += is_rewritten
         return self._log
 
     def _losses_of(self, readings: Readings, is_rewritten: bool) -> list[Loss]:

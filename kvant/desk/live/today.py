@@ -7,67 +7,105 @@ from attrs import evolve, frozen
 
 from kvant.common.clock import SECOND
 from kvant.common.findings import Finding
+from kvant.common.keys import key_of
+from kvant.common.memory import Memory
 from kvant.common.units import Ints
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.days import FILL, DayJob, DayResult
+from kvant.desk.month.month import Month
+from kvant.desk.month.replay import ReplayedDay
 from kvant.engine.replay import kernel
 from kvant.engine.replay.books import Books, Replay
 from kvant.engine.replay.events import END_NS, SELL, START_NS, Cause
-from kvant.feeds.log.index import Run
+from kvant.engine.replay.plan import BookNumbers, Duty, ReplayPlan
+from kvant.feeds.log.compare import have_same_events
+from kvant.feeds.log.index import Pair, Run
 from kvant.feeds.log.merge import open_run
-from kvant.feeds.store import digest
 
-#: The kept state stays this far behind the last event, so that files may lag each other a little.
+#: A checkpoint stays this far behind the last event, so that files may lag each other a little.
 _LAG_NS = 10 * SECOND
 _NOTHING = DayResult(np.zeros((1, 1), dtype=np.int64), [], [], np.zeros(0, dtype=FILL))
 
 
 @frozen
-class Standing:
-    """The day up to a moment; by tally, the state of each obligation that runs at that moment."""
+class DaySoFar:
+    """A trading day replayed up to a moment."""
 
-    result: DayResult
+    plan: ReplayPlan
+    replayed: ReplayedDay
+    #: By tally, the cause and its detail for each obligation that runs at the moment.
     running: dict[int, tuple[Cause, int]]
     books: Books
+    book_numbers: BookNumbers
 
     def price_ticks(self, book: int, side: int, size: int) -> int | None:
-        """The price at which a side's orders add up to a size, if they do."""
+        """Returns the price at which a side's orders add up to a size, if they do."""
         offset, count = self.books.sides[2 * book + side, [kernel.OFFSET, kernel.COUNT]].tolist()
         for key, lots in self.books.levels[offset : offset + count][::-1].tolist():
-            if (size := size - lots) <= 0:
+            size -= lots
+            if size <= 0:
                 return int(-key if side == SELL else key)
         return None
 
 
-class LiveDay:
-    """Keeps the books and tallies as of a moment just behind the log's end, and goes on from there.
+@frozen
+class _Checkpoint:
+    """The books and tallies of a job just before a moment. ``pairs`` are all that its log then had."""
 
-    If anything before that moment turns out to have changed, it starts again from the spool.
+    job: DayJob
+    pairs: Sequence[Pair]
+    book_numbers: BookNumbers
+    moment: int
+    books: Books
+    result: DayResult
+
+    def holds_for(self, job: DayJob) -> bool:
+        """Whether another job has the same inputs up to the checkpoint."""
+        if self._key_before(job) != self._key_before(self.job):
+            return False
+        return have_same_events(self.job.runs, job.runs, self.moment, job.cache)
+
+    def _key_before(self, job: DayJob) -> str:
+        """Returns the key of a job without its events, and without the books and the time that came later."""
+        earlier = evolve(
+            job,
+            runs=(),
+            routes={pair: job.routes[pair] for pair in self.pairs if pair in job.routes},
+            books=job.books[: len(self.book_numbers)],
+            obligations=_clipped(job.obligations, 0, self.moment),
+        )
+        return key_of(earlier, list(dict.fromkeys(run.file for run in job.runs)))
+
+
+def replay_today(month: Month, duties: Sequence[Duty], bins: int, checkpoints: Memory) -> DaySoFar:
+    """Replays the trading day of ``month.until_ns``, up to and including the events of that moment.
+
+    It goes on from the last checkpoint if nothing before that has changed, and leaves a new one.
     """
+    moment, calendar = month.until_ns, month.setup.calendar
+    start_ns, end_ns = calendar.span(calendar.trading_day(moment))
+    key = key_of(month.setup.programme, month.groups)
+    last: _Checkpoint | None = checkpoints.recall(key)
+    numbers = BookNumbers(last.book_numbers if last and last.job.start_ns == start_ns else {})
+    plan, job = month.day(duties, start_ns, end_ns, bins).job(numbers)
+    if last and last.moment <= moment and last.holds_for(job):
+        reached_ns, books, result = last.moment, last.books.copy(), last.result
+    else:
+        reached_ns, books, result = start_ns, Books(start_ns), _NOTHING
 
-    def __init__(self) -> None:
-        self._past = ""
-        self._reached_ns = 0
-        self._books = Books()
-        self._result = _NOTHING
+    last_ns = max((run.last_ns for run in job.runs), default=start_ns)
+    settled_ns = max(reached_ns, min(last_ns, moment) - _LAG_NS)
+    result, _replay = _step(job, books, result, reached_ns, settled_ns, settled_ns)
+    pairs = [pair for _file, pair, _active in month.log.activity(start_ns, end_ns)]
+    checkpoints.keep(key, _Checkpoint(job, pairs, numbers, settled_ns, books, result))
 
-    def at(self, job: DayJob, moment: int, generation: int) -> Standing:
-        """Events of the moment itself have been applied. ``job`` must number books as earlier ones did."""
-        if moment < self._reached_ns or self._past != _past(job, self._reached_ns, generation):
-            self._reached_ns, self._books = job.start_ns, Books(job.start_ns)
-            self._result = _NOTHING
-        self._past = ""
-        last_ns = max((run.last_ns for run in job.runs), default=job.start_ns)
-        settled_ns = max(self._reached_ns, min(last_ns, moment) - _LAG_NS)
-        self._result, _ = _step(job, self._books, self._result, self._reached_ns, settled_ns, settled_ns)
-        self._reached_ns, self._past = settled_ns, _past(job, settled_ns, generation)
-        result, replay = _step(job, self._books.copy(), self._result, settled_ns, moment + 1, moment)
-        running = {tally: (Cause(cause), detail) for tally, (cause, detail, _) in replay.running().items()}
-        return Standing(result, running, replay.books)
+    result, replay = _step(job, books.copy(), result, settled_ns, moment + 1, moment)
+    running = {tally: (Cause(cause), detail) for tally, (cause, detail, _) in replay.running().items()}
+    return DaySoFar(plan, ReplayedDay(job, list(numbers), result), running, replay.books, numbers)
 
 
 def last_event_ns(runs: Sequence[Run], moment: int, cache: Cache) -> int | None:
-    """The time of the last event at or before a moment."""
+    """Returns the time of the last event at or before a moment."""
     times = [run.last_ns for run in runs if run.last_ns <= moment]
     for run in runs:
         if run.first_ns <= moment < run.last_ns:
@@ -80,44 +118,35 @@ def last_event_ns(runs: Sequence[Run], moment: int, cache: Cache) -> int | None:
 def _step(
     job: DayJob, books: Books, before: DayResult, start_ns: int, end_ns: int, until_ns: int
 ) -> tuple[DayResult, Replay]:
-    part = evolve(
-        job, start_ns=start_ns, end_ns=end_ns, obligations=_clipped(job.obligations, start_ns, end_ns)
-    )
+    """Replays a part of a job on the books, and adds what it gives to the result before."""
+    obligations = _clipped(job.obligations, start_ns, end_ns)
+    part = evolve(job, start_ns=start_ns, end_ns=end_ns, obligations=obligations)
     step, replay = part.replayed(books, until_ns)
-    return evolve(
-        step, tallies=before.tallies + step.tallies, faults=_summed([*before.faults, *step.faults])
-    ), replay
+    faults = _summed([*before.faults, *step.faults])
+    return evolve(step, tallies=before.tallies + step.tallies, faults=faults), replay
 
 
 def _clipped(obligations: Ints, start_ns: int, end_ns: int) -> Ints:
     rows = obligations.copy()
-    rows[:, START_NS], rows[:, END_NS] = (
-        np.maximum(rows[:, START_NS], start_ns),
-        np.minimum(rows[:, END_NS], end_ns),
-    )
+    rows[:, START_NS] = np.maximum(rows[:, START_NS], start_ns)
+    rows[:, END_NS] = np.minimum(rows[:, END_NS], end_ns)
     kept: Ints = rows[rows[:, START_NS] < rows[:, END_NS]]
     return kept
 
 
-def _past(job: DayJob, moment: int, generation: int) -> str:
-    """A fingerprint of all that the state at a moment depends on. Logs that only grow are told by a count."""
-    events = sum(
-        run.events if run.last_ns < moment else open_run(run, job.cache).position(moment)
-        for run in job.runs
-        if run.first_ns < moment
-    )
-    return digest(
-        repr((generation, events, job.start_ns, job.tally_count)),
-        _clipped(job.obligations, 0, moment).tobytes(),
-    )
-
-
 def _summed(faults: Sequence[tuple[int, Finding]]) -> list[tuple[int, Finding]]:
-    """One finding for each book and kind, from the first case to the last."""
+    """Returns one finding for each book and kind, from its first case to its last.
+
+    They are in time order, since the numbers of the books depend on when the day was first asked for.
+    """
     summed: dict[tuple[int, str], Finding] = {}
     for book, fault in faults:
         if first := summed.get((book, fault.code)):
             span = first.span and fault.span and (first.span[0], fault.span[1])
             fault = evolve(first, count=first.count + fault.count, span=span)
         summed[book, fault.code] = fault
-    return [(book, fault) for (book, _code), fault in summed.items()]
+    return sorted(((book, fault) for (book, _code), fault in summed.items()), key=lambda one: _place(one[1]))
+
+
+def _place(fault: Finding) -> tuple[int, str, int, str]:
+    return fault.span[0] if fault.span else 0, fault.file or "", fault.line or 0, fault.example

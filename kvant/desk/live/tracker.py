@@ -6,22 +6,22 @@ from attrs import evolve, frozen
 
 from kvant.common import clock
 from kvant.common.findings import Finding
+from kvant.common.memory import Memory
 from kvant.common.units import BLANK, Ints
 from kvant.desk.asking.setup import Setup
 from kvant.desk.checks.activity import ActiveMinutes
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.habits import silent_writers
 from kvant.desk.jobs.runner import Runner
-from kvant.desk.live.past import Past
-from kvant.desk.live.today import LiveDay, Standing
+from kvant.desk.live.past import FinishedDaysMemory
+from kvant.desk.live.today import DaySoFar, replay_today
 from kvant.desk.month.agreement import narrowed
-from kvant.desk.month.month import Month, ReplayedDay
+from kvant.desk.month.month import Month
 from kvant.desk.month.obligations import KeptObligations
-from kvant.desk.month.roster import Group
 from kvant.desk.questions.due import windows_on
-from kvant.engine.obligations.windows import Window, month_schedule, unlisted
+from kvant.engine.obligations.windows import unlisted
 from kvant.engine.replay.events import BUY, SELL, Cause
-from kvant.engine.replay.plan import BookNumbers, Duty
+from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import Doubts
 from kvant.engine.rewards.scores import Score, Scorecard
 from kvant.feeds.log.index import Log
@@ -29,6 +29,8 @@ from kvant.feeds.log.index import Log
 SILENCE_SECONDS = 60
 #: The timeline cuts each window into this many parts.
 BINS = 60
+#: How many programmes, settings and groups can be asked about in turn without starting afresh.
+_MOST_SUBJECTS = 8
 
 
 @frozen
@@ -45,7 +47,7 @@ class Today:
 
 @frozen
 class SoFar:
-    """``month`` has the groups with the instruments of their agreements."""
+    """A month up to a moment. ``month`` has the groups with the instruments of their agreements."""
 
     month: Month
     cards: list[Scorecard]
@@ -54,111 +56,83 @@ class SoFar:
     findings: list[Finding]
 
 
-Windows = tuple[list[Window], list[Window], list[Window]]
-
-
 class Tracker:
-    """For one programme and choice."""
+    """Scores a month up to a moment, for any programme and choice. One question at a time may be asked."""
 
     def __init__(self, runner: Runner, silence_seconds: int = SILENCE_SECONDS) -> None:
-        self._runner, self.silence_ns = runner, silence_seconds * clock.SECOND
-        self._terms: object = None
-        self._obligations = KeptObligations()
-        self._basis: object = None
-        self._windows: dict[str, tuple[int, int, Windows]] = {}
-        self._past = Past()
-        self._day: object = None
-        self._live, self._books = LiveDay(), BookNumbers()
+        self.silence_ns = silence_seconds * clock.SECOND
+        self._runner = runner
+        self._obligations = KeptObligations(runner.cache)
+        self._finished = FinishedDaysMemory(_MOST_SUBJECTS)
+        self._checkpoints = Memory(_MOST_SUBJECTS)
 
-    def so_far(self, setup: Setup, log: Log, at: int, generation: int = 0) -> SoFar:
-        """``generation`` changes whenever the log has changed other than by growing."""
+    def so_far(self, setup: Setup, log: Log, at: int) -> SoFar:
+        """Returns the scores and the doubts of the month that holds a moment."""
         month = self._month(setup, log, at)
-        day_start, day_end = setup.calendar.span(setup.calendar.trading_day(at))
-        windows = {group.name: self._windows_of(month, group) for group in month.groups}
-        duties = [
-            Duty(name, self._obligations.of(window, setup.market))
-            for name, (begun, _ahead, _without_contract) in windows.items()
-            for window in begun
-        ]
-        scorable = [duty for duty in duties if len(duty.due.rows)]
-        past = self._past
-        past.update(month, [duty for duty in scorable if duty.due.window.end_ns <= day_start], day_start)
-        running = [duty for duty in scorable if duty.due.window.end_ns > day_start]
-        today, day = self._today(month, running, day_start, day_end, generation)
-        scores = [*past.scores, *((one.group, one.score) for one in today)]
-        cards, groups, absent = [], [], []
+        day_start = setup.calendar.span(setup.calendar.trading_day(at))[0]
+        past = month.until(day_start)
+        finished = self._finished.scored(past)
+
+        windows = {group.name: month.windows(group) for group in month.groups}
+        duties = []
         for group in month.groups:
-            _begun, ahead, without_contract = windows[group.name]
-            card = Scorecard(group.name, [score for name, score in scores if name == group.name], ahead)
-            groups.append(narrowed(month, group, card.scores, day_start))
-            cards.append(card.only(groups[-1].instruments))
-            absent += [window for window in without_contract if window.k in groups[-1].instruments]
+            duties += month.duties(group, (w for w in windows[group.name].begun if w.end_ns > day_start))
+        running = [duty for duty in duties if len(duty.due.rows)]
+        earlier_tallies, _days = month.replay(running, day_start, BINS)
+        day = replay_today(month, running, BINS, self._checkpoints)
+        today = list(_scored_today(month, running, earlier_tallies, day))
+
+        cards, groups, agreed_duties, absent = [], [], [], []
+        for group in month.groups:
+            name = group.name
+            scores = finished.cards[name].scores + [one.score for one in today if one.group == name]
+            groups.append(narrowed(month, group, scores, day_start))
+            agreed = groups[-1].instruments
+            cards.append(Scorecard(name, scores, windows[name].ahead).only(agreed))
+            agreed_duties += [
+                d for d in finished.duties + duties if d.group == name and d.due.window.k in agreed
+            ]
+            absent += [window for window in windows[name].unlisted if window.k in agreed]
         month = month.with_groups(groups)
-        agreed = {(group.name, k) for group in groups for k in group.instruments}
-        duties = [duty for duty in duties if (duty.group, duty.due.window.k) in agreed]
-        activity = ActiveMinutes(month, duties)
-        doubts = Doubts(examine(month, duties, [*past.days, day], past.of_fills(month), activity))
-        today = [one for one in today if (one.group, one.score.window.k) in agreed]
+        today = [one for one in today if one.score.window.k in month.group(one.group).instruments]
+
+        activity = ActiveMinutes(month, agreed_duties)
+        of_fills = self._finished.fill_doubts(past, finished, groups)
+        doubts = Doubts(examine(month, agreed_duties, [*finished.days, day.replayed], of_fills, activity))
         findings = [*unlisted(absent, setup.market), *doubts.findings]
         if any(not one.score.is_over for one in today):
             findings += silent_writers(month, activity, self.silence_ns)
         return SoFar(month, cards, today, doubts, findings)
 
     def _month(self, setup: Setup, log: Log, at: int) -> Month:
-        running = [w for w in windows_on(setup, clock.date_of(at)) if w.start_ns <= at < w.end_ns]
+        """Opens the month of a moment. A window that runs past its trading day keeps that day's month."""
+        running = [window for window in windows_on(setup, clock.date_of(at)) if window.holds(at)]
         trading_day = min([setup.calendar.trading_day(at), *(window.trading_day for window in running)])
-        month = Month(setup, trading_day.replace(day=1), log, self._runner, at, everything_if_idle=True)
-        market, programme = setup.market, setup.programme
-        if self._terms != (terms := (market.listing, market.calendar, programme.file.text, programme.chosen)):
-            self._terms, self._obligations, self._basis = terms, KeptObligations(self._runner.cache), None
-        if self._basis != (basis := (month.first, month.groups)):
-            self._basis, self._windows, self._past = basis, {}, Past()
-        return month
+        first = trading_day.replace(day=1)
+        return Month(setup, first, log, self._runner, at, everything_if_idle=True, kept=self._obligations)
 
-    def _windows_of(self, month: Month, group: Group) -> Windows:
-        """The very same windows until another begins, so that all that is kept for them still fits."""
-        at, kept = month.until_ns, self._windows.get(group.name)
-        if kept is None or not kept[0] <= at < kept[1]:
-            setup = month.setup
-            every = month_schedule(
-                setup.programme, setup.market, month.first, group.instruments, group.symbols
-            )
-            since = max((window.start_ns for window in every if window.start_ns <= at), default=0)
-            until = min((window.start_ns for window in every if window.start_ns > at), default=clock.NEVER)
-            kept = self._windows[group.name] = since, until, month.windows(group)
-        return kept[2]
 
-    def _today(
-        self, month: Month, duties: Sequence[Duty], start_ns: int, end_ns: int, generation: int
-    ) -> tuple[list[Today], ReplayedDay]:
-        at = month.until_ns
-        if self._day != (day := (start_ns, month.groups, month.setup.market.listing.fingerprint)):
-            self._day, self._live, self._books = day, LiveDay(), BookNumbers()
-        earlier, _days = month.replay(duties, start_ns, BINS)
-        plan, job = month.job(duties, start_ns, end_ns, self._books, BINS)
-        standing = self._live.at(job, at, generation)
-        today = []
-        for duty, first, before, tallies in zip(
-            duties, plan.first_tally, earlier, plan.split(standing.result.tallies), strict=False
-        ):
-            bins = before + tallies
-            mine = range(first, first + len(bins) * BINS)
-            states = {
-                (tally - first) // BINS: state for tally, state in standing.running.items() if tally in mine
-            }
-            failing = (
-                slot
-                for slot in duty.due.at(at)["slot"].tolist()
-                if states.get(slot, (None,))[0] is not Cause.QUOTED
-            )
-            score = evolve(month.score(duty, bins, at), failing=frozenset(failing))
-            today.append(Today(duty.group, score, bins, states, dict(self._quotes(duty, at, standing))))
-        return today, ReplayedDay(job, list(self._books), standing.result)
+def _scored_today(
+    month: Month, duties: Sequence[Duty], earlier_tallies: Sequence[Ints], day: DaySoFar
+) -> Iterator[Today]:
+    """``earlier_tallies`` are those of the part of each window that lies in an earlier trading day."""
+    at = month.until_ns
+    for n, tallies in enumerate(day.plan.split(day.replayed.result.tallies)):
+        duty, bins = duties[n], earlier_tallies[n] + tallies
+        first, stop = day.plan.first_tally[n : n + 2]
+        states = {(tally - first) // BINS: one for tally, one in day.running.items() if first <= tally < stop}
+        quoted = {slot for slot, (cause, _detail) in states.items() if cause is Cause.QUOTED}
+        failing = frozenset(duty.due.at(at)["slot"].tolist()) - quoted
+        score = evolve(month.score(duty, bins, at), failing=failing)
+        yield Today(duty.group, score, bins, states, dict(_quotes(duty, at, day)))
 
-    def _quotes(self, duty: Duty, at: int, standing: Standing) -> Iterator[tuple[int, tuple[int, ...]]]:
-        expiry = duty.due.expiry
-        for slot, n, size in duty.due.at(at)[["slot", "contract", "size"]].tolist():
-            if n >= 0 and (book := self._books.get((duty.group, expiry.contracts[n].key))) is not None:
-                prices = (standing.price_ticks(book, side, size) for side in (BUY, SELL))
-                tick = int(expiry.ticks[n]) or 1
-                yield slot, tuple(BLANK if ticks is None else ticks * tick for ticks in prices)
+
+def _quotes(duty: Duty, at: int, day: DaySoFar) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """Yields each slot that has a book, with the desk's bid and ask at the slot's size."""
+    expiry = duty.due.expiry
+    for slot, contract, size in duty.due.at(at)[["slot", "contract", "size"]].tolist():
+        book = day.book_numbers.get((duty.group, expiry.contracts[contract].key))
+        if contract >= 0 and book is not None:
+            tick = int(expiry.ticks[contract]) or 1
+            prices = (day.price_ticks(book, side, size) for side in (BUY, SELL))
+            yield slot, tuple(BLANK if ticks is None else ticks * tick for ticks in prices)

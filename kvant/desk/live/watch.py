@@ -13,6 +13,7 @@ from attrs import evolve, frozen
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
+from kvant.common.keys import key_of
 from kvant.common.language import Language
 from kvant.common.words import _
 from kvant.desk.asking.arguments import When
@@ -37,7 +38,6 @@ if TYPE_CHECKING:
     from kvant.desk.live.tracker import Tracker
 
 T = TypeVar("T")
-_MOST_TRACKERS = 8
 #: Looking for changes takes at most about one part in this many of the time, and is never overdue by more.
 _LOOK_SHARE, _LONGEST_WAIT_SECONDS = 50, 0.25
 
@@ -56,14 +56,10 @@ class Snapshot:
         return [Finding("stale_data", str(self.problem))] if self.problem else []
 
     @cached_property
-    def market_version(self) -> tuple[object, ...]:
-        """Equal for two snapshots that give the same spreads, whatever their logs."""
-        return (
-            self.folder.market(),
-            self.programme and self.programme.text,
-            self.findings,
-            self.folder.findings(),
-        )
+    def market_key(self) -> str:
+        """The key of all but the logs and the trades: equal for two snapshots that give the same spreads."""
+        folder = self.folder
+        return key_of(folder.market(), folder.config, folder.findings(), self.programme, self.findings)
 
 
 class Watch:
@@ -78,12 +74,17 @@ class Watch:
         self.next_look = 0.0
         self.look_seconds = 0.0
         self._follower = Follower(runner)
-        self._trackers: dict[object, Tracker] = {}
         self._good_logs: dict[str, Log] = {}
         #: Why the newest logs could not be used, the last time that they were tried.
         self.log_problem: InputError | None = None
         #: That of the last ``kvant.toml`` that could be read.
         self.language: Language = "en"
+
+    @cached_property
+    def _tracker(self) -> "Tracker":
+        from kvant.desk.live.tracker import Tracker  # It loads the replay, which spreads do not need.
+
+        return Tracker(self.runner, self._silence_seconds)
 
     def has_changed(self) -> bool:
         started = time.monotonic()
@@ -124,21 +125,11 @@ class Watch:
         return WatchedCore(self, snapshot, programme or snapshot.programme, choice, dashes)
 
     def status(self, snapshot: Snapshot, setup: Setup, at: int, *, timeline: bool = False) -> Status:
-        from kvant.desk.live.tracker import Tracker
+        """Returns the status at a moment, from the logs as they are followed."""
         from kvant.desk.questions.status import status
 
         def answer(used: Setup, log: Log) -> Status:
-            key = (
-                used.programme.id,
-                used.choice.instruments,
-                used.choice.accounts,
-                *used.programme.chosen.items(),
-            )
-            tracker = self._trackers.pop(key, None) or Tracker(self.runner, self._silence_seconds)
-            self._trackers = dict([*self._trackers.items(), (key, tracker)][-_MOST_TRACKERS:])
-            # The last good log has another history than the newest, though the follower counts no change.
-            generation = 2 * self._follower.generation + (used is not setup)
-            return status(tracker.so_far(used, log, at, generation), tracker.silence_ns, timeline=timeline)
+            return status(self._tracker.so_far(used, log, at), self._tracker.silence_ns, timeline=timeline)
 
         with self._status_lock:
             return self._with_good_log(

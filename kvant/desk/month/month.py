@@ -3,27 +3,28 @@
 import copy
 import datetime
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from attrs import evolve
 
 from kvant.common import clock
 from kvant.common.clock import NEVER
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
+from kvant.common.memory import Memory
 from kvant.common.units import Ints
 from kvant.common.words import _
 from kvant.desk.asking.setup import Setup
-from kvant.desk.jobs.days import DayJob, DayResult
+from kvant.desk.jobs.days import DayJob, run_jobs
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.obligations import KeptObligations
+from kvant.desk.month.replay import DayToReplay, ReplayedDay, Route, replay_days, symbol_of
 from kvant.desk.month.roster import Group, Roster
 from kvant.engine.obligations.spans import Obligations, SlotProblem
 from kvant.engine.obligations.windows import Window, contracts_of, month_schedule
 from kvant.engine.replay.events import OBLIGATION_WIDTH, TALLY_WIDTH
-from kvant.engine.replay.plan import BookNumbers, Duty, QuoteChange, ReplayPlan, obligation
+from kvant.engine.replay.plan import Duty, QuoteChange, obligation
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.scores import Score
 from kvant.engine.rewards.trades import Trades
@@ -32,16 +33,14 @@ from kvant.feeds.log.index import Log, Pair
 
 #: For each trading day's span, the positions of the duties that lie in it.
 Spans = dict[tuple[int, int], list[int]]
-_BATCH_ROWS = 500_000
 
 
-class ReplayedDay(NamedTuple):
-    """``books`` are the (group, contract key) of the job's books. The job no longer has its obligations."""
+class MonthWindows(NamedTuple):
+    """A group's windows: begun; ahead, whose series may not be listed yet; and begun with no contract."""
 
-    job: DayJob
-    books: list[tuple[str, str]]
-    result: DayResult
-    tallies: Sequence[tuple[Duty, Ints]] = ()
+    begun: list[Window]
+    ahead: list[Window]
+    unlisted: list[Window]
 
 
 class Probe(NamedTuple):
@@ -53,7 +52,7 @@ class Probe(NamedTuple):
 
 
 class Month:
-    """What happens from ``until_ns`` on is not looked at."""
+    """A month's groups, their windows and the means to replay them. Nothing after ``until_ns`` counts."""
 
     def __init__(
         self,
@@ -64,14 +63,15 @@ class Month:
         until_ns: int = NEVER,
         *,
         everything_if_idle: bool = False,
+        kept: KeptObligations | None = None,
     ) -> None:
-        """``everything_if_idle``: a group that has placed no order yet owes all the listed instruments."""
+        """With ``everything_if_idle``, a group that has placed no order owes all the listed instruments."""
         log.require_orders(setup.folder.lacks(_("order log")))
         setup.require_contracts()
         self.setup, self.first, self.log, self.runner, self.until_ns = setup, first, log, runner, until_ns
         self.start_ns, self.end_ns = setup.calendar.month_span(first)
         self.reward = REWARDS[setup.programme.reward]
-        self._kept = KeptObligations(runner.cache)
+        self.kept = kept or KeptObligations(runner.cache)
         self.roster = Roster(setup, first, log, until_ns, runner.cache)
         if self.reward.makers_compete:
             self.groups = self.roster.makers(self.trades)
@@ -88,68 +88,88 @@ class Month:
         return self.roster.routes(self.groups)
 
     def with_groups(self, groups: list[Group]) -> "Month":
+        """Returns the same month for other groups."""
         other = copy.copy(self)
         other.groups, other.routes = groups, self.roster.routes(groups)
+        return other
+
+    def until(self, moment: int) -> "Month":
+        """Returns the month cut at the start of a trading day, without later marks and trades."""
+        trades = self.trades
+        # The next trade stays, so that trades which begin later are not taken for no trades at all.
+        rows = trades.rows[: len(trades.every(0, moment, None)) + 1]
+        other = copy.copy(self)
+        other.until_ns = moment
+        other.setup = self.setup.until(moment)
+        other.trades = Trades(rows, trades.keys, trades.accounts, trades.files, ())
         return other
 
     def group(self, name: str) -> Group:
         return next(group for group in self.groups if group.name == name)
 
     def is_asked(self, name: str) -> bool:
-        """Where makers compete, places come from all the logs, whichever makers are shown."""
+        """Whether a group is to be shown. Where makers compete, places still come from all of them."""
         asked = self.setup.choice.accounts
         return not self.reward.makers_compete or not asked or name.upper() in map(str.upper, asked)
 
-    def windows(self, group: Group) -> tuple[list[Window], list[Window], list[Window]]:
-        """Those that have begun; those to come, whose series may not be listed yet; those with none."""
-        market = self.setup.market
-        every = month_schedule(self.setup.programme, market, self.first, group.instruments, group.symbols)
-        begun = [window for window in every if window.start_ns <= self.until_ns]
-        ahead = [
-            w
-            for w in every
-            if w.start_ns > self.until_ns and (w.expiry or contracts_of(w.instrument, market))
-        ]
-        return [w for w in begun if w.expiry], ahead, [w for w in begun if not w.expiry]
+    def windows(self, group: Group) -> MonthWindows:
+        """Returns a group's windows as they stand at ``until_ns``."""
+        market = self.setup.market.for_schedules
+        every = market.memory.call(
+            month_schedule, self.setup.programme, market, self.first, group.instruments, group.symbols
+        )
+        windows = MonthWindows([], [], [])
+        for window in every:
+            if window.start_ns <= self.until_ns:
+                (windows.begun if window.expiry else windows.unlisted).append(window)
+            elif window.expiry or contracts_of(window.instrument, market):
+                windows.ahead.append(window)
+        return windows
+
+    def over_and_pending(self, group: Group) -> tuple[list[Window], list[Window]]:
+        """Returns a group's windows that have ended, and those that run or are to come."""
+        windows = self.windows(group)
+        over = [window for window in windows.begun if window.end_ns <= self.until_ns]
+        running = [window for window in windows.begun if window.end_ns > self.until_ns]
+        return over, running + windows.ahead
 
     def duties(
         self, group: Group, windows: Iterable[Window], what_if: QuoteChange | None = None
     ) -> list[Duty]:
-        """A duty may have no span at all, where its strikes are unlisted and skipped."""
+        """Returns what a group owes in the windows. A duty is empty if all its strikes are skipped."""
         market = self.setup.market
         return [
-            Duty(group.name, self._kept.of(window, market), what_if or QuoteChange()) for window in windows
+            Duty(group.name, self.kept.of(window, market), what_if or QuoteChange()) for window in windows
         ]
 
-    def job(
-        self, duties: Sequence[Duty], start_ns: int, end_ns: int, books: BookNumbers, bins: int = 1
-    ) -> tuple[ReplayPlan, DayJob]:
-        """The replay of a span that begins with a trading day, and lies within it."""
-        plan, roster = ReplayPlan(duties, start_ns, end_ns, books, bins), self.roster
-        routes = {
-            pair: (books[self.routes[pair], roster.key(pair[0])], roster.tick(pair[0]) or 1)
-            for _file, pair, _active in self.log.activity(start_ns, end_ns)
-            if pair in self.routes
-        }
-        return plan, DayJob(
+    def day(self, duties: Sequence[Duty], start_ns: int, end_ns: int, bins: int = 1) -> DayToReplay:
+        """Gathers what a replay needs of a span that begins with a trading day, and lies within it."""
+        return DayToReplay(
+            duties=duties,
             runs=self.log.runs(start_ns, end_ns),
-            routes=routes,
-            books=[self.symbol(key) for _group, key in books],
-            obligations=plan.obligations,
-            tally_count=plan.tally_count,
+            routes=self.books_of(start_ns, end_ns),
+            listing=self.setup.market.listing,
             start_ns=start_ns,
             end_ns=end_ns,
+            bins=bins,
             weigh=self.reward.weighs_spread,
-            swapped=any(duty.due.window.edition.quoting.sides == "swapped" for duty in duties),
             cache=self.runner.cache,
         )
 
+    def books_of(self, start_ns: int, end_ns: int) -> dict[Pair, Route]:
+        """Returns the book of each symbol and account that is replayed in a span."""
+        roster = self.roster
+        return {
+            pair: Route(self.routes[pair], roster.key(pair[0]), roster.tick(pair[0]) or 1)
+            for _file, pair, _active in self.log.activity(start_ns, end_ns)
+            if pair in self.routes
+        }
+
     def symbol(self, key: str) -> str:
-        contract = self.setup.market.listing.contracts.get(key)
-        return contract.symbol if contract else key
+        return symbol_of(key, self.setup.market.listing)
 
     def spans(self, duties: Sequence[Duty], until_ns: int) -> Spans:
-        """A window may cross into the next trading day."""
+        """Sorts duties into their trading days. A window may cross into the next."""
         by_day: dict[datetime.date, list[int]] = {}
         for n, duty in enumerate(duties):
             window = duty.due.window
@@ -164,32 +184,24 @@ class Month:
         return spans
 
     def replay(
-        self, duties: Sequence[Duty], until_ns: int, bins: int = 1
+        self, duties: Sequence[Duty], until_ns: int, bins: int = 1, memory: Memory | None = None
     ) -> tuple[list[Ints], list[ReplayedDay]]:
-        """Each duty's tallies by slot and bin, and the days that gave them."""
-        tallies = [
-            np.zeros((len(duty.due.window.slots), bins, TALLY_WIDTH), dtype=np.int64) for duty in duties
-        ]
-        days = []
-        for batch in _batches(self.spans(duties, until_ns), [len(duty.due.rows) for duty in duties]):
-            books = [BookNumbers() for _span in batch]
-            planned = [
-                self.job([duties[n] for n in mine], *span, numbers, bins)
-                for (span, mine), numbers in zip(batch.items(), books, strict=True)
-            ]
-            results = self._run([job for _plan, job in planned])
-            for mine, (plan, job), numbers, result in zip(
-                batch.values(), planned, books, results, strict=True
-            ):
-                split = list(zip(mine, plan.split(result.tallies), strict=True))
-                done = evolve(job, obligations=job.obligations[:0].copy())
-                days.append(ReplayedDay(done, list(numbers), result, [(duties[n], own) for n, own in split]))
-                for n, own in split:
-                    tallies[n] += own
+        """Returns each duty's tallies by slot and bin, and the days that gave them.
+
+        A day that the cache has is not replayed, and one that ``memory`` has is not even planned.
+        """
+        spans = self.spans(duties, until_ns)
+        wanted = [self.day([duties[n] for n in own], *span, bins) for span, own in spans.items()]
+        replay = partial(replay_days, runner=self.runner)
+        days = memory.map(replay, wanted) if memory else list(replay(wanted))
+        tallies = [np.zeros((len(one.due.window.slots), bins, TALLY_WIDTH), np.int64) for one in duties]
+        for own, day in zip(spans.values(), days, strict=True):
+            for n, (_duty, of_day) in zip(own, day.tallies, strict=True):
+                tallies[n] += of_day
         return tallies, days
 
     def probe(self, probes: Sequence[Probe], book_of: Callable[[Pair], Hashable]) -> list[Ints]:
-        """For each, the time by cause summed over its books. A probe lies within one trading day."""
+        """Returns each probe's time by cause, summed over its books. It must lie in one trading day."""
         calendar = self.setup.calendar
         by_day: dict[datetime.date, list[int]] = {}
         for n, probe in enumerate(probes):
@@ -200,7 +212,7 @@ class Month:
         ]
         answers = {
             n: tally
-            for mine, result in zip(by_day.values(), self._run(jobs), strict=True)
+            for mine, result in zip(by_day.values(), run_jobs(jobs, self.runner), strict=True)
             for n, tally in zip(mine, result.tallies, strict=True)
         }
         return [answers[n] for n in range(len(probes))]
@@ -210,12 +222,9 @@ class Month:
         routes, rows = {}, set()
         for tally, probe in enumerate(probes):
             for pair in sorted(probe.pairs):
-                routes[pair] = books.setdefault(book_of(pair), len(books)), 1
-                rows.add(
-                    obligation(
-                        routes[pair][0], probe.start_ns, probe.end_ns, size=1, limit_ticks=0, tally=tally
-                    )
-                )
+                book = books.setdefault(book_of(pair), len(books))
+                routes[pair] = book, 1
+                rows.add(obligation(book, probe.start_ns, probe.end_ns, size=1, limit_ticks=0, tally=tally))
         end_ns = max(probe.end_ns for probe in probes)
         return DayJob(
             runs=self.log.runs(start_ns, end_ns),
@@ -228,20 +237,14 @@ class Month:
             cache=self.runner.cache,
         )
 
-    def _run(self, jobs: Sequence[DayJob]) -> list[DayResult]:
-        """Days that the cache remembers are not replayed."""
-        remembered = [job.remembered() for job in jobs]
-        new = [job for job, result in zip(jobs, remembered, strict=True) if result is None]
-        fresh = iter(list(self.runner.map(_("Replaying trading days"), new)))
-        return [result or next(fresh) for result in remembered]
-
     def score(self, duty: Duty, tallies: Ints, until_ns: int) -> Score:
+        """Joins a duty's tallies, by slot and bin, with its trades."""
         reward, accounts = REWARDS[duty.due.window.quantum.reward], self.group(duty.group).accounts
         trading = reward.trading(duty.due, accounts, self.trades, self.setup.market, until_ns)
         return Score(duty.due, tallies.sum(axis=1), trading, reward, until_ns)
 
     def unscorable(self, group: Group, dues: Iterable[Obligations]) -> Iterator[InputError]:
-        """An unknown limit is refused where it matters: where the group had orders that day."""
+        """Yields an error for each unknown limit that matters: where the group had orders that day."""
         for due in dues:
             unknown, window = due.rows[due.rows["problem"] > SlotProblem.UNLISTED], due.window
             if not len(unknown):
@@ -261,25 +264,14 @@ class Month:
                     yield InputError(cause, code="missing_data")
 
 
-def _batches(spans: Spans, rows: Sequence[int]) -> Iterator[Spans]:
-    """All the days at once, unless marks have cut their obligations into very many rows."""
-    batch: Spans = {}
-    for span, mine in spans.items():
-        batch[span] = mine
-        if sum(rows[n] for own in batch.values() for n in own) > _BATCH_ROWS:
-            yield batch
-            batch = {}
-    yield batch
-
-
 def present_of(log: Log) -> int:
-    """Now; or never, for a log that itself goes on past the present."""
+    """Returns now; or NEVER, for a log that itself goes on past the present."""
     now = clock.now()
     return NEVER if log.last_ns > now + clock.HOUR else now
 
 
 def open_month(setup: Setup, first: datetime.date, log: Log, runner: Runner, until_ns: int | None) -> Month:
-    """A month that is still running is cut at its last finished window, unless the log goes further."""
+    """Opens a month. One that still runs is cut at its last finished window, unless the log goes further."""
     now, (start, end) = present_of(log), setup.calendar.month_span(first)
     if until_ns is None and now < end:
         windows = month_schedule(setup.programme, setup.market, first, setup.instruments, [""])

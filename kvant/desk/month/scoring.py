@@ -8,13 +8,15 @@ from attrs import evolve, frozen
 
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
+from kvant.common.memory import Memory
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
 from kvant.desk.documents import Basis
 from kvant.desk.documents.month import LeftOut
 from kvant.desk.month.agreement import choice_notes, narrowed, outside
 from kvant.desk.month.basis import basis_of
-from kvant.desk.month.month import Month, ReplayedDay
+from kvant.desk.month.month import Month
+from kvant.desk.month.replay import ReplayedDay
 from kvant.desk.month.roster import Group
 from kvant.engine.obligations.windows import Window, unlisted
 from kvant.engine.replay.plan import Duty, QuoteChange
@@ -113,15 +115,17 @@ class Scored:
         return [duty for duty in self.duties if (duty.group, duty.due.window.k) in agreed]
 
 
-def score_month(month: Month, what_if: Mapping[str, QuoteChange] | None = None) -> Scored:
-    """The windows that are over. All groups share one replay of each day."""
+def score_month(
+    month: Month, what_if: Mapping[str, QuoteChange] | None = None, days_memory: Memory | None = None
+) -> Scored:
+    """Scores the windows that are over. All groups share one replay of each day."""
     duties, cards, left_out = [], {}, {}
     for group in month.groups:
-        begun, ahead, left_out[group.name] = month.windows(group)
-        over = [window for window in begun if window.end_ns <= month.until_ns]
+        over, pending = month.over_and_pending(group)
         duties += month.duties(group, over, (what_if or {}).get(group.name))
-        cards[group.name] = Scorecard(group.name, [], [w for w in begun if w.end_ns > month.until_ns] + ahead)
-    tallies, days = month.replay(duties, month.until_ns)
+        cards[group.name] = Scorecard(group.name, [], pending)
+        left_out[group.name] = month.windows(group).unlisted
+    tallies, days = month.replay(duties, month.until_ns, memory=days_memory)
     for duty, own in zip(duties, tallies, strict=True):
         if len(duty.due.rows):
             cards[duty.group].scores.append(month.score(duty, own, month.until_ns))

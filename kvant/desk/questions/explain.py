@@ -134,7 +134,7 @@ def _gaps(month: Month, duty: Duty, most: int) -> tuple[Sequence[Gap], int]:
     gaps = list(_gaps_in_market_data(duty.due, month.until_ns))
     count = len(gaps)
     for start, end in month.spans([duty], min(month.until_ns, duty.due.window.end_ns)):
-        of_day, number = month.job([duty], start, end, BookNumbers())[1].gaps(most)
+        of_day, number = month.day([duty], start, end).job(BookNumbers())[1].gaps(most)
         gaps, count = gaps + of_day, count + number
     longest = sorted(gaps, key=lambda gap: gap.start_ns - gap.end_ns)[:most]
     return sorted(longest, key=lambda gap: (gap.start_ns, gap.tally)), count

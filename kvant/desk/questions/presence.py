@@ -12,7 +12,7 @@ from kvant.common.findings import Finding, summed
 from kvant.common.units import LARGEST, SCALE
 from kvant.common.words import _
 from kvant.desk.documents.status import Presence
-from kvant.desk.jobs.days import DayJob
+from kvant.desk.jobs.days import DayJob, run_jobs
 from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
 from kvant.engine.market.calendar import Calendar
@@ -101,7 +101,7 @@ def presence(
         if not log.runs(first, last):
             findings.append(Finding("no_log", str(day), span=clock.day_span(day)))
     tally = np.zeros(TALLY_WIDTH, dtype=np.int64)
-    for result in runner.map(_("Replaying trading days"), jobs):
+    for result in run_jobs(jobs, runner):
         findings += [fault for _book, fault in result.faults]
         tally += result.tallies[0]
     return {

@@ -160,6 +160,11 @@ class Unpacked:
     def __len__(self) -> int:
         return int(self._batch.num_rows)
 
+    @property
+    def names(self) -> list[str]:
+        """The columns that it has."""
+        return list(self._bases)
+
     def __contains__(self, name: str) -> bool:
         return name in self._bases
 

@@ -46,10 +46,10 @@ def test_a_line_corrected_in_a_file_that_also_grew(log, order):
     following = Following(log.parent)
     following.refresh()
     append(log, *rows(601, 750))
-    assert (following.lots(), following.follower.generation) == (749, 0)
+    assert following.lots() == 749
     edit(log, f",{order},add,7,1", f",{order},add,7,9")
     append(log, *rows(750, 751))
-    assert (following.lots(), following.follower.generation, following.losses()) == (758, 1, [])
+    assert (following.lots(), following.losses()) == (758, [])
 
 
 def test_a_large_file_is_checked_in_turns_even_after_it_has_stopped_growing(log, monkeypatch):

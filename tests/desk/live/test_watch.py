@@ -97,3 +97,26 @@ def test_a_follower_agrees_with_a_restart_as_marks_come_and_the_moment_jumps(bus
             moment = f"2026-03-{chance.randint(2, day):02d} {chance.randint(10, 22)}:{n:02d}:07"
             append(marks, f"{moment},{row['symbol']},{float(row['price']) / 2:.4f}")
         assert status(at) == following(busy)(at)
+
+
+def test_a_change_of_sides_in_the_programme_file_empties_the_kept_books(paper):
+    status = following(paper)
+    assert pick(status()["rows"], symbol="BR71BE6A")["quoted"] == 42 * 60
+    edit(paper / "paper.toml", 'floor = "$floor"', 'floor = "$floor"\nsides = "swapped"')
+    assert pick(status()["rows"], symbol="BR71BE6A")["quoted"] == 0
+    assert status() == following(paper)()
+
+
+def test_a_log_that_is_written_anew_replays_only_from_where_its_events_differ(paper, monkeypatch):
+    status, starts, replayed, log = following(paper), [], DayJob.replayed, paper / "orders.csv"
+    append(log, "2026-04-01 10:46:00,BR70BQ6A,sell,7,add,3.70,1,A1")
+    status()
+    monkeypatch.setattr(
+        DayJob, "replayed", lambda job, *more: starts.append(job.start_ns) or replayed(job, *more)
+    )
+    edit(log, "sell,7,add,3.70", "sell,7,add,3.71")
+    status()
+    assert clock.moment_text(min(starts))[11:19] == "10:45:50"
+    edit(log, "3.34", "3.33")
+    status()
+    assert clock.moment_text(min(starts))[11:19] == "00:00:00"
