@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import groupby
-from typing import Any, Literal
+from typing import Literal
 
 from attrs import field, frozen
 from typing_extensions import TypedDict
@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 from kvant.common import clock
 from kvant.common.errors import listed, place
 from kvant.common.warning_kinds import DOUBTS, NOTES
-from kvant.common.words import _, joined, restored, stored
+from kvant.common.words import _, joined
 
 _MOST_NAMED = 5
 
@@ -32,17 +32,6 @@ class Finding:
     def __attrs_post_init__(self) -> None:
         if self.code not in DOUBTS and self.code not in NOTES:
             raise KeyError(self.code)
-
-    def stored(self) -> list[Any]:
-        """As JSON, for the cache."""
-        return [self.code, stored(self.example), self.count, self.file, self.line, self.span]
-
-    @classmethod
-    def restored(cls, kept: list[Any], lines_before: int = 0) -> "Finding":
-        """``lines_before`` is for a finding of a block, whose lines count from the block's start."""
-        code, example, count, file, line, span = kept
-        line = line and line + lines_before
-        return cls(code, restored(example), count, file=file, line=line, span=span and tuple(span))
 
     def concerns(self, start_ns: int, end_ns: int) -> bool:
         return self.span is None or (self.span[0] < end_ns and start_ns < self.span[1])

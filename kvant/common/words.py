@@ -55,24 +55,3 @@ def known(text: str) -> Text:
 def joined(separator: str, pieces: Iterable[object]) -> Text:
     values = {f"_{n}": piece for n, piece in enumerate(pieces)}
     return Text(separator.join(f"{{{name}}}" for name in values), values)
-
-
-def stored(text: object) -> Any:
-    """As JSON, for the cache. Values other than texts, numbers and dates become strings."""
-    if isinstance(text, Text):
-        return [text.template, {name: stored(value) for name, value in text.values.items()}, text.plural]
-    if isinstance(text, Decimal):
-        return {"decimal": str(text)}
-    if type(text) is date:
-        return {"date": str(text)}
-    if isinstance(text, Integral | float):
-        return text if isinstance(text, int | float) else int(text)
-    return stored(spelt) if isinstance(spelt := str(text), Text) else spelt
-
-
-def restored(kept: Any) -> Any:
-    if isinstance(kept, dict):
-        return Decimal(kept["decimal"]) if "decimal" in kept else date.fromisoformat(kept["date"])
-    if not isinstance(kept, list):
-        return kept
-    return Text(kept[0], {name: restored(value) for name, value in kept[1].items()}, kept[2])

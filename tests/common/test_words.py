@@ -1,4 +1,3 @@
-import json
 import pickle
 import subprocess
 import sys
@@ -11,7 +10,8 @@ import pytest
 from kvant import InputError
 from kvant.common.findings import Finding, summed
 from kvant.common.language import translated
-from kvant.common.words import _, joined, known, ngettext, restored, stored
+from kvant.common.packing import pack, unpack
+from kvant.common.words import _, joined, known, ngettext
 
 
 def lots(n):
@@ -41,7 +41,7 @@ def test_a_document_keeps_its_keys_and_its_plain_strings():
 
 def test_a_text_survives_an_error_the_cache_and_a_worker():
     error = pickle.loads(pickle.dumps(InputError(joined("", [ValueError(lots(5))]), "a.csv", 7, "too_large")))
-    text = restored(json.loads(json.dumps(stored(error))))
+    text = unpack(pack(str(error)))
     assert (error.code, text, translated(text, "ru")) == (
         "too_large",
         "a.csv, line 7: 5 lots",
@@ -58,7 +58,7 @@ def test_equal_findings_count_once():
 
 def test_dates_and_numbers_from_the_cache_are_still_written_in_russian():
     text = _("{a} {b} {c:,} {d}", a=date(2026, 4, 1), b=Decimal("0.50"), c=np.int64(1200), d="2026-04-01")
-    kept = restored(json.loads(json.dumps(stored(text))))
+    kept = unpack(pack(text))
     assert kept == "2026-04-01 0.50 1,200 2026-04-01"
     assert translated(kept, "ru") == translated(text, "ru") == "01.04.2026 0,50 1\xa0200 2026-04-01"
 
