@@ -18,8 +18,8 @@ from kvant.desk.documents import Moment
 from kvant.desk.documents.month import Difference, Fit, Reconciliation
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.month import Month
+from kvant.desk.month.trials import combinations_of
 from kvant.desk.questions.due import windows_on
-from kvant.desk.questions.readings import combinations_of
 from kvant.engine.obligations.spans import Obligations, Rows, SlotProblem, obligations
 from kvant.engine.replay.events import Cause
 from kvant.engine.replay.plan import Duty

@@ -2,10 +2,11 @@
 
 import copy
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 
 from attrs import evolve, field, frozen
 
@@ -90,6 +91,23 @@ class _Cell:
     missed: frozenset[date] = frozenset()
 
 
+@frozen
+class _Sums:
+    """What an instrument has earned, before its fixed terms are divided by the windows of their pools."""
+
+    base: Fraction
+    rebate: Fraction | None
+    #: By pool and divisor.
+    terms: dict[tuple[_Pool, int], Fraction]
+
+    def pay(self, windows: Mapping[_Pool | None, int]) -> InstrumentPay:
+        shares = tuple(FixedShare(summed, windows[pool], z) for (pool, z), summed in self.terms.items())
+        fixed = kopecks(sum((share.pay for share in shares), Fraction(0))) if shares else None
+        rebate = None if self.rebate is None else kopecks(self.rebate)
+        one = InstrumentPay(kopecks(self.base), rebate, fixed, shares)
+        return evolve(one, total=one.uncapped)
+
+
 class Earnings:
     """A group's month. Windows that are ``pending`` earn nothing yet, but count in the divisor."""
 
@@ -104,14 +122,14 @@ class Earnings:
     def earn(self, grade: Grade, sign: int = 1) -> None:
         """Add the earnings of a window that is counted already; with a sign of -1, take them back."""
         window = grade.window
-        cell = self._cells[key := (window.k, window.q, window.rank, window.edition)]
-        self._cells[key] = _Cell(
-            cell.window,
-            cell.count,
-            cell.base + sign * grade.rebate_base,
-            cell.terms + sign * (grade.fixed_term or 0),
-            cell.missed if grade.met else cell.missed ^ {window.date},
-        )
+        key = window.k, window.q, window.rank, window.edition
+        cell = self._cells[key]
+        missed = cell.missed
+        if not grade.met:
+            missed = missed | {window.date} if sign > 0 else missed - {window.date}
+        base = cell.base + sign * grade.rebate_base
+        terms = cell.terms + sign * (grade.fixed_term or 0)
+        self._cells[key] = _Cell(cell.window, cell.count, base, terms, missed)
 
     def replacing(self, old: Grade, new: Grade) -> "Earnings":
         changed = copy.copy(self)
@@ -139,17 +157,8 @@ class Earnings:
         return {key: MissCount(tuple(sorted(missed[key])), allowed[key[:2]]) for key in sorted(missed)}
 
     def voided(self) -> set[tuple[int, int]]:
-        """The (k, q) that earn nothing."""
-        void = set()
-        for (k, q, _), count in self.misses().items():
-            if count.breached and (rules := self._latest().misses):
-                together = next((group for group in rules.joint if k in group), (k,))
-                void |= {
-                    key[:2]
-                    for key in self._cells
-                    if key[0] in together and (rules.voids == "instrument" or key[1] == q)
-                }
-        return void
+        """Returns the (k, q) that earn nothing."""
+        return set().union(*self._voided_by().values())
 
     def other_fixed_pay(self) -> str:
         """The reading of fixed pay that is not in force."""
@@ -159,25 +168,47 @@ class Earnings:
         if not self._cells:
             return {}
         void, pooled = self.voided() if voiding else set(), self._is_pooled(fixed_pay)
-        base: dict[int, Fraction] = defaultdict(Fraction)
-        rebate: dict[int, Fraction] = defaultdict(Fraction)
-        terms: dict[int, dict[tuple[_Pool, int], Fraction]] = defaultdict(lambda: defaultdict(Fraction))
-        for cell in self._cells.values():
-            window = cell.window
-            counts = (window.k, window.q) not in void
-            base[window.k] += cell.base * counts
-            if (earned := rebate_of(cell.base, window)) is not None:
-                rebate[window.k] += earned * counts
-            if pool := _pool_of(window, pooled):
-                terms[window.k][pool, pool.divisor] += cell.terms * counts
-        windows, pay = self._pool_sizes(pooled), {}
-        for k in sorted(base):
-            shares = tuple(FixedShare(summed, windows[pool], z) for (pool, z), summed in terms[k].items())
-            fixed = kopecks(sum((share.pay for share in shares), Fraction(0))) if shares else None
-            one = InstrumentPay(kopecks(base[k]), kopecks(rebate[k]) if k in rebate else None, fixed, shares)
-            pay[k] = evolve(one, total=one.uncapped)
+        windows = self._pool_sizes(pooled)
+        instruments = sorted({key[0] for key in self._cells})
+        pay = {k: self._sums(k, void, pooled).pay(windows) for k in instruments}
         cap = self._latest().pay.cap
         return _capped(pay, cap) if cap else pay
+
+    def totals(self, agreements: Iterable[Collection[int]]) -> list[Decimal]:
+        """Returns ``total(self.only(one).pay())`` for each agreement, and works out once what they share."""
+        if not self._cells:
+            return [NO_MONEY for _one in agreements]
+        latest, pooled, voided_by = self._latest(), self._is_pooled(None), self._voided_by()
+        in_latest = {key[0] for key in self._cells if key[3] is latest}
+        # Pools are numbered, since a number is quicker to add up and look up by.
+        pools = list(self._pool_sizes(pooled))
+        sizes = {}
+        for k in sorted({key[0] for key in self._cells}):
+            own = self.only([k])._pool_sizes(pooled)
+            sizes[k] = {n: own[pool] for n, pool in enumerate(pools) if pool in own}
+        sums = cache(lambda k, void: self._sums(k, void, pooled))
+
+        @cache
+        def pay_of(k: int, void: frozenset[tuple[int, int]], windows: tuple[int, ...]) -> InstrumentPay:
+            return sums(k, void).pay({pools[n]: count for n, count in zip(sizes[k], windows, strict=True)})
+
+        def total_of(agreement: Collection[int]) -> Decimal:
+            if in_latest.isdisjoint(agreement):  # An earlier edition's rules then hold for the month.
+                return total(self.only(agreement).pay())
+            instruments = [k for k in sizes if k in agreement]
+            void: set[tuple[int, int]] = set()
+            windows = [0] * len(pools)
+            for k in instruments:
+                void |= voided_by[k]
+                for n, count in sizes[k].items():
+                    windows[n] += count
+            pay = {}
+            for k in instruments:
+                own_void = frozenset([one for one in void if one[0] == k])
+                pay[k] = pay_of(k, own_void, tuple([windows[n] for n in sizes[k]]))
+            return total(_capped(pay, latest.pay.cap) if latest.pay.cap else pay)
+
+        return [total_of(agreement) for agreement in agreements]
 
     def by_window(self, grades: Iterable[Grade]) -> list[Decimal]:
         """Each window's pay before the cap. Running sums are rounded, so an instrument's windows add up."""
@@ -195,6 +226,31 @@ class Earnings:
                     amount += kopecks(sums[window.k, n])
             amounts.append(amount)
         return amounts
+
+    def _voided_by(self) -> dict[int, set[tuple[int, int]]]:
+        """Returns, for each instrument, the (k, q) that its own misses void."""
+        void: dict[int, set[tuple[int, int]]] = defaultdict(set)
+        for (k, q, _), count in self.misses().items():
+            if count.breached and (rules := self._latest().misses):
+                together = next((group for group in rules.joint if k in group), (k,))
+                void[k] |= {
+                    key[:2]
+                    for key in self._cells
+                    if key[0] in together and (rules.voids == "instrument" or key[1] == q)
+                }
+        return void
+
+    def _sums(self, k: int, void: Collection[tuple[int, int]], pooled: bool) -> _Sums:
+        base, rebates = Fraction(0), []
+        terms: dict[tuple[_Pool, int], Fraction] = defaultdict(Fraction)
+        for cell in (cell for key, cell in self._cells.items() if key[0] == k):
+            counts = (k, cell.window.q) not in void
+            base += cell.base * counts
+            if (earned := rebate_of(cell.base, cell.window)) is not None:
+                rebates.append(earned * counts)
+            if pool := _pool_of(cell.window, pooled):
+                terms[pool, pool.divisor] += cell.terms * counts
+        return _Sums(base, sum(rebates, Fraction(0)) if rebates else None, terms)
 
     def _is_pooled(self, reading: str | None) -> bool:
         return not self._cells or (reading or self._latest().pay.fixed_pay) == "pooled"

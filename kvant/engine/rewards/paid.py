@@ -71,17 +71,20 @@ class Paid(Reward):
         terms = [*earlier, i, *of_gate, met, formulas.active_fee(window, fee=fee), base, fixed]
         return Grade(window, met.value, fee, terms, i.value, gate, base.value, fixed.value)
 
-    def outcomes(
-        self, cards: Sequence[Scorecard], instruments: Collection[int] | None = None
-    ) -> list[Outcome]:
+    def outcomes(self, cards: Sequence[Scorecard]) -> list[Outcome]:
         outcomes = []
         for card in cards:
-            earnings = card.earnings if instruments is None else card.earnings.only(instruments)
+            earnings = card.earnings
             misses = earnings.misses()
             for k, pay in earnings.pay().items():
                 missed = sum(len(count.dates) for key, count in misses.items() if key[0] == k)
                 outcomes.append(Outcome(card.group, k, None, pay.total, missed))
         return outcomes
+
+    def totals(
+        self, cards: Sequence[Scorecard], group: str, agreements: Sequence[Collection[int]]
+    ) -> list[Decimal]:
+        return next(card for card in cards if card.group == group).earnings.totals(agreements)
 
     def fates(self, card: Scorecard) -> list[str]:
         void = card.earnings.voided()

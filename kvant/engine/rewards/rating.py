@@ -147,9 +147,7 @@ class RepoRating(Reward):
     def grade(self, score: Score) -> Grade:
         return rate_day(score).grade
 
-    def outcomes(
-        self, cards: Sequence[Scorecard], instruments: Collection[int] | None = None
-    ) -> list[Outcome]:
+    def outcomes(self, cards: Sequence[Scorecard]) -> list[Outcome]:
         return [
             Outcome(one.account, one.days[0].score.window.k, symbol, one.pay, len(one.days) - one.days_met)
             for symbol, makers in makers_by_symbol(cards).items()

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 from attrs import field, frozen
 
 from kvant.common.findings import Finding
+from kvant.common.units import NO_MONEY
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.spans import Obligations
 from kvant.engine.obligations.windows import Window
@@ -89,10 +90,15 @@ class Reward(ABC):
     def grade(self, score: Score) -> Grade: ...
 
     @abstractmethod
-    def outcomes(
-        self, cards: Sequence[Scorecard], instruments: Collection[int] | None = None
-    ) -> list[Outcome]:
-        """Of every group; with ``instruments``, under an agreement of those alone."""
+    def outcomes(self, cards: Sequence[Scorecard]) -> list[Outcome]:
+        """Returns the pay and the misses of every group."""
+
+    def totals(
+        self, cards: Sequence[Scorecard], group: str, agreements: Sequence[Collection[int]]
+    ) -> list[Decimal]:
+        """Returns a group's pay under each of some agreements, which are sets of instruments."""
+        pay = sum((one.pay for one in self.outcomes(cards) if one.group == group), NO_MONEY)
+        return [pay] * len(agreements)
 
     @abstractmethod
     def fates(self, card: Scorecard) -> list[str]:

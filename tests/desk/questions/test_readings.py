@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from kvant import Desk, InputError
+from kvant.desk.jobs.days import DayJob
 from tests.helpers import PAPER_TOTAL, ROOT, append, edit, write
 
 FIXED_PAY = """
@@ -36,6 +37,24 @@ def test_every_combination_of_readings_has_its_total(two):
         if one["settings"]["floor"] == "underlying"
     }
     assert totals == {("pooled", "1774.31"), ("per_instrument", PAPER_TOTAL)}
+
+
+def test_each_reading_pays_what_its_own_settlement_does(repo, two):
+    write(two / "more-marks.csv", "time,symbol,price", "2026-04-01 10:30,BRM6,72")
+    for one in Desk(two, instruments=[1, 2]).settle("2026-04", readings=True).to_dict()["readings"]:
+        alone = Desk(two, instruments=[1, 2], settings=one["settings"]).settle("2026-04")
+        assert alone.total == Decimal(one["total"])
+    totals = Desk(repo, accounts="BETA").rank("2026-04", readings=True).to_dict()["readings"]
+    assert [one["total"] for one in totals] == ["400056.78", "0.00"]
+
+
+def test_the_readings_replay_each_day_once_between_them(two, monkeypatch, tmp_path):
+    monkeypatch.setenv("KVANT_CACHE", str(tmp_path / "cache"))
+    desk, days, replay = Desk(two, instruments=[1, 2]), [], DayJob.__call__
+    desk.settle("2026-04")
+    monkeypatch.setattr(DayJob, "__call__", lambda job: days.append(job.start_ns) or replay(job))
+    desk.settle("2026-04", readings=True)
+    assert len(days) == len(set(days)) == 22
 
 
 def test_a_paid_sum_gives_the_instruments_and_the_lines_that_then_settle_to_it(two):

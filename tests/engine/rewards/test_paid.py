@@ -2,11 +2,13 @@
 
 from decimal import Decimal
 from fractions import Fraction
+from itertools import combinations
 
 import pytest
 from attrs import evolve
 
 from kvant.common.clock import HOUR
+from kvant.engine.rewards.earnings import total
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.paid import at_share
 from kvant.engine.rewards.reward import WindowLoss
@@ -16,6 +18,8 @@ from tests.engine.rewards.scoring import card, score, windows, with_terms
 BRENT = windows("commodity-options", [1])
 #: Its minimum is 75%, its full mark 85%, and S1 / S2 are 50,000 / 100,000.
 SPYF = [window for window in windows("foreign-futures", [1]) if window.q == 2]
+JOINT_MISSES_AND_CAP = """misses.joint = [[1, 2]]
+pay.cap = { amount = 90_000, instruments = [1, 3], scope = "joint" }"""
 
 
 def figures(grade):
@@ -118,7 +122,7 @@ def test_outcomes_have_each_instruments_pay_and_misses():
     month = card(windows("commodity-options", [1, 2]), lambda w: w.k == 2 and w.date.day < 3)
     brent, gas = ("all", 1, None, 75_000, 0), ("all", 2, None, Decimal("68181.82"), 4)
     assert REWARDS["options"].outcomes([month]) == [brent, gas]
-    assert REWARDS["options"].outcomes([month], [2]) == [("all", 2, None, Decimal("136363.64"), 4)]
+    assert REWARDS["options"].totals([month], "all", [[2]]) == [Decimal("136363.64")]
 
 
 def test_why_a_windows_fees_earn_nothing():
@@ -187,3 +191,20 @@ def test_a_date_that_one_rank_has_missed_cannot_be_missed_again():
     scores = [score(lost, 0, until=noon + HOUR), score(running, Fraction(20, 9), until=noon)]
     (standing,) = REWARDS["options"].outlooks(Scorecard("all", scores, [tomorrow]))
     assert standing.allowances[4, 1, None].next_miss_cost == Decimal("66666.67")
+
+
+@pytest.mark.parametrize(
+    ("programme", "settings"),
+    [
+        ("commodity-options", {}),
+        ("commodity-options", {"fixed_pay": "per_instrument", "voiding": "instrument"}),
+        ("foreign-futures", {}),
+        ("commodity-options", {"revision": JOINT_MISSES_AND_CAP}),
+    ],
+)
+def test_the_totals_of_many_agreements_are_those_of_each_alone(programme, settings):
+    """Instrument 2 is voided, 3 misses now and then, and 4 has no window in the second half of the month."""
+    every = [w for w in windows(programme, [1, 2, 3, 4], **settings) if w.k != 4 or w.date.day < 16]
+    earnings = card(every, lambda w: (w.k, w.q) == (2, 1) or (w.k == 3 and w.date.day < 4), fee=64).earnings
+    agreements = [some for size in range(5) for some in combinations([1, 2, 3, 4, 5], size)]
+    assert earnings.totals(agreements) == [total(earnings.only(some).pay()) for some in agreements]
