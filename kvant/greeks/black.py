@@ -36,12 +36,13 @@ def implied_volatility(
 def volatility_of_time_value(
     *, time_value: ArrayLike, forward: ArrayLike, strike: ArrayLike, years: ArrayLike
 ) -> Floats:
-    """The same from the time value, which a call and a put share and the caller may know exactly."""
+    """The IV of each option from its time value, which a call and a put share and may be known exactly."""
     value, future, level, time = _floats(time_value, forward, strike, years)
     solvable = (value > 0) & (value < np.minimum(future, level)) & (time > 0) & np.isfinite(future + level)
     value, future, level = value[solvable], future[solvable], level[solvable]
     total = np.empty(len(value))
-    (_compiled_solver() if len(total) >= _COMPILE_FROM else solver.solve)(value, future, level, total)
+    solve = _compiled_solver() if len(total) >= _COMPILE_FROM else solver.solve
+    solve(value, future, level, total)
     for n in np.flatnonzero(total == solver.DECLINED):
         # py_vollib keeps full precision at the extremes. It gets the out-of-the-money option and t = 1.
         price, f, k = float(value[n]), float(future[n]), float(level[n])

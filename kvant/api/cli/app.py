@@ -116,7 +116,8 @@ def _name(parameter: Any) -> str:
 
 
 def _usage_words(error: Any, command: str) -> str:
-    kind, parameter = type(error).__name__, getattr(error, "param", None)
+    kind = type(error).__name__
+    parameter = getattr(error, "param", None)
     if kind == "MissingParameter":
         return _("{name} is missing; see {command} --help", name=_name(parameter), command=command)
     if kind == "NoSuchOption":

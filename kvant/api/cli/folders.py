@@ -52,9 +52,12 @@ def demo(
 
     terms = find_programme(programme).resolve(call.choice.settings)
     first = argument("--month", clock.parse_month, month) if month else current_month(terms)
-    check_ns, is_rated, call.root = write_demo(root, terms, first), not terms.has_contracts, root
+    check_ns = write_demo(root, terms, first)
+    is_rated = not terms.has_contracts
+    call.root = root
     doc = call.ask(lambda core: core.rank(first) if is_rated else core.settle(first))
-    where, moment = shlex.quote(str(root)), clock.moment_text(check_ns)[:16]
+    where = shlex.quote(str(root))
+    moment = clock.moment_text(check_ns)[:16]
     advice = [
         _(
             "That was synthetic data, written to {where}: every price and order in it is made up. Try:",

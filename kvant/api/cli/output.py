@@ -94,7 +94,8 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
     Nothing for a short run; then a bar on a terminal, or a line every few seconds in a log.
     """
     state: list[tuple[str, int, int]] = []
-    finished, started = threading.Event(), time.monotonic()
+    finished = threading.Event()
+    started = time.monotonic()
 
     def report(label: str, done: int, total: int) -> None:
         state[:] = [(label, done, total)] if done < total else []

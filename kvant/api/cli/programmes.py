@@ -65,7 +65,8 @@ def copy(
 def validate(call: Call, name: Name) -> None:
     from kvant.feeds.config import find_programme
 
-    file, chosen = find_programme(name), dict(call.choice.settings)
+    file = find_programme(name)
+    chosen = dict(call.choice.settings)
     programme = file.resolve(chosen)
     for setting, about in file.settings.items():
         for value in about.choices:

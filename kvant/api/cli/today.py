@@ -66,7 +66,8 @@ def check(
 
     core = call.core()
     if str(quotes) == "-":
-        data, source = sys.stdin.buffer.read(capacity.DOCUMENT_BYTES + 1), _("standard input")
+        data = sys.stdin.buffer.read(capacity.DOCUMENT_BYTES + 1)
+        source = _("standard input")
         if len(data) > capacity.DOCUMENT_BYTES:
             cause = _("is larger than the limit of {size} MiB", size=capacity.DOCUMENT_BYTES >> 20)
             raise InputError(cause, source, code="too_large")
@@ -104,7 +105,8 @@ def presence(
     start_ns = Arguments("--").moment("from", start)
     if re.match(r"\s*\d\d?:", end):
         end = f"{clock.date_of(start_ns)}T{end.strip()}"
-    end_ns, limit = Arguments("--").moment("to", end), argument("--spread", answer.parse_spread, spread)
+    end_ns = Arguments("--").moment("to", end)
+    limit = argument("--spread", answer.parse_spread, spread)
     with call.running() as runner:
         doc = answer.presence(
             root,

@@ -42,7 +42,8 @@ def follow(
 ) -> None:
     """Shows the status anew as soon as a file changes, and every second as the clock moves."""
     shown: object = None
-    good, said = doc, set[str]()
+    good = doc
+    said = set[str]()
     while True:
         size = shutil.get_terminal_size()
         if (doc, size) != shown and call.form is Format.TABLE and sys.stdout.isatty():
@@ -56,7 +57,8 @@ def follow(
             said = {note["code"] for note in doc["warnings"]}
         if status := call.status_of(doc):
             raise typer.Exit(status)
-        shown, due = (doc, size), time.monotonic() + 1
+        shown = (doc, size)
+        due = time.monotonic() + 1
         time.sleep(_POLL_SECONDS)
         while (
             not has_changed() and size == shutil.get_terminal_size() and (is_frozen or time.monotonic() < due)

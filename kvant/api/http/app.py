@@ -37,7 +37,8 @@ class App(Guard):
         app = FastAPI(
             title="Kvant", version=__version__, docs_url=None, redoc_url=None, redirect_slashes=False
         )
-        app.state.service, app.state.statuses = service, Statuses(service)
+        app.state.service = service
+        app.state.statuses = Statuses(service)
         app.state.mark_limiter = marks.MarkLimiter()
         self.streams = app.state.streams = Streams(app.state.statuses)
         for router in (routes.router, marks.router, _operations):

@@ -25,7 +25,8 @@ class MarkLimiter:
 
     def __init__(self) -> None:
         self.writer = anyio.CapacityLimiter(1)
-        self._left, self._counted = float(MOST_MARKS), time.monotonic()
+        self._left = float(MOST_MARKS)
+        self._counted = time.monotonic()
 
     def admit(self, marks: int) -> None:
         now = time.monotonic()

@@ -41,7 +41,8 @@ class _Gauges:
     """What ``generate_latest`` takes for a registry."""
 
     def __init__(self, *others: Metric) -> None:
-        self._others, self._gauges = others, dict[str, GaugeMetricFamily]()
+        self._others = others
+        self._gauges = dict[str, GaugeMetricFamily]()
 
     def collect(self) -> Iterable[Metric]:
         return [*self._gauges.values(), *self._others]
@@ -58,7 +59,8 @@ class _Gauges:
 async def scrape(service: Service, statuses: Statuses, at: int | None) -> bytes:
     """Returns the metrics of the service, and of each programme that the folder has data for."""
     responses = CounterMetricFamily("kvant_http_responses", "Responses sent.", labels=["status"])
-    health, turns = _Gauges(responses), list[Turn]()
+    health = _Gauges(responses)
+    turns = list[Turn]()
     try:
         snapshot = await service.snapshot()
         is_sound = snapshot.problem is None

@@ -31,7 +31,8 @@ _UNSEEN = (Problem, bodies.SpreadsBody, bodies.CheckBody, bodies.MarksBody)
 
 def page_files() -> dict[str, tuple[Traversable, str]]:
     """By path, each file of ``/docs`` and its media type."""
-    own, swagger = files(__package__), files("fastapi_offline") / "static"
+    own = files(__package__)
+    swagger = files("fastapi_offline") / "static"
     return {
         "/docs": (own / "docs.html", "text/html"),
         "/docs/docs.js": (own / "docs.js", "text/javascript"),

@@ -72,7 +72,8 @@ def problem(error: Exception, language: Language) -> Problem:
 
 
 def response(error: Exception, language: Language) -> Response:
-    body, headers = problem(error, language), _as_refusal(error).headers
+    body = problem(error, language)
+    headers = _as_refusal(error).headers
     return Response(json.dumps(body), body["status"], headers, PROBLEM_JSON)
 
 

@@ -38,7 +38,8 @@ def moment(at: str | None) -> int | None:
 
 async def _long_work(asked: Asked, answer: Callable[[Core], Document], form: str = "json") -> Response:
     def work() -> Response:
-        document, caller = answer(asked.core()), asked.caller
+        document = answer(asked.core())
+        caller = asked.caller
         if form == "json":
             return caller.reply(document)
         name = f"kvant-{document['programme']}-{document['month']}.{form}"
@@ -68,7 +69,8 @@ async def _any_snapshot(service: Service) -> Snapshot | None:
 
 @router.get("/programmes", response_model=Programmes)
 async def list_programmes(caller: Calling) -> Response:
-    service, snapshot = caller.service, await _any_snapshot(caller.service)
+    service = caller.service
+    snapshot = await _any_snapshot(caller.service)
 
     def answer() -> Programmes:
         in_folder = service.in_folder(snapshot) if snapshot else []

@@ -28,7 +28,8 @@ def to_csv(doc: Any, lang: Language = "en") -> bytes:
 def to_html(doc: Any, lang: Language = "en") -> bytes:
     from jinja2 import Environment
 
-    details, trades = list(report.details(doc)), doc.get("trades", ())
+    details = list(report.details(doc))
+    trades = doc.get("trades", ())
     if len(trades) > _MOST_PRINTED_TRADES:
         details.append(
             Section(_("The trades are too many to print: {n:,}. The workbook lists each.", n=len(trades)))

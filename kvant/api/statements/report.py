@@ -66,7 +66,8 @@ def details(doc: Any) -> Iterator[Section]:
         is_open = any(maker["provisional"] for symbol in doc["symbols"] for maker in symbol["makers"])
         yield from rating.places(doc["symbols"], _("Provisional places") if is_open else _("Places"))
         yield from rating.days(doc)
-    counts, fees = Counter[str](), dict[str, Decimal]()
+    counts = Counter[str]()
+    fees = dict[str, Decimal]()
     for trade in doc.get("trades", ()):
         counts[trade["reason"]] += 1
         fees[trade["reason"]] = fees.get(trade["reason"], NO_MONEY) + (trade["fee"] or 0)
@@ -78,7 +79,9 @@ def trades(doc: Extras, some: Sequence[TradeRow], name: str) -> Section:
     """Returns the table of some trades. Its rows are made one at a time, and can be gone through once."""
 
     def row(trade: TradeRow) -> Row:
-        fee, k, counts = roubles(trade["fee"]), trade["instrument"], trade["why"] == "counted"
+        fee = roubles(trade["fee"])
+        k = trade["instrument"]
+        counts = trade["why"] == "counted"
         cells = (
             *(trade["time"].local, trade["symbol"], name_of(doc, k) if k else "", trade["quantum"]),
             *(trade["group"], trade["account"], trade["order_id"], trade["price"], trade["quantity"]),
@@ -113,7 +116,8 @@ def readings(doc: Extras) -> Iterator[Section]:
     """Each reading changed alone, and then each total that only several together give."""
     tried = [(departures(doc, one["settings"]), one["total"]) for one in doc.get("readings", ())]
     now = next((total for changes, total in tried if not changes), None)
-    rows, seen = [], set[Decimal]()
+    rows = []
+    seen = set[Decimal]()
     for changes, total in sorted(tried, key=lambda trial: len(trial[0])):
         if len(changes) < 2 or total not in seen:
             reading = assignments(changes) if changes else _("as settled")

@@ -134,7 +134,8 @@ def weak_windows(doc: Statement, group: GroupStatement, *, every: bool) -> list[
 
 
 def _window(doc: Statement, group: GroupStatement, window: WindowRow) -> Row:
-    unquoted, is_ladder = window["unquoted"], window["topt"] != window["ts"]
+    unquoted = window["unquoted"]
+    is_ladder = window["topt"] != window["ts"]
     return {
         _("Date"): window["date"],
         _("Instrument"): name_of(doc, window["instrument"]),

@@ -69,7 +69,8 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def workbook(doc: Any, lang: Language) -> bytes:
-    book, trades = Workbook(write_only=True), doc.get("trades", ())
+    book = Workbook(write_only=True)
+    trades = doc.get("trades", ())
     _summary(book, doc, lang)
     for section in report.details(doc):
         _table(book, section, lang)
@@ -78,7 +79,8 @@ def workbook(doc: Any, lang: Language) -> bytes:
         _table(book, report.trades(doc, trades[start : start + MOST_ROWS], name), lang)
     for name, rows in data_tables(translated({**doc, "trades": None}, lang)).items():
         _data(book, name, rows)
-    book.properties.creator, book.properties.title = "Kvant", cell_text(report.title(doc), lang)
+    book.properties.creator = "Kvant"
+    book.properties.title = cell_text(report.title(doc), lang)
     book.properties.created = book.properties.modified = datetime.fromisoformat(f"{doc['month']}-01")
     out = io.BytesIO()
     ExcelWriter(book, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED)).save()
@@ -89,7 +91,9 @@ class _Page:
     """A worksheet that prints on the width of A4."""
 
     def __init__(self, book: Workbook, name: str, widths: Iterable[int], lang: Language) -> None:
-        self.sheet, self.lang, self.widths = book.create_sheet(cell_text(name, lang)), lang, list(widths)
+        self.sheet = book.create_sheet(cell_text(name, lang))
+        self.lang = lang
+        self.widths = list(widths)
         self.count = 0
         self._cells: dict[object, Any] = {}
         self._formats = _FORMATS | {date: _DATE_FORMATS[lang], datetime: f"{_DATE_FORMATS[lang]} hh:mm:ss"}
@@ -112,7 +116,8 @@ class _Page:
         self, cells: Sequence[object], style: str, to_right: list[bool], *, merge: bool = False
     ) -> None:
         """Adds a row that is tall enough for its text. With ``merge`` its last cell runs to the edge."""
-        line, rooms = self.count + 1, self.widths[: len(cells)]
+        line = self.count + 1
+        rooms = self.widths[: len(cells)]
         if merge:
             rooms[-1] = sum(self.widths[len(cells) - 1 :])
             first, last = get_column_letter(len(cells)), get_column_letter(len(self.widths))
@@ -137,7 +142,8 @@ class _Page:
             cell = self._cells[key] = WriteOnlyCell(self.sheet)
             for name, setting in _STYLES[style].items():
                 setattr(cell, name, setting)
-            cell.number_format, cell.quotePrefix = self._formats.get(kind, "General"), is_risky
+            cell.number_format = self._formats.get(kind, "General")
+            cell.quotePrefix = is_risky
             # Every cell needs some style: openpyxl takes one that has none for its own scratch cell.
             side = "right" if (is_figure(value) if to_right is None else to_right) else "left"
             cell.alignment = Alignment(side, "center", wrap_text=to_right is not None, indent=1)

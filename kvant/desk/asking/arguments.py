@@ -47,7 +47,8 @@ class Arguments:
         if at is not None and date is not None:
             if not re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(at).strip()):
                 raise InputError(_("give {dashes}at or {dashes}date, not both", dashes=self.dashes))
-            at, date = f"{self.date('date', date)}T{str(at).strip()}", None
+            at = f"{self.date('date', date)}T{str(at).strip()}"
+            date = None
         moment = None if at is None else self.moment("at", at)
         day = None if date is None else self.date("date", date)
         return moment, day

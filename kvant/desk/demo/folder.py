@@ -25,14 +25,16 @@ _LABEL = (
 )
 _OWN_PROGRAMME = "programme.toml"
 _TABLES = ("orders", "contracts", "settlements", "marks", "trades", "volumes", "quotes")
-_REPO_SYMBOL, _REPO_RATE = "SYNTHGCC", 14 * SCALE
+_REPO_SYMBOL = "SYNTHGCC"
+_REPO_RATE = 14 * SCALE
 _MAKERS = ("MAKER1", "MAKER2", "MAKER3", "MAKER4", "MAKER5")
 _FIRST_ORDER = 2_030_000_000_000_000_001
 
 
 def write_demo(root: Path, programme: Programme, month: date) -> int:
     """Writes a synthetic month, and returns the moment at which its ``quotes.csv`` can be checked."""
-    is_repo, label = not programme.has_contracts, root / "README.md"
+    is_repo = not programme.has_contracts
+    label = root / "README.md"
     is_ours = label.is_file() and label.read_bytes() == _LABEL.encode()
     if root.exists() and not is_ours and (not root.is_dir() or any(root.iterdir())):
         raise InputError(_("exists and is not a demo folder, so it is left alone; name another"), str(root))
@@ -121,7 +123,8 @@ class _SyntheticDesk:
 
     def _rest(self, due: Obligations, row: Any, account: str, start: int, end: int, fault: str) -> None:
         contract, prices, chance = due.expiry.contracts[row["contract"]], self._market.prices, self._chance
-        tick, size = contract.tick_units or 1, int(row["size"])
+        tick = contract.tick_units or 1
+        size = int(row["size"])
         record = prices.at(prices.ids([contract.key]), start)[0]
         width = int(row["limit"]) // tick
         if fault == "wide":
@@ -134,7 +137,8 @@ class _SyntheticDesk:
                 continue
             lots = max(1, size - 3) if (fault, side) == ("short", "sell") else size + 5
             self._next_order += 2
-            order, price = self._next_order, units_text(ticks * tick)
+            order = self._next_order
+            price = units_text(ticks * tick)
             common = f"{contract.symbol},{side},{order}"
             self._orders += [
                 (start, f"{common},add,{price},{lots},{account}"),

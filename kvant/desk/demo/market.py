@@ -53,7 +53,8 @@ def market_tables(programme: Programme, first: date, last: date) -> Tables:
 
 
 def _add_asset(tables: Tables, asset: str, instruments: Sequence[Instrument], days: Sequence[date]) -> None:
-    product, chance = _PRODUCTS.get(asset, _OTHER), random.Random(f"{asset} {days[0]}")
+    product = _PRODUCTS.get(asset, _OTHER)
+    chance = random.Random(f"{asset} {days[0]}")
     path = [product.price]
     for _ in range(2 * len(days)):  # A mark at midday and a settlement; drawn back to the start.
         path.append(
@@ -86,7 +87,8 @@ def _add_asset(tables: Tables, asset: str, instruments: Sequence[Instrument], da
 def _add_series(
     tables: Tables, asset: str, future: str, series: str, expiry: date, forwards: list[tuple[date, float]]
 ) -> None:
-    product, normal = _PRODUCTS.get(asset, _OTHER), NormalDist().cdf
+    product = _PRODUCTS.get(asset, _OTHER)
+    normal = NormalDist().cdf
     centre = round(product.price / float(product.strike_step))
     week = codes.week_letter(series, expiry)
     for step in range(centre - _STRIKES_EACH_WAY, centre + _STRIKES_EACH_WAY + 1):

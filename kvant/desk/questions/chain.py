@@ -44,7 +44,8 @@ def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> li
     known = market.history.during(series, moment, moment + 1)
     smile = Smile(ImpliedVols(known, series), np.array([moment]))
     greeks = smile.greeks(np.arange(len(series.strikes))[None, :])
-    used, user = np.append(greeks.record[0], smile.forward_record), _("the chain on {date}", date=day)
+    used = np.append(greeks.record[0], smile.forward_record)
+    user = _("the chain on {date}", date=day)
     notes += stale_prices(used[used >= 0], known, market.calendar, day, user, clock.day_span(day))
     prices = known.price[known.at(np.arange(len(series.contracts)), moment)].tolist()
     rows: list[ChainRow] = []

@@ -25,7 +25,8 @@ _TO = {"buy": _("to buy"), "sell": _("to sell")}
 
 def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> Check:
     """Holds a set of orders against every slot that is due at a moment. ``file`` is where they came from."""
-    findings, listing = list(setup.findings), setup.market.listing
+    findings = list(setup.findings)
+    listing = setup.market.listing
     by_key: Quotes = defaultdict(list)
     for quote in quotes:
         by_key[listing.key(quote.symbol)].append(quote)
@@ -116,7 +117,8 @@ def _change(change: Change, tick: int, swapped: bool) -> OrderChange:
 
 def _in_words(changes: Sequence[OrderChange]) -> str:
     """Words a fix. A cancel that is followed by an add of as many lots on its side reads as a move."""
-    phrases, pending = [], list(changes)
+    phrases = []
+    pending = list(changes)
     while pending:
         one = pending.pop(0)
         about = {"lots": _lots(one["quantity"]), "side": _TO[one["side"]], "price": one["price"]}

@@ -140,7 +140,8 @@ def _check_together(folder: Folder, log: Log, runner: Runner) -> list[Finding]:
 def _missing(setup: Setup, first: date, log: Log, runner: Runner) -> Iterator[str]:
     programme, market, instruments = setup.programme, setup.market, setup.instruments
     last = min(clock.month_end(first), clock.date_of(max(clock.now(), log.last_ns)))
-    days, findings = setup.calendar.regular_dates(first, last), setup.calendar.assumed(first, last)
+    days = setup.calendar.regular_dates(first, last)
+    findings = setup.calendar.assumed(first, last)
     no_contracts = programme.has_contracts and not market.listing.contracts
     if no_contracts:
         yield _("contracts")

@@ -35,7 +35,8 @@ def plan(setup: Setup, month: date, share: Decimal, fees: Decimal) -> Plan:
     absent = [w for w in absent if w.start_ns < clock.now() or not contracts_of(w.instrument, market)]
     windows = sorted(set(every) - set(absent), key=lambda window: window.start_ns)
     counts = Counter(window.k for window in windows)
-    reward, names = REWARDS[programme.reward], names_of(programme)
+    reward = REWARDS[programme.reward]
+    names = names_of(programme)
     findings = [
         *setup.findings,
         *unlisted(absent, market),
@@ -45,12 +46,15 @@ def plan(setup: Setup, month: date, share: Decimal, fees: Decimal) -> Plan:
         ),
     ]
     if reward.makers_compete:
-        rows, other = [_fees_back(windows[-1], percent(share), fees)] if windows else [], None
+        rows = [_fees_back(windows[-1], percent(share), fees)] if windows else []
+        other = None
         findings.append(Finding("own_log_only", _("the plan has the fees that are paid back, and no prize")))
     else:
         grades = [at_share(window, percent(share), Fraction(fees) / counts[window.k]) for window in windows]
-        earnings, lost = Earnings(grades), shortfall(grades, [])
-        otherwise, other = earnings.pay(fixed_pay=earnings.other_fixed_pay()), other_reading(earnings)
+        earnings = Earnings(grades)
+        lost = shortfall(grades, [])
+        otherwise = earnings.pay(fixed_pay=earnings.other_fixed_pay())
+        other = other_reading(earnings)
         rows = [
             {
                 **instrument_row(k, names[str(k)], pay, lost[k]),
@@ -79,7 +83,8 @@ def _fees_back(window: Window, share: Fraction, fees: Decimal) -> PlannedInstrum
 
 
 def _due(windows: Sequence[Window]) -> list[PlannedQuantum]:
-    counts, latest = Counter((w.k, w.q) for w in windows), {(w.k, w.q): w for w in windows}
+    counts = Counter((w.k, w.q) for w in windows)
+    latest = {(w.k, w.q): w for w in windows}
     return [
         {"instrument": k, "quantum": q, "windows": n, "duty": duty_words(latest[k, q])}
         for (k, q), n in sorted(counts.items())

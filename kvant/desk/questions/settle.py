@@ -69,9 +69,13 @@ def instrument_row(k: int, name: str, pay: InstrumentPay, lost: Mapping[str, Dec
 
 
 def _group(scored: Scored, group: Group, card: Scorecard, within: Bounds) -> GroupStatement:
-    earnings, grades = card.earnings, [score.grade for score in card.scores]
-    pay, voided, lost = earnings.pay(), earnings.voided(), shortfall(grades, card.pending)
-    names, amounts = names_of(scored.month.setup.programme), earnings.by_window(grades)
+    earnings = card.earnings
+    grades = [score.grade for score in card.scores]
+    pay = earnings.pay()
+    voided = earnings.voided()
+    lost = shortfall(grades, card.pending)
+    names = names_of(scored.month.setup.programme)
+    amounts = earnings.by_window(grades)
     return {
         "group": group.name,
         "accounts": None if group.accounts is None else sorted(group.accounts),

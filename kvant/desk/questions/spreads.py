@@ -34,7 +34,8 @@ def spreads(setup: Setup, *, at: int | None = None, day: date | None = None) -> 
         dues, findings = work_out(setup, windows)
         findings += without_running_price(dues, clock.now())
     else:
-        day, of_day = clock.date_of(at), []
+        day = clock.date_of(at)
+        of_day = []
         dues, findings = due_at(setup, at)
     return {
         "programme": setup.programme.id,

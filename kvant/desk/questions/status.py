@@ -100,7 +100,8 @@ def _silent(last_ns: int | None) -> Finding:
 def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
     score = one.score
     detailed = obligations_at(score.window, setup.market, at)
-    least, full = score.reward.slot_minimum(score.window), score.reward.full_share(score.window)
+    least = score.reward.slot_minimum(score.window)
+    full = score.reward.full_share(score.window)
     numbers = detailed.rows[["slot", "problem"]].tolist()
     for (slot, problem), terms in zip(numbers, spread_rows(detailed, detailed.rows), strict=True):
         cause, detail = one.states.get(slot, (SlotProblem(problem).cause, 0))

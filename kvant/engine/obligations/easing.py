@@ -28,7 +28,9 @@ class Easing:
 
     def terms(self, usual: Term[Ints]) -> list[Term[Any]]:
         """Returns the steps that take the place of the usual limit."""
-        figures, period, factor = self.figures, self.period, self.figures.spread_factor or ZERO
+        figures = self.figures
+        period = self.period
+        factor = self.figures.spread_factor or ZERO
         why = _(
             "on {trigger}, at least {threshold}: the period runs to {last}",
             trigger=period.trigger,

@@ -59,16 +59,16 @@ def _formula(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
         values[term.name] = value
         yield evolve(term, value=value)
         if term.name == "vega" and "t" in values and row["iv"]:
-            forward, strike = (
-                int(priced.prices.price[row["price_record"]]) / SCALE,
-                int(row["strike"]) / SCALE,
-            )
+            forward = int(priced.prices.price[row["price_record"]]) / SCALE
+            strike = int(row["strike"]) / SCALE
             theirs = vollib_vega(forward=forward, strike=strike, years=values["t"], iv=float(row["iv"]))
             yield Term(_("py_vollib vega"), theirs, _("black.greeks.analytical.vega, with r = 0"))
 
 
 def _volatility(vols: ImpliedVols, row: np.void) -> Iterator[Term[Any]]:
-    prices, record, iv = vols.prices, int(row["iv_record"]), float(row["iv"])
+    prices = vols.prices
+    record = int(row["iv_record"])
+    iv = float(row["iv"])
     if record < 0 and iv:
         yield Term("IV", iv, _("interpolated from the other strikes (missing_iv=interpolate)"), READING)
         return
@@ -87,7 +87,8 @@ def _volatility(vols: ImpliedVols, row: np.void) -> Iterator[Term[Any]]:
         _("Black-76 from that price, with the future then at {future} and t = {days}/365", **about),
         READING,
     )
-    price, strike = int(prices.price[record]) / SCALE, int(row["strike"]) / SCALE
+    price = int(prices.price[record]) / SCALE
+    strike = int(row["strike"]) / SCALE
     theirs = vollib_iv(
         price=price, forward=future / SCALE, strike=strike, years=days / DAYS_A_YEAR, is_call=is_call
     )

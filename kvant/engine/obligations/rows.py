@@ -56,7 +56,9 @@ def joined(rows: Rows, by: Sequence[str]) -> Rows:
         (rows[by[0]][1:] == rows[by[0]][:-1]) & (rows["start_ns"][1:] == rows["end_ns"][:-1])
     )
     for name in by[1:]:
-        goes_on = goes_on[rows[name][goes_on] == rows[name][goes_on + 1]] if len(goes_on) else goes_on
+        if not len(goes_on):
+            break
+        goes_on = goes_on[rows[name][goes_on] == rows[name][goes_on + 1]]
     if not len(goes_on):
         return rows
     edge = np.ones(len(rows) + 1, dtype=bool)
@@ -71,16 +73,19 @@ def holding(rows: Rows, moment: int) -> Rows:
 
 
 def brief(rows: Rows) -> Rows:
-    words = np.ascontiguousarray(rows).view(np.uint8).reshape(len(rows), rows.itemsize)
-    return joined(np.ascontiguousarray(words[..., : BRIEF.itemsize]).view(BRIEF)[..., 0], DUE)
+    """Returns the ``BRIEF`` fields of some rows, joined wherever what is due stays the same."""
+    return joined(rows[list(BRIEF.names or ())].astype(BRIEF), DUE)
 
 
 def problem_text(window: Window, expiry: Expiry, row: np.void) -> str | None:
-    if not (problem := int(row["problem"])):
+    """Says why a row has no limit, or returns None if it has one."""
+    problem = int(row["problem"])
+    if not problem:
         return None
     symbol = expiry.contracts[row["contract"]].symbol
     if problem == SlotProblem.UNLISTED:
-        kind, strike = KIND_WORDS[window.slots[row["slot"]].kind], units_text(row["strike"])
+        kind = KIND_WORDS[window.slots[row["slot"]].kind]
+        strike = units_text(row["strike"])
         about = {"kind": kind, "strike": strike, "expiry": expiry.date}
         return _("the {kind} at strike {strike} expiring {expiry} is not listed", **about)
     if problem == SlotProblem.NO_FORWARD:

@@ -16,7 +16,8 @@ from kvant.engine.obligations.rows import DUE, GREEKS, RECORDS, SHOWN, Rows, in_
 #: Past this many changes of price, a new price alone does not begin a new row.
 MOST_CHANGES = 1000
 #: The most moments, and changes of the options' prices, that are worked out at once. This bounds memory.
-_BATCH_MOMENTS, _BATCH_ERAS = 1 << 16, 1 << 12
+_BATCH_MOMENTS = 1 << 16
+_BATCH_ERAS = 1 << 12
 _SHORT_GRID = 1 << 16
 _EVERYTHING = (*DUE, *SHOWN, *RECORDS, *GREEKS)
 
@@ -92,7 +93,7 @@ def _by_states(priced: PricedWindow, moments: Ints, end_ns: int, lead: Ints, era
 
 
 def _ranks(values: Ints) -> Ints:
-    """Each one's place among the distinct values. Values on a short grid need no sorting."""
+    """Returns each value's place among the distinct ones. Those on a short grid need no sorting."""
     low, high = int(values.min()), int(values.max())
     if high - low < 2**62:
         offset = values - low

@@ -25,7 +25,7 @@ class Books:
     """The resting orders of numbered books. They outlive a ``Replay``, so a day can be done in parts."""
 
     def __init__(self, emptied_ns: int = -1) -> None:
-        """A cancel at the very moment of emptying is of an order that has just expired, and no fault."""
+        #: When the books were emptied. A cancel at that very moment is of an expired order, and no fault.
         self.emptied_ns = emptied_ns
         self.orders = np.zeros((1024, kernel.ORDER_WIDTH), dtype=np.int64)
         self.sides = np.zeros((0, kernel.SIDE_WIDTH), dtype=np.int64)
@@ -39,6 +39,7 @@ class Books:
         return copy.deepcopy(self)
 
     def hold(self, books: int) -> None:
+        """Makes sure that there are at least so many books."""
         more = np.zeros((max(0, 2 * books - len(self.sides)), kernel.SIDE_WIDTH), dtype=np.int64)
         more[:, kernel.LAST] = NO_ORIGIN
         self.sides = np.concatenate([self.sides, more])
@@ -46,14 +47,13 @@ class Books:
     def make_room(self, side: int) -> None:
         """Makes room for one more order on a side: a larger table of orders, or more place for its levels."""
         if 4 * self.resting >= len(self.orders):
-            old, self.orders = (
-                self.orders,
-                np.zeros((4 * len(self.orders), kernel.ORDER_WIDTH), dtype=np.int64),
-            )
+            old = self.orders
+            self.orders = np.zeros((4 * len(self.orders), kernel.ORDER_WIDTH), dtype=np.int64)
             kernel.rehash(old, self.orders)
         offset, count, room = self.sides[side, : kernel.TOTAL].tolist()
         if count == room:
-            room, start = max(8, 2 * room), self._levels_used
+            room = max(8, 2 * room)
+            start = self._levels_used
             self._levels_used += room
             if self._levels_used > len(self.levels):
                 self.levels = np.pad(self.levels, ((0, self._levels_used), (0, 0)))

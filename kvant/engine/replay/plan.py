@@ -70,8 +70,10 @@ class ReplayPlan:
     def _rows(self, duty: Duty, first_tally: int, start_ns: int, end_ns: int, books: BookNumbers) -> Ints:
         window, spans, contracts = duty.due.window, duty.due.rows, duty.due.expiry.contracts
         spans = spans[spans["problem"] == SlotProblem.NONE]
-        start, end = np.maximum(spans["start_ns"], start_ns), np.minimum(spans["end_ns"], end_ns)
+        start = np.maximum(spans["start_ns"], start_ns)
+        end = np.minimum(spans["end_ns"], end_ns)
         spans, start, end = spans[start < end], start[start < end], end[start < end]
+        # A span is cut into a piece for each bin that it touches; ``span`` and ``cell`` are each piece's.
         edges = window.edges(self.bins)
         first = np.searchsorted(edges, start, side="right") - 1
         pieces = np.searchsorted(edges, end, side="left") - first
@@ -80,14 +82,13 @@ class ReplayPlan:
         book = np.zeros(len(contracts), dtype=np.int64)
         for n in sorted(set(spans["contract"].tolist())):
             book[n] = books[duty.group, contracts[n].key]
+        ticks = np.maximum(duty.due.expiry.ticks[spans["contract"]], 1)
         rows = np.empty((len(span), events.OBLIGATION_WIDTH), dtype=np.int64)
         rows[:, events.BOOK] = book[spans["contract"]][span]
         rows[:, events.START_NS] = np.maximum(start[span], edges[cell])
         rows[:, events.END_NS] = np.minimum(end[span], edges[cell + 1])
         rows[:, events.SIZE] = spans["size"][span]
-        rows[:, events.LIMIT_TICKS] = (
-            spans["limit"] // np.maximum(duty.due.expiry.ticks[spans["contract"]], 1)
-        )[span]
+        rows[:, events.LIMIT_TICKS] = (spans["limit"] // ticks)[span]
         rows[:, events.TALLY] = first_tally + spans["slot"][span] * self.bins + cell
         rows[:, events.TIGHTER], rows[:, events.LARGER] = duty.what_if.tighter, duty.what_if.larger
         return rows

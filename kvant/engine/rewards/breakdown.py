@@ -13,7 +13,8 @@ from kvant.engine.rewards.scores import Scorecard
 
 def pay_by_day(card: Scorecard) -> dict[date, Decimal]:
     """What each trading day adds to the rounded, capped pay of the days before it; so they add up."""
-    void, grades = card.earnings.voided(), [score.grade for score in card.scores]
+    void = card.earnings.voided()
+    grades = [score.grade for score in card.scores]
     earnings = Earnings((), [*(grade.window for grade in grades), *card.pending])
     added, before = {}, NO_MONEY
     for day, own in groupby(sorted(grades, key=_trading_day), _trading_day):

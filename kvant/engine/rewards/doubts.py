@@ -75,7 +75,8 @@ class Doubts:
             alike[tuple(sorted(own))].append(contract)
         pieces = [due.rows[:0]]
         for shared, contracts in alike.items():
-            theirs, reached_ns = np.isin(due.rows["contract"], contracts), 0
+            theirs = np.isin(due.rows["contract"], contracts)
+            reached_ns = 0
             for start_ns, end_ns in shared:
                 rows = due.rows.compress(theirs)
                 rows["start_ns"] = np.maximum(rows["start_ns"], max(start_ns, reached_ns))

@@ -47,7 +47,8 @@ def indicator(window: Window, *, share: Fraction) -> Term[Fraction]:
 
 def weakest_time(score: Score) -> Term[Fraction]:
     """The least share of any slot, as a time: a slot may be due for only a part of the quantum."""
-    window, whole = score.window, math.lcm(*filter(None, score.due_ns))
+    window = score.window
+    whole = math.lcm(*filter(None, score.due_ns))
     times = enumerate(zip(score.quoted_ns, score.due_ns, strict=True))
     least, slot = min((quoted * (whole // due), n) for n, (quoted, due) in times if due)
     how = _("the weakest slot, {slot}", slot=window.slots[slot])
@@ -62,7 +63,8 @@ def strike_gate(window: Window, *, tmst: Fraction) -> Term[int]:
 
 
 def verdict(window: Window, *, met: bool) -> Term[bool]:
-    allowed, misses = window.quantum.allowed_misses or 0, window.edition.misses
+    allowed = window.quantum.allowed_misses or 0
+    misses = window.edition.misses
     how = ngettext("{n} miss a month is allowed", "{n} misses a month are allowed", allowed)
     return Term(_("met"), met, how, misses.clause if misses else "")
 

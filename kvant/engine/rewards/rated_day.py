@@ -39,11 +39,14 @@ def terms_of(window: Window) -> Rating:
 
 def rate_day(score: Score) -> Day:
     window, trading = score.window, score.trading
-    quoted, spread = time_quoted(score), effective_spread(score)
-    kt, ks = time_coefficient(window, quoted.value), spread_coefficient(window, spread.value)
+    quoted = time_quoted(score)
+    spread = effective_spread(score)
+    kt = time_coefficient(window, quoted.value)
+    ks = spread_coefficient(window, spread.value)
     kv = volume_coefficient(window, trading)
     rating = day_rating(window, kv=kv.value, kt=kt.value, ks=ks.value)
-    met, rebate = day_met(window, kt=kt.value, lots=trading.traded_lots), day_rebate(window, trading.fee)
+    met = day_met(window, kt=kt.value, lots=trading.traded_lots)
+    rebate = day_rebate(window, trading.fee)
     volumes = [
         Term(
             _("passive volume"),
@@ -83,7 +86,8 @@ def time_quoted(score: Score) -> Term[int]:
 
 
 def effective_spread(score: Score) -> Term[Fraction | None]:
-    window, tally = score.window, score.tallies[0].tolist()
+    window = score.window
+    tally = score.tallies[0].tolist()
     worth = (tally[COST_SECONDS] * SECOND + tally[COST_NS]) * int(score.due.expiry.ticks[0] or 1)
     lot_ns = score.quoted_ns[0] * window.quantum.size[0]
     spread = Fraction(worth, SCALE * lot_ns) if lot_ns else None
@@ -124,5 +128,6 @@ def day_met(window: Window, *, kt: Fraction, lots: int) -> Term[bool]:
 
 
 def day_rebate(window: Window, fee: Fraction) -> Term[Fraction]:
-    terms, how = terms_of(window), _("fees of passive trades, paid back if the month is fulfilled")
+    terms = terms_of(window)
+    how = _("fees of passive trades, paid back if the month is fulfilled")
     return Term(_("rebate"), fee * Fraction(terms.rebate_rate), how, terms.clause, "fee")

@@ -43,13 +43,9 @@ class Trades:
     ) -> None:
         in_order = (rows["time_ns"][1:] >= rows["time_ns"][:-1]).all()
         self.rows = rows if in_order else rows[np.argsort(rows["time_ns"], kind="stable")]
-        self.keys, self.accounts, self.files, self.findings, self._lean = (
-            keys,
-            accounts,
-            files,
-            findings,
-            lean,
-        )
+        self.keys, self.accounts, self.files = keys, accounts, files
+        self.findings = findings
+        self._lean = lean
         self._times = self.rows["time_ns"].copy()
         self._key_numbers = {key: n for n, key in enumerate(keys)}
 
@@ -83,7 +79,8 @@ class Trades:
         fills = np.zeros(len(rows), dtype=bool)
         traded = set(rows["symbol"].tolist())
         for contract in set(due.rows["contract"].tolist()) - {-1} if traded else ():
-            if (symbol := self._key_numbers.get(due.expiry.contracts[contract].key)) in traded:
+            symbol = self._key_numbers.get(due.expiry.contracts[contract].key)
+            if symbol in traded:
                 mine = np.flatnonzero(rows["symbol"] == symbol)
                 spans = due.rows[due.rows["contract"] == contract]
                 begun, ended = (
@@ -106,16 +103,17 @@ def fees(rows: Rows) -> Fraction:
 def copies(rows: Rows) -> Flags:
     """The trades without a number that equal an earlier one."""
     is_copy = np.ones(len(rows), dtype=bool)
-    is_copy[np.unique(rows[["time_ns", "order_id", "price", "quantity", "fee"]], return_index=True)[1]] = (
-        False
-    )
+    _once, firsts = np.unique(rows[["time_ns", "order_id", "price", "quantity", "fee"]], return_index=True)
+    is_copy[firsts] = False
     unnumbered: Flags = is_copy & (rows["trade_id"] == 0)
     return unnumbered
 
 
 def all_day(due: Obligations) -> Obligations:
-    """Every contract of the series, for the whole date."""
+    """Widens obligations to every contract of the series, for the whole date."""
     start_ns, end_ns = clock.day_span(due.window.date)
     rows = np.zeros(len(due.expiry.contracts), dtype=due.rows.dtype)
-    rows["start_ns"], rows["end_ns"], rows["contract"] = start_ns, end_ns, np.arange(len(rows))
+    rows["start_ns"] = start_ns
+    rows["end_ns"] = end_ns
+    rows["contract"] = np.arange(len(rows))
     return evolve(due, window=evolve(due.window, start_ns=start_ns, end_ns=end_ns), rows=rows)

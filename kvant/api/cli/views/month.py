@@ -107,7 +107,8 @@ def paid(doc: PaidReconciliation) -> Iterator[Section]:
 def plan(doc: Plan) -> Iterator[Section]:
     yield Section(_("{period}: what must be quoted", period=period(doc)), tone="strong")
     yield from _duties(doc) if doc["due"] else [Section(_("nothing is due"))]
-    other, several = doc["other_reading"], len(doc["instruments"]) > 1
+    other = doc["other_reading"]
+    several = len(doc["instruments"]) > 1
     reading = settings_of(doc).get("fixed_pay")
     pay = _("Pay, {reading}", reading=reading) if other else _("Pay")
     otherwise = _("Pay, {reading}", reading=other["fixed_pay"] if other else "")

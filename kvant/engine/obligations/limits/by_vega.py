@@ -33,7 +33,8 @@ class ByVega(Limit):
         return _("The spread limit follows each strike's IV and vega.")
 
     def safest(self, basis: LimitInputs, limit: Ints) -> Ints:
-        instrument, other = self.window.instrument, {"absolute", "underlying"} - {self.quoting.floor}
+        instrument = self.window.instrument
+        other = {"absolute", "underlying"} - {self.quoting.floor}
         term = formula(instrument.a or ZERO, basis, time_to_expiry(basis.days).value)
         least = floor(instrument.b or ZERO, basis.price, other.pop())
         return np.minimum(limit, rounded(term.value, least.value, basis.tick).value)
