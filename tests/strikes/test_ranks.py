@@ -64,13 +64,14 @@ def test_every_rank_moves_up_when_the_first_stops(tmp_path):
     assert due(tmp_path, *later, *series(TODAY, "10:30"), ranks=2) == {1: NEXT_WEEK, 2: LATER}
 
 
-def test_a_future_stops_at_its_time_too(tmp_path):
-    """Of the regular quanta, only the first has ended by 14:00."""
-    futures = "SFZ6,SPYF,future,2026-12-18,0.01,,,,14:00", "SFH7,SPYF,future,2027-03-19,0.01,,,,"
+@pytest.mark.parametrize(("time", "symbol"), [("", "CCX6"), ("18:50", "CCX6"), ("14:00", "CCG7")])
+def test_a_future_stops_at_its_time_too(tmp_path, time, symbol):
+    """Cocoa's first quantum ends at 18:50."""
+    futures = f"CCX6,COCOA,future,2026-11-23,0.1,,,,{time}", "CCG7,COCOA,future,2027-02-22,0.1,,,,"
     write(tmp_path / "contracts.csv", CONTRACTS, *futures)
-    write(tmp_path / "settlements.csv", "date,symbol,price", "2026-12-17,SFZ6,700", "2026-12-17,SFH7,705")
-    rows = ask("spreads", tmp_path, "-p", "foreign-futures", "-k", 1, "--date", "2026-12-18")["rows"]
-    assert {row["symbol"] for row in rows if row["rank"] == 1 and row["quantum"] > 1} == {"SFH7"}
+    write(tmp_path / "settlements.csv", "date,symbol,price", "2026-11-20,CCX6,700", "2026-11-20,CCG7,705")
+    rows = ask("spreads", tmp_path, "-p", "agri-futures", "-k", 3, "--date", "2026-11-23")["rows"]
+    assert [row["symbol"] for row in rows if (row["quantum"], row["rank"]) == (1, 1)] == [symbol]
 
 
 def test_two_series_of_one_date_are_refused_only_where_a_rank_depends_on_them(tmp_path):
