@@ -18,7 +18,7 @@ demo: install
 	$(BIN)/kvant demo
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
@@ -41,7 +41,7 @@ lowest: install
 	$(PIP) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable '.[cluster,dev]'
-	.venv-lowest/bin/python -m pytest $(ARGS)
+	.venv-lowest/bin/python -m pytest -n auto --maxprocesses 8 $(ARGS)
 
 lock: install
 	$(PIP) uv

@@ -19,6 +19,17 @@ def pytest_report_header():
     return f"loopback only: by {'a network namespace' if namespace.is_entered() else 'a guard in Python'}"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Send the tests that share a fixture of a module or a package to one worker, so that it is made once."""
+    for item in items:
+        scopes = {made.scope for ways in item._fixtureinfo.name2fixturedefs.values() for made in ways}
+        if "package" in scopes:
+            item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+        elif "module" in scopes:
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def any_program():
     """Lets a test start a program other than Python, which only a namespace can keep to loopback."""
