@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import fix, greeks, inputs, live, marks, replaying, serving, settling
+from benchmarks import appending, fix, greeks, inputs, live, marks, replaying, serving, settling
 from benchmarks.measure import WORK
 
 BENCHMARKS = {
@@ -30,6 +30,7 @@ BENCHMARKS = {
     "crowd": live.status_in_a_crowd,
     "stall": serving.during_a_settlement,
     "follow": serving.following,
+    "append": appending.against_an_event,
 }
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

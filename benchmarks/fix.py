@@ -21,25 +21,29 @@ _REPORT = (
 ).replace("|", "\x01")
 
 
+def as_report(n: int, *event: str) -> bytes:
+    """Returns an event with the fields that the exchange's specification lists, and a true checksum."""
+    time, symbol, side, order, action, price, lots, account = event
+    body = _REPORT.format(
+        n=n,
+        time=f"{time[:10].replace('-', '')}-{int(time[11:13]) - 3:02d}{time[13:]}000",
+        kind=0 if action == "add" else 4,
+        order=order,
+        account=account,
+        symbol=symbol,
+        side=1 if side == "buy" else 2,
+        price=price,
+        lots=lots,
+        left=lots if action == "add" else 0,
+    )
+    message = f"8=FIX.4.4\x019={len(body)}\x01{body}".encode()
+    return b"%b10=%03d\x01\n" % (message, sum(message) % 256)
+
+
 def _write_drop_copy(log: Path, out: Path) -> None:
-    """Each report has the fields that the exchange's specification lists for it, and a true checksum."""
     with log.open() as rows, out.open("wb") as messages:
         for n, row in enumerate(islice(rows, 1, None), 1):
-            time, symbol, side, order, action, price, lots, account = row.rstrip().split(",")
-            body = _REPORT.format(
-                n=n,
-                time=f"{time[:10].replace('-', '')}-{int(time[11:13]) - 3:02d}{time[13:]}000",
-                kind=0 if action == "add" else 4,
-                order=order,
-                account=account,
-                symbol=symbol,
-                side=1 if side == "buy" else 2,
-                price=price,
-                lots=lots,
-                left=lots if action == "add" else 0,
-            )
-            message = f"8=FIX.4.4\x019={len(body)}\x01{body}".encode()
-            messages.write(b"%b10=%03d\x01\n" % (message, sum(message) % 256))
+            messages.write(as_report(n, *row.rstrip().split(",")))
 
 
 def _write_padded(log: Path, out: Path) -> None:

@@ -1,0 +1,116 @@
+"""How long a row that is added to a followed table takes to show in ``status``, against an order event."""
+
+import csv
+import http.client
+import json
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+
+from benchmarks import data
+from benchmarks.fix import as_report
+from benchmarks.measure import KVANT, fresh, report
+from benchmarks.serving import BASE, get, server
+from kvant.feeds.folder import Folder
+
+_STATUS = f"{BASE}/status?at=2026-04-01T18:00"
+_ROWS, _LONGEST_WAIT_SECONDS = 15, 120
+_QUIK_HEADER = (
+    "Номер;Код инструмента;Дата;Выставлена (время);Выставлена (мкс);Снята (время);Снята (мкс);"
+    "Операция;Цена;Кол-во;Остаток;Счет\n"
+)
+Event = dict[str, str]
+
+
+def _events(log: Path) -> Iterator[Event]:
+    with log.open() as file:
+        yield from csv.DictReader(file)
+
+
+def _as_quik_order(add: Event, cancel: Event | None = None) -> str:
+    day, placed = add["time"].split()
+    withdrawn = cancel["time"].split()[1] if cancel else "."
+    times = [*placed.split("."), *withdrawn.split(".")]
+    side, lots = "Купля" if add["side"] == "buy" else "Продажа", add["quantity"]
+    cells = [add["order_id"], add["symbol"], day, *times, side, add["price"], lots, lots, add["account"]]
+    return ";".join(cells) + "\n"
+
+
+def _as_trade(add: Event, number: int) -> str:
+    cells = [add[name] for name in ("time", "symbol", "order_id", "price", "account")]
+    return ",".join([*cells, "1", "1", "1.25", str(number)]) + "\n"
+
+
+def _write_folders(events: int) -> dict[str, Path]:
+    """Writes the same events as CSV, as a drop copy and as QUIK's orders. The first has trades too."""
+    source = data.desk(events)
+    roots = {name: fresh(f"appended-{name}") for name in ("csv", "fix", "quik")}
+    for root in roots.values():
+        shutil.copytree(source, root, dirs_exist_ok=True, ignore=shutil.ignore_patterns("orders-*", ".*"))
+    log = Path(shutil.copy(source / "orders-01.csv", roots["csv"] / "orders"))
+    with (roots["fix"] / "orders").open("wb") as out:
+        out.writelines(as_report(n, *event.values()) for n, event in enumerate(_events(log), 1))
+    adds = [event for event in _events(log) if event["action"] == "add"]
+    cancels = {event["order_id"]: event for event in _events(log) if event["action"] == "cancel"}
+    orders = (_as_quik_order(add, cancels.get(add["order_id"])) for add in adds)
+    (roots["quik"] / "orders").write_text(_QUIK_HEADER + "".join(orders), "utf-8")
+    header = "time,symbol,order_id,price,account,quantity,counter_order_id,fee,trade_id\n"
+    trades = (_as_trade(add, n) for n, add in enumerate(adds[::10], 1))
+    (roots["csv"] / "trades").write_text(header + "".join(trades))
+    return roots
+
+
+@contextmanager
+def _served(root: Path) -> Iterator[http.client.HTTPConnection]:
+    with server(KVANT, "serve", root, "--programme", data.PROGRAMME.id, "--cache", fresh("cache")) as served:
+        yield served
+
+
+def _wait(served: http.client.HTTPConnection, path: Path, row: Callable[[int], str]) -> float:
+    """Returns the median seconds from appending a row until the status is another."""
+    shown, waits = get(served, _STATUS), []
+    for n in range(10, 10 + _ROWS):
+        with path.open("a", encoding="utf-8") as file:
+            file.write(row(n))
+        started = time.perf_counter()
+        while (status := get(served, _STATUS)) == shown:
+            if time.perf_counter() - started > _LONGEST_WAIT_SECONDS:
+                raise SystemExit(f"a row added to {path} does not show")
+        waits.append(time.perf_counter() - started)
+        if b"stale_data" in (shown := status):
+            raise SystemExit(f"a row added to {path} is refused: {json.loads(status)['warnings']}")
+    return median(waits)
+
+
+def against_an_event(events: int = 600_000) -> None:
+    roots = _write_folders(events)
+    first = next(_events(roots["csv"] / "orders"))
+    market = Folder(roots["csv"]).market()
+    future = market.listing.find(first["symbol"]).underlying
+    price = market.prices.price[market.prices.ids([future])[0] == market.prices.records["symbol"]][0] / 1e9
+
+    def event(n: int) -> Event:
+        return first | {"time": f"2026-04-01 17:00:{n}.000001", "order_id": str(21 * 10**17 + n)}
+
+    def mark(time_of_day: str, percent: float) -> str:
+        return f"2026-04-01 {time_of_day},{future},{price * (1 + percent / 100):.2f}\n"
+
+    marks = (mark(f"{10 + s // 3600}:{s // 60 % 60:02}:{s % 60:02}", s % 7 / 10) for s in range(7 * 3600))
+    (roots["csv"] / "marks").write_text("time,symbol,price\n" + "".join(marks))
+    waits = {}
+    with _served(root := roots["csv"]) as served:
+        usual = _wait(served, root / "orders", lambda n: ",".join(event(n).values()) + "\n")
+        waits["marks"] = _wait(served, root / "marks", lambda n: mark(f"17:01:{n}", n % 2 * 9))
+        waits["trades"] = _wait(served, root / "trades", lambda n: _as_trade(event(n), events + n))
+    with _served(root := roots["fix"]) as served:
+        waits["a drop copy"] = _wait(
+            served, root / "orders", lambda n: as_report(events + n - 9, *event(n).values()).decode()
+        )
+    with _served(root := roots["quik"]) as served:
+        waits["QUIK's orders"] = _wait(served, root / "orders", lambda n: _as_quik_order(event(n)))
+    report(f"an event added to {events:,}, until it shows", f"median {usual * 1e3:.0f} ms")
+    for table, wait in waits.items():
+        report(f"  a row added to {table}", f"{wait * 1e3:.0f} ms; ratio {wait / usual:.1f} (at most 2)")
