@@ -1,15 +1,17 @@
 """A table that was recognised, and reading it as its layout says."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from attrs import evolve, field, fields, frozen
 
 from kvant.common.errors import InputError
+from kvant.common.findings import Finding
 from kvant.common.keys import key_of
 from kvant.feeds import matching
 from kvant.feeds.assembly.two_way import two_way_prices
 from kvant.feeds.containers import cells, delimited, sources, text
+from kvant.feeds.containers.clues import Clue, ClueBook, Clues
 from kvant.feeds.containers.delimited import Header
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.containers.margins import without_last_total, without_margins
@@ -19,6 +21,27 @@ from kvant.feeds.containers.unheaded import without_unheaded
 from kvant.feeds.formats import fix
 from kvant.feeds.layout import MARKET, ORDERS, Layout
 from kvant.feeds.parts.part import NextState, Part
+
+
+@frozen
+class BlockStart:
+    """All that the reading of a block takes from the rest of its table."""
+
+    is_first: bool = True
+    state: object = None
+    clues: frozenset[Clue] = frozenset()
+
+
+@frozen(kw_only=True)
+class BlockParts:
+    """What a block holds, with lines counted from its start, and the state that it hands on."""
+
+    parts: Sequence[Part] = ()
+    lines: int = 0
+    state: object = None
+    clues: Clues = field(factory=Clues)
+    #: Why it does not read. That is not final if it started from the wrong state, or with too few clues.
+    error: InputError | None = None
 
 
 @frozen(kw_only=True)
@@ -62,21 +85,34 @@ class Table:
         """Yields all that the table holds, a frame at a time."""
         if self.fault:
             raise self.fault
-        yield from self._parts_of(self._text_frames() if self.form == sources.TEXT else self._frames(), None)
+        yield from self._unused_columns()
+        state, book = None, ClueBook()
+        units_line = 1 + (self.header.line + 1 if self.header.delimiter or self.sheet else 0)
+        for frame in self._text_frames() if self.form == sources.TEXT else self._frames():
+            parts, state = self._read(evolve(frame, state=state, clues=book), units_line)
+            yield from parts
 
-    def parts_of(self, data: bytes | bytearray, state: object) -> tuple[list[Part], int, object]:
-        """Returns the parts of a block of its text, how many lines it has, and the state that it hands on.
-
-        The parts' lines are counted from the block's start.
-        """
-        frames, lines = self._frames_of(data)
-        parts: list[Part] = []
-        reader = self._parts_of(frames, state)
-        while True:
-            try:
-                parts.append(next(reader))
-            except StopIteration as end:
-                return parts, lines, end.value
+    def parts_of(self, data: bytes | bytearray, start: BlockStart) -> BlockParts:
+        """Reads a block of its text."""
+        parts: list[Part] = [*self._unused_columns()]
+        state, book, errors = start.state, ClueBook(start.clues), []
+        try:
+            frames, lines = self._frames_of(data)
+            for frame in frames:
+                try:
+                    new, state = self._read(
+                        evolve(frame, state=state, clues=book), 2 if start.is_first else 0
+                    )
+                    parts += new
+                except InputError as error:
+                    if not book.clues.used:
+                        raise
+                    errors.append(error)  # A later frame may have the clue that this one lacks.
+        except InputError as error:
+            return BlockParts(error=error)
+        if errors:
+            return BlockParts(lines=lines, state=state, clues=book.clues, error=errors[0])
+        return BlockParts(parts=parts, lines=lines, state=state, clues=book.clues)
 
     def check_rows(self, data: bytes | bytearray) -> None:
         """Refuses a block of its text that does not split into rows."""
@@ -88,17 +124,9 @@ class Table:
         kept = [self.layout.keeps(frame).any() for frame in self._frames()]
         return bool(kept) and not any(kept)
 
-    def _parts_of(self, frames: Iterable[Frame], state: object) -> Generator[Part, None, object]:
-        """Yields the frames' parts, and returns the last state."""
-        # Each block gives these alike, and equal findings count once.
-        yield from matching.unused_columns(self.layout, self.header.names, self.name)
-        for frame in frames:
-            for part in self._read(frame, state):
-                if isinstance(part, NextState):
-                    state = part.state
-                else:
-                    yield part
-        return state
+    def _unused_columns(self) -> Iterator[Finding]:
+        """Yields a note of them. Each block gives it alike, and equal findings count once."""
+        return matching.unused_columns(self.layout, self.header.names, self.name)
 
     def _frames_of(self, data: bytes | bytearray) -> tuple[Iterator[Frame], int]:
         if self.layout == fix.LAYOUT:
@@ -136,20 +164,21 @@ class Table:
         else:
             yield from self.held
 
-    def _read(self, frame: Frame, state: object) -> Iterator[Part]:
+    def _read(self, frame: Frame, units_line: int) -> tuple[list[Part], object]:
+        """Returns a frame's parts and the next state. Its first row may be of units up to ``units_line``."""
         layout, delimiter = self.layout, self.header.delimiter
         # What kvant.toml says of decimal marks is about files that people save, not the exchange's JSON.
         stated = None if layout.is_reply and not delimiter else self.decimal
         mark = stated or (cells.COMMA if delimiter == ";" else None)
         frame = evolve(frame, mark=mark, mark_stated=bool(stated), saved_ns=self.source.stamp.modified_ns)
-        frame = evolve(frame, state=state)
         if self.header.names:
             key = next(iter(layout.bind(self.header.names)))
-            first_line = 1 + (self.header.line + 1 if delimiter or self.sheet else 0)
-            frame = without_margins(frame, key, first_line, has_zone=bool(layout.terms))
+            frame = without_margins(frame, key, units_line, has_zone=bool(layout.terms))
         frame, doubts = without_unheaded(frame)
-        yield from doubts
         frame = frame.where(layout.keeps(frame)) if layout.keeps else frame
+        parts: list[Part] = [*doubts]
         if len(frame):
-            yield from layout.read(frame)
-            yield from two_way_prices(frame) if layout.holds == MARKET else ()
+            parts += layout.read(frame)
+            parts += two_way_prices(frame) if layout.holds == MARKET else ()
+        states = [frame.state, *(part.state for part in parts if isinstance(part, NextState))]
+        return [part for part in parts if not isinstance(part, NextState)], states[-1]

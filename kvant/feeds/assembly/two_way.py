@@ -1,7 +1,6 @@
 """Prices that read two ways. 25.207 is a decimal where its tick allows that, and is otherwise refused."""
 
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 
 import numpy as np
 
@@ -23,7 +22,7 @@ def two_way_prices(frame: Frame) -> Iterator[ContractRows]:
     column = frame.columns.get(name)
     if not isinstance(column, Coded) or frame.mark_stated:
         return
-    if any(not text.isdigit() and cells.decimal_mark([text]) for text in column.values):
+    if frame.proved_mark(name):
         return
     # One price of each symbol will do: the one with the most decimals that count, as the least likely tick.
     fineness = [len(text[-3:].rstrip("0")) * cells.reads_two_ways(text) for text in column.values]
@@ -49,7 +48,7 @@ def check_two_way(parts: Sequence[ContractRows], listing: Listing) -> None:
         if part.trust == STATED:
             _check_strikes(part)
         for price in part.two_way:
-            contract, value = listing.find(price.symbol), Decimal(price.text.replace(",", "."))
+            contract, value = listing.find(price.symbol), cells.number(price.text.replace(",", "."))
             if not contract or not (tick := contract.tick):
                 continue
             is_suspect = price.is_unusual or (tick >= 1 and contract.kind == "future")

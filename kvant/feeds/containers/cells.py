@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
@@ -25,7 +25,8 @@ _GROUPED = {
 }
 _INVISIBLE = "\0 \t\r\n\u00a0\u202f\ufeff\u200b"
 _CLEAN = re.compile(r"(?:\w[ -~]*+(?<! )(?:\n(?=\w)|\Z))++", re.ASCII)
-_TWO_WAYS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_YEAR_LAST = re.compile(r"\d\d?[-/]\d\d?[-/]", re.ASCII)
+_TWO_WAYS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _TOTAL = re.compile(r"((grand |sub-? ?)?totals?|sum|(общий )?итог[ои]?|всего|сумма)([ :(].*)?", re.IGNORECASE)
 #: What a spreadsheet shows in place of a value, in any language: #N/A, #Н/Д, #REF!, #ИМЯ?, #####.
 _ERROR = re.compile(
@@ -85,8 +86,22 @@ def reads_two_ways(text: str) -> bool:
     return _TWO_WAYS.fullmatch(text) is not None
 
 
+def may_be_month_first(text: str) -> bool:
+    """Returns whether a date is written as 01/04/2026 is, which says nothing of the order."""
+    return _YEAR_LAST.match(text) is not None
+
+
 def decimal_mark(texts: Iterable[str]) -> str | None:
-    """The mark that a column's own values prove. 1,234 and 1.234 prove nothing."""
+    """Returns the mark that some values prove, or MIXED."""
+    return one_mark(proved_marks(texts))
+
+
+def one_mark(marks: Set[str]) -> str | None:
+    return MIXED if len(marks) > 1 else next(iter(marks), None)
+
+
+def proved_marks(texts: Iterable[str]) -> set[str]:
+    """Returns the decimal marks that some values prove. 1,234 and 1.234 prove nothing."""
     proved = set()
     for text in texts:
         if POINT in text and COMMA in text:
@@ -97,7 +112,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
                 proved.add(mark)
             elif text.count(mark) > 1:
                 proved.add(other)
-    return MIXED if len(proved) > 1 else proved.pop() if proved else None
+    return proved
 
 
 def number(text: str, mark: str | None = POINT) -> Decimal:

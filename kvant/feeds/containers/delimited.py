@@ -15,6 +15,7 @@ from kvant.feeds import capacity
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.bare_commas import BareCommas
 from kvant.feeds.containers.frame import Coded, Frame, coded
+from kvant.feeds.containers.margins import says_total
 from kvant.feeds.containers.text import decode, too_long
 from kvant.feeds.containers.unheaded import unheaded_columns
 from kvant.feeds.layout import Layout
@@ -141,6 +142,8 @@ def _plain(data: bytes | bytearray, header: Header, layout: Layout, file: str) -
     rows: list[list[str]] = []
     lines: list[int] = []
     for line, row in split_rows(decode(data), header.delimiter, file):
+        if len(row) < width and says_total(map(cells.clean, row)):
+            continue
         if header.delimiter == "," and (len(row) > width or any(row[commas.named :])):
             row = _rejoined(row, commas, layout, file, line)
         if len(row) != width:

@@ -21,9 +21,13 @@ from kvant.common.units import BLANK, Codes, Flags, Ints
 from kvant.common.words import _, joined
 from kvant.feeds import capacity
 from kvant.feeds.containers import cells
+from kvant.feeds.containers.clues import ClueBook
 
 T = TypeVar("T")
 REQUIRED: Any = object()
+_ANY_COMMA, _EXACT = "any comma", "exact"
+#: So many orders whose long numbers end in zeros are no accident.
+_ROUNDED_ORDERS = 3
 
 
 @frozen
@@ -89,6 +93,8 @@ class Frame:
     saved_ns: int = 0
     #: What the reader handed on from the frames before this one, as a ``NextState``. At first it is None.
     state: Any = None
+    #: What the whole table shows of how its columns are written.
+    clues: ClueBook = field(factory=ClueBook, eq=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -164,12 +170,22 @@ class Frame:
         return self.parse(name, lambda text: cells.word(text, meanings), blank)
 
     def mark_of(self, name: str) -> str | None:
-        values = self.raw(name).values
+        """Returns the decimal mark by which a cell such as 1,234 is read."""
         if self.mark_stated:
             return self.mark
-        if cells.COMMA not in "".join(values):
-            return cells.POINT
-        return cells.decimal_mark(values) or self.mark
+        signs = self._signs_of_mark(name)
+        return (cells.one_mark(signs - {_ANY_COMMA}) or self.mark) if _ANY_COMMA in signs else cells.POINT
+
+    def proved_mark(self, name: str) -> str | None:
+        """Returns the decimal mark that the table's own cells prove for a column."""
+        return cells.one_mark(self._signs_of_mark(name) - {_ANY_COMMA})
+
+    def _signs_of_mark(self, name: str) -> frozenset[str]:
+        texts = [text for text in self.raw(name).values if cells.POINT in text or cells.COMMA in text]
+        own = cells.proved_marks(texts)
+        if any(cells.COMMA in text for text in texts):
+            own.add(_ANY_COMMA)
+        return self.clues.signs(f"mark of {name}", own, is_needed=any(map(cells.reads_two_ways, texts)))
 
     def decimals(self, name: str, blank: Decimal | None = REQUIRED) -> Coded[Decimal | None]:
         mark = self.mark_of(name)
@@ -185,8 +201,7 @@ class Frame:
 
     def wholes(self, name: str, blank: int = REQUIRED, most: int = capacity.QUANTITY) -> Ints:
         """Counts and sizes. Whether 1,000 or 1.000 is a thousand is never left to the delimiter."""
-        values = self.raw(name).values
-        mark = self.mark if self.mark_stated else cells.decimal_mark(v for v in values if not v.isdigit())
+        mark = self.mark if self.mark_stated else self.proved_mark(name)
         if mark is None and self.mark == cells.COMMA:
             mark = cells.MIXED
 
@@ -206,17 +221,28 @@ class Frame:
         """Reads order numbers, unless those of several orders all end in a spreadsheet's zeros."""
         numbers = self.identifiers(name, blank)
         rows = np.flatnonzero(numbers[:256] >= 10**18)
-        long = numbers[rows]
-        if len(long) < 4 or (long % 10**4).any():
-            return numbers
-        # Rounding makes numbers equal, so orders are told apart by their contracts and sides too.
-        orders = set(zip(long, self.raw("symbol").codes[rows], self.raw("side").codes[rows], strict=True))
-        if len(orders) >= 3:
+        if len(rows) and self._are_rounded(name, numbers[rows], rows):
             cause = _(
                 "and the numbers after it end in zeros: a spreadsheet rounded them. Export the column as text"
             )
-            self.refuse_where(numbers == long[0], name, cause)
+            self.refuse_where(numbers == numbers[rows[0]], name, cause)
         return numbers
+
+    def _are_rounded(self, name: str, numbers: Ints, rows: Ints) -> bool:
+        """Returns whether the numbers of several orders end in zeros: all of these, or all of the table's."""
+        question = f"zeros of {name}"
+        if (numbers % 10**4).any():
+            self.clues.signs(question, [_EXACT], is_needed=False)
+            return False
+        # Rounding makes numbers equal, so orders are told apart by their contracts and sides too.
+        symbols, sides = self.raw("symbol")[rows].rows(), self.raw("side")[rows].rows()
+        orders = set(map(repr, zip(numbers.tolist(), symbols, sides, strict=True)))
+        if len(orders) >= _ROUNDED_ORDERS:
+            return True
+        if _EXACT in self.clues.signs(question, [], is_needed=False):
+            return False
+        signs = self.clues.signs(question, orders, is_needed=True)
+        return _EXACT not in signs and len(signs) >= _ROUNDED_ORDERS
 
     def moments(self, name: str, blank: int = REQUIRED, zone_ns: int | None = None) -> Ints:
         """Reads dates with times. A text that states no zone is Moscow's, or ``zone_ns`` ahead of UTC."""
@@ -254,7 +280,9 @@ class Frame:
         return self.parse(name, parser, blank).array()
 
     def _day_first(self, name: str) -> bool | None:
-        """What the column's dates with slashes prove, if they agree."""
+        """Returns what the column's dates with slashes prove of the order, if they agree."""
         starts = {text[:10] for text in self.raw(name).values}
-        proofs = set(map(clock.slash_order, starts)) - {None}
-        return proofs.pop() if len(proofs) == 1 else None
+        orders = [clock.slash_order(start) for start in starts if cells.may_be_month_first(start)]
+        own = {"day" if order else "month" for order in orders if order is not None}
+        signs = self.clues.signs(f"first in {name}", own, is_needed=bool(orders))
+        return signs == {"day"} if len(signs) == 1 else None

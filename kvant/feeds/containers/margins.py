@@ -46,13 +46,14 @@ def without_last_total(data: bytes | bytearray, delimiter: str) -> bytes | bytea
     tail = data[-1024:].rstrip()
     line = tail[tail.rfind(b"\n") + 1 :]
     texts = [cells.clean(text).strip('"') for text in decode(line).split(delimiter)]
-    if not _says_total(texts) or (len(line) == len(tail) and len(data) > 1024):
+    if not says_total(texts) or (len(line) == len(tail) and len(data) > 1024):
         return data
     start = data.rfind(line)
     return data[:start] + b"\n" * max(1, data.count(b"\n", start))
 
 
-def _says_total(texts: Iterable[str]) -> bool:
+def says_total(texts: Iterable[str]) -> bool:
+    """Returns whether a row has figures and a word such as Total, and nothing else."""
     words = [text for text in texts if not _FIGURE.fullmatch(text)]
     return bool(words) and all(map(cells.is_total, words))
 
@@ -92,16 +93,15 @@ def _names_another_zone(text: str) -> bool:
 
 
 def _is_total(frame: Frame, row: int) -> bool:
-    """A word such as Total, and figures; or, at the end, figures alone, one of them its column's sum."""
+    """A word such as Total, and figures; or figures alone, one of them the sum of those above it."""
     texts = _cells_of(frame, row)
     if not all(map(_FIGURE.fullmatch, texts.values())):
-        return _says_total(texts.values())
-    return row == len(frame) - 1 and row > 1 and any(_adds_up(frame, name) for name in texts)
+        return says_total(texts.values())
+    return row > 1 and any(_adds_up(frame.raw(name)[: row + 1], frame.mark_of(name)) for name in texts)
 
 
-def _adds_up(frame: Frame, name: str) -> bool:
+def _adds_up(column: Coded[str], mark: str | None) -> bool:
     with suppress(ValueError):
-        mark = frame.mark_of(name)
-        *parts, total = (cells.number(text or "0", mark) for text in frame.raw(name).rows())
+        *parts, total = (cells.number(text or "0", mark) for text in column.rows())
         return bool(total) and abs(sum(parts) - total) < Decimal("0.005")
     return False

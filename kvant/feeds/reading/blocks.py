@@ -14,7 +14,7 @@ from kvant.feeds.containers import sources, text
 from kvant.feeds.parts.part import Part, placed
 from kvant.feeds.reading import lines
 from kvant.feeds.store import Store, digest
-from kvant.feeds.table import Table
+from kvant.feeds.table import BlockParts, BlockStart, Table
 
 
 class PackedRows(NamedTuple):
@@ -40,18 +40,13 @@ class StoredRows:
 
 
 @frozen(kw_only=True)
-class ParsedBlock:
-    """What a block holds, with lines counted from its start, and the state that it hands on."""
+class ParsedBlock(BlockParts):
+    """A block whose bulky parts have been packed."""
 
-    parts: Sequence[Part] = ()
     stored: Sequence[StoredRows] = ()
-    lines: int = 0
-    state: object = None
     #: The hash of its text, and its key in the store.
     checksum: str = ""
     key: str = ""
-    #: Why it does not read. That is not final if it was parsed from the wrong state.
-    error: InputError | None = None
 
 
 @frozen
@@ -74,15 +69,17 @@ class BlockTask:
 
     table: Table
     pack: Packer
-    span: tuple[int, int] | None = None
-    state: object = None
+    span: tuple[int, int] | None
+    start: BlockStart
 
     def run(self, store: Store | None, *, again: bool = False) -> list[ParsedBlock]:
-        """Returns the blocks, of which only the last may have an error. ``again`` passes over the store's."""
+        """Returns the blocks, up to one that surely does not read. ``again`` passes over the store's."""
         blocks = []
         try:
             for block in self._blocks(store, again):
                 blocks.append(block)
+                if block.error and not block.clues.used:
+                    break
         except InputError as error:
             blocks.append(ParsedBlock(error=error))
         return blocks
@@ -91,13 +88,13 @@ class BlockTask:
         self.run(store, again=True)
 
     def _blocks(self, store: Store | None, again: bool) -> Iterator[ParsedBlock]:
-        table, state = self.table, self.state
+        table, start = self.table, self.start
         if self.span:
-            yield self._parsed(lines.read(table, *self.span), state, store, again)
+            yield self._parsed(lines.read(table, *self.span), start, store, again)
         elif table.form == sources.TEXT:
             for data in text.blocks(table.source, table.spelling, table.header.end):
-                block = self._parsed(data, state, store, again)
-                state = block.state
+                block = self._parsed(data, start, store, again)
+                start = evolve(start, is_first=False, state=block.state)
                 yield block
         else:
             for part in table.parts():
@@ -105,19 +102,21 @@ class BlockTask:
                 yield _kept(block, key_of(block), store) if store else block
 
     def _parsed(
-        self, data: bytes | bytearray, state: object, store: Store | None, again: bool
+        self, data: bytes | bytearray, start: BlockStart, store: Store | None, again: bool
     ) -> ParsedBlock:
         table, checksum = self.table, lines.checksum_of(data)
-        key = key_of(table.format_key, self.pack, state, checksum) if store else ""
+        key = key_of(table.format_key, self.pack, start, checksum) if store else ""
         known: ParsedBlock | None = store.get(key) if store and not again else None
         if known:
             return known
         may_be_cut = table.may_be_cut(data)
-        parts, count, state = table.parts_of(data, state)
-        if may_be_cut:
-            parts.append(Finding("unfinished_line", _("the last line"), line=count))
-        block = evolve(parsed_block(parts, self.pack, store), lines=count, state=state, checksum=checksum)
-        return _kept(block, key, store) if store else block
+        read = table.parts_of(data, start)
+        doubts = [Finding("unfinished_line", _("the last line"), line=read.lines)] if may_be_cut else []
+        block = parsed_block([*read.parts, *doubts], self.pack, store)
+        block = evolve(
+            block, lines=read.lines, state=read.state, clues=read.clues, error=read.error, checksum=checksum
+        )
+        return _kept(block, key, store) if store and not block.error else block
 
 
 def parsed_block(parts: Iterable[Part], pack: Packer, store: Store | None) -> ParsedBlock:

@@ -6,15 +6,17 @@ from functools import partial
 from itertools import islice
 from typing import ClassVar, Generic, Protocol, Self, TypeVar
 
-from attrs import define, evolve, frozen
+from attrs import define, evolve, field, frozen
 
+from kvant.common.errors import InputError
 from kvant.feeds.containers import sources, text
+from kvant.feeds.containers.clues import Clue, Clues
 from kvant.feeds.parts.part import Part
 from kvant.feeds.reading import lines
 from kvant.feeds.reading.blocks import BlockTask, PackedRows, ParsedBlock, PlacedBlock
 from kvant.feeds.reading.edits import Checksum
 from kvant.feeds.store import Store
-from kvant.feeds.table import Table
+from kvant.feeds.table import BlockStart, Table
 
 #: Runs tasks, perhaps at once, and gives their results in order.
 RunAll = Callable[[Sequence[Callable[[], list[ParsedBlock]]]], Iterable[list[ParsedBlock]]]
@@ -48,14 +50,23 @@ class ReadSoFar(Generic[C]):
     end: int
     lines: int
     state: object = None
+    #: The clues that it began with, and those of its blocks.
+    given: frozenset[Clue] = frozenset()
+    clues: Clues = field(factory=Clues)
+    #: The first error that more clues might mend.
+    error: InputError | None = None
     checksums: tuple[Checksum, ...] = ()
     #: For each task that was run, its span and the keys of its blocks in the store.
     steps: tuple[tuple[Offsets | None, list[str]], ...] = ()
 
     @classmethod
-    def at_start(cls, table: Table, kind: type[C]) -> "ReadSoFar[C]":
+    def at_start(cls, table: Table, kind: type[C], given: frozenset[Clue] = frozenset()) -> "ReadSoFar[C]":
         header_lines = table.header.line if table.form == sources.TEXT else 0
-        return cls(table, kind.empty(table), lines.first_row(table), header_lines)
+        return cls(table, kind.empty(table), lines.first_row(table), header_lines, given=given)
+
+    @property
+    def known_clues(self) -> frozenset[Clue]:
+        return self.given | self.clues.seen
 
     def spans_to(self, end: int) -> Sequence[Offsets | None]:
         """Returns the blocks from here to an offset. A table that is not plain text has one span, None."""
@@ -64,22 +75,37 @@ class ReadSoFar(Generic[C]):
         return lines.spans(self.table, self.end, end, text.BLOCK_BYTES // self.content.block_divisor)
 
     def task(self, span: Offsets | None) -> BlockTask:
-        return BlockTask(self.table, self.content.packed, span, self.state)
+        is_first = span is None or span[0] == lines.first_row(self.table)
+        return BlockTask(
+            self.table, self.content.packed, span, BlockStart(is_first, self.state, self.known_clues)
+        )
 
     def after(self, task: BlockTask, blocks: Sequence[ParsedBlock], store: Store | None) -> "ReadSoFar[C]":
-        """Returns this with the result of its next task. A block's error is raised at its line."""
-        content, line, state = self.content, self.lines, self.state
+        """Returns this with the result of its next task. An error that is certain is raised at its line."""
+        longer = evolve(self, steps=(*self.steps, (task.span, [block.key for block in blocks])))
         for block in blocks:
-            if block.error:
-                raise text.shifted(block.error, line)
-            content = content.extended(PlacedBlock(block, self.table.name, line, task.remake), store)
-            line, state = line + block.lines, block.state
-        steps = (*self.steps, (task.span, [block.key for block in blocks]))
-        longer = evolve(self, content=content, lines=line, state=state, steps=steps)
+            error = block.error and text.shifted(block.error, longer.lines)
+            if error and not block.clues.used:
+                raise error
+            placed = PlacedBlock(block, self.table.name, longer.lines, task.remake)
+            longer = evolve(
+                longer,
+                content=longer.content.extended(placed, store),
+                lines=longer.lines + block.lines,
+                state=block.state,
+                clues=longer.clues.joined(block.clues),
+                error=longer.error or error,
+            )
         if task.span is None:
             return longer
         checksum = Checksum(*task.span, blocks[0].checksum)
         return evolve(longer, end=checksum.end, checksums=(*self.checksums, checksum))
+
+    def checked(self) -> "ReadSoFar[C]":
+        """Returns this, unless one of its blocks did not read."""
+        if self.error:
+            raise self.error
+        return self
 
     def in_memory_to(self, end: int) -> "ReadSoFar[C]":
         """Returns this with the lines up to an offset as one more block, which goes to no store."""
@@ -117,8 +143,10 @@ def read_on(
     while work := [(one, one.so_far.task(span)) for one in tables for span in islice(one.spans, one.at_once)]:
         results = run_all([partial(task.run, store) for _one, task in work])
         for blocks, (one, task) in zip(results, work, strict=True):
-            if task.span == one.spans[0] and task.state == one.so_far.state:
+            if task.span == one.spans[0] and task.start.state == one.so_far.state:
                 one.spans.popleft()
                 one.so_far = one.so_far.after(task, blocks, store)
-                one.at_once = one.at_once + 2 if one.so_far.state == task.state else 1
+                one.at_once = (
+                    min(2 * one.at_once, len(one.spans)) if one.so_far.state == task.start.state else 1
+                )
     return [one.so_far for one in tables]

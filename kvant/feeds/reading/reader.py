@@ -84,12 +84,26 @@ def _from_start(
     parsed = iter(read_on(unknown, store, run_all))
     readings = []
     for recalled, was_at_rest in zip(known, at_rest, strict=True):
-        so_far = recalled or next(parsed)
+        so_far = recalled or _with_every_clue(next(parsed), store, run_all)
         source = so_far.table.source
         if store and not recalled and was_at_rest and Stamp.at(source.path) == source.stamp:
-            store.put(_key_of_steps(so_far), so_far.steps)
+            store.put(_key_of_steps(so_far), (so_far.known_clues, so_far.steps))
         readings.append(_finished(so_far, so_far, EditCheck(source, () if was_at_rest else so_far.checksums)))
     return readings
+
+
+def _with_every_clue(so_far: ReadSoFar[C], store: Store | None, run_all: RunAll) -> ReadSoFar[C]:
+    """Returns the table, read again for as long as a block lacked a clue that another one gives."""
+    table = so_far.table
+    while True:
+        clues = so_far.known_clues
+        if so_far.error and table.is_plain:
+            with suppress(InputError):  # The clue may be in a last line that has no line break.
+                clues = so_far.in_memory_to(table.source.stamp.size).known_clues
+        if so_far.clues.stand_beside(clues):
+            return so_far.checked()
+        start = ReadSoFar.at_start(table, type(so_far.content), clues)
+        (so_far,) = read_on([(start, _last_break(table))], store, run_all)
 
 
 def _key_of_steps(so_far: ReadSoFar[C]) -> str:
@@ -98,9 +112,10 @@ def _key_of_steps(so_far: ReadSoFar[C]) -> str:
 
 def _recalled(so_far: ReadSoFar[C], store: Store) -> ReadSoFar[C] | None:
     """Returns a table from the store alone, if it was read when its file had the same stamp."""
-    steps = store.get(_key_of_steps(so_far))
-    if steps is None:
+    if (kept := store.get(_key_of_steps(so_far))) is None:
         return None
+    clues, steps = kept
+    so_far = evolve(so_far, given=clues)
     for span, keys in steps:
         blocks: list[ParsedBlock] = [store.get(key) for key in keys]
         if not all(blocks):
@@ -126,15 +141,18 @@ def _followed(
     # An error is not final here: lines that do not read alone may read beside the others.
     with suppress(InputError):
         stored, whole_lines = _read_appended(earlier, table, store, run_all)
-        edits.add(() if was_at_rest else whole_lines.checksums[older:])
-        return evolve(_finished(stored, whole_lines, edits), has_grown=True)
+        if whole_lines.checked().clues.stand_beside(whole_lines.given):
+            edits.add(() if was_at_rest else whole_lines.checksums[older:])
+            return evolve(_finished(stored, whole_lines, edits), has_grown=True)
     return None
 
 
 def _may_have_grown(earlier: FileReading[C], table: Table) -> bool:
     before, after = earlier.table.source.stamp, table.source.stamp
     is_longer = before.inode == after.inode and table.header.end <= before.size < after.size
-    return is_longer and table.is_plain and table.format_key == earlier.table.format_key
+    is_alike = table.is_plain and table.format_key == earlier.table.format_key
+    # A clue from an unfinished line may be gone now.
+    return is_longer and is_alike and earlier.whole_lines.given <= earlier.whole_lines.clues.seen
 
 
 def _read_appended(
@@ -177,9 +195,10 @@ def _with_last_line(so_far: ReadSoFar[C]) -> C:
         if error.line == last_line:
             raise text.shifted(error, so_far.lines + 1 - last_line) from None
     try:
-        return so_far.in_memory_to(size).content
+        return so_far.in_memory_to(size).checked().content
     except InputError:
         if size > _CONTEXT_BYTES:
             raise
         # A short table may end in a row of sums, which reads only beside the rows that it adds up.
-        return ReadSoFar.at_start(table, type(so_far.content)).in_memory_to(size).content
+        start = ReadSoFar.at_start(table, type(so_far.content), so_far.known_clues)
+        return start.in_memory_to(size).checked().content
