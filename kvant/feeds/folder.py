@@ -21,7 +21,9 @@ from kvant.feeds.assembly.market import MarketBuilder
 from kvant.feeds.config import Config
 from kvant.feeds.containers import sources
 from kvant.feeds.containers.sources import Source, Stamp
-from kvant.feeds.join.orders import Joined, Ledger, is_partial
+from kvant.feeds.join.corrections import CorrectedTrades
+from kvant.feeds.join.orders import JoinedTable, OrderJoin, is_partial
+from kvant.feeds.join.piece_memory import PieceMemory
 from kvant.feeds.layout import MARKET, ORDERS, QUOTES, TRADES, VERDICTS
 from kvant.feeds.marks.table import MarkFile, holds_marks
 from kvant.feeds.parts.part import Part
@@ -57,7 +59,10 @@ class File:
         self._readings: Readings = {}
         self._lock = threading.Lock()
         if any(map(is_partial, self.recognised)):
-            self.tables = Ledger(self.recognised, Calendar()).joined(self.recognised)
+            join = OrderJoin(
+                [(table, self.reading) for table in self.recognised], Calendar(), PieceMemory(store)
+            )
+            self.tables = join.replaced(self.recognised)
 
     def with_tables(self, tables: list[Table]) -> "File":
         """Returns a copy that shares what has been read, since an earlier folder may still be using this."""
@@ -77,8 +82,8 @@ class File:
             return self._readings[key]
 
     def parts(self, table: Table, *, hold_back: bool = False) -> list[Part]:
-        if isinstance(table, Joined):
-            return list(table.parts())  # Its ledger keeps them.
+        if isinstance(table, JoinedTable):
+            return list(table.parts())
         return self.reading(table, BatchedFile).accepted(hold_back=hold_back).parts()
 
     def is_edited(self) -> bool:
@@ -114,7 +119,7 @@ class Folder:
         self._market: Market | None = None
         self._builders: Memory = earlier._builders if earlier else Memory(1)
         self._trades: Memory = earlier._trades if earlier else Memory(2)
-        self._ledger: Ledger | None = earlier._ledger if earlier else None
+        self._pieces: PieceMemory = earlier._pieces if earlier else PieceMemory(store)
         if any(is_partial(table) for file in self.files for table in file.recognised):
             self._join_orders()
 
@@ -134,18 +139,18 @@ class Folder:
         return File(Source((self.root / name).absolute(), name, stamp), self.config, self.store, earlier)
 
     def _join_orders(self) -> None:
-        """Tables with a row for each order become logs, with the help of the trades in any file."""
-        calendar = Calendar()
-        with suppress(InputError):
-            calendar = self.holding_back().market().calendar
-        files = {id(t): file.with_tables(file.recognised) for file in self.files for t in file.recognised}
-        tables = [table for file in self.files for table in file.recognised]
-        ledger = Ledger(tables, calendar, lambda table: files[id(table)].parts(table, hold_back=True))
-        if self._ledger is None or self._ledger.terms != ledger.terms:
-            self._ledger = ledger
+        """Makes logs of the tables with a row for each order, with the help of the trades in any file."""
+        tables = [(table, file.reading) for file in self.files for table in file.recognised]
+        join = OrderJoin(tables, self._calendar_if_readable(), self._pieces)
         for n, file in enumerate(self.files):
             if any(map(is_partial, file.recognised)):
-                self.files[n] = file.with_tables(self._ledger.joined(file.recognised))
+                self.files[n] = file.with_tables(join.replaced(file.recognised))
+
+    def _calendar_if_readable(self) -> Calendar:
+        """Returns the folder's calendar, or the built-in one while the market is refused."""
+        with suppress(InputError):
+            return self.holding_back().market().calendar
+        return Calendar()
 
     def has_changed(self) -> bool:
         return (
@@ -161,7 +166,7 @@ class Folder:
         """Returns the tables of order events, even while another file is broken."""
         for table in (table for file in self.files for table in file.recognised):
             if is_partial(table) and not self._hold_back:
-                self.batched(table)  # Refuses a cut last line, which the ledger would hold back.
+                self.batched(table)  # Refuses a cut last line, which the join would hold back.
         return [table for file in self.files for table in file.tables if table.layout.holds == ORDERS]
 
     def parts(self, holds: str) -> list[Part]:
@@ -199,7 +204,7 @@ class Folder:
     def trades(self, fills: Sequence[Part], *, expect_contracts: bool) -> Trades:
         """Returns all the desk's trades. ``fills`` are those that the order logs themselves carry."""
         tables = [
-            table if isinstance(table, Joined) else self._accepted(file, table, BatchedFile)
+            table.trades() if isinstance(table, JoinedTable) else self._accepted(file, table, BatchedFile)
             for file, table in self._holding(TRADES)
         ]
         listing = self.market().listing
@@ -236,14 +241,14 @@ def _market_builder(
 
 
 def _trades(
-    tables: Sequence[FileReading[BatchedFile] | Joined],
+    tables: Sequence[FileReading[BatchedFile] | CorrectedTrades],
     fills: Sequence[Part],
     listing: Listing,
     expect_contracts: bool,
 ) -> Trades:
     from kvant.feeds.assembly.trades import build_trades
 
-    contents = [table if isinstance(table, Joined) else table.content for table in tables]
+    contents = [table if isinstance(table, CorrectedTrades) else table.content for table in tables]
     parts = [part for content in contents for part in content.parts()]
     return build_trades([*parts, *fills], listing, expect_contracts=expect_contracts)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from kvant.desk.jobs.runner import Runner
+from kvant.feeds.join.orders import JoinedTable
 from kvant.feeds.log.index import Log, LogFile
 from kvant.feeds.reading.blocks import ParsedBlock
 from kvant.feeds.reading.reader import FileReading, read_tables
@@ -30,7 +31,11 @@ def read_again(
         has_parsed = True
         return runner.map("Reading the log", tasks)
 
-    readings = read_tables(tables, LogFile, runner.cache, run_all)
+    plain = [pair for pair in tables if not isinstance(pair[0], JoinedTable)]
+    of_plain = iter(read_tables(plain, LogFile, runner.cache, run_all))
+    readings = [
+        table.log(earlier) if isinstance(table, JoinedTable) else next(of_plain) for table, earlier in tables
+    ]
     if has_parsed:
         runner.cache.prune()
     return readings

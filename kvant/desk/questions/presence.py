@@ -24,6 +24,7 @@ from kvant.feeds.containers.sources import Source
 from kvant.feeds.folder import File, Folder
 from kvant.feeds.formats.order_logs import STOCK_LOG
 from kvant.feeds.layout import ORDERS
+from kvant.feeds.store import Store
 from kvant.feeds.tables import Table
 from kvant.strikes.contracts import Listing
 
@@ -53,7 +54,7 @@ def presence(
     """With no tick known, prices are compared in units. ``path`` is a log, or a folder of them."""
     if not 0 < end_ns - start_ns <= _LONGEST_DAYS * clock.DAY:
         raise InputError(_("--to must be after --from, by at most ten years"))
-    tables, listing, calendar, findings = _open(path)
+    tables, listing, calendar, findings = _open(path, runner.cache)
     log = read_log(tables, runner)
     log.require_orders(InputError(_("has no order log"), str(path), code="missing_data"))
     findings += [
@@ -113,12 +114,12 @@ def presence(
     }
 
 
-def _open(path: Path) -> tuple[list[Table], Listing, Calendar, list[Finding]]:
+def _open(path: Path, store: Store) -> tuple[list[Table], Listing, Calendar, list[Finding]]:
     if path.is_dir():
-        folder = Folder(path)
+        folder = Folder(path, store=store)
         market = folder.market()
         return folder.logs(), market.listing, market.calendar, folder.findings()
-    file = File(Source.of(path), read_config(path.parent))
+    file = File(Source.of(path), read_config(path.parent), store)
     if file.error:
         raise file.error
     tables = [table for table in file.tables if table.layout.holds == ORDERS]

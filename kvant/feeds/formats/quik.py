@@ -83,6 +83,7 @@ ORDERS_TABLE = _Picked(
     "Номер+Операция+Выставлена ORDERNUM+ORDERTIME+SECCODE Sent_(time)+Qty Killed_(time)+Qty",
     required=_OF_ORDERS,
     optional="date|Дата|Дата_выставления|ORDERDATE trading_day|Дата_торгов|Trading_date "
+    "good_until|Срок|EXPIRE_DATE|Expiration "
     "time_us|Выставлена_(мкс)|Sent_(mcs) withdrawn_date|Дата_снятия|Снята_(дата)|WITHDRAW_DATE|Killed_(date) "
     "withdrawn_us|Снята_(мкс)|Killed_(mcs)|Cancelled_(mcs)|Withdrawn_(mcs) left|Остаток|BALANCE "
     f"filled|Исполнено state|Состояние|Статус|STATUS visible|Видимое_кол-во|Visible_qty {_EXTRAS}",

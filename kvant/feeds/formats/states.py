@@ -54,12 +54,13 @@ _ROLES = (
     | dict.fromkeys(("passive", "maker", "пассивная", "мейкер"), PASSIVE)
 )
 #: ``withdrawn_ns`` is BLANK, a moment or a time of day. ``filled`` is -1 where the row does not say, and
-#: ``visible`` is 0 unless the order is an iceberg. ``coarse`` times have whole seconds.
+#: ``visible`` is 0 unless the order is an iceberg. ``shown_ns`` is the midnight of a later trading day for
+#: which the table lists it, and ``good_until_ns`` that of the last day on which it may rest; or else 0.
 ORDER = np.dtype(
     [(name, "i8") for name in ("time_ns", "withdrawn_ns", "order_id", "price")]
-    + [(name, "i8") for name in ("quantity", "filled", "visible")]
+    + [(name, "i8") for name in ("quantity", "filled", "visible", "shown_ns", "good_until_ns")]
     + [(name, "i4") for name in ("symbol", "account", "table", "line")]
-    + [("side", "i1"), ("state", "i1"), ("dating", "i1"), ("coarse", "?")]
+    + [("side", "i1"), ("state", "i1"), ("dating", "i1")]
 )
 Rows = NDArray[np.void]
 
@@ -87,7 +88,9 @@ def read_states(
     if not len(frame):
         return
     rows = np.zeros(len(frame), ORDER)
-    rows["time_ns"], rows["dating"], rows["coarse"] = _dated(frame, timing)
+    rows["time_ns"], rows["dating"] = _dated(frame, timing)
+    rows["shown_ns"] = _later_days(frame, "trading_day", rows["time_ns"])
+    rows["good_until_ns"] = _later_days(frame, "good_until", rows["time_ns"])
     rows["state"], rows["withdrawn_ns"] = states_of(frame), _withdrawals(frame, timing, rows)
     rows["order_id"], rows["line"] = frame.order_numbers("order_id"), frame.lines
     rows["side"], rows["price"] = frame.words("side", SIDES).array(), frame.units("price", 0).array()
@@ -127,7 +130,7 @@ def read_fills(frame: Frame, timing: Timing = USUAL) -> Iterator[Fills | Finding
     yield from notes
     if not len(frame):
         return
-    time_ns, dating, coarse = _dated(frame, timing)
+    time_ns, dating = _dated(frame, timing)
     order_id, counter = frame.order_numbers("order_id"), frame.order_numbers("counter_order_id", 0)
     flagged = frame.parse("active", lambda text: _ROLES.get(text.casefold(), UNKNOWN_SIDE), UNKNOWN_SIDE)
     role = roles(order_id, counter)
@@ -146,7 +149,6 @@ def read_fills(frame: Frame, timing: Timing = USUAL) -> Iterator[Fills | Finding
         negotiated=_negotiated(frame),
         trade_id=trade_numbers(frame, "trade_id"),
         line=frame.lines,
-        coarse=coarse,
     )
     yield Fills(trades, dating)
     if "fee" not in frame and ("exchange_fee" in frame) != ("clearing_fee" in frame):
@@ -188,8 +190,8 @@ def _negotiated(frame: Frame) -> Flags:
     return negotiated
 
 
-def _dated(frame: Frame, timing: Timing) -> tuple[Ints, int, bool]:
-    """Returns the rows' moments, where their dates are from, and whether the table has only whole seconds."""
+def _dated(frame: Frame, timing: Timing) -> tuple[Ints, int]:
+    """Returns the rows' moments, and where their dates are from."""
     times = timing.as_written(frame, "time", "date")
     frame.refuse_where(times == BLANK, "time", _("is empty"))
     dating = OWN_DATE
@@ -203,8 +205,17 @@ def _dated(frame: Frame, timing: Timing) -> tuple[Ints, int, bool]:
             raise InputError(cause, frame.file, code="missing_data")
         times = np.where(undated, times + midnight, times)
     times = timing.in_zone(frame, "time", times)
-    coarse = "time_us" not in frame and not (times % clock.SECOND).any()
-    return _with_microseconds(frame, "time_us", times), dating, coarse
+    return _with_microseconds(frame, "time_us", times), dating
+
+
+def _later_days(frame: Frame, name: str, placed_ns: Ints) -> Ints:
+    """Reads the midnights of dates after the orders' own, up to a year on. Any other cell gives 0."""
+    if name not in frame:
+        return np.zeros_like(placed_ns)
+    is_date = without_unset(frame, name).matches(name, r"(\d+\W\w+\W\d+|\d{8})([ T][0:.]+)?")
+    midnight_ns = np.zeros_like(placed_ns)
+    midnight_ns[is_date] = frame.where(is_date).midnights(name)
+    return np.where(midnight_ns > placed_ns, np.minimum(midnight_ns, placed_ns + LONGEST_LIFE), 0)
 
 
 def _withdrawals(frame: Frame, timing: Timing, rows: Rows) -> Ints:

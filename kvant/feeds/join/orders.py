@@ -4,219 +4,208 @@ Each such table is replaced by one that gives its events, so the rest of Kvant s
 """
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from attrs import asdict, evolve, field, frozen
 
-from kvant.common.clock import NEVER, SECOND
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
-from kvant.common.units import Ints
+from kvant.common.keys import key_of
 from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar
-from kvant.engine.replay.events import ADD
-from kvant.feeds.containers.frame import Coded
-from kvant.feeds.formats.states import FILLS, ORDER, OWN_DATE, STATES, Rows, holding
-from kvant.feeds.join.events import events_of
-from kvant.feeds.join.lives import FILL, Lives
+from kvant.feeds.formats.states import FILLS, STATES, holding
+from kvant.feeds.join.corrections import CORRECTION, CorrectedTrades, corrections_to, logged_orders
+from kvant.feeds.join.dating import Dating
+from kvant.feeds.join.doubted import DoubtList, TableId, findings_of
+from kvant.feeds.join.piece_memory import PieceMemory, PieceResult, joined_alone, write_runs
+from kvant.feeds.join.pieces import OutlinedTable, Piece, cut_into_pieces, dating_of
+from kvant.feeds.join.snapshots import orders_of
 from kvant.feeds.layout import ORDERS, TRADES
-from kvant.feeds.parts.own import Fills, OrderRows, OrderStates, TradeRows
+from kvant.feeds.log.index import LogFile
 from kvant.feeds.parts.part import Part
-from kvant.feeds.store import digest
+from kvant.feeds.reading.batches import Batch, BatchedFile
+from kvant.feeds.reading.blocks import PlacedBlock
+from kvant.feeds.reading.edits import EditCheck
+from kvant.feeds.reading.progress import ReadSoFar
+from kvant.feeds.reading.reader import FileReading
 from kvant.feeds.tables import Table
 
-_BATCH_EVENTS = 1 << 18
-#: Gives the parts of a table, perhaps from an earlier reading.
-Reader = Callable[[Table], Sequence[Part]]
+Readings = Mapping[TableId, FileReading[BatchedFile]]
+#: Reads a table of one file, or gives what was read of it before.
+Reader = Callable[[Table, type[BatchedFile]], FileReading[BatchedFile]]
 
 
 def _holds(table: Table) -> str:
     return holding(table.layout, table.header.names)
 
 
+def _id_of(table: Table) -> TableId:
+    return TableId(table.name, table.block)
+
+
 def is_partial(table: Table) -> bool:
-    """Whether it means nothing until it is put together with the others."""
+    """Says whether a table means nothing until it is put together with the others."""
     return _holds(table) in (STATES, FILLS)
 
 
 @frozen(kw_only=True)
-class Joined(Table):
-    """Its ``source`` is the ledger's file that changed last, and its layout's ``terms`` stand for them all.
+class JoinedTable(Table):
+    """A partial table that has been completed by the others: an order log, or a table of trades."""
 
-    So nothing that is kept of it outlasts a change to any of them.
-    """
+    join: "OrderJoin" = field(repr=False, eq=False)
 
-    sheet_of_all: "_LazySheet" = field(repr=False, eq=False)
-    position: int
+    def log(self, earlier: FileReading[LogFile] | None = None) -> FileReading[LogFile]:
+        """Returns its events as a file of the log. ``earlier`` is what this gave for the folder as it was."""
+        joined = self.join.result_for(self)
+        content = joined.log(self)
+        if earlier and earlier.content is content:
+            return earlier
+        has_grown = isinstance(earlier, _LogReading) and _have_grown(earlier.inputs, joined.readings)
+        so_far = ReadSoFar(self, content, 0, 0)
+        return _LogReading(content, None, so_far, so_far, EditCheck(self.source), has_grown, joined.readings)
+
+    def trades(self) -> CorrectedTrades:
+        return self.join.result_for(self).trades(self)
 
     def parts(self) -> Iterator[Part]:
-        return self.sheet_of_all.get().parts(self.position)
+        if self.layout.holds == TRADES:
+            yield from self.trades().parts()
+            return
+        joined = self.join.result_for(self)
+        for piece in joined.pieces:
+            if events := joined_alone(piece).events.get(_id_of(self)):
+                yield events
+        yield from joined.findings(self)
 
 
-class Ledger:
-    """The tables that are put together. They are read once, when the first of them is needed."""
+@frozen(eq=False)
+class _LogReading(FileReading[LogFile]):
+    """The log that was made of a table of states, with the readings of all the tables that went into it."""
 
-    def __init__(self, tables: Sequence[Table], calendar: Calendar, read: Reader | None = None) -> None:
-        holdings = {_holds(table) for table in tables}
-        needed = {STATES, FILLS, *[TRADES] * (STATES in holdings), *[ORDERS] * (FILLS in holdings)}
-        tables = [table for table in tables if _holds(table) in needed]
-        origins = (repr((table.source, table.name, table.layout.terms, table.decimal)) for table in tables)
-        self.terms = digest(repr(vars(calendar)), *origins)
-        newest = max((table.source for table in tables), key=lambda source: source.stamp.changed_ns)
-        shared = {"source": newest, "form": "reply"}
-        sheet = _LazySheet(tables, calendar, read)
-        self._joined: dict[tuple[str, int], Table] = {}
-        for position, table in enumerate(tables):
-            holds = ORDERS if _holds(table) == STATES else TRADES
-            layout = evolve(table.layout, holds=holds, terms=f"{self.terms} {position}")
-            kept: dict[str, Any] = asdict(table, recurse=False) | shared | {"layout": layout}
-            self._joined[table.name, table.block] = Joined(**kept, sheet_of_all=sheet, position=position)
-
-    def joined(self, tables: Sequence[Table]) -> list[Table]:
-        """The same tables, with each partial one replaced."""
-        return [self._joined[table.name, table.block] if is_partial(table) else table for table in tables]
+    inputs: Readings = field(factory=dict)
 
 
-class _LazySheet:
-    def __init__(self, tables: Sequence[Table], calendar: Calendar, read: Reader | None = None) -> None:
-        self._tables, self._calendar = tables, calendar
-        self._read = read or (lambda table: list(table.parts()))
+def _have_grown(before: Readings, after: Readings) -> bool:
+    """Says whether the tables are the same ones, and have at most had rows appended."""
+    if before.keys() != after.keys():
+        return False
+    return all(reading is before[table] or reading.has_grown for table, reading in after.items())
+
+
+class OrderJoin:
+    """Puts a folder's tables together, when the first of the partial ones is needed."""
+
+    def __init__(
+        self, tables: Sequence[tuple[Table, Reader]], calendar: Calendar, memory: PieceMemory
+    ) -> None:
+        holdings = {_holds(table) for table, _read in tables}
+        needed = {STATES, FILLS, TRADES} if STATES in holdings else {FILLS}
+        self._tables = [(table, read) for table, read in tables if _holds(table) in needed]
+        self._logs = [table for table, _read in tables if _holds(table) == ORDERS and FILLS in holdings]
+        self._calendar, self._memory = calendar, memory
         self._lock = threading.Lock()
-        self._sheet: _Sheet | None = None
+        self._joined: _JoinedFolder | None = None
+        self._refused: dict[TableId, InputError] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A cluster's worker reads the files itself."""
-        return _LazySheet, (self._tables, self._calendar)
+    def replaced(self, tables: Sequence[Table]) -> list[Table]:
+        """Returns the same tables, with a ``JoinedTable`` for each partial one."""
+        return [self._joined_table(table) if is_partial(table) else table for table in tables]
 
-    def get(self) -> "_Sheet":
+    def result_for(self, table: JoinedTable) -> "_JoinedFolder":
+        """Returns the joined tables, unless this one is refused, or the trades of its orders are."""
         with self._lock:
-            self._sheet = self._sheet or _Sheet(self._tables, self._calendar, self._read)
-        return self._sheet
-
-
-class _Sheet:
-    """A table that is refused is left out, so that it does not hide the others."""
-
-    def __init__(self, tables: Sequence[Table], calendar: Calendar, read: Reader) -> None:
-        self._tables, self._errors = tables, dict[int, InputError]()
-        self._ready: list[list[Part]] = [[] for table in tables]
-        self._symbols: dict[str, int] = {}
-        self._accounts: dict[str, int] = {}
-        states, trades = [], []
-        for n, table in enumerate(tables):
-            try:
-                parts = () if _holds(table) == ORDERS else read(table)
-            except InputError as error:
-                self._errors[n], parts = error, ()
-            states += [(n, part) for part in parts if isinstance(part, OrderStates)]
-            trades += [(n, part) for part in parts if isinstance(part, Fills)]
-            trades += [(n, Fills(part, OWN_DATE)) for part in parts if isinstance(part, TradeRows)]
-            self._ready[n] += [part for part in parts if isinstance(part, Finding)]
-
-        lives = Lives([table.name for table in tables], calendar)
-        self._orders = orders = lives.merged(self._order_rows(states))
-        fills = _fill_rows(trades)
-        logged = _logged([table for table in tables if _holds(table) == ORDERS], fills, orders)
-        known = np.concatenate([orders, logged]) if len(logged) else orders
-        fills = lives.matched(fills, known)
-        self._keep_trades(trades, fills)
-        in_book = (fills["order"] >= 0) & (fills["order"] < len(orders)) & ~fills["negotiated"]
-        self._events = events_of(orders, lives.distinct(fills[in_book]), lives)
-        self._edges = np.searchsorted(orders["table"][self._events["order"]], np.arange(len(tables) + 1))
-        if not trades:
-            silent = orders[orders["filled"] < 0]
-            example = _("an order that may have traded: its row does not say, and the folder has no trades")
-            end_ns = np.minimum(silent["withdrawn_ns"], lives.day_ends(silent["time_ns"]))
-            lives.doubt("fills_differ", example, silent, silent["time_ns"], end_ns)
-        positions = {table.name: n for n, table in enumerate(tables)}
-        for finding in lives.findings:
-            self._ready[positions[finding.file or ""]].append(finding)
-
-    def parts(self, position: int) -> Iterator[Part]:
-        if position in self._errors:
-            raise self._errors[position].with_traceback(None)
-        table = self._tables[position]
-        for n, error in self._errors.items():
-            if _holds(table) == STATES and _holds(self._tables[n]) != STATES:
+            self._joined = self._joined or self._join()
+        if error := self._refused.get(_id_of(table)):
+            raise error.with_traceback(None)
+        for other, _read in self._tables:
+            error = self._refused.get(_id_of(other))
+            if error and table.layout.holds == ORDERS and _holds(other) != STATES:
                 cause = _("the fills of its orders cannot be read: {error}", error=str(error))
                 raise InputError(cause, table.name, code=error.code)
-        first, stop = self._edges[position : position + 2]
-        for start in range(first, stop, _BATCH_EVENTS):
-            yield self._batch(self._events[start : min(start + _BATCH_EVENTS, stop)])
-        yield from self._ready[position]
+        return self._joined
 
-    def _order_rows(self, states: Sequence[tuple[int, OrderStates]]) -> Rows:
-        orders, start = np.concatenate([np.zeros(0, ORDER), *(part.rows for n, part in states)]), 0
-        for n, part in states:
-            rows, start = orders[start : start + len(part.rows)], start + len(part.rows)
-            rows["table"] = n
-            rows["symbol"] = _numbered(part.symbols, self._symbols)[rows["symbol"]]
-            rows["account"] = _numbered(part.accounts, self._accounts)[rows["account"]]
-        return orders
+    def _joined_table(self, table: Table) -> JoinedTable:
+        layout = evolve(table.layout, holds=ORDERS if _holds(table) == STATES else TRADES)
+        fields: dict[str, Any] = asdict(table, recurse=False) | {"layout": layout}
+        return JoinedTable(**fields, join=self)
 
-    def _keep_trades(self, trades: Sequence[tuple[int, Fills]], fills: Rows) -> None:
-        """With their true dates."""
-        start = 0
-        for n, part in trades:
-            first, stop = np.searchsorted(fills["position"], [start, start + len(part.trades.line)])
-            kept = _rows_of(part.trades, fills["position"][first:stop] - start)
-            start += len(part.trades.line)
-            if _holds(self._tables[n]) == FILLS and first < stop:
-                time_ns = fills["time_ns"][first:stop].copy()
-                resolution_ns = SECOND if self._orders["coarse"].any() else None
-                self._ready[n].append(evolve(kept, time_ns=time_ns, resolution_ns=resolution_ns))
-
-    def _batch(self, events: Rows) -> OrderRows:
-        orders = self._orders[events["order"]]
-        prices, codes = np.unique(orders["price"], return_inverse=True)
-        return OrderRows(
-            time_ns=events["time_ns"].copy(),
-            symbol=Coded(orders["symbol"].copy(), list(self._symbols)),
-            account=Coded(orders["account"].copy(), list(self._accounts)),
-            side=orders["side"].copy(),
-            action=events["action"].copy(),
-            order_id=orders["order_id"].copy(),
-            price=Coded(codes, prices.tolist()),
-            quantity=events["quantity"].copy(),
-            line=orders["line"].astype(np.int64),
-        )
+    def _join(self) -> "_JoinedFolder":
+        readings = {}
+        for table, read in self._tables:
+            try:
+                readings[_id_of(table)] = read(table, BatchedFile)
+            except InputError as error:  # It is left out, so that it does not hide the others.
+                self._refused[_id_of(table)] = error
+        key = key_of(readings, self._logs, self._calendar)
+        joined: _JoinedFolder | None = self._memory.folders.recall(key)
+        if joined is None:
+            joined = _JoinedFolder(readings, self._logs, self._calendar, self._memory)
+            self._memory.folders.keep(key, joined)
+        return joined
 
 
-def _fill_rows(trades: Sequence[tuple[int, Fills]]) -> Rows:
-    fills, start = np.zeros(sum(len(part.trades.line) for n, part in trades), FILL), 0
-    fills["position"] = np.arange(len(fills))
-    for n, part in trades:
-        rows, start = fills[start : start + len(part.trades.line)], start + len(part.trades.line)
-        rows["table"], rows["dating"] = n, part.dating
-        for name in ("time_ns", "order_id", "trade_id", "price", "quantity", "line", "negotiated"):
-            rows[name] = getattr(part.trades, name)
-        rows["coarse"] = not (part.trades.time_ns % SECOND).any()
-    return fills
+class _JoinedFolder:
+    """Holds the results of all a folder's pieces, and gathers them by table."""
 
+    def __init__(
+        self, readings: Readings, logs: Sequence[Table], calendar: Calendar, memory: PieceMemory
+    ) -> None:
+        self.readings = readings
+        self._outlined: dict[TableId, OutlinedTable] = {}
+        states: list[OutlinedTable] = []
+        trades: list[OutlinedTable] = []
+        appended: list[Batch] = []
+        for table, reading in readings.items():
+            batches, stored = reading.content.batches, len(reading.stored.content.batches)
+            self._outlined[table] = memory.outlined(table, batches, stored)
+            appended += batches[stored:]
+            alike = states if _holds(reading.table) == STATES else trades
+            alike.append(self._outlined[table])
+        self._dating: Dating = dating_of(states, calendar)
+        self.pieces: Sequence[Piece] = cut_into_pieces(states, trades, self._dating)
+        self._results: Sequence[PieceResult] = memory.results(self.pieces, appended)
+        self._logs, self._store = logs, memory.store
+        self._log_files: dict[TableId, LogFile] = {}
+        self._trades: dict[TableId, CorrectedTrades] = {}
 
-def _numbered(names: Sequence[str], numbers: dict[str, int]) -> Ints:
-    return np.array([numbers.setdefault(name, len(numbers)) for name in names])
+    def log(self, table: Table) -> LogFile:
+        """Returns the events of a table of states."""
+        name = _id_of(table)
+        if name not in self._log_files:
+            file = LogFile.empty(table)
+            for piece, result in zip(self.pieces, self._results, strict=True):
+                if name in result.runs:
+                    file = file.extended(
+                        PlacedBlock(result.runs[name], table.name, 0, partial(write_runs, piece))
+                    )
+            self._log_files[name] = evolve(file, findings=tuple(self.findings(table)))
+        return self._log_files[name]
 
+    def trades(self, table: Table) -> CorrectedTrades:
+        """Returns a table of trades. Those whose orders no table of states has are dated by the logs."""
+        name = _id_of(table)
+        if name not in self._trades:
+            notes = [result.notes[name] for result in self._results if name in result.notes]
+            corrections = [np.zeros(0, CORRECTION), *(note.corrections for note in notes)]
+            doubts = DoubtList([name])
+            if any(len(note.undated) for note in notes):
+                fills = np.concatenate([note.undated for note in notes])
+                orders = logged_orders(fills, self._logs, self._store)
+                fills["table"], fills["order"] = 0, orders_of(fills, orders)
+                corrections.append(corrections_to(fills, self._dating.dated_fills(fills, orders, doubts)))
+            outlined = self._outlined[name]
+            others = [*self.findings(table), *findings_of(doubts.doubted)]
+            self._trades[name] = CorrectedTrades(
+                outlined.batches, outlined.resolution_ns, np.concatenate(corrections), others
+            )
+        return self._trades[name]
 
-def _logged(logs: Sequence[Table], fills: Rows, orders: Rows) -> Rows:
-    """The fills' other orders, from logs of events. A broken log is refused when it is replayed."""
-    arrivals = [np.zeros(0, ORDER)]
-    order_ids = fills["order_id"][~np.isin(fills["order_id"], orders["order_id"]) if logs else slice(0)]
-    for table in logs if len(order_ids) else ():
-        with suppress(InputError):
-            for part in table.parts():
-                if isinstance(part, OrderRows):
-                    wanted = (part.action == ADD) & np.isin(part.order_id, order_ids)
-                    arrivals.append(rows := np.zeros(wanted.sum(), ORDER))
-                    rows["order_id"], rows["time_ns"] = part.order_id[wanted], part.time_ns[wanted]
-                    rows["withdrawn_ns"], rows["coarse"] = NEVER, not (part.time_ns % SECOND).any()
-    return np.concatenate(arrivals)
-
-
-def _rows_of(trades: TradeRows, rows: Ints) -> TradeRows:
-    columns = asdict(trades, recurse=False)
-    cut: dict[str, Any] = {name: c[rows] for name, c in columns.items() if isinstance(c, np.ndarray | Coded)}
-    return evolve(trades, **cut)
+    def findings(self, table: Table) -> list[Finding]:
+        """Returns what a table's reader and the pieces found wrong with it."""
+        name = _id_of(table)
+        doubted = (rows for result in self._results for rows in result.doubted if rows.table == name)
+        of_reader = [part for part in self.readings[name].content.others if isinstance(part, Finding)]
+        return [*of_reader, *findings_of(doubted)]

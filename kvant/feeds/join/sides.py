@@ -93,7 +93,7 @@ def runs_around(log: Log, traded_ns: Ints) -> list[Run]:
     return log.runs(min(day_start_ns, first_ns - clock.DAY), last_ns + clock.SECOND)
 
 
-def adds_and_fills(runs: Sequence[Run], order_ids: Ints, store: Store) -> Rows:
+def adds_and_fills(runs: Sequence[Run], order_ids: Ints, store: Store | None) -> Rows:
     """Returns the events of the runs that add or fill any of these orders."""
     order_ids = np.sort(order_ids)
     found = [np.zeros(0, _EVENT)]
@@ -111,7 +111,7 @@ def adds_and_fills(runs: Sequence[Run], order_ids: Ints, store: Store) -> Rows:
     return np.concatenate(found)
 
 
-def _read_events(run: Run, order_ids: Ints, store: Store) -> Rows:
+def _read_events(run: Run, order_ids: Ints, store: Store | None) -> Rows:
     from kvant.feeds.log.merge import open_run
 
     columns = open_run(run, store)

@@ -105,7 +105,7 @@ class LogFile:
                 last_ns=int(rows.time_ns[-1]),
                 events=len(rows.time_ns),
                 resent=rows.resent,
-                resolution_ns=resolution_of(rows.time_ns),
+                resolution_ns=rows.resolution_ns or resolution_of(rows.time_ns),
                 numbers=spool.number_spans(rows),
             )
             yield PackedRows(data, (run, activity))

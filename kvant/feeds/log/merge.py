@@ -38,10 +38,11 @@ Routes = Mapping[Pair, tuple[int, int]]
 Batch = dict[str, Ints]
 
 
-def open_run(run: Run, store: Store, *, checked: bool = False) -> Unpacked:
+def open_run(run: Run, store: Store | None, *, checked: bool = False) -> Unpacked:
     """``checked`` says that this run was found sound a moment ago."""
     if run.data is not None:
         return Unpacked(pa.py_buffer(run.data))
+    assert store, "a run with no data is in a store"
     for attempt in range(3):
         if attempt and run.remake:
             run.remake(store)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from attrs import evolve, fields, frozen
@@ -35,10 +36,14 @@ class OrderRows:
     line: Ints
     #: Sent a second time, so they count only where the first sending is missing.
     resent: bool = False
+    #: Of the times at which orders arrive, where the rest come from another table. By default, of all times.
+    resolution_ns: int | None = None
 
     def where(self, rows: Flags | Ints | slice) -> "OrderRows":
-        columns = {f.name: getattr(self, f.name) for f in fields(OrderRows) if f.name != "resent"}
-        return evolve(self, **{name: column[rows] for name, column in columns.items() if column is not None})
+        values = {one.name: getattr(self, one.name) for one in fields(OrderRows)}
+        columns = {name: value for name, value in values.items() if isinstance(value, np.ndarray | Coded)}
+        cut: dict[str, Any] = {name: column[rows] for name, column in columns.items()}
+        return evolve(self, **cut)
 
 
 @frozen(kw_only=True)
@@ -62,7 +67,6 @@ class TradeRows:
     #: As in ``OrderRows``; of two versions of one trade, the higher revision counts.
     identity: Ints | None = None
     revision: Ints | None = None
-    coarse: bool = False
     #: Where the format states it. Otherwise the times of the whole file show it.
     resolution_ns: int | None = None
     estimated_side: int | None = None

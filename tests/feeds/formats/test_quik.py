@@ -18,8 +18,11 @@ from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.watch import Watch
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
+from kvant.feeds.containers import text
 from kvant.feeds.folder import Folder
+from kvant.feeds.join import pieces
 from kvant.feeds.join.sides import with_inferred_sides
+from kvant.feeds.log.merge import open_run
 from tests import helpers, targets
 from tests.helpers import ROOT, append, ask, edit, pick, refusal, run, warnings, write
 
@@ -72,15 +75,18 @@ def test_a_changed_table_of_trades_changes_the_book(desk):
 
 def test_the_log_is_the_same_object_until_a_file_that_it_needs_changes(desk):
     first = Folder(desk)
+    log = first.logs()[0].log()
     write(desk / "marks.csv", "time,symbol,price", "2026-04-01 10:00,SiM6,80000")
     second = Folder(desk, earlier=first)
+    assert second.logs()[0].log(log) is log
     write(desk / "more.csv", TRADES, FILL.replace("901", "902"))
-    assert first.logs()[0] is second.logs()[0] is not Folder(desk, earlier=second).logs()[0]
+    assert Folder(desk, earlier=second).logs()[0].log(log) is not log
 
 
-def test_the_log_can_be_sent_to_a_cluster(desk):
-    (events,) = pickle.loads(pickle.dumps(Folder(desk).logs()[0])).parts()
-    assert (events.line.tolist(), events.quantity.tolist()) == ([2, 3, 3, 3], [10, 10, 4, 0])
+def test_a_run_can_be_sent_to_a_cluster_and_made_again_there(desk, tmp_path_factory):
+    (run,) = Folder(desk, store=Cache.open()).logs()[0].log().content.runs
+    events = open_run(pickle.loads(pickle.dumps(run)), Cache.open(tmp_path_factory.mktemp("worker")))
+    assert (events.lines().tolist(), events.column("quantity").tolist()) == ([2, 3, 3, 3], [10, 10, 4, 0])
 
 
 def test_inspect_names_both_tables(desk):
@@ -344,6 +350,49 @@ def test_an_order_rests_until_a_later_date_of_withdrawal(desk):
     assert presence(desk, 7, "2026-04-02T10:00", "2026-04-03T11:00")["quoted"] == 0
 
 
+@pytest.mark.parametrize(
+    ("bid", "quoted", "codes"),
+    [
+        (";Купля;80 000;10;10;Активна;02.04.2026;", 1800, []),
+        ("10:20:00;Купля;80 000;10;10;Снята;02.04.2026;", 1200, []),
+        (";Купля;80 000;10;10;Активна;01.04.2026;03.04.2026", 0, ["log_gap"]),
+        (";Купля;80 000;10;10;Активна;01.04.2026;01.04.2026", 0, []),
+        (";Купля;80 000;10;10;Активна;;До отмены", 0, []),
+    ],
+    ids=["still active", "withdrawn that day", "not seen again", "good for a day", "no dates"],
+)
+def test_an_order_that_is_carried_into_the_next_trading_day(tmp_path, bid, quoted, codes):
+    ask = "2;SiM6;02.04.2026;10:00:00;10:30:00;Продажа;80 010;10;10;Снята;02.04.2026;"
+    write(tmp_path / "orders.csv", f"{ORDERS};Дата торгов;Срок", f"1;SiM6;01.04.2026;09:00:00;{bid}", ask)
+    answer = presence(tmp_path, 10, "2026-04-02T10:00", "2026-04-02T11:00")
+    assert (answer["quoted"], list(warnings(answer))) == (quoted, codes)
+
+
+def test_an_iceberg_takes_from_its_visible_part_on_arrival(desk):
+    """Five of twelve lots are shown, and four are bought at once."""
+    write(desk / "orders.csv", f"{ORDERS};Видимое кол-во", f"{BID};0", ASK.replace("10;6", "12;8") + ";5")
+    edit(desk / "trades.csv", "10:10:00", "10:00:00")
+    assert [presence(desk, size)["quoted"] for size in (1, 2)] == [1800, 0]
+
+
+def test_a_market_order_is_never_left_resting(desk):
+    write(desk / "orders.csv", ORDERS, "2;SiM6;01.04.2026;10:10:00;;Продажа;0;10;6;Активна", BID)
+    answer = presence(desk, 1)
+    assert (answer["unquoted"], answer["warnings"]) == ({"no_ask": 3600}, [])
+
+
+def test_an_export_that_rounds_its_times_lists_the_same_order(desk):
+    write(desk / "orders.csv", f"{ORDERS};Выставлена (мкс)", f"{BID};700000", f"{ASK};0")
+    write(desk / "rounded.csv", ORDERS, BID.replace("10:00:00", "10:00:01"))
+    assert (presence(desk)["quoted"], presence(desk)["warnings"]) == (599.3, [])
+
+
+def test_a_weekend_trade_is_dated_by_its_order_in_a_log_of_events(tmp_path):
+    write(tmp_path / "log.csv", helpers.ORDERS, "2026-04-04 10:10:00,SiM6,sell,2,add,80010,10,")
+    write(tmp_path / "trades.csv", TRADES, FILL.replace("01.04", "06.04"))
+    assert trades(tmp_path)[["time_ns", "role"]].tolist() == [(parse_when("2026-04-04 10:10"), ACTIVE)]
+
+
 def test_a_later_date_of_withdrawal_that_is_not_given_is_a_doubt(desk):
     edit(desk / "orders.csv", "10:30:00", "09:00:00")
     assert doubts(desk) == [("log_gap", "orders.csv", 3, span("2026-04-02", "2026-04-03"))]
@@ -400,8 +449,10 @@ def test_other_tables_are_passed_over(desk, lines):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_any_export_of_a_day_agrees_with_its_events(tmp_path, seed):
+def test_any_export_of_a_day_agrees_with_its_events(tmp_path, monkeypatch, seed):
     """Three snapshots, each with its own order of columns and its own delimiter."""
+    monkeypatch.setattr(pieces, "PIECE_ORDERS", 16 * (seed + 1) ** 2)
+    monkeypatch.setattr(text, "BLOCK_BYTES", 1000 * (seed + 1) ** 2)
     chance, lives, log = random.Random(seed), [], []
     for n in range(1, 120):
         side, lots = chance.choice(["buy", "sell"]), chance.randint(3, 9)

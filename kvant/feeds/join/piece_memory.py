@@ -1,0 +1,104 @@
+"""Joining only the pieces that are new, with a bounded number of rows in memory."""
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
+
+from attrs import frozen
+
+from kvant.common.memory import Memory
+from kvant.feeds import capacity
+from kvant.feeds.join.doubted import DoubtedRows, TableId
+from kvant.feeds.join.piece_events import FillNotes, JoinedPiece, joined
+from kvant.feeds.join.pieces import BatchRows, Outline, OutlinedTable, Piece, outline_of, rows_of, share_of
+from kvant.feeds.log.index import LogFile
+from kvant.feeds.parts.own import OrderStates
+from kvant.feeds.reading.batches import Batch
+from kvant.feeds.reading.blocks import ParsedBlock, parsed_block
+from kvant.feeds.store import Store
+
+#: Each batch is loaded once for so many pieces, in case a table is not in the order of its numbers.
+_PIECES_AT_ONCE = 16
+_LOADED_BYTES = 48 * capacity.MIB
+
+
+@frozen
+class PieceResult:
+    """A joined piece as it is remembered: its events are packed as runs, by their table."""
+
+    runs: dict[TableId, ParsedBlock]
+    notes: dict[TableId, FillNotes]
+    doubted: list[DoubtedRows]
+
+
+class PieceMemory:
+    """Remembers the outlines of batches and the results of pieces, from one state of a folder to the next.
+
+    What comes of rows that were just appended is soon replaced, so it is not written to the store.
+    """
+
+    def __init__(self, store: Store | None) -> None:
+        self.store = store
+        #: Results for whole folders.
+        self.folders = Memory(2)
+        self._loaded = Memory(_LOADED_BYTES, weigh=_bytes_of)
+        self._outlines = Memory(16384, store)
+        self._new_outlines = Memory(2048)
+        self._results = Memory(2048, store)
+        self._new_results = Memory(128)
+
+    def outlined(self, name: TableId, batches: Sequence[Batch], stored: int) -> OutlinedTable:
+        """Returns a table with its batches' outlines. All but the first ``stored`` were just appended."""
+        outlines = self._outlines.map(self._outline, batches[:stored])
+        outlines += self._new_outlines.map(self._outline, batches[stored:])
+        return OutlinedTable(name, batches, outlines)
+
+    def results(self, pieces: Sequence[Piece], appended: Collection[Batch]) -> list[PieceResult]:
+        """Returns the result of each piece."""
+        keys = {batch.key for batch in appended}
+        is_new = [any(batch.key in keys for batch in piece.batches) for piece in pieces]
+        old = [piece for piece, flag in zip(pieces, is_new, strict=True) if not flag]
+        new = [piece for piece, flag in zip(pieces, is_new, strict=True) if flag]
+        of_old = iter(self._results.map(partial(self._join, self.store), old))
+        of_new = iter(self._new_results.map(partial(self._join, None), new))
+        return [next(of_new if flag else of_old) for flag in is_new]
+
+    def _outline(self, batches: Sequence[Batch]) -> Iterator[Outline]:
+        return (outline_of(self._loaded.call(rows_of, batch)) for batch in batches)
+
+    def _join(self, store: Store | None, pieces: Sequence[Piece]) -> Iterator[PieceResult]:
+        for start in range(0, len(pieces), _PIECES_AT_ONCE):
+            some = pieces[start : start + _PIECES_AT_ONCE]
+            for piece, shares in zip(some, self._shares(some), strict=True):
+                yield _packed(joined(piece, shares), store)
+
+    def _shares(self, pieces: Sequence[Piece]) -> list[list[BatchRows]]:
+        """Returns each piece's rows in each of its batches."""
+        wanted: dict[str, tuple[Batch, list[Piece]]] = {}
+        for piece in pieces:
+            for batch in piece.batches:
+                wanted.setdefault(batch.key, (batch, []))[1].append(piece)
+        shares: dict[tuple[int, str], BatchRows] = {}
+        for key, (batch, own) in wanted.items():
+            content = self._loaded.call(rows_of, batch)
+            shares |= {(piece.lowest, key): share_of(content, piece.lowest, piece.highest) for piece in own}
+        return [[shares[piece.lowest, batch.key] for batch in piece.batches] for piece in pieces]
+
+
+def joined_alone(piece: Piece) -> JoinedPiece:
+    """Joins a piece with nothing remembered."""
+    return joined(piece, [share_of(rows_of(batch), piece.lowest, piece.highest) for batch in piece.batches])
+
+
+def write_runs(piece: Piece, store: Store) -> None:
+    """Writes a piece's runs again, for a store that has lost them."""
+    _packed(joined_alone(piece), store)
+
+
+def _packed(piece: JoinedPiece, store: Store | None) -> PieceResult:
+    runs = {name: parsed_block([rows], LogFile.packed, store) for name, rows in piece.events.items()}
+    return PieceResult(runs, piece.notes, piece.doubted)
+
+
+def _bytes_of(content: BatchRows) -> int:
+    rows = content.rows if isinstance(content, OrderStates) else content
+    return rows.nbytes + capacity.KIB
