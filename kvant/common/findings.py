@@ -34,10 +34,13 @@ class Finding:
             raise KeyError(self.code)
 
     def concerns(self, start_ns: int, end_ns: int) -> bool:
+        """Whether it bears on a span of time."""
         return self.span is None or (self.span[0] < end_ns and start_ns < self.span[1])
 
 
 class Note(TypedDict):
+    """A warning as a document has it: all the findings of one code."""
+
     code: str
     message: str
     count: int

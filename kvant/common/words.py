@@ -12,7 +12,10 @@ from typing import Any
 
 
 class Text(str):
-    """``plural`` is the template for several; the value ``n`` then chooses between the two."""
+    """An English string that can be translated later.
+
+    ``plural`` is the template for several; the value ``n`` then chooses between the two.
+    """
 
     template: str
     plural: str | None
@@ -38,12 +41,15 @@ class Text(str):
 
 
 def _(template: str, /, **values: object) -> Text:
-    """A whole sentence or phrase. Pass dates, decimals and other texts as they are, not as strings."""
+    """Marks a whole sentence or phrase for translation.
+
+    Pass dates, decimals and other texts as they are, not as strings.
+    """
     return Text(template, values)
 
 
 def ngettext(singular: str, plural: str, n: int, /, **values: object) -> Text:
-    """The templates may use ``{n}``."""
+    """Marks a text that has a plural for translation. The templates may use ``{n}``."""
     return Text(singular, {"n": int(n), **values}, plural)
 
 
@@ -53,5 +59,6 @@ def known(text: str) -> Text:
 
 
 def joined(separator: str, pieces: Iterable[object]) -> Text:
+    """Joins pieces as ``str.join`` does, keeping each translatable."""
     values = {f"_{n}": piece for n, piece in enumerate(pieces)}
     return Text(separator.join(f"{{{name}}}" for name in values), values)

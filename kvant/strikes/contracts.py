@@ -87,6 +87,8 @@ class Expiry:
 
 
 class Listing:
+    """The listed contracts, looked up by any of their codes."""
+
     def __init__(self, contracts: Iterable[Contract], aliases: Mapping[str, str] | None = None) -> None:
         """``aliases`` maps other upper-cased names of a contract to its key."""
         self.contracts = {contract.key: contract for contract in contracts}

@@ -31,7 +31,10 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    """``open_paths`` hold none of the desk's data, and need no token."""
+    """Checks each request before it comes to its route.
+
+    ``open_paths`` hold none of the desk's data, and need no token.
+    """
 
     def __init__(self, app: ASGIApp, service: Service, open_paths: Container[str]) -> None:
         self._app, self._service, self._open_paths = app, service, open_paths

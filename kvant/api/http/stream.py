@@ -31,18 +31,21 @@ _log = logging.getLogger("kvant.http")
 
 @frozen
 class Topic:
-    """With neither ``at`` nor ``day`` it follows the clock."""
+    """The time that a stream is about. With neither ``at`` nor ``day`` it follows the clock."""
 
     at: int | None
     day: date | None
     timeline: bool
 
     def status_moment(self) -> int | None:
-        """None stands for now, which a date's status follows while the date lasts."""
+        """Returns the moment of the status, or None for now, which a date follows while it lasts."""
         if self.day is None:
             return self.at
-        (start, end), now = clock.day_span(self.day), clock.now()
-        return None if start <= now < end else start if now < start else end - clock.SECOND
+        start, end = clock.day_span(self.day)
+        now = clock.now()
+        if now < start:
+            return start
+        return None if now < end else end - clock.SECOND
 
 
 class _Feed:
@@ -67,7 +70,8 @@ class _Feed:
     async def refresh(self) -> None:
         async with self._lock:
             self._snapshot = await self._caller.service.snapshot()
-            if (basis := self._basis_of(self._snapshot)) == self._basis:
+            basis = self._basis_of(self._snapshot)
+            if basis == self._basis:
                 return
             try:
                 document, self.error = await self._work_out(self._snapshot), None
@@ -75,9 +79,11 @@ class _Feed:
                 document, self.error = problems.problem(error, self._caller.language), error
             self._basis, self._document, self._frame = basis, document, b""
             # That the clock has moved is no change in itself.
-            if (gist := document and {**document, "at": None, "last_due": None}) != self._gist:
+            gist = document and {**document, "at": None, "last_due": None}
+            if gist != self._gist:
                 self.replaced.set()
-                self._gist, self.replaced = gist, asyncio.Event()
+                self.replaced = asyncio.Event()
+                self._gist = gist
 
     def frame(self) -> bytes:
         """The latest document as an event; empty if there is none."""
@@ -87,7 +93,7 @@ class _Feed:
         return self._frame
 
     async def follow(self, *, rests: bool) -> None:
-        """If it ``rests``, it takes at most half of the time, however often the folder changes."""
+        """Keeps the document fresh. If it ``rests``, it takes at most half of the time."""
         while True:
             started = time.monotonic()
             await self.refresh()
@@ -143,7 +149,7 @@ class Streams:
         self._closed.set()
 
     async def listen(self, asked: Asked, topic: Topic, receive: Receive, send: Send) -> None:
-        """A question that has no answer is refused before the stream begins."""
+        """Streams events until the client leaves. A question with no answer is refused before that."""
         key = asked.subject, topic, asked.caller.lang, asked.caller.findings
         is_full = key not in self._channels and len(self._channels) >= MOST_CHANNELS
         if is_full or sum(channel.listeners for channel in self._channels.values()) >= MOST_LISTENERS:
@@ -163,7 +169,10 @@ class Streams:
                     task.cancel()
 
     async def _relay(self, channel: _Channel, receive: Receive, send: Send) -> None:
-        """Sending waits for this client alone, and what it missed meanwhile is never queued."""
+        """Sends a channel's events to one client.
+
+        Sending waits for this client alone, and what it missed meanwhile is never queued.
+        """
 
         async def write(data: bytes) -> None:
             await send({"type": "http.response.body", "body": data, "more_body": True})

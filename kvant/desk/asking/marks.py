@@ -1,6 +1,8 @@
 """Marks that come with a question, and are not stored."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from typing import TypeVar
 
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.units import BLANK
@@ -13,13 +15,14 @@ from kvant.feeds.assembly.prices import negative_option
 from kvant.feeds.containers import cells
 from kvant.strikes.contracts import Listing
 
+T = TypeVar("T")
 #: ``symbol``, ``price`` and perhaps ``iv``, as they were given.
 Mark = Mapping[str, object]
 _FIELDS = ("symbol", "price", "iv")
 
 
 def with_marks(setup: Setup, marks: Sequence[Mark], at: int) -> Setup:
-    """As if the marks came at that moment, in place of any that the folder has for it."""
+    """Adds marks as if they came at a moment, in place of any that the folder has for it."""
     if not marks:
         return setup
     given: dict[str, prices.Mark] = {}
@@ -40,14 +43,8 @@ def checked(mark: Mark, market: Market) -> tuple[str, prices.Mark]:
     contract = market.listing.contracts.get(key)
     if not contract and key not in market.memory.call(_underlyings, market.listing):
         raise _refusal(mark, _("no contract is listed under this symbol"))
-    price, iv = BLANK, 0.0
-    try:
-        if text := _text(mark.get(name := "price")):
-            price = cells.units(text, None)
-        if text := _text(mark.get(name := "iv")):
-            iv = float(cells.number(text, None))
-    except ValueError as error:
-        raise _refusal(mark, joined(": ", [name, error])) from None
+    price = _figure(mark, "price", cells.units, BLANK)
+    iv = float(_figure(mark, "iv", cells.number, Decimal(0)))
     is_option = contract is not None and contract.kind != "future"
     if not 0 <= iv <= capacity.IV:
         raise _refusal(mark, _("iv must be a fraction from 0 to {most}: 0.35 for 35%", most=capacity.IV))
@@ -58,12 +55,17 @@ def checked(mark: Mark, market: Market) -> tuple[str, prices.Mark]:
     return key, prices.Mark(price, iv)
 
 
-def _text(value: object) -> str:
-    return str(value) if isinstance(value, bool) else cells.clean(value)
+def _figure(mark: Mark, name: str, parse: Callable[[str, None], T], if_absent: T) -> T:
+    value = mark.get(name)
+    try:
+        text = str(value) if isinstance(value, bool) else cells.clean(value)
+        return parse(text, None) if text else if_absent
+    except ValueError as error:
+        raise _refusal(mark, joined(": ", [name, error])) from None
 
 
 def _underlyings(listing: Listing) -> set[str]:
-    """An option's future need not be listed itself."""
+    """Returns the keys of the options' futures, which need not be listed themselves."""
     return {one.underlying.upper() for one in listing.contracts.values() if one.underlying}
 
 

@@ -64,7 +64,7 @@ def without_running_price(dues: Sequence[Obligations], moment: int) -> Iterator[
 def work_out(
     setup: Setup, windows: Sequence[Window], at: int | None = None
 ) -> tuple[list[Obligations], list[Finding]]:
-    """Returns the windows' obligations and findings; with ``at``, which they must hold, only its rows."""
+    """Works out the windows' obligations; with ``at``, which they must hold, only those of that moment."""
     setup.require_contracts()
     market, listed = setup.market, [window for window in windows if window.expiry]
     dues = [obligations(w, market) if at is None else obligations_at(w, market, at) for w in listed]

@@ -59,7 +59,7 @@ def flat_rows(doc: Explanation) -> Iterator[dict[str, object]]:
 
 
 def explain(setup: Setup, log: Log, runner: Runner, focus: Focus) -> Explanation:
-    """Without a log, only the limits."""
+    """Explains the limits and windows that are in focus; without a log, only the limits."""
     listing, key = setup.market.listing, focus.symbol and setup.market.listing.key(focus.symbol)
     logged = () if setup.programme.has_contracts else {pair[0] for _file, pair, _one in log.activity()}
     repo_symbols = sorted(symbol for symbol in logged if not listing.find(symbol))

@@ -30,7 +30,7 @@ def fetch(
     retries: int | None = None,
     progress: Progress | None = None,
 ) -> Fetched:
-    """The folder need not exist yet."""
+    """Downloads the exchange's data into a folder, which need not exist yet."""
     stored = config.read_config(root)
     file = choose_programme(name, root, stored)
     own = stored if is_configured(file, root, stored) else config.Config()

@@ -32,7 +32,7 @@ _LONGEST_DAYS = 3660
 
 
 def parse_spread(text: str) -> int:
-    """In units, rounded down, which changes no comparison with a price."""
+    """Parses a spread into units, rounded down, which changes no comparison with a price."""
     value = cells.number(text, None)
     if not 0 <= value < LARGEST:
         raise ValueError(_("must be from 0 to {most:,}", most=LARGEST))
@@ -51,7 +51,10 @@ def presence(
     accounts: Collection[str] = (),
     midnight: bool = False,
 ) -> Presence:
-    """With no tick known, prices are compared in units. ``path`` is a log, or a folder of them."""
+    """Measures the time that one contract was quoted, by cause.
+
+    With no tick known, prices are compared in units. ``path`` is a log, or a folder of them.
+    """
     if not 0 < end_ns - start_ns <= _LONGEST_DAYS * clock.DAY:
         raise InputError(_("--to must be after --from, by at most ten years"))
     tables, listing, calendar, findings = _open(path, runner.cache)

@@ -33,6 +33,7 @@ _LIMIT_SLACK_UNITS = 10**4
 
 
 def reconcile(setup: Setup, log: Log, runner: Runner) -> Reconciliation:
+    """Returns where our figures differ from the exchange's, and the readings that fit them best."""
     verdicts, findings = _latest(setup)
     if not log.files:
         findings.append(
@@ -63,7 +64,7 @@ def reconcile(setup: Setup, log: Log, runner: Runner) -> Reconciliation:
 
 
 def _latest(setup: Setup) -> tuple[list[Verdict], list[Finding]]:
-    """The stream revises a row as time passes; the last revision of each counts."""
+    """Returns the last revision of each of the exchange's rows, since the stream revises them."""
     exported = [part for part in setup.folder.parts(VERDICTS) if isinstance(part, Verdict)]
     if not exported:
         raise InputError(
@@ -137,15 +138,16 @@ def _match(verdict: Verdict, dues: Sequence[Obligations]) -> tuple[Obligations, 
         if position is None:
             continue
         rows = due.rows.copy()
-        rows["start_ns"], rows["end_ns"] = (
-            np.maximum(rows["start_ns"], verdict.start_ns),
-            np.minimum(rows["end_ns"], verdict.end_ns),
-        )
+        rows["start_ns"] = np.maximum(rows["start_ns"], verdict.start_ns)
+        rows["end_ns"] = np.minimum(rows["end_ns"], verdict.end_ns)
         rows = rows[rows["start_ns"] < rows["end_ns"]]
         own = rows[rows["contract"] == position]
-        if (length := int((own["end_ns"] - own["start_ns"]).sum())) > longest:
+        length = int((own["end_ns"] - own["start_ns"]).sum())
+        if length > longest:
             slots = [n for n in own["slot"].tolist() if due.window.slots[n].offset_units == verdict.offset]
-            best, longest = (due, own, rows[rows["slot"] == (slots or own["slot"])[-1]]), length
+            slot = slots[-1] if slots else own["slot"][-1]
+            best = due, own, rows[rows["slot"] == slot]
+            longest = length
     return best
 
 
@@ -183,7 +185,10 @@ def _shares(
 def _compare(
     verdict: Verdict, match: tuple[Obligations, Rows, Rows] | None, shares: Sequence[Fraction]
 ) -> Iterator[tuple[str, str | None, str | None]]:
-    """A row has no time of its own, so a figure agrees if it was ours at any time in the period."""
+    """Yields each figure that differs, with ours and theirs.
+
+    A row has no time of its own, so a figure agrees if it was ours at any time in the period.
+    """
     if match is None:
         yield "due", "no", "yes"
         return

@@ -44,6 +44,8 @@ def is_provisional(day: date) -> bool:
 
 
 class Calendar:
+    """Which dates have a session, and to which trading day a moment belongs."""
+
     def __init__(
         self,
         exceptions: Mapping[date, str] | None = None,
@@ -112,7 +114,7 @@ class Calendar:
         return self._end(self.previous_regular(month)), self._end(self.previous_regular(after))
 
     def is_open(self, moment: int) -> bool:
-        """False in the evening of a date that had no evening session."""
+        """Whether the exchange may trade at a moment: not in the evening of a date with no evening session."""
         day = date_of(moment)
         return day not in _built_in()["no_evening"] or moment < self._end(day)
 

@@ -35,6 +35,8 @@ class Grade:
 
 @frozen
 class MissCount:
+    """The dates on which a counter was missed, and how many misses it allows."""
+
     dates: tuple[date, ...]
     allowed: int
 
@@ -64,7 +66,7 @@ class _Pool:
 
 @frozen
 class InstrumentPay:
-    """A figure that the text lacks is None, and adds nothing."""
+    """An instrument's month in roubles. A figure that the text lacks is None, and adds nothing."""
 
     rebate_base: Decimal
     rebate: Decimal | None

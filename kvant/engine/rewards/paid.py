@@ -88,11 +88,18 @@ class Paid(Reward):
 
     def fates(self, card: Scorecard) -> list[str]:
         void = card.earnings.voided()
-        earning = ((score.window, score.grade.gate and score.grade.i != -1) for score in card.scores)
-        return ["voided" if (w.k, w.q) in void else "counted" if earns else "missed" for w, earns in earning]
+        fates = []
+        for score in card.scores:
+            if (score.window.k, score.window.q) in void:
+                fates.append("voided")
+            elif score.grade.gate and score.grade.i != -1:
+                fates.append("counted")
+            else:
+                fates.append("missed")
+        return fates
 
     def outlooks(self, card: Scorecard) -> list[Outlook]:
-        """A running window that can no longer be met is a miss already."""
+        """Returns where the month stands. A running window that can no longer be met is a miss already."""
         over = [score.grade for score in card.scores if score.is_over]
         running = {score: score.finished().grade for score in card.scores if not score.is_over}
         open_grades = [*running.values(), *(at_share(window, 1) for window in card.pending)]
@@ -124,7 +131,7 @@ class Paid(Reward):
 
 
 class OptionsPay(Paid):
-    """The weakest slot decides whether the window is met, and whether it earns at all."""
+    """The pay for options: the weakest slot decides whether a window is met, and earns at all."""
 
     def slot_minimum(self, window: Window) -> Fraction:
         return percent(window.quantum.strike_minimum or ZERO)
@@ -141,7 +148,7 @@ class OptionsPay(Paid):
 
 
 class FuturesPay(Paid):
-    """The share of time alone decides."""
+    """The pay for futures, which the share of time alone decides."""
 
     def slot_minimum(self, window: Window) -> Fraction:
         return percent(window.quantum.minimum or ZERO)

@@ -55,7 +55,7 @@ class Maker:
 
     @property
     def misses(self) -> MissCount:
-        """A day that still runs can be met yet."""
+        """The days that were missed. One that still runs can be met yet."""
         missed = tuple(day.score.window.date for day in self.days if day.score.is_over and not day.grade.met)
         return MissCount(missed, len(self.days) + self.days_ahead - self.days_needed)
 
@@ -74,7 +74,7 @@ class Maker:
 
 
 def makers_by_symbol(cards: Sequence[Scorecard]) -> dict[str, list[Maker]]:
-    """Not yet rated or placed."""
+    """Gathers each symbol's makers from their scores. They are not yet rated or placed."""
     makers = defaultdict(list)
     for card in sorted(cards, key=lambda card: card.group):
         days = defaultdict(list)
@@ -118,11 +118,11 @@ class RepoRating(Reward):
         return Fraction(window.quantum.required_time or 0, window.length_ns)
 
     def full_share(self, window: Window) -> Fraction:
-        """Kt has no cap."""
+        """Returns the whole of the time, since Kt has no cap."""
         return Fraction(1)
 
     def trading_span(self, due: Obligations) -> Obligations:
-        """Trades count all through the date, whatever the hours."""
+        """Returns the whole date, since trades count whatever the hours."""
         return all_day(due)
 
     def trading(
@@ -172,7 +172,7 @@ class RepoRating(Reward):
                 yield from _day_findings(symbol, same_day, market)
 
     def outlooks(self, card: Scorecard) -> list[Outlook]:
-        """Prizes hang on the other makers, and are left out."""
+        """Returns where each symbol's month stands. Prizes hang on the other makers, and are left out."""
         return [_outlook(symbol, maker) for symbol, (maker,) in makers_by_symbol([card]).items()]
 
 
@@ -193,5 +193,7 @@ def _outlook(symbol: str, maker: Maker) -> Outlook:
     window, count = maker.days[-1].score.window, maker.misses
     pay = NO_MONEY if count.breached else maker.fees_back
     can_miss = maker.days_ahead or maker.days_met + len(count.dates) < len(maker.days)
-    cost = (pay if len(count.dates) == count.allowed else NO_MONEY) if can_miss else None
+    cost = None
+    if can_miss:
+        cost = pay if len(count.dates) == count.allowed else NO_MONEY
     return Outlook(symbol, pay, pay, {(window.k, window.q, None): Allowance(count, count.breached, cost)})

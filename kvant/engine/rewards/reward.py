@@ -30,6 +30,8 @@ class Outcome(NamedTuple):
 
 @frozen
 class Allowance:
+    """The misses that one counter has used, and what the next would cost."""
+
     misses: MissCount
     voided: bool
     #: What losing the next window that can still be lost takes from the best pay within reach.
@@ -110,4 +112,4 @@ class Reward(ABC):
 
     @abstractmethod
     def outlooks(self, card: Scorecard) -> list[Outlook]:
-        """Some of the scores may be of windows that still run."""
+        """Returns where a group's month stands. Some of its windows may still run."""
