@@ -21,19 +21,19 @@ from kvant.feeds.folder import Folder
 from kvant.feeds.parts.own import Quote
 
 if TYPE_CHECKING:
-    from kvant.desk.documents.explanation import Explanation
-    from kvant.desk.documents.folder import Inspection
+    from kvant.desk.documents.explanation import ExplanationDocument
+    from kvant.desk.documents.folder import InspectionDocument
     from kvant.desk.documents.month import (
         Extras,
         PaidReconciliation,
-        Plan,
-        Ranking,
-        Reconciliation,
-        Statement,
+        PlanDocument,
+        RankingDocument,
+        ReconciliationDocument,
+        StatementDocument,
         WhatIfResult,
     )
-    from kvant.desk.documents.quoting import Chain, Check, Spreads
-    from kvant.desk.documents.status import Status
+    from kvant.desk.documents.quoting import ChainDocument, CheckDocument, SpreadsDocument
+    from kvant.desk.documents.status import StatusDocument
     from kvant.desk.month.month import Month
     from kvant.desk.month.scoring import Scored
     from kvant.feeds.log.index import Log
@@ -65,7 +65,7 @@ class Core:
 
     def spreads(
         self, at: When | None = None, date: When | None = None, marks: Sequence[Mark] = ()
-    ) -> "Spreads":
+    ) -> "SpreadsDocument":
         """Marks come at ``at``, and without it now; with ``date``, at the start of that date."""
         from kvant.desk.questions.spreads import spreads
 
@@ -74,7 +74,7 @@ class Core:
         setup = with_marks(self.setup, marks, clock.midnight(day) if day else moment or 0)
         return self._shown(spreads(setup, at=moment, day=day))
 
-    def chain(self, asset: str, date: When | None = None) -> "Chain":
+    def chain(self, asset: str, date: When | None = None) -> "ChainDocument":
         from kvant.desk.questions.chain import chain
 
         day = clock.date_of(clock.now()) if date is None else self._parse.date("date", date)
@@ -82,13 +82,13 @@ class Core:
 
     def check(
         self, quotes: Sequence[Quote], source: str, at: When | None = None, marks: Sequence[Mark] = ()
-    ) -> "Check":
+    ) -> "CheckDocument":
         from kvant.desk.questions.check import check
 
         moment = self._parse.moment_or_now(at)
         return self._shown(check(with_marks(self.setup, marks, moment), quotes, source, moment))
 
-    def status(self, at: When | None = None, *, timeline: bool = False) -> "Status":
+    def status(self, at: When | None = None, *, timeline: bool = False) -> "StatusDocument":
         from kvant.desk.live.tracker import Tracker
         from kvant.desk.questions.status import status
 
@@ -105,7 +105,7 @@ class Core:
         rank: int | None = None,
         symbol: str | None = None,
         gaps: int = MOST_GAPS,
-    ) -> "Explanation":
+    ) -> "ExplanationDocument":
         from kvant.desk.questions.explain import Focus, explain
 
         moment, day = self._parse.moment_or_date(at, date)
@@ -115,13 +115,13 @@ class Core:
             self._with_log(lambda setup, log: explain(setup, log, self.runner, focus), hold_back=True)
         )
 
-    def settle(self, month: When, until: When | None = None, **extras: bool) -> "Statement":
+    def settle(self, month: When, until: When | None = None, **extras: bool) -> "StatementDocument":
         """The extras are ``checksums``, ``readings`` and ``trades``."""
         from kvant.desk.questions.settle import settle
 
         return self._statement(settle, month, until, **extras)
 
-    def rank(self, month: When, until: When | None = None, **extras: bool) -> "Ranking":
+    def rank(self, month: When, until: When | None = None, **extras: bool) -> "RankingDocument":
         from kvant.desk.questions.rank import rank
 
         return self._statement(rank, month, until, **extras)
@@ -137,7 +137,7 @@ class Core:
         )
         return self._of_month(month, until, lambda whole: what_if(whole, change))
 
-    def reconcile(self) -> "Reconciliation":
+    def reconcile(self) -> "ReconciliationDocument":
         from kvant.desk.questions.reconcile import reconcile
 
         return self._with_log(lambda setup, log: reconcile(setup, log, self.runner))
@@ -151,13 +151,15 @@ class Core:
         amount = self._parse.roubles("paid", paid)
         return self._of_month(month, None, lambda whole: reconcile_paid(score_month(whole), amount))
 
-    def plan(self, month: When, share: Decimal | float | str, fees: Decimal | float | str = 0) -> "Plan":
+    def plan(
+        self, month: When, share: Decimal | float | str, fees: Decimal | float | str = 0
+    ) -> "PlanDocument":
         from kvant.desk.questions.plan import plan
 
         first, percent = self._parse.month(month), self._parse.percent("share", share)
         return self._shown(plan(self.setup, first, percent, self._parse.roubles("fees", fees)))
 
-    def inspect(self, month: When | None = None) -> "Inspection":
+    def inspect(self, month: When | None = None) -> "InspectionDocument":
         from kvant.desk.questions.inspect import inspect
 
         first = None if month is None else self._parse.month(month)

@@ -137,14 +137,14 @@ def status(
     silence: Silence = 60,
 ) -> None:
     from kvant.api.cli import watching
-    from kvant.desk.documents.status import Status
+    from kvant.desk.documents.status import StatusDocument
     from kvant.desk.live.watch import Watch
 
     choice = call.choice
     if follow and call.form is Format.CSV:
         raise InputError(_("--follow writes a table or JSON, not CSV"))
 
-    def now() -> Status:
+    def now() -> StatusDocument:
         return watch.core(watch.refresh(), None, choice, "--").status(at or None)
 
     with call.running() as runner:

@@ -14,13 +14,13 @@ from kvant.api.statements.text import as_text
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding, summed
 from kvant.desk.documents import to_json
-from kvant.desk.documents.status import Status
+from kvant.desk.documents.status import StatusDocument
 
 _POLL_SECONDS = 0.1
 _CLEAR = "\x1b[H\x1b[J"
 
 
-def texts(doc: Status, *, everything: bool) -> tuple[str, str]:
+def texts(doc: StatusDocument, *, everything: bool) -> tuple[str, str]:
     """Returns a status as texts for standard output and error. One line is left for the prompt."""
     if everything:
         return rendered(views.everything(doc)), rendered(warning_sections(doc["warnings"]), sys.stderr)
@@ -33,8 +33,8 @@ def texts(doc: Status, *, everything: bool) -> tuple[str, str]:
 
 def follow(
     call: Call,
-    doc: Status,
-    now: Callable[[], Status],
+    doc: StatusDocument,
+    now: Callable[[], StatusDocument],
     has_changed: Callable[[], bool],
     *,
     everything: bool,

@@ -8,10 +8,10 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from kvant.api.http.service import Service, Subject
-from kvant.api.http.statuses import Statuses, Turn
+from kvant.api.http.statuses import Statuses, StatusJob
 from kvant.common.errors import InputError
 from kvant.desk.documents import WindowKey
-from kvant.desk.documents.status import AllowanceRow, Status
+from kvant.desk.documents.status import AllowanceRow, StatusDocument
 
 _WINDOW = ("programme", "group", "instrument", "quantum", "rank", "symbol")
 _SLOT = (*_WINDOW, "kind", "offset")
@@ -60,13 +60,13 @@ async def scrape(service: Service, statuses: Statuses, at: int | None) -> bytes:
     """Returns the metrics of the service, and of each programme that the folder has data for."""
     responses = CounterMetricFamily("kvant_http_responses", "Responses sent.", labels=["status"])
     health = _Gauges(responses)
-    turns = list[Turn]()
+    jobs = list[StatusJob]()
     try:
         snapshot = await service.snapshot()
         is_sound = snapshot.problem is None
         for name in await anyio.to_thread.run_sync(service.in_folder, snapshot):
             try:
-                turns.append(await statuses.of(snapshot, Subject(name), at, timeline=False))
+                jobs.append(await statuses.of(snapshot, Subject(name), at, timeline=False))
                 health.add("kvant_status_ok", 1, name)
             except InputError:
                 health.add("kvant_status_ok", 0, name)
@@ -76,21 +76,21 @@ async def scrape(service: Service, statuses: Statuses, at: int | None) -> bytes:
     health.add("kvant_fetch_ok", service.fetch_problem is None)
     for status, count in sorted(service.responses.items()):
         responses.add_metric([str(status)], count)
-    figures = turns[-1].rendered(tuple(turns[:-1]), lambda _last: _figures(turns)) if turns else _figures([])
+    figures = jobs[-1].rendered(tuple(jobs[:-1]), lambda _last: _figures(jobs)) if jobs else _figures([])
     return figures + generate_latest(health)
 
 
-def _figures(turns: Sequence[Turn]) -> bytes:
+def _figures(jobs: Sequence[StatusJob]) -> bytes:
     gauges = _Gauges()
     for name in GAUGES:
         if not name.endswith("_ok"):
             gauges.add(name, None)
-    for turn in turns:
-        _add_status(gauges, turn.task.result())
+    for job in jobs:
+        _add_status(gauges, job.task.result())
     return generate_latest(gauges)
 
 
-def _add_status(gauges: _Gauges, status: Status) -> None:
+def _add_status(gauges: _Gauges, status: StatusDocument) -> None:
     programme, add = status["programme"], gauges.add
 
     def labels(group: str, key: WindowKey | AllowanceRow, symbol: str | None) -> tuple[object, ...]:

@@ -1,5 +1,7 @@
 """The OpenAPI document, with the words of ``descriptions.toml``, and the page that shows it."""
 
+import json
+import re
 import tomllib
 from collections.abc import Iterator
 from importlib.resources import files
@@ -44,9 +46,9 @@ def page_files() -> dict[str, tuple[Traversable, str]]:
 def described(app: FastAPI) -> dict[str, Any]:
     """Returns the OpenAPI document of the application."""
     words = tomllib.loads((files(__package__) / "descriptions.toml").read_text("utf-8"))
-    document = get_openapi(
-        title=app.title, version=app.version, description=words["about"], routes=app.routes
-    )
+    made = get_openapi(title=app.title, version=app.version, description=words["about"], routes=app.routes)
+    # The schema of SpreadsDocument is called Spreads, as the library's result is, and so are the others.
+    document: dict[str, Any] = json.loads(re.sub(r'(?<=\w)Document"', '"', json.dumps(made)))
     schemas = document["components"]["schemas"]
     for kind in _UNSEEN:
         schema = TypeAdapter(kind).json_schema(ref_template="#/components/schemas/{model}")

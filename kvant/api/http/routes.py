@@ -15,11 +15,17 @@ from kvant.common.errors import InputError
 from kvant.desk.asking.arguments import Arguments
 from kvant.desk.asking.setup import Choice, parse_settings
 from kvant.desk.core import MOST_GAPS, Core
-from kvant.desk.documents.explanation import Explanation
+from kvant.desk.documents.explanation import ExplanationDocument
 from kvant.desk.documents.folder import ProgrammeDetail, Programmes
-from kvant.desk.documents.month import PaidReconciliation, Plan, Ranking, Statement, WhatIfResult
-from kvant.desk.documents.quoting import Chain, Check, Spreads
-from kvant.desk.documents.status import Status
+from kvant.desk.documents.month import (
+    PaidReconciliation,
+    PlanDocument,
+    RankingDocument,
+    StatementDocument,
+    WhatIfResult,
+)
+from kvant.desk.documents.quoting import ChainDocument, CheckDocument, SpreadsDocument
+from kvant.desk.documents.status import StatusDocument
 from kvant.desk.live.watch import Snapshot
 from kvant.desk.questions import programmes
 
@@ -88,13 +94,15 @@ async def show_programme(caller: Calling, id: str, settings: Settings = None) ->
     return caller.reply(programmes.show(programme))
 
 
-@router.get("/programmes/{id}/spreads", response_model=Spreads)
+@router.get("/programmes/{id}/spreads", response_model=SpreadsDocument)
 async def get_spreads(asked: About, at: str | None = None, day: On = None) -> Response:
     return await asked.caller.kept(asked.snapshot, lambda: asked.core().spreads(with_plus(at), day))
 
 
 @router.post(
-    "/programmes/{id}/spreads", response_model=Spreads, openapi_extra=bodies.described(bodies.SpreadsBody)
+    "/programmes/{id}/spreads",
+    response_model=SpreadsDocument,
+    openapi_extra=bodies.described(bodies.SpreadsBody),
 )
 async def post_spreads(asked: About, at: str | None = None, day: On = None) -> Response:
     data = await bodies.received(asked.caller.request)
@@ -113,7 +121,7 @@ async def post_spreads(asked: About, at: str | None = None, day: On = None) -> R
 
 @router.post(
     "/programmes/{id}/check",
-    response_model=Check,
+    response_model=CheckDocument,
     openapi_extra=bodies.described(bodies.CheckBody, or_csv=True),
 )
 async def post_check(asked: About, at: str | None = None) -> Response:
@@ -128,15 +136,15 @@ async def post_check(asked: About, at: str | None = None) -> Response:
     return await anyio.to_thread.run_sync(answer)
 
 
-@router.get("/programmes/{id}/status", response_model=Status)
+@router.get("/programmes/{id}/status", response_model=StatusDocument)
 async def get_status(asked: About, at: str | None = None, timeline: bool = False) -> Response:
     caller, statuses = asked.caller, asked.caller.request.app.state.statuses
-    turn = await statuses.of(asked.snapshot, asked.subject, moment(at), timeline=timeline)
+    job = await statuses.of(asked.snapshot, asked.subject, moment(at), timeline=timeline)
 
-    def render(status: Status) -> bytes:
+    def render(status: StatusDocument) -> bytes:
         return caller.encoded(asked.core().part_of(status, timeline=timeline))
 
-    return json_reply(turn.rendered(caller.request.scope["query_string"], render))
+    return json_reply(job.rendered(caller.request.scope["query_string"], render))
 
 
 @router.get(
@@ -147,7 +155,7 @@ async def get_stream(asked: About, at: str | None = None, day: On = None, timeli
     return Listening(asked.caller.request.app.state.streams, asked, topic)
 
 
-@router.get("/programmes/{id}/explain", response_model=Explanation)
+@router.get("/programmes/{id}/explain", response_model=ExplanationDocument)
 async def get_explanation(
     asked: About,
     at: str | None = None,
@@ -157,13 +165,13 @@ async def get_explanation(
     symbol: str | None = None,
     gaps: Annotated[int, Query(ge=0, le=100_000)] = MOST_GAPS,
 ) -> Response:
-    def answer(core: Core) -> Explanation:
+    def answer(core: Core) -> ExplanationDocument:
         return core.explain(with_plus(at), day, quantum=quantum, rank=rank, symbol=symbol, gaps=gaps)
 
     return await _long_work(asked, answer)
 
 
-@router.get("/programmes/{id}/settlements/{month}", response_model=Statement, responses=_EXPORTS)
+@router.get("/programmes/{id}/settlements/{month}", response_model=StatementDocument, responses=_EXPORTS)
 async def get_settlement(
     asked: About,
     month: str,
@@ -177,7 +185,7 @@ async def get_settlement(
     return await _long_work(asked, lambda core: core.settle(month, with_plus(until), **extras), form)
 
 
-@router.get("/programmes/{id}/rankings/{month}", response_model=Ranking, responses=_EXPORTS)
+@router.get("/programmes/{id}/rankings/{month}", response_model=RankingDocument, responses=_EXPORTS)
 async def get_ranking(
     asked: About,
     month: str,
@@ -204,7 +212,7 @@ async def get_what_if(
     )
 
 
-@router.get("/programmes/{id}/plans/{month}", response_model=Plan)
+@router.get("/programmes/{id}/plans/{month}", response_model=PlanDocument)
 async def get_plan(asked: About, month: str, share: str, fees: str = "0") -> Response:
     return await asked.caller.kept(asked.snapshot, lambda: asked.core().plan(month, share, fees))
 
@@ -214,7 +222,7 @@ async def get_reconciliation(asked: About, month: str, paid: str) -> Response:
     return await _long_work(asked, lambda core: core.reconcile_paid(month, paid))
 
 
-@router.get("/chains/{asset}", response_model=Chain)
+@router.get("/chains/{asset}", response_model=ChainDocument)
 async def get_chain(caller: Calling, asset: str, day: On = None) -> Response:
     snapshot = await caller.service.snapshot()
     return await caller.kept(

@@ -134,9 +134,9 @@ class _Channel:
         if not snapshot.logs:
             return None
         subject, topic = self._asked.subject, self._topic
-        turn = await self._statuses.of(snapshot, subject, topic.status_moment(), timeline=topic.timeline)
+        job = await self._statuses.of(snapshot, subject, topic.status_moment(), timeline=topic.timeline)
         core = self._asked.caller.service.core(snapshot, subject)
-        return core.part_of(turn.task.result(), timeline=topic.timeline)
+        return core.part_of(job.task.result(), timeline=topic.timeline)
 
 
 class Streams:

@@ -8,7 +8,7 @@ from kvant.api.statements.phrases import lasting, roubles, roubles_or_unknown
 from kvant.api.statements.sections import Row, Section, table
 from kvant.common.errors import listed
 from kvant.common.words import _
-from kvant.desk.documents.month import MakerRow, Provisional, Ranking, SymbolRanking
+from kvant.desk.documents.month import MakerRow, Provisional, RankingDocument, SymbolRanking
 
 
 def totals(symbol: SymbolRanking) -> Iterator[Section]:
@@ -78,7 +78,7 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Section]:
     return table(title, rows, "Place", "Rating", summed=("Rebate", "Prize", "Pay"))
 
 
-def days(doc: Ranking) -> list[Section]:
+def days(doc: RankingDocument) -> list[Section]:
     rows = [
         {
             _("Date"): one["date"],

@@ -20,7 +20,7 @@ from kvant.api.statements.sections import Row, Section, facts, table
 from kvant.common.errors import listed, place
 from kvant.common.units import NO_MONEY
 from kvant.common.words import _, joined, ngettext
-from kvant.desk.documents import Basis, Result
+from kvant.desk.documents import Basis, WithWarnings
 from kvant.desk.documents.month import Extras, GroupStatement, TradeRow
 
 
@@ -96,7 +96,7 @@ def trades(doc: Extras, some: Sequence[TradeRow], name: str) -> Section:
     return Section(name, map(row, some), columns, summed=("Lots", "Fee", "Fee counted"))
 
 
-def warnings(doc: Result) -> Iterator[Section]:
+def warnings(doc: WithWarnings) -> Iterator[Section]:
     def of(level: str) -> list[tuple[str, str]]:
         return [(one["code"], one["message"]) for one in doc["warnings"] if one["level"] == level]
 

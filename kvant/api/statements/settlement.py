@@ -13,10 +13,10 @@ from kvant.api.statements.phrases import (
 from kvant.api.statements.sections import Caption, Row, Section, Share, facts, table
 from kvant.common.errors import listed
 from kvant.common.words import _
-from kvant.desk.documents.month import GroupStatement, Statement, WindowRow
+from kvant.desk.documents.month import GroupStatement, StatementDocument, WindowRow
 
 
-def totals(doc: Statement, group: GroupStatement) -> Iterator[Section]:
+def totals(doc: StatementDocument, group: GroupStatement) -> Iterator[Section]:
     """The total, its bounds and the other reading."""
     title = _("Pay of group {group}, in roubles", group=group["group"])
     pairs: list[tuple[str, object]] = [
@@ -52,7 +52,7 @@ def narrowing(group: GroupStatement) -> Iterator[Section]:
         yield Section(_("Only some instruments are shown. The group's total is for all of them."))
 
 
-def pay(doc: Statement, groups: Sequence[GroupStatement]) -> list[Section]:
+def pay(doc: StatementDocument, groups: Sequence[GroupStatement]) -> list[Section]:
     rows = [
         {
             _("Instrument"): one["name"],
@@ -71,7 +71,7 @@ def pay(doc: Statement, groups: Sequence[GroupStatement]) -> list[Section]:
     return table(_("Pay by instrument"), rows, "Rebate", "Fixed pay", summed=summed)
 
 
-def shortfall(doc: Statement, groups: Sequence[GroupStatement]) -> list[Section]:
+def shortfall(doc: StatementDocument, groups: Sequence[GroupStatement]) -> list[Section]:
     rows = [
         {
             _("Instrument"): one["name"],
@@ -89,7 +89,7 @@ def shortfall(doc: Statement, groups: Sequence[GroupStatement]) -> list[Section]
     return table(_("What each cause took"), rows, summed=summed)
 
 
-def misses(doc: Statement, groups: Sequence[GroupStatement]) -> list[Section]:
+def misses(doc: StatementDocument, groups: Sequence[GroupStatement]) -> list[Section]:
     rows = [
         {
             _("Instrument"): name_of(doc, row["instrument"]),
@@ -107,12 +107,12 @@ def misses(doc: Statement, groups: Sequence[GroupStatement]) -> list[Section]:
     return table(_("Misses"), rows)
 
 
-def windows(doc: Statement) -> list[Section]:
+def windows(doc: StatementDocument) -> list[Section]:
     rows = [_window(doc, group, window) for group in doc["groups"] for window in group["windows"]]
     return table(_("Pay by window"), rows, summed=("Active fees", "Pay before the cap"))
 
 
-def weak_windows(doc: Statement, group: GroupStatement, *, every: bool) -> list[Section]:
+def weak_windows(doc: StatementDocument, group: GroupStatement, *, every: bool) -> list[Section]:
     """Returns the windows that are not met or are in doubt, in a table narrow enough for a terminal."""
     chosen = [window for window in group["windows"] if every or not window["met"] or window["doubts"]]
     rows: list[Row | Caption] = []
@@ -133,7 +133,7 @@ def weak_windows(doc: Statement, group: GroupStatement, *, every: bool) -> list[
     return [section.only(*kept) for section in table(title, rows)]
 
 
-def _window(doc: Statement, group: GroupStatement, window: WindowRow) -> Row:
+def _window(doc: StatementDocument, group: GroupStatement, window: WindowRow) -> Row:
     unquoted = window["unquoted"]
     is_ladder = window["topt"] != window["ts"]
     return {
@@ -155,5 +155,5 @@ def _window(doc: Statement, group: GroupStatement, window: WindowRow) -> Row:
     }
 
 
-def _whose(doc: Statement, group: GroupStatement) -> str | None:
+def _whose(doc: StatementDocument, group: GroupStatement) -> str | None:
     return group["group"] if len(doc["groups"]) > 1 else None

@@ -64,11 +64,11 @@ def to_json(document: object, *, indent: int | None = None) -> bytes:
     return text.encode(errors="backslashreplace") + b"\n"
 
 
-class Result(TypedDict):
+class WithWarnings(TypedDict):
     warnings: list[Note]
 
 
-class Named(Result):
+class Named(WithWarnings):
     #: The instruments' names, by k.
     names: dict[str, str]
 

@@ -45,7 +45,7 @@ class ExplainedWindow(WindowKey):
     doubts: list[str]
 
 
-class Explanation(Named):
+class ExplanationDocument(Named):
     programme: str
     limits: list[ExplainedLimit]
     windows: list[ExplainedWindow]

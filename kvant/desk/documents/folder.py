@@ -4,7 +4,7 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
-from kvant.desk.documents import Date, Result, SettingValue
+from kvant.desk.documents import Date, SettingValue, WithWarnings
 
 
 class FileRow(TypedDict):
@@ -16,7 +16,7 @@ class FileRow(TypedDict):
     remark: str | None
 
 
-class Inspection(Result):
+class InspectionDocument(WithWarnings):
     files: list[FileRow]
     errors: list[str]
     missing: list[str]
@@ -27,7 +27,7 @@ class FetchedFile(TypedDict):
     rows: int
 
 
-class Fetched(Result):
+class Fetched(WithWarnings):
     files: list[FetchedFile]
 
 
@@ -39,7 +39,7 @@ class ProgrammeRow(TypedDict):
     editions: list[str]
 
 
-class Programmes(Result):
+class Programmes(WithWarnings):
     programmes: list[ProgrammeRow]
     #: Over HTTP: those that the folder has data for, the configured one first.
     in_folder: NotRequired[list[str]]
@@ -58,7 +58,7 @@ class SettingRow(SettingValue):
     about: str
 
 
-class ProgrammeDetail(Result, ProgrammeRow):
+class ProgrammeDetail(WithWarnings, ProgrammeRow):
     source: str
     settings: list[SettingRow]
     figures: list[Figure]
@@ -70,5 +70,5 @@ class ChangedFigure(TypedDict):
     new: str | None
 
 
-class ProgrammeDiff(Result):
+class ProgrammeDiff(WithWarnings):
     differences: list[ChangedFigure]

@@ -10,8 +10,8 @@ from kvant.desk.documents import (
     Moment,
     Money,
     Price,
-    Result,
     WindowKey,
+    WithWarnings,
 )
 
 
@@ -138,7 +138,7 @@ class Extras(Basis):
     trades: NotRequired[list[TradeRow]]
 
 
-class Statement(Extras):
+class StatementDocument(Extras):
     groups: list[GroupStatement]
 
 
@@ -197,7 +197,7 @@ class SymbolRanking(TypedDict):
     makers: list[MakerRow]
 
 
-class Ranking(Extras):
+class RankingDocument(Extras):
     symbols: list[SymbolRanking]
 
 
@@ -241,7 +241,7 @@ class Fit(TypedDict):
     differences: int
 
 
-class Reconciliation(Result):
+class ReconciliationDocument(WithWarnings):
     programme: str
     compared: int
     differences: list[Difference]
@@ -277,7 +277,7 @@ class PlannedInstrument(InstrumentRow):
     other_total: Money
 
 
-class Plan(Basis):
+class PlanDocument(Basis):
     share: float
     fees: Money
     due: list[PlannedQuantum]

@@ -2,7 +2,7 @@
 
 from typing_extensions import TypedDict
 
-from kvant.desk.documents import Date, Moment, Named, Price, Result, WindowKey
+from kvant.desk.documents import Date, Moment, Named, Price, WindowKey, WithWarnings
 
 
 class SpreadRow(WindowKey):
@@ -25,7 +25,7 @@ class SpreadRow(WindowKey):
     central_to: Price | None
 
 
-class Spreads(Named):
+class SpreadsDocument(Named):
     programme: str
     date: Date
     at: Moment | None
@@ -46,7 +46,7 @@ class ChainRow(TypedDict):
     problem: str | None
 
 
-class Chain(Result):
+class ChainDocument(WithWarnings):
     asset: str
     date: Date
     rows: list[ChainRow]
@@ -69,7 +69,7 @@ class CheckRow(SpreadRow):
     changes: list[OrderChange]
 
 
-class Check(Named):
+class CheckDocument(Named):
     programme: str
     at: Moment
     ok: bool

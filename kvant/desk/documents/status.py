@@ -4,12 +4,12 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
-from kvant.desk.documents import Moment, Money, Named, Price, Result, WindowKey
+from kvant.desk.documents import Moment, Money, Named, Price, WindowKey, WithWarnings
 from kvant.desk.documents.month import MissRow, Provisional
 from kvant.desk.documents.quoting import SpreadRow
 
 
-class Presence(Result):
+class Presence(WithWarnings):
     symbol: str
     quoted: float
     length: float
@@ -77,7 +77,7 @@ class Timeline(WindowKey):
     slots: list[TimelineSlot]
 
 
-class Status(Named):
+class StatusDocument(Named):
     programme: str
     at: Moment
     month: str

@@ -15,7 +15,7 @@ from kvant.common.findings import summed
 from kvant.common.units import BLANK, units_text
 from kvant.common.words import _
 from kvant.desk.asking.marks import Mark, checked
-from kvant.desk.documents import Result
+from kvant.desk.documents import WithWarnings
 from kvant.desk.live.watch import Watch
 from kvant.engine.market import prices
 from kvant.engine.market.published import Market
@@ -28,7 +28,7 @@ _SKEW_NS = 5 * clock.SECOND
 _NO_FIGURES = prices.Mark(BLANK, 0.0)
 
 
-class Posted(Result):
+class Posted(WithWarnings):
     stored: int
     repeated: int
     file: str | None

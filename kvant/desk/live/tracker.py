@@ -34,7 +34,7 @@ _MOST_SUBJECTS = 8
 
 
 @frozen
-class Today:
+class WindowToday:
     """A window of the current trading day: its score so far, and each slot's state if it is running."""
 
     group: str
@@ -46,12 +46,12 @@ class Today:
 
 
 @frozen
-class SoFar:
+class MonthSoFar:
     """A month up to a moment. ``month`` has the groups with the instruments of their agreements."""
 
     month: Month
     cards: list[Scorecard]
-    today: list[Today]
+    today: list[WindowToday]
     doubts: Doubts
     findings: list[Finding]
 
@@ -66,7 +66,7 @@ class Tracker:
         self._finished = FinishedDaysMemory(_MOST_SUBJECTS)
         self._checkpoints = Memory(_MOST_SUBJECTS)
 
-    def so_far(self, setup: Setup, log: Log, at: int) -> SoFar:
+    def so_far(self, setup: Setup, log: Log, at: int) -> MonthSoFar:
         """Returns the scores and the doubts of the month that holds a moment."""
         month = self._month(setup, log, at)
         day_start = setup.calendar.span(setup.calendar.trading_day(at))[0]
@@ -102,7 +102,7 @@ class Tracker:
         findings = [*unlisted(absent, setup.market), *doubts.findings]
         if any(not one.score.is_over for one in today):
             findings += silent_writers(month, activity, self.silence_ns)
-        return SoFar(month, cards, today, doubts, findings)
+        return MonthSoFar(month, cards, today, doubts, findings)
 
     def _month(self, setup: Setup, log: Log, at: int) -> Month:
         """Opens the month of a moment. A window that runs past its trading day keeps that day's month."""
@@ -114,7 +114,7 @@ class Tracker:
 
 def _scored_today(
     month: Month, duties: Sequence[Duty], earlier_tallies: Sequence[Ints], day: DaySoFar
-) -> Iterator[Today]:
+) -> Iterator[WindowToday]:
     """``earlier_tallies`` are those of the part of each window that lies in an earlier trading day."""
     at = month.until_ns
     for n, tallies in enumerate(day.plan.split(day.replayed.result.tallies)):
@@ -124,7 +124,7 @@ def _scored_today(
         quoted = {slot for slot, (cause, _detail) in states.items() if cause is Cause.QUOTED}
         failing = frozenset(duty.due.at(at)["slot"].tolist()) - quoted
         score = evolve(month.score(duty, bins, at), failing=failing)
-        yield Today(duty.group, score, bins, states, dict(_quotes(duty, at, day)))
+        yield WindowToday(duty.group, score, bins, states, dict(_quotes(duty, at, day)))
 
 
 def _quotes(duty: Duty, at: int, day: DaySoFar) -> Iterator[tuple[int, tuple[int, ...]]]:

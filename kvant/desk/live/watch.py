@@ -19,8 +19,8 @@ from kvant.common.words import _
 from kvant.desk.asking.arguments import When
 from kvant.desk.asking.setup import Choice, Setup, choose_programme
 from kvant.desk.core import Core
-from kvant.desk.documents.quoting import Spreads
-from kvant.desk.documents.status import Status
+from kvant.desk.documents.quoting import SpreadsDocument
+from kvant.desk.documents.status import StatusDocument
 from kvant.desk.jobs.reading import read_log
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.follow import Follower
@@ -124,11 +124,11 @@ class Watch:
     ) -> "WatchedCore":
         return WatchedCore(self, snapshot, programme or snapshot.programme, choice, dashes)
 
-    def status(self, snapshot: Snapshot, setup: Setup, at: int, *, timeline: bool = False) -> Status:
+    def status(self, snapshot: Snapshot, setup: Setup, at: int, *, timeline: bool = False) -> StatusDocument:
         """Returns the status at a moment, from the logs as they are followed."""
         from kvant.desk.questions.status import status
 
-        def answer(used: Setup, log: Log) -> Status:
+        def answer(used: Setup, log: Log) -> StatusDocument:
             return status(self._tracker.so_far(used, log, at), self._tracker.silence_ns, timeline=timeline)
 
         with self._status_lock:
@@ -222,19 +222,19 @@ class WatchedCore(Core):
         )
         self._watch, self._snapshot = watch, snapshot
 
-    def status(self, at: When | None = None, *, timeline: bool = False) -> Status:
+    def status(self, at: When | None = None, *, timeline: bool = False) -> StatusDocument:
         return self._shown(self.whole_status(self._parse.moment_or_now(at), timeline=timeline))
 
-    def whole_status(self, at: int | None, *, timeline: bool) -> Status:
+    def whole_status(self, at: int | None, *, timeline: bool) -> StatusDocument:
         """With every instrument, so that callers who show different ones can share it."""
         moment = clock.now() if at is None else at
         return self._watch.status(self._snapshot, self.setup, moment, timeline=timeline)
 
-    def part_of(self, whole: Status, *, timeline: bool) -> Status:
+    def part_of(self, whole: StatusDocument, *, timeline: bool) -> StatusDocument:
         wanted = {name: value for name, value in whole.items() if timeline or name != "timeline"}
-        return self._shown(cast(Status, wanted))
+        return self._shown(cast(StatusDocument, wanted))
 
-    def ladder(self, at: int | None, day: date | None) -> Spreads:
+    def ladder(self, at: int | None, day: date | None) -> SpreadsDocument:
         """With neither, what is due now; and while nothing is, what is due next."""
         if at is None and day is None:
             today = clock.date_of(now := clock.now())

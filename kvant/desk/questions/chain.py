@@ -10,7 +10,7 @@ from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding, summed
 from kvant.common.units import to_price
 from kvant.common.words import _, joined
-from kvant.desk.documents.quoting import Chain, ChainRow
+from kvant.desk.documents.quoting import ChainDocument, ChainRow
 from kvant.desk.questions.spreads import known_price
 from kvant.engine.market.published import Market
 from kvant.engine.market.smile import ImpliedVols, Smile
@@ -20,7 +20,7 @@ from kvant.feeds.folder import Folder
 from kvant.strikes.contracts import Expiry
 
 
-def chain(folder: Folder, asset: str, day: date, findings: Iterable[Finding] = ()) -> Chain:
+def chain(folder: Folder, asset: str, day: date, findings: Iterable[Finding] = ()) -> ChainDocument:
     market = folder.market()
     options = [c for c in market.listing.of_asset(asset) if c.kind != "future"]
     if not options:

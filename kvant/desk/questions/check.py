@@ -9,7 +9,7 @@ from kvant.common.units import BLANK, to_price
 from kvant.common.words import _, joined, ngettext
 from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.documents import Moment
-from kvant.desk.documents.quoting import Check, CheckRow, OrderChange, SpreadRow
+from kvant.desk.documents.quoting import CheckDocument, CheckRow, OrderChange, SpreadRow
 from kvant.desk.questions.due import due_at
 from kvant.desk.questions.spreads import in_csv_order, spread_rows
 from kvant.engine.obligations.check import Change, judge
@@ -23,7 +23,7 @@ _SIDES = ("buy", "sell")
 _TO = {"buy": _("to buy"), "sell": _("to sell")}
 
 
-def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> Check:
+def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> CheckDocument:
     """Holds a set of orders against every slot that is due at a moment. ``file`` is where they came from."""
     findings = list(setup.findings)
     listing = setup.market.listing

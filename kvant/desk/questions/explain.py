@@ -12,7 +12,7 @@ from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
 from kvant.desk.documents import Moment
-from kvant.desk.documents.explanation import ExplainedLimit, ExplainedWindow, Explanation, GapRow
+from kvant.desk.documents.explanation import ExplainedLimit, ExplainedWindow, ExplanationDocument, GapRow
 from kvant.desk.jobs.days import Gap
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.agreement import choice_notes
@@ -45,7 +45,7 @@ class Focus:
         return holds and self.quantum in (None, window.q) and self.rank in (None, window.rank)
 
 
-def flat_rows(doc: Explanation) -> Iterator[dict[str, object]]:
+def flat_rows(doc: ExplanationDocument) -> Iterator[dict[str, object]]:
     """Every step and gap as a row, for CSV."""
     for limit in doc["limits"]:
         about = {
@@ -58,7 +58,7 @@ def flat_rows(doc: Explanation) -> Iterator[dict[str, object]]:
         yield from ({"section": "gap", **about, **gap} for gap in window["gaps"])
 
 
-def explain(setup: Setup, log: Log, runner: Runner, focus: Focus) -> Explanation:
+def explain(setup: Setup, log: Log, runner: Runner, focus: Focus) -> ExplanationDocument:
     """Explains the limits and windows that are in focus; without a log, only the limits."""
     listing, key = setup.market.listing, focus.symbol and setup.market.listing.key(focus.symbol)
     logged = () if setup.programme.has_contracts else {pair[0] for _file, pair, _one in log.activity()}

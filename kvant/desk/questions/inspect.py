@@ -10,7 +10,7 @@ from kvant.common.errors import InputError, listed
 from kvant.common.findings import Finding, summed
 from kvant.common.words import _
 from kvant.desk.asking.setup import Choice, Setup
-from kvant.desk.documents.folder import FileRow, Inspection
+from kvant.desk.documents.folder import FileRow, InspectionDocument
 from kvant.desk.jobs.reading import read_files
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.month import Month
@@ -30,7 +30,7 @@ from kvant.feeds.tables import Table
 
 def inspect(
     folder: Folder, runner: Runner, programme: ProgrammeFile | None, choice: Choice, month: date | None
-) -> Inspection:
+) -> InspectionDocument:
     """Says what each file is, and what a month lacks. A damaged file does not hide the others."""
     rows: list[FileRow] = []
     errors: list[str] = []

@@ -11,7 +11,7 @@ from kvant.common.findings import Finding
 from kvant.common.units import NO_MONEY, kopecks, percent
 from kvant.common.words import _
 from kvant.desk.asking.setup import Setup, names_of
-from kvant.desk.documents.month import Plan, PlannedInstrument, PlannedQuantum
+from kvant.desk.documents.month import PlanDocument, PlannedInstrument, PlannedQuantum
 from kvant.desk.month.basis import basis
 from kvant.desk.questions.duty_words import duty_words
 from kvant.desk.questions.settle import instrument_row, other_reading
@@ -23,7 +23,7 @@ from kvant.engine.rewards.paid import at_share
 from kvant.engine.rewards.rated_day import day_rebate
 
 
-def plan(setup: Setup, month: date, share: Decimal, fees: Decimal) -> Plan:
+def plan(setup: Setup, month: date, share: Decimal, fees: Decimal) -> PlanDocument:
     """Works out a month's pay if every slot is quoted for ``share`` per cent of its time.
 
     ``fees`` are each instrument's for the month, and are spread evenly over its windows.

@@ -6,14 +6,21 @@ from typing import cast
 
 from kvant.common import clock
 from kvant.common.units import NO_MONEY, kopecks
-from kvant.desk.documents.month import MakerRow, MakerShortfall, Provisional, Ranking, RatedDay, SymbolRanking
+from kvant.desk.documents.month import (
+    MakerRow,
+    MakerShortfall,
+    Provisional,
+    RankingDocument,
+    RatedDay,
+    SymbolRanking,
+)
 from kvant.desk.month.bounds import Bounds, bounds
 from kvant.desk.month.scoring import Scored
 from kvant.engine.rewards.rated_day import Day
 from kvant.engine.rewards.rating import Maker, makers_by_symbol, ranked
 
 
-def rank(scored: Scored) -> Ranking:
+def rank(scored: Scored) -> RankingDocument:
     ranges = {one.low.group: one for one in bounds(scored.month, scored.agreed, scored.doubts)}
     low = makers_by_symbol([one.low for one in ranges.values()])
     high = makers_by_symbol([one.high for one in ranges.values()])
@@ -26,7 +33,7 @@ def rank(scored: Scored) -> Ranking:
             if scored.month.is_asked(maker.account)
         ]
         symbols.append({"symbol": symbol, "makers": rows})
-    return cast(Ranking, {**scored.basis(), "symbols": symbols})
+    return cast(RankingDocument, {**scored.basis(), "symbols": symbols})
 
 
 def provisional(account: str, makers: Sequence[Maker]) -> Provisional | None:

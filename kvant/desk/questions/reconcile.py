@@ -15,7 +15,7 @@ from kvant.common.words import _
 from kvant.desk.asking.setup import Setup
 from kvant.desk.checks.examine import examine
 from kvant.desk.documents import Moment
-from kvant.desk.documents.month import Difference, Fit, Reconciliation
+from kvant.desk.documents.month import Difference, Fit, ReconciliationDocument
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.month import Month
 from kvant.desk.month.trials import combinations_of
@@ -32,7 +32,7 @@ _PERCENT_SLACK = Fraction(1, 100)
 _LIMIT_SLACK_UNITS = 10**4
 
 
-def reconcile(setup: Setup, log: Log, runner: Runner) -> Reconciliation:
+def reconcile(setup: Setup, log: Log, runner: Runner) -> ReconciliationDocument:
     """Returns where our figures differ from the exchange's, and the readings that fit them best."""
     verdicts, findings = _latest(setup)
     if not log.files:

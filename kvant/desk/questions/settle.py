@@ -13,7 +13,7 @@ from kvant.desk.documents.month import (
     MissRow,
     OtherReading,
     Shortfall,
-    Statement,
+    StatementDocument,
     WindowRow,
 )
 from kvant.desk.month.bounds import Bounds, bounds
@@ -26,10 +26,10 @@ from kvant.engine.rewards.earnings import NO_PAY, CounterKey, Earnings, Instrume
 from kvant.engine.rewards.scores import Score, Scorecard
 
 
-def settle(scored: Scored) -> Statement:
+def settle(scored: Scored) -> StatementDocument:
     ranges = bounds(scored.month, scored.agreed, scored.doubts)
     groups = [_group(scored, *own) for own in zip(scored.groups, scored.agreed, ranges, strict=True)]
-    return cast(Statement, {**scored.basis(), "groups": groups})
+    return cast(StatementDocument, {**scored.basis(), "groups": groups})
 
 
 def miss_row(key: CounterKey, count: MissCount, *, voided: bool) -> MissRow:

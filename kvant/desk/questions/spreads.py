@@ -14,7 +14,7 @@ from kvant.common.units import BLANK, to_price, trimmed
 from kvant.common.words import _
 from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.documents import Moment
-from kvant.desk.documents.quoting import SpreadRow, Spreads
+from kvant.desk.documents.quoting import SpreadRow, SpreadsDocument
 from kvant.desk.questions.due import LOOK_AHEAD_DAYS, due_at, windows_on, without_running_price, work_out
 from kvant.engine.market.smile import central_range
 from kvant.engine.obligations.spans import Obligations, Rows
@@ -27,7 +27,7 @@ _names_of = lru_cache(maxsize=64)(names_of)
 _moment = lru_cache(maxsize=4096)(Moment)
 
 
-def spreads(setup: Setup, *, at: int | None = None, day: date | None = None) -> Spreads:
+def spreads(setup: Setup, *, at: int | None = None, day: date | None = None) -> SpreadsDocument:
     """Returns what is due at a moment, or else on a date: today, or the next date with something due."""
     if at is None:
         day, windows, of_day = _next_due(setup, day or clock.date_of(clock.now()))

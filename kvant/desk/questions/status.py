@@ -14,13 +14,13 @@ from kvant.desk.documents.status import (
     AllowanceRow,
     MonthStanding,
     RunningWindow,
-    Status,
+    StatusDocument,
     StatusRow,
     Timeline,
     TimelineSlot,
 )
 from kvant.desk.live.today import last_event_ns
-from kvant.desk.live.tracker import BINS, SoFar, Today
+from kvant.desk.live.tracker import BINS, MonthSoFar, WindowToday
 from kvant.desk.month.agreement import choice_notes, outside
 from kvant.desk.month.basis import month_findings
 from kvant.desk.questions.due import nothing_due, windows_on
@@ -34,7 +34,7 @@ from kvant.engine.rewards.rating import makers_by_symbol
 from kvant.engine.rewards.reward import Outlook, WindowLoss
 
 
-def status(so_far: SoFar, silence_ns: int, *, timeline: bool = False) -> Status:
+def status(so_far: MonthSoFar, silence_ns: int, *, timeline: bool = False) -> StatusDocument:
     """Returns where the desk stands. A log with no event for ``silence_ns`` is called silent."""
     month, setup, at = so_far.month, so_far.month.setup, so_far.month.until_ns
     cards = [card for card in so_far.cards if month.is_asked(card.group)]
@@ -53,7 +53,7 @@ def status(so_far: SoFar, silence_ns: int, *, timeline: bool = False) -> Status:
     last_due = max((min(end_ns, at) for end_ns in ends), default=None)
     rows = (row for one in running for row in _rows(setup, one, at))
     windows = (_window(one, losses.get(one.score.window), so_far) for one in running)
-    document: Status = {
+    document: StatusDocument = {
         "programme": setup.programme.id,
         "at": Moment(at),
         "month": f"{month.first:%Y-%m}",
@@ -73,7 +73,7 @@ def status(so_far: SoFar, silence_ns: int, *, timeline: bool = False) -> Status:
     return document
 
 
-def _findings(so_far: SoFar, *, is_running: bool) -> Iterator[Finding]:
+def _findings(so_far: MonthSoFar, *, is_running: bool) -> Iterator[Finding]:
     month, at = so_far.month, so_far.month.until_ns
     yield from month_findings(month, month.groups)
     yield from month.reward.findings(so_far.cards, month.setup.market)
@@ -97,7 +97,7 @@ def _silent(last_ns: int | None) -> Finding:
     return Finding("log_silent", example)
 
 
-def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
+def _rows(setup: Setup, one: WindowToday, at: int) -> Iterator[StatusRow]:
     score = one.score
     detailed = obligations_at(score.window, setup.market, at)
     least = score.reward.slot_minimum(score.window)
@@ -122,7 +122,7 @@ def _rows(setup: Setup, one: Today, at: int) -> Iterator[StatusRow]:
         yield in_csv_order(row)
 
 
-def _window(one: Today, loss: WindowLoss | None, so_far: SoFar) -> RunningWindow:
+def _window(one: WindowToday, loss: WindowLoss | None, so_far: MonthSoFar) -> RunningWindow:
     score, window = one.score, one.score.window
     best = score.finished().grade
     slots = [n for n, due in enumerate(score.due_ns) if due]
@@ -148,7 +148,7 @@ def _window(one: Today, loss: WindowLoss | None, so_far: SoFar) -> RunningWindow
     }
 
 
-def _standings(so_far: SoFar, outlooks: Sequence[tuple[str, Outlook]]) -> Iterator[MonthStanding]:
+def _standings(so_far: MonthSoFar, outlooks: Sequence[tuple[str, Outlook]]) -> Iterator[MonthStanding]:
     makers = makers_by_symbol(so_far.cards) if so_far.month.reward.makers_compete else {}
     for group, outlook in outlooks:
         rows: list[AllowanceRow] = [
@@ -167,7 +167,7 @@ def _standings(so_far: SoFar, outlooks: Sequence[tuple[str, Outlook]]) -> Iterat
         }
 
 
-def _timeline(one: Today, at: int) -> Timeline:
+def _timeline(one: WindowToday, at: int) -> Timeline:
     due, window = one.score.due, one.score.window
     edges = np.minimum(window.edges(BINS), at)
     spent = one.bins[:, :, : len(Cause)].copy()

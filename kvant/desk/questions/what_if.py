@@ -7,7 +7,7 @@ from kvant.desk.documents.month import WhatIfResult, WhatIfRow
 from kvant.desk.month.month import Month
 from kvant.desk.month.scoring import score_month
 from kvant.engine.replay.plan import QuoteChange
-from kvant.engine.rewards.reward import Outcome
+from kvant.engine.rewards.reward import MonthPay
 
 
 def what_if(month: Month, change: QuoteChange) -> WhatIfResult:
@@ -36,7 +36,7 @@ def what_if(month: Month, change: QuoteChange) -> WhatIfResult:
     }
 
 
-def _row(actual: Outcome, supposed: Outcome) -> WhatIfRow:
+def _row(actual: MonthPay, supposed: MonthPay) -> WhatIfRow:
     return {
         "group": actual.group,
         "instrument": actual.k,

@@ -114,7 +114,7 @@ class Calendar:
         return self._end(self.previous_regular(month)), self._end(self.previous_regular(after))
 
     def is_open(self, moment: int) -> bool:
-        """Whether the exchange may trade at a moment: not in the evening of a date with no evening session."""
+        """Whether a moment may have trading: not in the evening of a date with no evening session."""
         day = date_of(moment)
         return day not in _built_in()["no_evening"] or moment < self._end(day)
 

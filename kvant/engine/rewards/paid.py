@@ -16,7 +16,7 @@ from kvant.engine.obligations.windows import Window
 from kvant.engine.programme.terms import FixedPay
 from kvant.engine.rewards import formulas
 from kvant.engine.rewards.earnings import CounterKey, Earnings, Grade, total
-from kvant.engine.rewards.reward import Allowance, Outcome, Outlook, Reward, WindowLoss
+from kvant.engine.rewards.reward import Allowance, MonthPay, Outlook, Reward, WindowLoss
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
 from kvant.engine.rewards.trades import ACTIVE, Trades, fees
 
@@ -71,14 +71,14 @@ class Paid(Reward):
         terms = [*earlier, i, *of_gate, met, formulas.active_fee(window, fee=fee), base, fixed]
         return Grade(window, met.value, fee, terms, i.value, gate, base.value, fixed.value)
 
-    def outcomes(self, cards: Sequence[Scorecard]) -> list[Outcome]:
+    def outcomes(self, cards: Sequence[Scorecard]) -> list[MonthPay]:
         outcomes = []
         for card in cards:
             earnings = card.earnings
             misses = earnings.misses()
             for k, pay in earnings.pay().items():
                 missed = sum(len(count.dates) for key, count in misses.items() if key[0] == k)
-                outcomes.append(Outcome(card.group, k, None, pay.total, missed))
+                outcomes.append(MonthPay(card.group, k, None, pay.total, missed))
         return outcomes
 
     def totals(

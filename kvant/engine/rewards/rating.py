@@ -19,7 +19,7 @@ from kvant.engine.programme.terms import Rating
 from kvant.engine.replay.events import Cause
 from kvant.engine.rewards.earnings import Grade, MissCount
 from kvant.engine.rewards.rated_day import Day, rate_day, terms_of
-from kvant.engine.rewards.reward import Allowance, Outcome, Outlook, Reward
+from kvant.engine.rewards.reward import Allowance, MonthPay, Outlook, Reward
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
 from kvant.engine.rewards.trades import PASSIVE, Trades, all_day, fees
 
@@ -147,9 +147,9 @@ class RepoRating(Reward):
     def grade(self, score: Score) -> Grade:
         return rate_day(score).grade
 
-    def outcomes(self, cards: Sequence[Scorecard]) -> list[Outcome]:
+    def outcomes(self, cards: Sequence[Scorecard]) -> list[MonthPay]:
         return [
-            Outcome(one.account, one.days[0].score.window.k, symbol, one.pay, len(one.days) - one.days_met)
+            MonthPay(one.account, one.days[0].score.window.k, symbol, one.pay, len(one.days) - one.days_met)
             for symbol, makers in makers_by_symbol(cards).items()
             for one in ranked(makers)
         ]

@@ -18,7 +18,7 @@ from kvant.engine.rewards.scores import Score, Scorecard, Trading
 from kvant.engine.rewards.trades import Trades
 
 
-class Outcome(NamedTuple):
+class MonthPay(NamedTuple):
     """A month of one instrument of a group, or of one symbol of a maker."""
 
     group: str
@@ -92,7 +92,7 @@ class Reward(ABC):
     def grade(self, score: Score) -> Grade: ...
 
     @abstractmethod
-    def outcomes(self, cards: Sequence[Scorecard]) -> list[Outcome]:
+    def outcomes(self, cards: Sequence[Scorecard]) -> list[MonthPay]:
         """Returns the pay and the misses of every group."""
 
     def totals(

@@ -17,14 +17,14 @@ from kvant.common import clock
 from kvant.common.errors import place
 from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents import Moment
-from kvant.desk.documents.explanation import ExplainedWindow, Explanation, GapRow, Step
+from kvant.desk.documents.explanation import ExplainedWindow, ExplanationDocument, GapRow, Step
 
 #: So few chains need not be asked for: one ladder and its window.
 _FEW_CHAINS = 20
 _LONGEST_GAPS = 5
 
 
-def explanation(doc: Explanation, *, in_full: bool) -> Iterator[Section]:
+def explanation(doc: ExplanationDocument, *, in_full: bool) -> Iterator[Section]:
     if not doc["limits"] and not doc["windows"]:
         yield Section(_("Nothing to explain"))
         return
@@ -49,7 +49,7 @@ def explanation(doc: Explanation, *, in_full: bool) -> Iterator[Section]:
     yield Section(_("For every figure and gap, narrow it with --show, --quantum or --symbol, or add --all."))
 
 
-def _window_row(doc: Explanation, window: ExplainedWindow) -> Row:
+def _window_row(doc: ExplanationDocument, window: ExplainedWindow) -> Row:
     slots = [slot for slot in window["slots"] if slot["due"]]
     steps = {step["name"]: step["value"] for step in window["steps"]}
     return {
@@ -65,7 +65,7 @@ def _window_row(doc: Explanation, window: ExplainedWindow) -> Row:
     }
 
 
-def _chains(doc: Explanation) -> Iterator[Section]:
+def _chains(doc: ExplanationDocument) -> Iterator[Section]:
     for limit in doc["limits"]:
         hours = f"-{time_of(limit['end'])}"
         slot = joined(" ", filter(None, [slot_words(limit), limit["symbol"]]))
@@ -118,9 +118,9 @@ def _exact_time(moment: Moment) -> str:
     return clock.clock_text(clock.time_of_day(moment.ns))
 
 
-def _window_words(doc: Explanation, window: ExplainedWindow) -> str:
+def _window_words(doc: ExplanationDocument, window: ExplainedWindow) -> str:
     return joined(", ", filter(None, [window_words(doc, window), _whose(doc, window)]))
 
 
-def _whose(doc: Explanation, window: ExplainedWindow) -> str | None:
+def _whose(doc: ExplanationDocument, window: ExplainedWindow) -> str | None:
     return window["group"] if len({one["group"] for one in doc["windows"]}) > 1 else None

@@ -7,10 +7,16 @@ from kvant.api.statements.phrases import origin_words
 from kvant.api.statements.sections import Caption, Row, Section, table
 from kvant.common.errors import listed
 from kvant.common.words import _, joined, ngettext
-from kvant.desk.documents.folder import Fetched, Inspection, ProgrammeDetail, ProgrammeDiff, Programmes
+from kvant.desk.documents.folder import (
+    Fetched,
+    InspectionDocument,
+    ProgrammeDetail,
+    ProgrammeDiff,
+    Programmes,
+)
 
 
-def inspection(doc: Inspection) -> Iterator[Section]:
+def inspection(doc: InspectionDocument) -> Iterator[Section]:
     rows: list[Row | Caption] = []
     for file in doc["files"]:
         about = {_("File"): file["file"], _("Taken for"): file["taken_for"], _("Rows"): file["rows"]}

@@ -16,7 +16,13 @@ from kvant.api.statements.report import departures
 from kvant.api.statements.sections import Caption, Row, Section, table, worded
 from kvant.common.errors import listed, place
 from kvant.common.words import Text, _, joined, ngettext
-from kvant.desk.documents.month import PaidReconciliation, Plan, PlannedQuantum, Reconciliation, WhatIfResult
+from kvant.desk.documents.month import (
+    PaidReconciliation,
+    PlanDocument,
+    PlannedQuantum,
+    ReconciliationDocument,
+    WhatIfResult,
+)
 
 _FITS_SHOWN = 8
 
@@ -45,7 +51,7 @@ def what_if(doc: WhatIfResult) -> Iterator[Section]:
     yield Section(_("Total: {then} instead of {now}, a change of {change:+}", **sums), tone="strong")
 
 
-def reconciliation(doc: Reconciliation) -> Iterator[Section]:
+def reconciliation(doc: ReconciliationDocument) -> Iterator[Section]:
     differences = ngettext("{n} difference", "{n} differences", len(doc["differences"]))
     compared = ngettext("in {n} row of the exchange", "in {n} rows of the exchange", doc["compared"])
     yield Section(joined(": ", [doc["programme"], joined(" ", [differences, compared])]), tone="strong")
@@ -104,7 +110,7 @@ def paid(doc: PaidReconciliation) -> Iterator[Section]:
     yield from map(Section, ["", *doc["config"].splitlines()])
 
 
-def plan(doc: Plan) -> Iterator[Section]:
+def plan(doc: PlanDocument) -> Iterator[Section]:
     yield Section(_("{period}: what must be quoted", period=period(doc)), tone="strong")
     yield from _duties(doc) if doc["due"] else [Section(_("nothing is due"))]
     other = doc["other_reading"]
@@ -136,7 +142,7 @@ def plan(doc: Plan) -> Iterator[Section]:
         yield Section(_("{condition} it would be {total}", condition=condition, total=rub(other["total"])))
 
 
-def _duties(doc: Plan) -> Iterator[Section]:
+def _duties(doc: PlanDocument) -> Iterator[Section]:
     """Yields what is due in words. What holds for all instruments, or all quanta of one, is said once."""
     everywhere = _common(doc["due"]) if len({due["instrument"] for due in doc["due"]}) > 1 else []
     if everywhere:

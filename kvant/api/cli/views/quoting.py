@@ -16,8 +16,8 @@ from kvant.api.statements.phrases import (
 )
 from kvant.api.statements.sections import Caption, Row, Section, Share, table
 from kvant.common.words import _, joined, ngettext
-from kvant.desk.documents import Result
-from kvant.desk.documents.quoting import Chain, Check, CheckRow, SpreadRow, Spreads
+from kvant.desk.documents import WithWarnings
+from kvant.desk.documents.quoting import ChainDocument, CheckDocument, CheckRow, SpreadRow, SpreadsDocument
 from kvant.desk.documents.status import Presence
 from kvant.engine.obligations.windows import Slot
 
@@ -49,7 +49,7 @@ def slot_cells(row: SpreadRow) -> Row:
     }
 
 
-def why_empty(doc: Result) -> str:
+def why_empty(doc: WithWarnings) -> str:
     """Says why a document has no rows: nothing is due, or the data cannot say what is."""
     is_certain = any(note["code"] == "nothing_due" for note in doc["warnings"])
     return _("nothing is due") if is_certain else _("the data does not show what is due")
@@ -66,7 +66,7 @@ def problems(rows: Iterable[Mapping[str, Any]]) -> Iterator[Section]:
         yield Section(joined(": ", [count, example]), tone="bad")
 
 
-def spreads(doc: Spreads) -> Iterator[Section]:
+def spreads(doc: SpreadsDocument) -> Iterator[Section]:
     when = _("on {date}", date=doc["date"])
     when = _("at {moment}", moment=moment_words(doc["at"])) if doc["at"] else when
     about = {"programme": doc["programme"], "what": _("due") if doc["rows"] else why_empty(doc), "when": when}
@@ -130,7 +130,7 @@ def _greeks(row: Mapping[str, Any]) -> Row:
     }
 
 
-def chain(doc: Chain) -> Iterator[Section]:
+def chain(doc: ChainDocument) -> Iterator[Section]:
     yield Section(
         _("Options on {asset} at the start of {date}", asset=doc["asset"], date=doc["date"]),
         tone="strong",
@@ -153,7 +153,7 @@ def chain(doc: Chain) -> Iterator[Section]:
     yield from problems(doc["rows"])
 
 
-def check(doc: Check, *, everything: bool) -> Iterator[Section]:
+def check(doc: CheckDocument, *, everything: bool) -> Iterator[Section]:
     failing, met = ([row for row in doc["rows"] if row["ok"] is ok] for ok in (False, True))
     yield Section(_("{programme} at {moment}", programme=doc["programme"], moment=moment_words(doc["at"])))
     if failing:
@@ -180,7 +180,7 @@ def check(doc: Check, *, everything: bool) -> Iterator[Section]:
         yield Section(_("FAILED: no slot could be worked out"), tone="bad")
 
 
-def _checked(doc: Check, rows: Sequence[CheckRow]) -> Iterator[Row | Caption]:
+def _checked(doc: CheckDocument, rows: Sequence[CheckRow]) -> Iterator[Row | Caption]:
     for window in grouped(rows, "instrument quantum rank"):
         yield Caption(window_words(doc, window[0]))
         for row in window:

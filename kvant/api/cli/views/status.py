@@ -21,7 +21,7 @@ from kvant.api.statements.text import as_text, wrapped
 from kvant.common.language import Language
 from kvant.common.units import NO_MONEY
 from kvant.common.words import _, joined, ngettext
-from kvant.desk.documents.status import AllowanceRow, MonthStanding, RunningWindow, Status, StatusRow
+from kvant.desk.documents.status import AllowanceRow, MonthStanding, RunningWindow, StatusDocument, StatusRow
 
 #: From this width there is room for a slot's place in the ladder and its size.
 _WIDE = 110
@@ -30,7 +30,9 @@ _window_key = itemgetter(*_WINDOW)
 Ranked = list[tuple[RunningWindow, list[StatusRow]]]
 
 
-def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[Section], list[Section]]:
+def screen(
+    doc: StatusDocument, lang: Language, width: int, height: int
+) -> tuple[list[Section], list[Section]]:
     """The result and its warnings, which together fit the screen once their rows are cut to its width."""
     warnings = _short_warnings(doc, lang, width, max(height // 6, 2))
     windows = _worst_first(doc)
@@ -62,7 +64,7 @@ def screen(doc: Status, lang: Language, width: int, height: int) -> tuple[list[S
     return next(fitting, None) or view(1, 1), warnings
 
 
-def everything(doc: Status) -> Iterator[Section]:
+def everything(doc: StatusDocument) -> Iterator[Section]:
     """Yields the whole status, however many screens it takes."""
     yield from _headline(doc)
     yield from _month(doc, len(doc["groups"]))
@@ -94,7 +96,7 @@ def everything(doc: Status) -> Iterator[Section]:
     yield from table(_("Misses in {month}", month=month_words(doc["month"])), misses)
 
 
-def _headline(doc: Status) -> Iterator[Section]:
+def _headline(doc: StatusDocument) -> Iterator[Section]:
     windows = doc["windows"]
     about = {"programme": doc["programme"], "moment": moment_words(doc["at"]), "last": _last_event(doc)}
     yield Section(_("{programme} at {moment}; last event: {last}", **about))
@@ -125,7 +127,7 @@ def _headline(doc: Status) -> Iterator[Section]:
         yield Section(words, tone="bad" if lost or at_risk else "")
 
 
-def _last_event(doc: Status) -> str:
+def _last_event(doc: StatusDocument) -> str:
     last = doc["last_event"]
     if last is None:
         return _("none")
@@ -133,7 +135,7 @@ def _last_event(doc: Status) -> str:
     return f"{last.local:%H:%M:%S}" if is_today else moment_words(last)
 
 
-def _month(doc: Status, most: int) -> Iterator[Section]:
+def _month(doc: StatusDocument, most: int) -> Iterator[Section]:
     groups = doc["groups"]
     if len(groups) == 1 and groups[0]["symbol"] is None:
         pay = {"pay": rub(groups[0]["pay_so_far"]), "best": rub(groups[0]["best_within_reach"])}
@@ -161,7 +163,7 @@ def _standing(group: MonthStanding) -> Row:
     return {**who, **figures, _("Misses left"): min(left, default=_("voided") if group["misses"] else None)}
 
 
-def _allowance(doc: Status, misses: Sequence[AllowanceRow]) -> Iterator[Section]:
+def _allowance(doc: StatusDocument, misses: Sequence[AllowanceRow]) -> Iterator[Section]:
     if voided := [row for row in misses if row["voided"]]:
         more = [_("and {n} more", n=len(voided) - 1)] if len(voided) > 1 else []
         yield Section(
@@ -182,7 +184,7 @@ def _money_at_stake(window: RunningWindow) -> Decimal:
     return (window["lost"] or NO_MONEY) + (window["at_risk"] or NO_MONEY)
 
 
-def _worst_first(doc: Status) -> Ranked:
+def _worst_first(doc: StatusDocument) -> Ranked:
     """Returns the windows with their slots.
 
     Those that fail now come first, since they can still be mended.
@@ -198,7 +200,7 @@ def _worst_first(doc: Status) -> Ranked:
     return ranked
 
 
-def _slots(doc: Status, windows: Ranked, *, is_whole: bool = False) -> Iterator[Row | Caption]:
+def _slots(doc: StatusDocument, windows: Ranked, *, is_whole: bool = False) -> Iterator[Row | Caption]:
     """Yields the slots under a line for each window. Repo prices no window, so it has no such lines."""
     for window, rows in windows:
         is_repo = window["best_i"] is None
@@ -221,7 +223,7 @@ def _slots(doc: Status, windows: Ranked, *, is_whole: bool = False) -> Iterator[
                 }
 
 
-def _window_line(doc: Status, window: RunningWindow) -> str:
+def _window_line(doc: StatusDocument, window: RunningWindow) -> str:
     marks = []
     if window["lost"]:
         marks.append(_("lost {amount:,}", amount=window["lost"]))
@@ -239,11 +241,11 @@ def _slacks(row: StatusRow | RunningWindow) -> Row:
     return {_("Slack"): lasting(row["slack"]), _("To full"): lasting(row["slack_to_full"])}
 
 
-def _whose(doc: Status, name: str) -> str | None:
+def _whose(doc: StatusDocument, name: str) -> str | None:
     return name if len({group["group"] for group in doc["groups"]}) > 1 else None
 
 
-def _short_warnings(doc: Status, lang: Language, width: int, most: int) -> list[Section]:
+def _short_warnings(doc: StatusDocument, lang: Language, width: int, most: int) -> list[Section]:
     """A line or two for each doubt, while they last. The rest, and the notes, are only named."""
     doubts, notes = ([one for one in doc["warnings"] if one["level"] == level] for level in ("doubt", "note"))
     room = most - 1 if notes else most
