@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 IN_DOUBT = 4
+#: Indenting JSON is many times slower, and nobody reads more rows than this.
+_MOST_INDENTED_ROWS = 10_000
 
 
 class Format(StrEnum):
@@ -149,11 +151,12 @@ class Call:
         self, doc: Any, view: Iterable[Section], rows: Iterable[Row], columns: Sequence[str] = ()
     ) -> None:
         """Writes the result and its warnings. CSV holds ``rows``, and begins with ``columns``."""
-        from kvant.desk.documents import to_json
+        from kvant.desk.documents import to_json, to_quick_json
 
-        if self.form is Format.JSON:
-            # Indenting is many times slower, and nobody reads so many rows.
-            put(to_json(locale.translate(doc), indent=1 if len(doc.get("rows", ())) <= 10_000 else None))
+        if self.form is Format.JSON and len(doc.get("rows", ())) > _MOST_INDENTED_ROWS:
+            put(to_quick_json(locale.translate(doc)))
+        elif self.form is Format.JSON:
+            put(to_json(locale.translate(doc), indent=1))
         elif self.form is Format.CSV:
             put(as_csv(locale.translate(list(rows)), columns))
         else:

@@ -9,7 +9,6 @@ import anyio
 from attrs import evolve, frozen
 from fastapi import Depends, Query, Request, Response
 from fastapi.dependencies.models import Dependant
-from pydantic import TypeAdapter
 
 from kvant.api.http.service import LANGUAGES, Service, Subject
 from kvant.common import clock
@@ -17,7 +16,7 @@ from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding, summed
 from kvant.common.language import Language, translated
 from kvant.common.words import _, joined
-from kvant.desk.documents import to_json
+from kvant.desk.documents import to_quick_json
 from kvant.desk.live.watch import Snapshot, WatchedCore
 
 Document = Mapping[str, Any]
@@ -25,7 +24,6 @@ On = Annotated[str | None, Query(alias="date")]
 Settings = Annotated[list[str] | None, Query(alias="set")]
 #: These and ``lang`` are read by hand, since FastAPI's own reading of them costs as much as a ladder does.
 OF_SUBJECT = ("instrument", "account", "set", "show")
-_QUICK_JSON = TypeAdapter[Any](Any)
 
 
 @frozen
@@ -53,11 +51,7 @@ class Caller:
 
     def encoded(self, document: Document) -> bytes:
         """Returns a document as JSON, in the caller's language."""
-        document = translated(self.noted(document), self.language)
-        try:
-            return _QUICK_JSON.dump_json(document, fallback=str) + b"\n"
-        except ValueError:
-            return to_json(document)  # A file's name may not be valid Unicode.
+        return to_quick_json(translated(self.noted(document), self.language))
 
     def reply(self, document: Document) -> Response:
         return json_reply(self.encoded(document), {"Content-Language": self.language})

@@ -9,6 +9,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, NotRequired
 
+import orjson
 from attrs import frozen
 from typing_extensions import TypedDict
 
@@ -56,12 +57,19 @@ def to_json(document: object, *, indent: int | None = None) -> bytes:
         document,
         default=str,
         ensure_ascii=False,
-        check_circular=False,
         allow_nan=False,
         indent=indent,
         separators=None if indent else (",", ":"),
     )
     return text.encode(errors="backslashreplace") + b"\n"
+
+
+def to_quick_json(document: object) -> bytes:
+    """Writes a document on one line, several times as fast as ``to_json``. 1e-07 is spelled 1e-7."""
+    try:
+        return orjson.dumps(document, str, orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY)
+    except orjson.JSONEncodeError:
+        return to_json(document)  # A file's name may not be valid Unicode.
 
 
 class WithWarnings(TypedDict):
