@@ -56,7 +56,7 @@ def now() -> int:
 
 
 def midnight(day: date) -> int:
-    """The moment at which a date begins."""
+    """Returns the moment at which a date begins."""
     return (day.toordinal() - _EPOCH) * DAY - MOSCOW
 
 
@@ -80,7 +80,7 @@ def date_of(moment: int) -> date:
 
 
 def dates(first: date, last: date) -> list[date]:
-    """Every date from ``first`` to ``last``, both included."""
+    """Returns every date from ``first`` to ``last``, both included."""
     return [first + timedelta(days=n) for n in range((last - first).days + 1)]
 
 
@@ -99,7 +99,7 @@ def moment_text(moment: int) -> str:
 
 
 def moment_words(moment: int) -> str:
-    """The same within a sentence, which another language may write in its own way."""
+    """Writes a moment for a sentence, which another language may write in its own way."""
     return _("{date}T{time}+03:00", date=date_of(moment), time=clock_text(time_of_day(moment)))
 
 
@@ -127,13 +127,17 @@ def _unreadable(text: str, otherwise: str) -> ValueError:
     return ValueError(otherwise)
 
 
+def _full_year(text: str) -> int:
+    return 2000 + int(text) if len(text) == 2 else int(text)
+
+
 def _in_figures(text: str, day_first: bool | None) -> tuple[int, int, int] | None:
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = map(int, match.group(1, 3, 4) if match[1] else match.group(5, 6, 7))
         return year, month, day
     if not (match := _YEAR_LAST.fullmatch(text)) or (len(match[4]) == 2 and match[2] != "."):
         return None
-    day, month, year = map(int, match.group(1, 3, 4))
+    day, month = int(match[1]), int(match[3])
     if match[2] != "." and day != month:
         order = slash_order(text) if day_first is None else day_first
         if order is None:
@@ -142,17 +146,17 @@ def _in_figures(text: str, day_first: bool | None) -> tuple[int, int, int] | Non
             )
         if not order:
             day, month = month, day
-    return year + 2000 * (len(match[4]) == 2), month, day
+    return _full_year(match[4]), month, day
 
 
 def _in_words(text: str) -> tuple[int, int, int] | None:
-    """1 Apr 2026, 01-Apr-26, April 1, 2026 or 1 апреля 2026 г."""
+    """Reads 1 Apr 2026, 01-Apr-26, April 1, 2026 or 1 апреля 2026 г."""
     if not (match := _WORDED.fullmatch(text)):
         return None
     day, name, year = match[1] or match[4], (match[2] or match[3]).lower(), match[5]
     for month, names in enumerate(_MONTHS, 1):
         if any(whole.startswith(name) for whole in names.split()):
-            return int(year) + 2000 * (len(year) == 2), month, int(day)
+            return _full_year(year), month, int(day)
     return None
 
 
@@ -169,7 +173,7 @@ def parse_date(text: str, day_first: bool | None = None) -> date:
 
 
 def parse_month(text: str) -> date:
-    """The first date of a month written as YYYY-MM."""
+    """Returns the first date of a month written as YYYY-MM."""
     match = re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])", text, re.A)
     if match is None or not FIRST_YEAR <= int(match[1]) <= LAST_YEAR:
         cause = _("{text} is not a month from {first} to {last}; write YYYY-MM", text=shown(text), **_YEARS)
@@ -178,7 +182,7 @@ def parse_month(text: str) -> date:
 
 
 def parse_offset(text: str) -> int:
-    """How far a zone such as Z, MSK or +05:00 is ahead of UTC."""
+    """Returns how far a zone such as Z, MSK or +05:00 is ahead of UTC."""
     if text.upper() in _ZONES:
         return _ZONES[text.upper()]
     match = _OFFSET.fullmatch(text)
@@ -248,7 +252,7 @@ def parse_moment(text: str, day_first: bool | None = None, zone_ns: int | None =
 
 
 def parse_day(text: str, day_first: bool | None = None) -> date:
-    """A date, which a spreadsheet or a database may have given a time of 00:00."""
+    """Reads a date, which a spreadsheet or a database may have given a time of 00:00."""
     match = _MOMENT.fullmatch(text)
     if match is None:
         return parse_date(text, day_first)
@@ -258,6 +262,6 @@ def parse_day(text: str, day_first: bool | None = None) -> date:
 
 
 def parse_when(text: str) -> int:
-    """A moment as a person types it: a date alone means its start."""
+    """Reads a moment as a person types it: a date alone means its start."""
     text = text.strip()
     return parse_moment(text) if ":" in text else midnight(parse_date(text))

@@ -107,7 +107,7 @@ def read_config(folder: Path) -> Config:
 
 
 def _with_moments(span: dict[str, Any], path: str) -> dict[str, Any]:
-    """A ``[[vouched]]`` table with the fields of its record, which cannot be named ``from``."""
+    """Gives a ``[[vouched]]`` table the fields of its record, which cannot be named ``from``."""
     if unknown := span.keys() - _VOUCHED_KEYS:
         cause = _("is not a known key; the keys here are {keys}", keys=listed(_VOUCHED_KEYS))
         raise BadKey(f"{path}.{min(unknown)}", cause)
@@ -124,7 +124,7 @@ def _with_moments(span: dict[str, Any], path: str) -> dict[str, Any]:
 
 
 def _flattened(table: dict[str, Any]) -> Iterator[tuple[str, object]]:
-    """TOML reads ``k9.size = 1`` as a table ``k9``."""
+    """Yields settings under their dotted names: TOML reads ``k9.size = 1`` as a table ``k9``."""
     for name, value in table.items():
         if isinstance(value, dict):
             yield from ((f"{name}.{inner}", item) for inner, item in value.items())
@@ -133,7 +133,7 @@ def _flattened(table: dict[str, Any]) -> Iterator[tuple[str, object]]:
 
 
 def find_programme(name: str, base: Path = Path()) -> ProgrammeFile:
-    """By its id, or by the path of a file."""
+    """Finds a programme by its id, or by the path of a file."""
     if name in shipped_ids():
         return shipped(name)
     if not name.endswith(".toml") and not (base / name).is_file():

@@ -45,7 +45,7 @@ def structure(value: object, record: type[T]) -> T:
 
 
 def as_text(value: object) -> str:
-    """A setting's value as it is spelled on the command line."""
+    """Returns a setting's value as it is spelled on the command line."""
     if isinstance(value, list):
         return ",".join(map(as_text, value))
     return plain(value) if isinstance(value, Decimal) and abs(value.adjusted()) < 30 else str(value)
@@ -150,8 +150,10 @@ def _converter() -> cattrs.Converter:
     converter = cattrs.Converter(forbid_extra_keys=True)
 
     def sequence(value: object, kind: type) -> tuple[object, ...]:
-        """A list; one value stands for a list of one, and a setting's list is written with commas."""
-        items = value if isinstance(value, list) else value.split(",") if isinstance(value, str) else [value]
+        """Reads a list. One value stands for a list of one, and a setting's list has commas."""
+        items = value if isinstance(value, list) else [value]
+        if isinstance(value, str):
+            items = value.split(",")
         converted = []
         for position, item in enumerate(items, 1):
             try:

@@ -15,7 +15,7 @@ from kvant.feeds.parts.market import NO_DATA, OPEN, SessionRows, VolumeRows
 
 
 def build_calendar(parts: Sequence[SessionRows]) -> Calendar:
-    """What the user put in the folder must agree. What ``fetch`` wrote, or a timetable, gives way to it."""
+    """Merges the calendars. The user's must agree; what ``fetch`` wrote, or a timetable, gives way."""
     rows = [(part, *row) for part in sorted(parts, key=lambda part: part.trust) for row in part.sessions]
     sessions: dict[date, str] = {}
     places: dict[date, str] = {}
@@ -53,7 +53,7 @@ def _guess(text: str, day: date, file: str, line: int) -> Finding:
 
 
 def _covered(parts: Sequence[SessionRows]) -> set[date]:
-    """The dates from each file's first row to its last, less those whose session it leaves open."""
+    """Returns the dates from each file's first row to its last, less those that it leaves open."""
     files: dict[str, dict[date, bool]] = defaultdict(dict)
     for part in parts:
         files[part.file] |= {day: session not in (OPEN, NO_DATA) for day, session, _line in part.sessions}
@@ -65,14 +65,16 @@ def _covered(parts: Sequence[SessionRows]) -> set[date]:
 
 
 def build_volumes(parts: Sequence[VolumeRows]) -> dict[tuple[str, date, str], Volume]:
-    """A volume in lots wins over one in roubles."""
+    """Returns the volumes by symbol, date and board. One in lots wins over one in roubles."""
     volumes: dict[tuple[str, date, str], Volume] = {}
     places: dict[tuple[str, date, str], str] = {}
     rows = [(day, volume, part.file, line) for part in parts for day, volume, line in part.volumes]
     for day, volume, file, line in sorted(rows, key=lambda row: row[1].lots is None):
         key = volume.symbol.upper(), day, volume.board.upper()
         first, where = volumes.setdefault(key, volume), places.setdefault(key, place(file, line))
-        if first.roubles != volume.roubles if first.lots is None else volume.lots not in (None, first.lots):
+        same_roubles = first.roubles == volume.roubles
+        agrees = same_roubles if first.lots is None else volume.lots in (None, first.lots)
+        if not agrees:
             cause = _(
                 "two different volumes for {symbol} on {date}: here and in {place}",
                 symbol=volume.symbol,

@@ -23,13 +23,15 @@ def build_listing(
     alias_parts: Sequence[AliasRows],
     option_ticks: Mapping[str, Decimal],
 ) -> tuple[Listing, list[Finding]]:
+    """Merges the folder's contracts into one listing, the best source first, and says what was inferred."""
     parts = sorted(parts, key=lambda part: (part.trust, -part.as_of))
     aliases = _names(parts)
     contracts: dict[str, Contract] = {}
     origins: dict[str, Origin] = {}
     for part in parts:
         for contract, line in zip(part.contracts, part.lines, strict=True):
-            key = aliases.get(own := contract.key, own)
+            own = contract.key
+            key = aliases.get(own, own)
             if key not in contracts:
                 contracts[key] = _copy(contract, contract.symbol if own == key else key)
                 origins[key] = part, line
@@ -42,7 +44,9 @@ def build_listing(
             )
             contract.series = None
             if short := codes.shortened_future(key):
-                aliases |= {key: key} | ({} if short.upper() in contracts else {short.upper(): key})
+                aliases[key] = key
+                if short.upper() not in contracts:
+                    aliases[short.upper()] = key
     findings = [*_complete_options(contracts, origins, aliases), *_complete_ticks(contracts, option_ticks)]
     _add_aliases(alias_parts, contracts, aliases)
     listing = Listing(contracts.values(), aliases)
@@ -51,7 +55,7 @@ def build_listing(
 
 
 def _copy(contract: Contract, symbol: str) -> Contract:
-    """The parts are kept for the next reading of the folder, so they are never changed."""
+    """Copies a contract, since its part is kept for the next reading. ``evolve`` is slow for a listing."""
     return Contract(
         symbol,
         contract.asset,
@@ -67,6 +71,7 @@ def _copy(contract: Contract, symbol: str) -> Contract:
 
 
 def _names(parts: Sequence[ContractRows]) -> dict[str, str]:
+    """Returns the key of the contract that each long name stands for."""
     aliases: dict[str, str] = {}
     for part in parts:
         for contract, line in zip(part.contracts, part.lines, strict=True):
@@ -80,7 +85,7 @@ def _names(parts: Sequence[ContractRows]) -> dict[str, str]:
 def _merge(
     kept: Contract, other: Contract, kept_at: Origin, other_at: Origin, aliases: Mapping[str, str]
 ) -> None:
-    """The better source wins and the other fills its gaps; two of our own tables must agree."""
+    """Fills a contract's gaps from a worse source. Two of our own tables must agree."""
     kept.name = kept.name or other.name
     for fact in _FACTS:
         old, new = getattr(kept, fact), getattr(other, fact)
@@ -103,6 +108,7 @@ def _merge(
 def _complete_options(
     contracts: Mapping[str, Contract], origins: Mapping[str, Origin], aliases: Mapping[str, str]
 ) -> Iterator[Finding]:
+    """Fills in each option's strike, future, asset and series from its codes and from the futures."""
     futures: dict[str, list[Contract]] = defaultdict(list)
     for contract in sorted((c for c in contracts.values() if c.kind == "future"), key=lambda c: c.expiry):
         futures[contract.asset.upper()].append(contract)
@@ -152,7 +158,7 @@ def _complete_from_codes(option: Contract) -> None:
 def _complete_ticks(
     contracts: Mapping[str, Contract], option_ticks: Mapping[str, Decimal]
 ) -> Iterator[Finding]:
-    """An option's tick is never taken from its future's, but it is shared by an asset's options."""
+    """Gives an option with no tick that of its asset's other options, and never its future's."""
     lacking = [c for c in contracts.values() if c.tick is None and c.kind != "future"]
     if not lacking:
         return

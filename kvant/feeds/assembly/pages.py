@@ -23,7 +23,7 @@ class _Query:
     stretches: list[tuple[int, int]] = field(factory=list)
 
     def count(self) -> int:
-        """A cursor may count a row that two pages repeat, so pages with no gap between them are whole."""
+        """Counts the rows that the pages cover. A cursor may count a row that two pages repeat."""
         reached = 0
         for start, end in sorted(self.stretches):
             reached = max(reached, end) if start <= reached else reached
@@ -31,20 +31,23 @@ class _Query:
 
 
 def missing_pages(parts: Sequence[ContractRows]) -> Iterator[Finding]:
+    """Doubts each page of a reply whose other pages are not all in the folder."""
     files: dict[str, list[Page]] = defaultdict(list)
     for part in parts:
-        files[part.file] += [part.page] if part.page else []
-    partial = {file: pages for file, pages in files.items() if pages and _length(pages) < pages[0].total}
+        if part.page:
+            files[part.file].append(part.page)
+    partial = {file: pages for file, pages in files.items() if _length(pages) < pages[0].total}
     if not partial:
         return
-    rows = {file: _rows(pages) for file, pages in files.items() if pages}
+    rows = {file: _rows(pages) for file, pages in files.items()}
     # A reply that is whole, as ``fetch`` writes it, makes up for any page of it.
     whole = set().union(*(rows[file] for file in rows if file not in partial))
     subjects = {file: _subjects(rows[file]) for file in partial}
     mixed = {partial[file][0].total for file in partial if not subjects[file]}
     queries: dict[tuple[int, object], _Query] = defaultdict(_Query)
     for file, pages in partial.items():
-        subjects[file] += [None] * (pages[0].total in mixed)
+        if pages[0].total in mixed:
+            subjects[file].append(None)
         for subject in subjects[file]:
             query = queries[pages[0].total, subject]
             query.rows |= rows[file]
@@ -70,10 +73,10 @@ def _rows(pages: Sequence[Page]) -> set[Row]:
 
 
 def _subjects(rows: set[Row]) -> list[object]:
-    """The date, and the symbol, that all the rows share."""
+    """Returns the date, and the symbol, that all the rows share."""
     return [column[0] for column in zip(*rows, strict=True) if len(set(column)) == 1]
 
 
 def _in_force(day: date) -> tuple[int, int]:
-    """A date's volumes count on it, and its settlements until the end of the next regular date."""
+    """Returns the span in which a date's figures count: until the end of the next regular date."""
     return clock.midnight(day), clock.midnight(Calendar().next_regular(day)) + clock.DAY

@@ -22,7 +22,7 @@ _FIGURES = (("price", BLANK), ("iv", 0), ("central_strike", BLANK), ("max_spread
 
 
 class PriceBuilder:
-    """All the tables that it builds share ``files``, which only grows."""
+    """Builds tables of prices from parts. They all share ``files``, which only grows."""
 
     def __init__(self, listing: Listing, calendar: Calendar) -> None:
         self.listing, self._calendar = listing, calendar
@@ -52,11 +52,13 @@ class PriceBuilder:
         trust: Codes = np.repeat(np.array([part.trust for part in parts], dtype=np.int8), sizes)
         # A narrow key is sorted by radix.
         symbol = records["symbol"][:-1].astype(np.min_scalar_type(len(symbols)))
-        order, findings = np.lexsort((trust, records["time_ns"][:-1], symbol)), []
+        order = np.lexsort((trust, records["time_ns"][:-1], symbol))
+        findings: list[Finding] = []
         if (undated := trust == UNDATED).any():
             # A listing that does not say its date prices only the symbols that nothing else prices.
             keep = ~undated | ~np.isin(symbol, symbol[~undated])
-            order, findings = order[keep[order]], list(self._undated(records[:-1][keep & undated]))
+            order = order[keep[order]]
+            findings += self._undated(records[:-1][keep & undated])
         records, trust = records.take(np.append(order, -1)), np.append(trust[order], np.int8(UNDATED))
         if not (opens := opens_moment(records)).all():
             records, trust = self._one_for_each_moment(records, trust, opens, symbols, findings)
@@ -84,9 +86,8 @@ class PriceBuilder:
         return records, symbols
 
     def _undated(self, records: Records) -> Iterator[Finding]:
-        for number, time_ns in dict(
-            zip(records["file"].tolist(), records["time_ns"].tolist(), strict=True)
-        ).items():
+        time_of_file = dict(records[["file", "time_ns"]].tolist())
+        for number, time_ns in time_of_file.items():
             example = _(
                 "{file} does not say its date, so by the time it was saved its prices are taken for those of "
                 "{date}; put the date of the download in its name",
@@ -98,7 +99,7 @@ class PriceBuilder:
     def _one_for_each_moment(
         self, records: Records, trust: Codes, opens: Flags, symbols: Sequence[str], findings: list[Finding]
     ) -> tuple[Records, Codes]:
-        """Each figure comes from the best record that has it. Equally good ones must agree."""
+        """Merges the records of one moment, taking each figure from the best. Equals must agree."""
         starts, group = np.flatnonzero(np.append(True, opens)), np.append(0, np.cumsum(opens))
         merged = records.take(starts)
         for name, blank in _FIGURES:
@@ -113,21 +114,22 @@ class PriceBuilder:
             differs = given & (values != values[rival])
             strict = differs & (trust == trust[rival]) & (trust <= (LISTED if name == "price" else STATED))
             if strict.any():
-                both, file, line = self._clash(name, records[[n := strict.argmax(), rival[n]]], symbols)
+                first = strict.argmax()
+                both, file, line = self._clash(name, records[[first, rival[first]]], symbols)
                 cause = _("two different {column} values for one moment, {both}", column=name, both=both)
-                cause = (
-                    _("two different prices for one moment, {both}", both=both) if name == "price" else cause
-                )
+                if name == "price":
+                    cause = _("two different prices for one moment, {both}", both=both)
                 raise InputError(cause, file, line, "contradiction")
             if name == "price" and (overruled := differs & (trust <= LISTED)).any():
-                both, file, line = self._clash(name, records[[n := overruled.argmax(), rival[n]]], symbols)
+                first = overruled.argmax()
+                both, file, line = self._clash(name, records[[first, rival[first]]], symbols)
                 findings.append(
                     Finding("price_overruled", joined(": ", [place(file, line), both]), overruled.sum())
                 )
         return merged, trust[starts]
 
     def _clash(self, name: str, pair: Records, symbols: Sequence[str]) -> tuple[str, str, int]:
-        """Two records' figures in words, and the place of the first."""
+        """Returns two records' figures in words, and the place of the first."""
         (one, other), moment = pair, int(pair["time_ns"][0])
         spell = str if name == "iv" else units_text
         both = _(

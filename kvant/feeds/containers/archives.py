@@ -34,7 +34,7 @@ def kind_of(head: bytes) -> str:
 
 
 def unpack(source: Source) -> str | list[Source]:
-    """A file's kind, or the reason why it cannot be read; or what lies one step inside it."""
+    """Returns a file's kind, or the reason why it cannot be read; or what lies one step inside it."""
     head = source.head(265)
     if (kind := kind_of(head)) not in (COMPRESSED, ZIP, SEVEN_ZIP):
         return kind
@@ -55,7 +55,8 @@ def unpack(source: Source) -> str | list[Source]:
         cause = _("archives are nested deeper than the limit of {limit}", limit=capacity.ARCHIVE_DEPTH)
         raise InputError(cause, source.name, code="too_large")
     if kind == COMPRESSED:
-        return [evolve(source, steps=(*source.steps, next(filter(head.startswith, sources.COMPRESSIONS))))]
+        magic = next(filter(head.startswith, sources.COMPRESSIONS))
+        return [evolve(source, steps=(*source.steps, magic))]
     return inside(source, members)
 
 
@@ -73,7 +74,7 @@ def inside(source: Source, members: Members) -> list[Source]:
 
 
 def salvage(source: Source, kind: str) -> Members:
-    """What can still be seen in an archive that was refused. A zip names each member before its data."""
+    """Lists what can be seen of an archive that was refused. A zip names each member before its data."""
     with suppress(InputError):
         return _listed(source, kind)
     data = source.head(capacity.DOCUMENT_BYTES + 1) if kind == ZIP else b""
@@ -98,7 +99,8 @@ def _listed(source: Source, kind: str) -> Members:
                 ]
         offset = 0
         for one in with_7z(source, lambda archive: archive.list()):
-            members.append((one.filename + "/" * one.is_directory, SevenZipMember(offset, one.uncompressed)))
+            name = f"{one.filename}/" if one.is_directory else one.filename
+            members.append((name, SevenZipMember(offset, one.uncompressed)))
             offset += one.uncompressed
     except sources.DAMAGE as error:
         raise sources.damaged(source, error) from None

@@ -20,7 +20,7 @@ BATCH_ROWS = 50_000
 
 @define
 class Block:
-    """Only columns whose gist is ``wanted`` are kept; with None, all are."""
+    """One table of a reply. Only columns whose gist is ``wanted`` are kept; with None, all are."""
 
     name: str
     file: str
@@ -35,7 +35,7 @@ class Block:
         return sum(len(lines) for lines, _columns in self._batches)
 
     def add_rows(self, rows: Sequence[Sequence[object]], lines: Sequence[int] | None = None) -> None:
-        """Rows of one width. Without ``lines`` they are numbered from 1."""
+        """Adds rows of one width. Without ``lines`` they are numbered from 1."""
         if rows:
             width = len(self.header or rows[0])
             self._check_width(width)
@@ -53,7 +53,7 @@ class Block:
             self._add(records, {self._keys[key]: methodcaller("get", key) for key in keys}, lines)
 
     def column(self, name: str) -> list[str]:
-        """The distinct values of a column, if there is one."""
+        """Returns the distinct values of a column, if there is one."""
         position = self.header.index(name) if name in self.header else -1
         columns = (columns[position] for _lines, columns in self._batches if position in columns)
         return list(dict.fromkeys(text for column in columns for text in cleaned(column).values if text))
@@ -66,18 +66,13 @@ class Block:
             yield Frame(file=file, lines=lines, columns=named)
 
     def rows(self) -> list[tuple[object, ...]]:
-        """Of a block that kept all its columns."""
-        return [
-            row
-            for lines, columns in self._batches
-            for row in zip(
-                *(
-                    columns[at].rows() if at in columns else [None] * len(lines)
-                    for at in range(len(self.header))
-                ),
-                strict=True,
-            )
-        ]
+        """Returns the rows of a block that kept all its columns."""
+        rows: list[tuple[object, ...]] = []
+        for lines, columns in self._batches:
+            absent = [None] * len(lines)
+            values = (columns[at].rows() if at in columns else absent for at in range(len(self.header)))
+            rows += zip(*values, strict=True)
+        return rows
 
     def _add(self, rows: Sequence[Any], getters: Mapping[int, Any], lines: Sequence[int] | None) -> None:
         columns = {

@@ -53,7 +53,7 @@ class ZipMember(NamedTuple):
 
 
 class SevenZipMember(NamedTuple):
-    """Where it lies among the unpacked members, end to end."""
+    """A member of a 7z, by where it lies among the unpacked members, end to end."""
 
     offset: int
     size: int
@@ -83,7 +83,7 @@ class _Enough(Exception):
 
 
 class _Spool:
-    """A 7z's members can be unpacked only in order, so they go to a temporary file once.
+    """A temporary file that holds a 7z's members, since they can be unpacked only in order.
 
     A look at the start unpacks little. The next need past that unpacks all.
     """
@@ -98,7 +98,7 @@ class _Spool:
         self._file.close()
 
     def read(self, start: int, end: int) -> bytes:
-        """A member's checksum is tested before the next byte is written, so that byte is waited for."""
+        """Returns a stretch, once the byte after it is written: a member's checksum is tested by then."""
         with self._lock:
             if end >= self._size and not (self._is_whole or self._damage):
                 self._unpack(2**63 if self._size else end + _FIRST_LOOK_BYTES)
@@ -143,7 +143,7 @@ class _Spool:
 
 @lru_cache(maxsize=2)
 def _spool(archive: Archive, process: int) -> _Spool:
-    """A forked process must not share a file's position with its parent."""
+    """Returns an archive's spool. Each process has its own, so that no two share a file's position."""
     return _Spool(archive)
 
 

@@ -75,7 +75,7 @@ def _column(array: Any) -> Column:
 
 
 def _integers(array: Any) -> Ints:
-    """Through the buffers, because ``to_numpy`` would import pandas and turn nulls into floats."""
+    """Returns integers, with BLANK for null. ``to_numpy`` would import pandas and make them floats."""
     array = array.cast(pa.int64())
     if not len(array):
         return np.zeros(0, dtype=np.int64)
@@ -90,7 +90,7 @@ def _integers(array: Any) -> Ints:
 
 
 def _float_text(value: float | None, bits: int) -> str:
-    """A float too large to hold every digit is spelt with an exponent, which no order number may have."""
+    """Spells a float. One too large to hold every digit gets an exponent, which no order number may have."""
     if value is None:
         return ""
     if abs(value) >= 2 ** (24 if bits == 32 else 53):

@@ -23,9 +23,10 @@ _TITLE = re.compile(r"[a-z][a-z_.]+")
 
 
 def load_json(text: str, file: str) -> Any:
-    """A small document, such as a request's body. Numbers stay text."""
+    """Parses a small document, such as a request's body. Numbers stay text."""
     brackets = np.frombuffer(text.encode(errors="replace").translate(None, _NOT_BRACKETS), dtype=np.uint8)
-    if np.cumsum((brackets & 2).astype(np.int8) - 1, dtype=np.int32).max(initial=0) > capacity.NESTING:
+    opens = (brackets == ord("[")) | (brackets == ord("{"))
+    if np.cumsum(np.where(opens, 1, -1)).max(initial=0) > capacity.NESTING:
         raise too_deep(file)
     try:
         return DECODER.decode(text)
@@ -73,7 +74,7 @@ class _Rows(ContentHandler):
 
 
 def xml_blocks(text: str, file: str, wanted: Container[str]) -> list[Block]:
-    """The text is decoded already, so its declaration is dropped. Entities are never expanded."""
+    """Reads XML that is decoded already, so its declaration is dropped. Entities are never expanded."""
     from defusedxml import DefusedXmlException, sax
 
     body = re.sub(r"^(\s*)<\?xml[^>]*\?>", r"\1", text, count=1).encode(errors="replace")
@@ -92,7 +93,7 @@ def xml_blocks(text: str, file: str, wanted: Container[str]) -> list[Block]:
 
 
 def csv_blocks(text: str, header: Header, file: str, wanted: Container[str]) -> list[Block]:
-    """From the first header on. A line with one word alone on it is the title of the next block."""
+    """Reads a reply from its first header on. A line with one word is the title of the next block."""
     *above, body = text.split("\n", header.line - 1)
     blocks: list[Block] = []
     rows: list[list[str]] = []

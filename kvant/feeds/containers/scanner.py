@@ -25,7 +25,7 @@ _USUAL_ZONE_SECONDS = -from_local(0) // SECOND
 
 @compiled
 def _minute(data: Codes, at: int) -> int:
-    """YYYY-MM-DD HH:MM, YYYY/MM/DD HH:MM or DD.MM.YYYY HH:MM in seconds since 1970, or -1."""
+    """Reads YYYY-MM-DD HH:MM, YYYY/MM/DD HH:MM or DD.MM.YYYY HH:MM as seconds since 1970, or -1."""
     if data[at + 4] == data[at + 7] and data[at + 4] in (DASH, SLASH):
         year_at, month_at, day_at = at, at + 5, at + 8
     elif data[at + 2] == data[at + 5] == DOT:
@@ -128,7 +128,7 @@ def _scan(
 def scan(
     data: bytes | bytearray, delimiter: str, kinds: list[int]
 ) -> tuple[dict[int, Column], Ints, int] | None:
-    """The wanted columns by position, each row's line, and the count of lines; None if declined."""
+    """Returns the wanted columns by position, each row's line, and the count of lines; or None."""
     wanted = [position for position, kind in enumerate(kinds) if kind != SKIP]
     places = np.cumsum(np.array(kinds) != SKIP) - 1
     scanned = scanning.run(partial(_scan, ord(delimiter), np.array(kinds), places), data, len(wanted))

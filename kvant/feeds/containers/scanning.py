@@ -39,7 +39,7 @@ class Scanned(NamedTuple):
 
 @inlined
 def up_to_eight(data: Codes, start: int, count: int) -> int:
-    """The value of one to eight digits, or -1."""
+    """Returns the value of one to eight digits, or -1."""
     word = (word_at(data, start) ^ 0x30 * ONES) << 8 * (8 - count)
     if (word | ((word & 0x7F * ONES) + 0x76 * ONES)) & HIGH_BITS:
         return -1
@@ -50,7 +50,7 @@ def up_to_eight(data: Codes, start: int, count: int) -> int:
 
 @inlined
 def digits(data: Codes, start: int, end: int) -> int:
-    """The value of one to nineteen digits that surely fit 63 bits, or -1."""
+    """Returns the value of one to nineteen digits that surely fit 63 bits, or -1."""
     if not 0 < end - start <= 19:
         return -1
     count = ((end - start - 1) & 7) + 1
@@ -65,7 +65,7 @@ def digits(data: Codes, start: int, end: int) -> int:
 
 @inlined
 def minute_of(data: Codes, year_at: int, month_at: int, day_at: int, hour_at: int) -> int:
-    """A date and HH:MM in seconds since 1970, or -1."""
+    """Reads a date and HH:MM as seconds since 1970, or -1."""
     year, month = up_to_eight(data, year_at, 4), up_to_eight(data, month_at, 2)
     day, hour = up_to_eight(data, day_at, 2), up_to_eight(data, hour_at, 2)
     minute = up_to_eight(data, hour_at + 3, 2)
@@ -81,7 +81,7 @@ def minute_of(data: Codes, year_at: int, month_at: int, day_at: int, hour_at: in
 
 @inlined
 def within_minute(data: Codes, start: int, end: int) -> int:
-    """:SS and any fraction in nanoseconds, or -1."""
+    """Reads :SS and any fraction as nanoseconds, or -1."""
     second, places, fraction = up_to_eight(data, start + 1, 2), end - start - 4, 0
     if places != -1:
         if not 0 < places <= 9 or data[start + 3] != DOT:
@@ -99,7 +99,7 @@ def _first_bytes(word: int, count: int) -> int:
 
 @inlined
 def code_of(data: Codes, start: int, end: int, column: int, table: Codes, texts: Ints, counts: Ints) -> int:
-    """The number of a text among its column's distinct ones, or FULL."""
+    """Returns the number of a text among its column's distinct ones, or FULL."""
     length = end - start
     head = _first_bytes(word_at(data, start), length)
     neck = _first_bytes(word_at(data, start + 8), length - 8)

@@ -68,7 +68,7 @@ class Stream:
         self._source, self._unpacked, self._packed, self._given = source, unpacked, packed, 0
 
     def read(self, size: int, *, forgiving: bool = False) -> bytes:
-        """With ``forgiving``, what could be read before any damage is returned without complaint."""
+        """Reads up to ``size`` bytes. With ``forgiving``, damage only ends them early."""
         pieces: list[bytes] = []
         if not self._source.steps:
             size = min(size, self._source.stamp.size - self._given)
@@ -103,7 +103,10 @@ class _Counting(io.BufferedReader):
 
 @frozen
 class Source:
-    """``steps`` lead inwards from the file: a compression's magic bytes, or a member of an archive."""
+    """A file, or something packed inside one.
+
+    ``steps`` lead inwards from the file: a compression's magic bytes, or a member of an archive.
+    """
 
     path: Path
     name: str = field(eq=False)
@@ -158,7 +161,7 @@ class Source:
         return data
 
     def seekable(self) -> IO[bytes]:
-        """For formats whose index is at the end. The caller closes it."""
+        """Opens it for a format whose index is at the end. The caller closes it."""
         try:
             return io.BytesIO(_unpacked(self)) if self.steps else self.path.open("rb")
         except OSError as error:
@@ -167,7 +170,7 @@ class Source:
 
 @lru_cache(maxsize=capacity.ARCHIVE_DEPTH - 1)
 def _unpacked(source: Source) -> bytes:
-    """An archive within another is unpacked once, and not again for each of its members."""
+    """Unpacks an archive within another: once, and not again for each of its members."""
     return source.whole(capacity.DOCUMENT_BYTES)
 
 
@@ -178,7 +181,7 @@ def check_ratio(unpacked: int, packed: int, name: str) -> None:
 
 
 def walk(root: Path, ignore: Sequence[str] = ()) -> dict[str, Stamp]:
-    """A folder's data files by relative name. Hidden files and notes are passed over."""
+    """Returns a folder's files by relative name, but for the hidden and the ignored."""
     stamps: dict[str, Stamp] = {}
     seen: set[tuple[int, int]] = set()
     pending = [(str(root), "")]

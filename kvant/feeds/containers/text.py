@@ -45,7 +45,7 @@ class Spelling:
         return self == Spelling()
 
     def respell(self, head: bytes) -> bytes:
-        """For a look at the start of a file, which may end in the middle of a character."""
+        """Respells the start of a file, which may end in the middle of a character."""
         data = head.decode(self.wide, "ignore").encode() if self.wide else head
         return self.with_line_breaks(data)
 
@@ -55,8 +55,9 @@ class Spelling:
 
 
 def decode(data: bytes | bytearray | memoryview) -> str:
-    """UTF-8 where it is valid, which Cyrillic in cp1251 practically never is.
+    """Decodes UTF-8 where it is valid, and otherwise cp1251.
 
+    Cyrillic in cp1251 is practically never valid UTF-8.
     Each stretch of non-ASCII bytes is judged alone, so a cell reads the same whatever block it is in.
     """
     try:
@@ -74,7 +75,7 @@ def _stretch(raw: str) -> str:
 
 
 def start_of(head: bytes) -> str:
-    """The first characters of a file that are not blank."""
+    """Returns the first characters of a file that are not blank."""
     return decode(Spelling.of(head).respell(head).removeprefix(codecs.BOM_UTF8)).lstrip()
 
 
@@ -89,7 +90,7 @@ def whole_text(source: Source, limit: int) -> str:
 
 
 def blocks(source: Source, spelling: Spelling, start: int) -> Iterator[bytes]:
-    """Blocks of whole lines from an offset on. An error's line is counted from the block's start."""
+    """Yields blocks of whole lines from an offset on. An error's line is counted from the block's start."""
     decoder = codecs.getincrementaldecoder(spelling.wide)() if spelling.wide else None
     rest = b""
     with source.open() as stream:
@@ -122,6 +123,6 @@ def _not_encoded(source: Source, spelling: Spelling) -> InputError:
 
 
 def shifted(error: InputError, lines_before: int) -> InputError:
-    """An error whose line was counted from the start of a block."""
+    """Returns an error whose line was counted within a block, with its line in the file."""
     line = None if error.line is None else error.line + lines_before
     return InputError(error.cause, error.file, line, error.code, error.subject)

@@ -32,7 +32,7 @@ OF_SECURITIES = "legalcloseprice marketprice marketprice2 issuecapitalization fa
 
 
 def _contracts(frame: Frame, trust: int, as_of: int) -> ContractRows:
-    """What the columns lack is derived from the codes when the listing is put together."""
+    """Reads the contracts. What the columns lack is derived from the codes later."""
     columns = (
         frame.text("secid").rows(),
         frame.text("assetcode", "").rows(),
@@ -53,7 +53,7 @@ def _contracts(frame: Frame, trust: int, as_of: int) -> ContractRows:
 
 
 def _identified(contract: Contract) -> bool:
-    """Settle the kind and expiry. False for a row that has no expiry, or is an option on shares."""
+    """Fills in the kind and expiry. False for a row that has no expiry, or is an option on shares."""
     name = contract.name or contract.symbol
     if contract.kind and contract.expiry:
         return "-" in name or not codes.is_premium_option(name)
@@ -67,24 +67,25 @@ def _identified(contract: Contract) -> bool:
 
 
 def _settlement_prices(frame: Frame, name: str) -> Ints:
-    """ISS writes 0 for a future that has not settled yet; an option can really settle at 0."""
+    """Reads settlements. 0 means that a future has not settled yet, but an option can settle at 0."""
     price: Ints = frame.units(name, BLANK).array()
     zeros = np.flatnonzero(price == 0)
     symbols = frame.text("secid")[zeros].rows()
-    price[zeros[[not (codes.short_option(s) or codes.long_option(s)) for s in symbols]]] = BLANK
+    is_future = [not (codes.short_option(symbol) or codes.long_option(symbol)) for symbol in symbols]
+    price[zeros[is_future]] = BLANK
     return price
 
 
 def _listed_at(frame: Frame) -> int | None:
-    """A moment of the trading day that the listing is of."""
+    """Returns a moment of the trading day that the listing is of, if anything tells."""
     for name in STAMPS:
         moments = []
         for text in frame.beside.get(name) or frame.raw(name).values:
             with suppress(ValueError):
-                is_date = "date" in name
-                moments.append(
-                    clock.midnight(clock.parse_day(text)) + _NOON if is_date else clock.parse_moment(text)
-                )
+                if "date" in name:
+                    moments.append(clock.midnight(clock.parse_day(text)) + _NOON)
+                else:
+                    moments.append(clock.parse_moment(text))
         if moments:
             return max(moments)
     named = date_in_name(frame.file)
@@ -96,12 +97,10 @@ def read_listing(frame: Frame) -> Iterator[ContractRows | PriceRows | Finding]:
     if listed_ns is None and "prevdate" not in frame:
         listed_ns, trust = frame.saved_ns, UNDATED
     yield _contracts(frame, LISTED, (listed_ns or 0) if trust == LISTED else 0)
+    time_ns: Ints | int = 0
     if "prevdate" in frame:
-        frame = frame.where(
-            np.array([day is not None for day in frame.dates("prevdate", None).rows()], dtype=bool)
-        )
-    time_ns = frame.midnights("prevdate") + clock.DAY if "prevdate" in frame else 0
-    listed_ns = None if "prevdate" in frame else listed_ns
+        frame = frame.where(~frame.matches("prevdate", "|0000-00-00"))
+        time_ns, listed_ns = frame.midnights("prevdate") + clock.DAY, None
     central = frame.units("centralstrike", BLANK).array()
     yield price_rows(
         frame,
@@ -151,7 +150,7 @@ def read_history(frame: Frame) -> Iterator[ContractRows | PriceRows]:
 
 
 def _code_in_name(file: str) -> str | None:
-    """A code may hold points, as in NG-11.23M271123PA2.35.csv, so the longest that fits is taken."""
+    """Returns the longest code that a file's name begins with, as in NG-11.23M271123PA2.35.csv."""
     pieces = re.sub(r" \(\d+\)|\[.*\]$", "", file.rpartition("/")[2]).split(".")
     starts = (".".join(pieces[:count]) for count in (3, 2, 1))
     return next(
@@ -160,7 +159,7 @@ def _code_in_name(file: str) -> str | None:
 
 
 def read_daily_history(frame: Frame) -> Iterator[PriceRows | Finding]:
-    """The exchange's site exports one contract a file, named after it."""
+    """Reads what the exchange's site exports: one contract in a file that is named after it."""
     if (symbol := _code_in_name(frame.file)) is None:
         cause = _("a contract's daily history must be named after it, as in Si-12.21.csv")
         raise InputError(cause, frame.file)

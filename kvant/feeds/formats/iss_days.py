@@ -17,13 +17,13 @@ from kvant.feeds.parts.market import NO_DATA, OPEN, ContractRows, SessionRows, V
 
 
 def _of_futures(frame: Frame) -> Flags:
-    """A timetable names its market in a block of its own."""
+    """Tells the rows of the derivatives market. A timetable names its market in a block of its own."""
     is_other = bool({"stock", "currency"} & set(frame.beside.get("name", ())))
     return frame.matches("engine", "futures|") & (not is_other)
 
 
 def read_calendar(frame: Frame) -> Iterator[SessionRows]:
-    """Only the trading day that a date belongs to tells a regular date from a weekend session."""
+    """Reads each date's session. Only its trading day tells a regular date from a weekend session."""
     tells_kind = "trade_session_date" in frame
 
     def session(day: date, is_open: bool | None, belongs_to: date | None, reason: str) -> str:
@@ -31,23 +31,27 @@ def read_calendar(frame: Frame) -> Iterator[SessionRows]:
             return NO_DATA if is_open is None else "closed"
         if belongs_to:
             return "regular" if belongs_to == day else "weekend"
-        return "weekend" if reason.upper() == "W" else "regular" if tells_kind else OPEN
+        if reason.upper() == "W":
+            return "weekend"
+        return "regular" if tells_kind else OPEN
 
     days = frame.dates("date").rows()
     is_open, belongs_to = frame.words("is_work_day", YES_NO, None), frame.dates("trade_session_date", None)
     sessions = map(session, days, is_open.rows(), belongs_to.rows(), frame.raw("reason").rows())
-    trust = UNDATED if "start_time" in frame else DERIVED if frame.beside.get("fetched") else LISTED
+    trust = DERIVED if frame.beside.get("fetched") else LISTED
+    if "start_time" in frame:  # A timetable.
+        trust = UNDATED
     yield SessionRows(frame.file, list(zip(days, sessions, frame.lines.tolist(), strict=True)), trust)
 
 
 def _of_repo(frame: Frame) -> Flags:
-    """Certificates go by their ISIN. So do bonds, but the boards of outright trades begin with T or P."""
+    """Tells the rows of repo, by board or by ISIN. Bonds have one too, on boards that begin with T or P."""
     is_certificate = frame.matches("secid", r"RU\w{10}") & ~frame.matches("boardid", r"[TP]\w*")
     return frame.matches("boardid", r"G\w*|\w*RP|") | is_certificate
 
 
 def read_volumes(frame: Frame) -> Iterator[ContractRows | VolumeRows]:
-    """Rows of one session within a day are passed over; session 3 is the whole day."""
+    """Reads each whole day's volume, which is that of session 3."""
     yield ContractRows(file=frame.file, trust=DERIVED, contracts=[], lines=[], page=page_of(frame))
     if "tradingsession" in frame:
         frame = frame.where(frame.wholes("tradingsession", 3) == 3)

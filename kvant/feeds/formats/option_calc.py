@@ -26,9 +26,13 @@ from kvant.strikes.contracts import Contract
 
 
 def _on_futures(frame: Frame) -> Frame:
-    return frame.where(
-        np.array([kind.lower() in ("futures", "") for kind in frame.raw("asset_type").rows()], dtype=bool)
-    )
+    return frame.where(frame.matches("asset_type", "futures|"))
+
+
+def _listed(frame: Frame, contracts: list[Contract]) -> ContractRows:
+    """Returns a frame's contracts as the least trusted source of their terms."""
+    lines = frame.lines.tolist()
+    return ContractRows(file=frame.file, trust=DERIVED, contracts=contracts, lines=lines, as_of=-1)
 
 
 def read_futures(frame: Frame) -> Iterator[ContractRows]:
@@ -40,9 +44,7 @@ def read_futures(frame: Frame) -> Iterator[ContractRows]:
         strict=True,
     )
     contracts = [Contract(symbol, asset, "future", expiry) for symbol, asset, expiry in rows]
-    yield ContractRows(
-        file=frame.file, trust=DERIVED, contracts=contracts, lines=frame.lines.tolist(), as_of=-1
-    )
+    yield _listed(frame, contracts)
 
 
 def read_options(frame: Frame) -> Iterator[ContractRows]:
@@ -58,9 +60,7 @@ def read_options(frame: Frame) -> Iterator[ContractRows]:
         frame.words("series_type", SERIES, None).rows(),
     )
     contracts = list(map(Contract, *columns))
-    yield ContractRows(
-        file=frame.file, trust=DERIVED, contracts=contracts, lines=frame.lines.tolist(), as_of=-1
-    )
+    yield _listed(frame, contracts)
 
 
 def read_series(frame: Frame) -> Iterator[Series]:
@@ -93,7 +93,7 @@ def read_nothing(frame: Frame) -> Sequence[Part]:
 
 
 def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[ContractRows | PriceRows | Finding]:
-    """A board's prices are marks at its series' time of update."""
+    """Gives each board its series, and yields its prices as marks at the series' time of update."""
     placed: list[tuple[Board, list[tuple[Contract, Series]]]] = []
     forwards: dict[Series, int] = {}
     for board in boards:
@@ -119,9 +119,7 @@ def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[Contract
     for board, rows in placed:
         frame, homes_of = board.frame, [home for _option, home in rows]
         contracts = [contract for contract, _home in rows]
-        yield ContractRows(
-            file=frame.file, trust=DERIVED, contracts=contracts, lines=frame.lines.tolist(), as_of=-1
-        )
+        yield _listed(frame, contracts)
         times, centres, forward = np.array(
             [(h.updated_ns, h.central_strike, forwards.get(h, BLANK)) for h in homes_of]
         ).T
@@ -140,12 +138,12 @@ def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[Contract
 
 
 def _unrounded(board: Board, rows: Sequence[tuple[Contract, Series]], forward: Ints) -> Floats:
-    """A board's volatility has two decimals, and its price six. The price is valued on the day of the
-    update or the next; where either gives an IV that rounds to the board's, that IV is the more exact."""
-    iv, days = (
-        np.array(board.iv),
-        np.array([(home.expiry - date_of(home.updated_ns)).days for _option, home in rows]),
-    )
+    """Returns a board's IVs, solved from its prices where that rounds to the stated figure.
+
+    A volatility has two decimals, and a price six. The price is valued on the day of the update or the next.
+    """
+    iv = np.array(board.iv)
+    days = np.array([(home.expiry - date_of(home.updated_ns)).days for _option, home in rows])
     for left in (days, days - 1):
         solved = implied_volatility(
             price=np.array(board.price) / SCALE,
