@@ -22,6 +22,9 @@ from kvant.feeds.formats import fix
 from kvant.feeds.layout import MARKET, ORDERS, Layout
 from kvant.feeds.parts.part import NextState, Part
 
+#: A block's frames, and how many lines it has.
+SplitBlock = tuple[list[Frame], int]
+
 
 @frozen
 class BlockStart:
@@ -92,17 +95,21 @@ class Table:
             parts, state = self._read(evolve(frame, state=state, clues=book), units_line)
             yield from parts
 
-    def parts_of(self, data: bytes | bytearray, start: BlockStart) -> BlockParts:
-        """Reads a block of its text."""
+    def split(self, data: bytes | bytearray) -> SplitBlock:
+        """Splits a block of its text into rows and cells, which needs nothing of the other blocks."""
+        frames, lines = self._frames_of(data)
+        return list(frames), lines
+
+    def parts_of(self, data: bytes | bytearray, start: BlockStart, split: SplitBlock | None) -> BlockParts:
+        """Reads a block of its text, which may have been split already."""
         parts: list[Part] = [*self._unused_columns()]
         state, book, errors = start.state, ClueBook(start.clues), []
+        units_line = 2 if start.is_first else 0
         try:
-            frames, lines = self._frames_of(data)
+            frames, lines = split or self._frames_of(data)
             for frame in frames:
                 try:
-                    new, state = self._read(
-                        evolve(frame, state=state, clues=book), 2 if start.is_first else 0
-                    )
+                    new, state = self._read(evolve(frame, state=state, clues=book), units_line)
                     parts += new
                 except InputError as error:
                     if not book.clues.used:
@@ -113,10 +120,6 @@ class Table:
         if errors:
             return BlockParts(lines=lines, state=state, clues=book.clues, error=errors[0])
         return BlockParts(parts=parts, lines=lines, state=state, clues=book.clues)
-
-    def check_rows(self, data: bytes | bytearray) -> None:
-        """Refuses a block of its text that does not split into rows."""
-        list(self._frames_of(data)[0])
 
     def is_of_another_market(self) -> bool:
         if self.fault or self.layout.keeps is None or self.form == sources.TEXT:

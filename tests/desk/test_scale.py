@@ -30,9 +30,9 @@ def work(monkeypatch):
     done = {"bytes": [], "days": []}
     parse, replay = Table.parts_of, DayJob.__call__
 
-    def counted(table, data, state):
+    def counted(table, data, *rest):
         done["bytes"] += [len(data)] * (table.layout.holds == "orders")
-        return parse(table, data, state)
+        return parse(table, data, *rest)
 
     monkeypatch.setattr(Table, "parts_of", counted)
     monkeypatch.setattr(DayJob, "__call__", lambda self: done["days"].append(self.start_ns) or replay(self))

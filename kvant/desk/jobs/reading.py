@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from kvant.desk.jobs.runner import Runner
 from kvant.feeds.join.orders import JoinedTable
 from kvant.feeds.log.index import Log, LogFile
-from kvant.feeds.reading.blocks import ParsedBlock
+from kvant.feeds.reading.blocks import TaskResult
 from kvant.feeds.reading.reader import FileReading, read_tables
 from kvant.feeds.tables import Table
 
@@ -26,7 +26,7 @@ def read_again(
     """Reads each table of a log, with the help of its earlier reading. If the cache grew, it is pruned."""
     has_parsed = False
 
-    def run_all(tasks: Sequence[Callable[[], list[ParsedBlock]]]) -> Iterator[list[ParsedBlock]]:
+    def run_all(tasks: Sequence[Callable[[], TaskResult]]) -> Iterator[TaskResult]:
         nonlocal has_parsed
         has_parsed = True
         return runner.map("Reading the log", tasks)

@@ -1,6 +1,6 @@
 """Parsing one block of a table, and remembering it by its content."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,8 +13,9 @@ from kvant.common.words import _
 from kvant.feeds.containers import sources, text
 from kvant.feeds.parts.part import Part, placed
 from kvant.feeds.reading import lines
+from kvant.feeds.reading.relay import Relay
 from kvant.feeds.store import Store, digest
-from kvant.feeds.table import BlockParts, BlockStart, Table
+from kvant.feeds.table import BlockParts, BlockStart, SplitBlock, Table
 
 
 class PackedRows(NamedTuple):
@@ -63,6 +64,13 @@ class PlacedBlock:
         return [placed(part, self.file, self.lines_before) for part in self.parsed.parts]
 
 
+class TaskResult(NamedTuple):
+    """A task's blocks, and the state that it started from."""
+
+    first_state: object
+    blocks: Sequence[ParsedBlock]
+
+
 @frozen
 class BlockTask:
     """Parses the lines of a plain file between two offsets; with no ``span``, a whole table."""
@@ -71,46 +79,68 @@ class BlockTask:
     pack: Packer
     span: tuple[int, int] | None
     start: BlockStart
+    store: Store | None
+    #: Whether to parse even a block that the store has.
+    again: bool = False
 
-    def run(self, store: Store | None, *, again: bool = False) -> list[ParsedBlock]:
-        """Returns the blocks, up to one that surely does not read. ``again`` passes over the store's."""
-        blocks = []
+    def run(self, before: Relay | None = None, own: Relay | None = None) -> TaskResult:
+        """Parses its blocks. If the block ``before`` is under way, its state replaces the guess in ``start``.
+
+        Meanwhile this one is split into rows, unless that one was found in the store, as this may be too.
+        """
+        own = own or Relay()
+        own.has_begun, start, blocks = True, self.start, []
         try:
-            for block in self._blocks(store, again):
-                blocks.append(block)
+            if self.span is None:
+                blocks = self._of_whole_table()
+            else:
+                data, split = lines.read(self.table, *self.span), None
+                if before and before.has_begun:
+                    if before.is_parsed.result():
+                        own.say_parsed(True)
+                        with suppress(InputError):  # It is met again below.
+                            split = self.table.split(data)
+                    start = evolve(start, state=before.state.result())
+                blocks = [self._parsed(data, start, split, own)]
+        finally:
+            own.hand_on(blocks[-1].state if blocks else None)
+        return TaskResult(start.state, blocks)
+
+    def remake(self, store: Store) -> None:
+        """Parses its blocks again, whatever the store has of them."""
+        evolve(self, store=store, again=True).run()
+
+    def _of_whole_table(self) -> list[ParsedBlock]:
+        """Returns the blocks, up to one that surely does not read."""
+        table, start, store, blocks = self.table, self.start, self.store, []
+        try:
+            if table.form != sources.TEXT:
+                for part in table.parts():
+                    block = parsed_block([part], self.pack, store)
+                    blocks.append(_kept(block, key_of(block), store) if store else block)
+                return blocks
+            for data in text.blocks(table.source, table.spelling, table.header.end):
+                blocks.append(block := self._parsed(data, start, None, Relay()))
                 if block.error and not block.clues.used:
                     break
+                start = evolve(start, is_first=False, state=block.state)
         except InputError as error:
             blocks.append(ParsedBlock(error=error))
         return blocks
 
-    def remake(self, store: Store) -> None:
-        self.run(store, again=True)
-
-    def _blocks(self, store: Store | None, again: bool) -> Iterator[ParsedBlock]:
-        table, start = self.table, self.start
-        if self.span:
-            yield self._parsed(lines.read(table, *self.span), start, store, again)
-        elif table.form == sources.TEXT:
-            for data in text.blocks(table.source, table.spelling, table.header.end):
-                block = self._parsed(data, start, store, again)
-                start = evolve(start, is_first=False, state=block.state)
-                yield block
-        else:
-            for part in table.parts():
-                block = parsed_block([part], self.pack, store)
-                yield _kept(block, key_of(block), store) if store else block
-
     def _parsed(
-        self, data: bytes | bytearray, start: BlockStart, store: Store | None, again: bool
+        self, data: bytes | bytearray, start: BlockStart, split: SplitBlock | None, relay: Relay
     ) -> ParsedBlock:
-        table, checksum = self.table, lines.checksum_of(data)
+        """Returns a block from the store, or else parses it and puts it there."""
+        table, store, checksum = self.table, self.store, lines.checksum_of(data)
         key = key_of(table.format_key, self.pack, start, checksum) if store else ""
-        known: ParsedBlock | None = store.get(key) if store and not again else None
-        if known:
-            return known
+        block: ParsedBlock | None = store.get(key) if store and not self.again else None
+        if block:
+            return block
+        relay.say_parsed(True)
         may_be_cut = table.may_be_cut(data)
-        read = table.parts_of(data, start)
+        read = table.parts_of(data, start, split)
+        relay.hand_on(read.state)
         doubts = [Finding("unfinished_line", _("the last line"), line=read.lines)] if may_be_cut else []
         block = parsed_block([*read.parts, *doubts], self.pack, store)
         block = evolve(

@@ -13,13 +13,14 @@ from kvant.feeds.containers import sources, text
 from kvant.feeds.containers.clues import Clue, Clues
 from kvant.feeds.parts.part import Part
 from kvant.feeds.reading import lines
-from kvant.feeds.reading.blocks import BlockTask, PackedRows, ParsedBlock, PlacedBlock
+from kvant.feeds.reading.blocks import BlockTask, PackedRows, ParsedBlock, PlacedBlock, TaskResult
 from kvant.feeds.reading.edits import Checksum
+from kvant.feeds.reading.relay import Relay
 from kvant.feeds.store import Store
 from kvant.feeds.table import BlockStart, Table
 
 #: Runs tasks, perhaps at once, and gives their results in order.
-RunAll = Callable[[Sequence[Callable[[], list[ParsedBlock]]]], Iterable[list[ParsedBlock]]]
+RunAll = Callable[[Sequence[Callable[[], TaskResult]]], Iterable[TaskResult]]
 Offsets = tuple[int, int]
 
 
@@ -74,13 +75,12 @@ class ReadSoFar(Generic[C]):
             return [None]
         return lines.spans(self.table, self.end, end, text.BLOCK_BYTES // self.content.block_divisor)
 
-    def task(self, span: Offsets | None) -> BlockTask:
+    def task(self, span: Offsets | None, store: Store | None) -> BlockTask:
         is_first = span is None or span[0] == lines.first_row(self.table)
-        return BlockTask(
-            self.table, self.content.packed, span, BlockStart(is_first, self.state, self.known_clues)
-        )
+        start = BlockStart(is_first, self.state, self.known_clues)
+        return BlockTask(self.table, self.content.packed, span, start, store)
 
-    def after(self, task: BlockTask, blocks: Sequence[ParsedBlock], store: Store | None) -> "ReadSoFar[C]":
+    def after(self, task: BlockTask, blocks: Sequence[ParsedBlock]) -> "ReadSoFar[C]":
         """Returns this with the result of its next task. An error that is certain is raised at its line."""
         longer = evolve(self, steps=(*self.steps, (task.span, [block.key for block in blocks])))
         for block in blocks:
@@ -90,7 +90,7 @@ class ReadSoFar(Generic[C]):
             placed = PlacedBlock(block, self.table.name, longer.lines, task.remake)
             longer = evolve(
                 longer,
-                content=longer.content.extended(placed, store),
+                content=longer.content.extended(placed, task.store),
                 lines=longer.lines + block.lines,
                 state=block.state,
                 clues=longer.clues.joined(block.clues),
@@ -111,11 +111,11 @@ class ReadSoFar(Generic[C]):
         """Returns this with the lines up to an offset as one more block, which goes to no store."""
         if end <= self.end:
             return self
-        task = self.task((self.end, end))
-        return self.after(task, task.run(None), None)
+        task = self.task((self.end, end), None)
+        return self.after(task, task.run().blocks)
 
 
-def in_turn(tasks: Sequence[Callable[[], list[ParsedBlock]]]) -> Iterator[list[ParsedBlock]]:
+def in_turn(tasks: Sequence[Callable[[], TaskResult]]) -> Iterator[TaskResult]:
     return (task() for task in tasks)
 
 
@@ -127,26 +127,40 @@ class _Pending(Generic[C]):
     spans: deque[Offsets | None]
     at_once: int
 
+    def next_tasks(self, store: Store | None) -> Iterator[tuple[BlockTask, Callable[[], TaskResult]]]:
+        before = None
+        for span in islice(self.spans, self.at_once):
+            task, relay = (
+                self.so_far.task(span, store),
+                Relay() if self.so_far.table.layout.has_state else None,
+            )
+            yield task, partial(task.run, before, relay)
+            before = relay
+
+    def take(self, task: BlockTask, result: TaskResult) -> None:
+        """Goes on with a task's result, unless it or one before it started from the wrong state."""
+        if task.span != self.spans[0] or result.first_state != self.so_far.state:
+            self.at_once = 1
+            return
+        task = evolve(task, start=evolve(task.start, state=result.first_state))
+        self.so_far = self.so_far.after(task, result.blocks)
+        self.spans.popleft()
+        self.at_once = min(2 * self.at_once, len(self.spans))
+
 
 def read_on(
     starts: Sequence[tuple[ReadSoFar[C], int]], store: Store | None, run_all: RunAll = in_turn
 ) -> list[ReadSoFar[C]]:
     """Reads each table on to its offset.
 
-    Blocks are parsed ahead on the guess that the state will stay as it is, and parsed again where it did
-    not. The longer the guess holds, the more blocks are tried at once.
+    Threads pass the state from block to block. On a cluster, a block is parsed on the guess that the state
+    has stayed as it was, and again if it has not. While that goes well, ever more blocks are tried at once.
     """
     tables = []
     for so_far, end in starts:
         spans = deque(so_far.spans_to(end))
-        tables.append(_Pending(so_far, spans, 2 if so_far.table.layout.has_state else len(spans)))
-    while work := [(one, one.so_far.task(span)) for one in tables for span in islice(one.spans, one.at_once)]:
-        results = run_all([partial(task.run, store) for _one, task in work])
-        for blocks, (one, task) in zip(results, work, strict=True):
-            if task.span == one.spans[0] and task.start.state == one.so_far.state:
-                one.spans.popleft()
-                one.so_far = one.so_far.after(task, blocks, store)
-                one.at_once = (
-                    min(2 * one.at_once, len(one.spans)) if one.so_far.state == task.start.state else 1
-                )
-    return [one.so_far for one in tables]
+        tables.append(_Pending(so_far, spans, 4 if so_far.table.layout.has_state else len(spans)))
+    while work := [(table, task, call) for table in tables for task, call in table.next_tasks(store)]:
+        for result, (table, task, _call) in zip(run_all([call for *_, call in work]), work, strict=True):
+            table.take(task, result)
+    return [table.so_far for table in tables]

@@ -120,7 +120,7 @@ def _recalled(so_far: ReadSoFar[C], store: Store) -> ReadSoFar[C] | None:
         blocks: list[ParsedBlock] = [store.get(key) for key in keys]
         if not all(blocks):
             return None
-        so_far = so_far.after(so_far.task(span), blocks, store)
+        so_far = so_far.after(so_far.task(span, store), blocks)
     return so_far
 
 
@@ -179,7 +179,7 @@ def _finished(stored: ReadSoFar[C], whole_lines: ReadSoFar[C], edits: EditCheck)
     except InputError as error:
         doubt = Finding("unfinished_line", _("the last line is held back until it is whole"))
         block = ParsedBlock(parts=[doubt])
-        content, cut_line = whole_lines.after(whole_lines.task(None), [block], None).content, error
+        content, cut_line = whole_lines.after(whole_lines.task(None, None), [block]).content, error
     return FileReading(content, cut_line, stored, whole_lines, edits)
 
 
@@ -190,7 +190,7 @@ def _with_last_line(so_far: ReadSoFar[C]) -> C:
     context = lines.read(table, lines.line_start(table, so_far.end - _CONTEXT_BYTES), size)
     last_line = context.count(b"\n") + 1
     try:
-        table.check_rows(context)
+        table.split(context)
     except InputError as error:
         if error.line == last_line:
             raise text.shifted(error, so_far.lines + 1 - last_line) from None

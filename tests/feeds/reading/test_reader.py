@@ -2,7 +2,9 @@
 
 import gzip
 import os
+import pickle
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from attrs import evolve
@@ -105,12 +107,33 @@ def test_a_state_passes_from_block_to_block(source, read):
     assert (column(reading, "quantity"), column(reading, "line")) == ([1, 2, 7, 8], [2, 3, 4, 5])
 
 
-def test_blocks_that_leave_the_state_alone_are_parsed_together(source, monkeypatch):
+def on_workers(tasks):
+    """As on a cluster, where each task is a copy that knows nothing of the others."""
+    return [pickle.loads(pickle.dumps(task))() for task in tasks]
+
+
+def in_threads(tasks):
+    with ThreadPoolExecutor(4) as pool:
+        return list(pool.map(lambda task: task(), tasks))
+
+
+@pytest.mark.parametrize("run_all", [on_workers, in_threads])
+def test_a_state_passes_between_threads_and_workers(source, monkeypatch, run_all):
+    monkeypatch.setattr(text, "BLOCK_BYTES", 30)
+    source.layout = {"read": with_running_total, "has_state": True}
+    write(source.path, HEADER, *[trade()] * 20)
+    reading = source.read(run_all=run_all)
+    for path in source.cache.folder.glob("*.arrow"):
+        path.unlink()
+    assert column(reading, "quantity") == list(range(1, 21))
+
+
+def test_blocks_that_leave_the_state_alone_go_to_workers_together(source, monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 30)
     source.layout, rounds = {"has_state": True}, []
     write(source.path, HEADER, *[trade()] * 40)
-    source.read(run_all=lambda tasks: rounds.append(len(tasks)) or in_turn(tasks))
-    assert (sum(rounds), len(rounds) <= 4) == (40, True)
+    source.read(run_all=lambda tasks: rounds.append(len(tasks)) or on_workers(tasks))
+    assert (sum(rounds), len(rounds) <= 3) == (40, True)
 
 
 @pytest.mark.parametrize(
