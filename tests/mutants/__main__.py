@@ -1,8 +1,9 @@
-"""``make mutants ARGS="[MODULE ...]"``: mutmut on the limits and the rewards, against their direct tests.
+"""``make mutants ARGS="[MODULE ...]"``: mutmut on the code in ``targets.toml``, against its direct tests.
 
 It fails unless the survivors are exactly those of ``accounted.toml``. A module is named as ``earnings``.
 """
 
+import fnmatch
 import os
 import shutil
 import subprocess
@@ -20,13 +21,7 @@ from mutmut.mutation.diff_apply import get_diff_for_mutant
 from mutmut.stats import status_by_exit_code
 
 ROOT = Path(__file__).parents[2]
-SOURCES = [
-    "kvant/engine/market/volatility.py",
-    "kvant/engine/obligations/limits/*.py",
-    "kvant/engine/obligations/easing.py",
-    "kvant/engine/rewards/*.py",
-    "kvant/greeks/limit.py",
-]
+HERE = Path(__file__).parent
 #: The test of a new kind of limit starts the command line, which is too slow to do for every mutant.
 #: Arguments are not removed or made None: most such mutants only raise an error.
 CONFIG = """
@@ -34,19 +29,29 @@ CONFIG = """
 source_paths = ["kvant"]
 only_mutate = {sources}
 also_copy = ["fixtures"]
-pytest_add_cli_args_test_selection = [
-    "tests/engine/rewards",
-    "tests/engine/obligations/test_limits.py",
-    "tests/engine/obligations/test_limit_edges.py",
-    "tests/greeks/test_limit.py",
-]
-pytest_add_cli_args = ["-k", "not new_kind_of_limit", "--noconftest", "--assert=plain", "--tb=no"]
+pytest_add_cli_args_test_selection = {tests}
+pytest_add_cli_args = ["-k", "not new_kind_of_limit", "--assert=plain", "--tb=no"]
 disable_mutation_types = ["argument.removal", "string.lower", "string.upper"]
 use_git_change_detection = false
 """
 #: The order of a set must not decide whether a mutant survives.
 ENVIRONMENT = {"PYTHONHASHSEED": "0", "PYTHONPATH": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
 PROSE = m.Call(func=m.Name("_") | m.Name("ngettext"))
+
+
+class Target(NamedTuple):
+    """A module, with the functions to mutate, or all if none is named."""
+
+    path: Path
+    functions: list[str]
+    tests: list[str]
+
+    @property
+    def patterns(self):
+        """Of the names that mutmut gives its mutants."""
+        module = ".".join(self.path.with_suffix("").parts)
+        names = [f"xǁ{name.replace('.', 'ǁ')}" if "." in name else f"x_{name}" for name in self.functions]
+        return [f"{module}.{name}__mutmut_*" for name in names or ["*"]]
 
 
 class Survivor(NamedTuple):
@@ -82,21 +87,40 @@ def _triple_quoted(argument):
     return argument.with_changes(value=cst.SimpleString(f'"""{argument.value.raw_value}"""'))
 
 
-def verdicts(sources):
+def read_targets():
+    for subject in tomllib.loads((HERE / "targets.toml").read_text("utf-8")).values():
+        for entry in subject["code"]:
+            pattern, *functions = entry.split()
+            for path in sorted(ROOT.glob(pattern)) or sys.exit(f"targets.toml: there is no {pattern}"):
+                yield Target(path.relative_to(ROOT), functions, subject["tests"])
+
+
+def verdicts(targets):
     """Run in a scratch folder. For each mutant, None if it was killed."""
     for folder in ("kvant", "tests", "fixtures"):
         shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
-    for path in sources:
+    for path in (target.path for target in targets):
         path.write_text(cst.parse_module(path.read_text("utf-8")).visit(Exposed()).code, "utf-8")
-    Path("pyproject.toml").write_text(CONFIG.format(sources=[path.as_posix() for path in sources]), "utf-8")
-    command = [sys.executable, "-m", "mutmut", "run", "--max-children=1"]
-    cache = {"KVANT_CACHE": str(Path.cwd() / "cache")}
-    subprocess.run(command, env=os.environ | ENVIRONMENT | cache, check=True)
-    for path in sources:
-        results = SourceFileMutationData(path=path)
-        results.load()
-        for mutant, code in results.exit_code_by_key.items():
-            yield None if status_by_exit_code[code] == "killed" else _survivor(mutant, path)
+    sources = [target.path.as_posix() for target in targets]
+    tests = sorted({test for target in targets for test in target.tests})
+    Path("pyproject.toml").write_text(CONFIG.format(sources=sources, tests=tests), "utf-8")
+    patterns = [pattern for target in targets for pattern in target.patterns]
+    command = [sys.executable, "-m", "mutmut", "run", "--max-children=1", *patterns]
+    subprocess.run(command, env=os.environ | ENVIRONMENT, check=True)
+    for target in targets:
+        yield from _verdicts_on(target)
+
+
+def _verdicts_on(target):
+    results = SourceFileMutationData(path=target.path)
+    results.load()
+    for pattern in target.patterns:
+        mutants = fnmatch.filter(results.exit_code_by_key, pattern)
+        if target.functions and not mutants:
+            sys.exit(f"targets.toml: {target.path} has no mutant {pattern}")
+        for mutant in mutants:
+            is_killed = status_by_exit_code[results.exit_code_by_key[mutant]] == "killed"
+            yield None if is_killed else _survivor(mutant, target.path)
 
 
 def _survivor(mutant, path):
@@ -106,14 +130,13 @@ def _survivor(mutant, path):
 
 
 def main(modules):
-    every = sorted(path.relative_to(ROOT) for pattern in SOURCES for path in ROOT.glob(pattern))
-    sources = [path for path in every if not modules or path.stem in modules]
-    if unknown := set(modules) - {path.stem for path in every}:
-        sys.exit(f"not among the limits and rewards: {', '.join(sorted(unknown))}")
+    targets = [target for target in read_targets() if not modules or target.path.stem in modules]
+    if unknown := set(modules) - {target.path.stem for target in targets}:
+        sys.exit(f"not in targets.toml: {', '.join(sorted(unknown))}")
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
-        mutants = list(verdicts(sources))
+        mutants = list(verdicts(targets))
     survivors = list(filter(None, mutants))
-    reasons = tomllib.loads(Path(__file__).with_name("accounted.toml").read_text("utf-8"))
+    reasons = tomllib.loads((HERE / "accounted.toml").read_text("utf-8"))
     listed = [(module, text) for module in modules or reasons for text in reasons.get(module, ())]
     unlisted = [one for one in survivors if not any(one.is_named_by(*entry) for entry in listed)]
     stale = [entry for entry in listed if not any(one.is_named_by(*entry) for one in survivors)]

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+import kvant
 from tests.helpers import ROOT, ask, refusal, write
 
 CONTRACTS = "symbol,asset,kind,expiry,tick,strike,underlying,series,expiry_time"
@@ -31,7 +32,9 @@ def question(root, *contracts, hours="10:00-11:00", ranks=1):
 
 def due(root, *contracts, **terms):
     """The expiry of each rank."""
-    return {row["rank"]: row["expiry"] for row in ask(*question(root, *contracts, **terms))["rows"]}
+    rows = ask(*question(root, *contracts, **terms))["rows"]
+    assert {row["price"] for row in rows} == {"70"}
+    return {row["rank"]: row["expiry"] for row in rows}
 
 
 @pytest.mark.parametrize(
@@ -78,4 +81,7 @@ def test_two_series_of_one_date_are_refused_only_where_a_rank_depends_on_them(tm
     twins = *series(NEXT_WEEK), *series(NEXT_WEEK, future="BRN6")
     said = refusal(*question(tmp_path, *twins))
     assert f"callBRM609, callBRN609 expire together on {NEXT_WEEK}" in said
+    with pytest.raises(kvant.InputError) as refused:
+        kvant.Desk(tmp_path, tmp_path / "paper.toml").spreads(date=TODAY)
+    assert refused.value.code == "contradiction"
     assert due(tmp_path, *series(TODAY), *twins) == {1: TODAY}

@@ -6,6 +6,7 @@ from datetime import datetime
 
 import pytest
 
+import kvant
 from tests.helpers import ROOT, append, ask, edit, pick, refusal, warnings, write
 
 AT = ("--at", "2026-04-01T10:30")
@@ -105,7 +106,7 @@ def test_an_overruled_listing_is_named_with_both_prices(root):
 
 
 @pytest.mark.parametrize(
-    ("source", "when"), [(own, "2026-03-31"), (listing, "2026-03-31"), (own_mark, "2026-04-01")]
+    ("source", "when"), [(own, "2026-03-31"), (listing, "2026-03-31"), (own_mark, "2026-04-01T10:15")]
 )
 def test_two_stated_prices_must_agree(root, source, when):
     source(root / "a.csv", "70.1")
@@ -115,6 +116,9 @@ def test_two_stated_prices_must_agree(root, source, when):
     said = refusal("spreads", root, *AT)
     assert f"a.csv, line 2: two different prices for one moment, BRM6 at {when}" in said
     assert "70.1 here, but 70.2 in b.csv, line 2" in said
+    with pytest.raises(kvant.InputError) as refused:
+        kvant.Desk(root).spreads(at=AT[1])
+    assert refused.value.code == "contradiction"
 
 
 @pytest.mark.parametrize(
@@ -172,6 +176,18 @@ def test_a_stated_price_of_an_unlisted_symbol_is_noted(root):
     note = pick(ask("spreads", root, *AT)["warnings"], code="unknown_symbol")
     assert (note["count"], note["files"]) == (2, ["a.csv"])
     assert "Gold (a.csv, line 3)" in note["message"]
+
+
+def test_a_daily_history_of_an_unlisted_symbol_is_not(root):
+    own(root / "a.csv", 70)
+    write(root / "GOLD-6.26.csv", "date,adjp", "31.03.2026,4000")
+    assert price(root) == ("70", "inferred_market_data")
+
+
+def test_nor_is_that_of_a_future_that_only_its_options_name(root):
+    edit(root / "contracts.csv", "BRM6,BR,future,2026-06-01,0.01,,,,BR-6.26\n", "")
+    own(root / "a.csv", 70)
+    assert price(root) == ("70",)
 
 
 def test_only_a_future_may_have_a_negative_price(root):
