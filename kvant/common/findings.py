@@ -38,9 +38,8 @@ class Finding:
         return self.span is None or (self.span[0] < end_ns and start_ns < self.span[1])
 
 
+# A warning as a document has it: all the findings of one code. A docstring would go into its schema.
 class Note(TypedDict):
-    """A warning as a document has it: all the findings of one code."""
-
     code: str
     message: str
     count: int
