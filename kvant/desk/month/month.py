@@ -115,7 +115,7 @@ class Month:
     def windows(self, group: Group) -> MonthWindows:
         """Returns a group's windows as they stand at ``until_ns``."""
         market = self.setup.market.for_schedules
-        every = market.memory.call(
+        every = self.setup.market.memory.call(
             month_schedule, self.setup.programme, market, self.first, group.instruments, group.symbols
         )
         windows = MonthWindows([], [], [])

@@ -19,8 +19,8 @@ LOOK_AHEAD_DAYS = 21
 def windows_on(setup: Setup, day: date, repo_symbols: Sequence[str] = ()) -> list[Window]:
     """Returns the windows of a date. In repo, a folder that names no symbol still has terms to show."""
     symbols = repo_symbols or sorted({volume.symbol for volume in setup.market.volumes.values()}) or [""]
-    market = setup.market.for_schedules
-    return list(market.memory.call(schedule, setup.programme, market, [day], setup.instruments, symbols))
+    memory, market = setup.market.memory, setup.market.for_schedules
+    return list(memory.call(schedule, setup.programme, market, [day], setup.instruments, symbols))
 
 
 def due_at(

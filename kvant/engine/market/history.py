@@ -34,6 +34,7 @@ class PricesByExpiry:
         self.prices = prices
         self.made_from = unique_key()
         self._ids: WeakKeyDictionary[Expiry, tuple[Ints, Ints]] = WeakKeyDictionary()
+        self._openings: WeakKeyDictionary[Expiry, tuple[int, Records]] = WeakKeyDictionary()
 
     def ids(self, expiry: Expiry) -> Ints:
         return self._numbers(expiry)[0]
@@ -44,6 +45,19 @@ class PricesByExpiry:
         records = (prices or self.prices).records.take(positions)
         records["symbol"] = order[ids[order].searchsorted(records["symbol"])]
         return records
+
+    def opening(self, expiry: Expiry, moment: int) -> Records:
+        """Returns each contract's last record by a moment, and all those of the leading contract."""
+        last_asked = self._openings.get(expiry)
+        if last_asked is None or last_asked[0] != moment:
+            ids = self.ids(expiry)
+            last = self.prices.at(ids[:-1], moment)
+            leading = self.prices.between(ids[-1:], 0, moment + 1)
+            last_asked = self._openings[expiry] = (
+                moment,
+                self.take(expiry, np.append(last[last >= 0], leading)),
+            )
+        return last_asked[1]
 
     def _numbers(self, expiry: Expiry) -> tuple[Ints, Ints]:
         if (numbers := self._ids.get(expiry)) is None:
@@ -68,8 +82,10 @@ class Stretch:
 
     def closing(self, expiry: Expiry) -> Records:
         if (records := self._closings.get(expiry)) is None:
-            positions = self.by_expiry.prices.between(self.by_expiry.ids(expiry), 0, NEVER)
-            records = self._closings[expiry] = self.by_expiry.take(expiry, positions)
+            ids, records = self.by_expiry.ids(expiry), NO_RECORD[:0]
+            if ids.max() >= 0:
+                records = self.by_expiry.take(expiry, self.by_expiry.prices.between(ids, 0, NEVER))
+            self._closings[expiry] = records
         return records
 
     def runs_past(self, expiry: Expiry, moment: int) -> bool:
@@ -141,13 +157,13 @@ class History:
 
     def sources(self, expiry: Expiry, start_ns: int, end_ns: int, source: Source) -> PriceSources:
         """Picks out the records and the stretches that bear on an expiry in a span within one date."""
-        pieces = [] if source == "marks" else [self._settlements(expiry, start_ns)]
+        pieces = [] if source == "marks" else [self.settled.opening(expiry, start_ns)]
         reaching = []
         for stretch in self.stretches if source != "settlements" else ():
             if stretch.first_ns < end_ns and stretch.runs_past(expiry, start_ns):
                 reaching.append(stretch)
-            elif stretch.first_ns <= start_ns:
-                pieces.append(stretch.closing(expiry))
+            elif stretch.first_ns <= start_ns and len(closing := stretch.closing(expiry)):
+                pieces.append(closing)
         earlier = stacked(pieces)
         file_count = earlier["file"].max(initial=NO_FILE) + 1
         return PriceSources(expiry, earlier, reaching, self.files[:file_count], self.files)
@@ -178,10 +194,3 @@ class History:
             pieces.append(prices.records[:-1].copy())
             pieces[-1]["symbol"] = np.array(ids, dtype=np.int64)[prices.symbol[:-1]]
         return Prices(in_order(stacked(pieces)), [symbol for _, symbol in numbers.values()], self.files)
-
-    def _settlements(self, expiry: Expiry, moment: int) -> Records:
-        """Returns each contract's last settlement by a moment, and all those of the leading contract."""
-        prices, ids = self.settled.prices, self.settled.ids(expiry)
-        last = prices.at(ids[:-1], moment)
-        leading = prices.between(ids[-1:], 0, moment + 1)
-        return self.settled.take(expiry, np.append(last[last >= 0], leading))

@@ -11,7 +11,7 @@ from kvant.common.findings import Finding
 from kvant.common.keys import NOT_AN_INPUT
 from kvant.common.memory import Memory
 from kvant.engine.market.calendar import Calendar
-from kvant.engine.market.history import History
+from kvant.engine.market.history import History, PricesByExpiry
 from kvant.engine.market.prices import Mark, Prices
 from kvant.strikes.contracts import Listing
 
@@ -55,10 +55,10 @@ class Market:
         stretches = [stretch for stretch in self.history.stretches if stretch.first_ns < moment]
         return evolve(self, history=evolve(self.history, stretches=stretches), findings=())
 
-    @cached_property
+    @property
     def for_schedules(self) -> "Market":
         """The market without marks or volumes, on which no schedule depends."""
-        return Market(self.listing, evolve(self.history, stretches=()), self.calendar, {}, (), self.memory)
+        return self.memory.call(_without_marks, self.listing, self.history.settled, self.calendar)
 
     def volume(self, key: str, day: date, board: str | None) -> Volume | None:
         """Returns a symbol's volume on a board. With none named, it is known only if the symbol has one."""
@@ -70,3 +70,7 @@ class Market:
     def prices(self) -> Prices:
         """Every record in one table. This loads all the marks, so questions ask ``history`` instead."""
         return self.history.whole()
+
+
+def _without_marks(listing: Listing, settled: PricesByExpiry, calendar: Calendar) -> Market:
+    return Market(listing, History(settled, (), settled.prices.files), calendar, {})

@@ -180,7 +180,7 @@ def test_following_a_month_piece_by_piece_ends_on_the_figures_of_settle(busy, mo
         at = times[data.count(b"\n", 0, end) - 2]
         assert slots(following.status(at)) == slots(Following(busy).status(at))
     (month,) = following.status("2026-03-31T23:59")["groups"]
-    assert month["pay_so_far"] == month["best_within_reach"] == expected["total"]
+    assert month["pay_so_far"] == month["best_within_reach"] == Decimal(expected["total"])
     assert sorted(
         (row["instrument"], row["quantum"], row["rank"], row["used"]) for row in month["misses"]
     ) == [(row["instrument"], row["quantum"], row["rank"], row["used"]) for row in expected["misses"]]
