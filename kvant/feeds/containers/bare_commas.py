@@ -6,9 +6,10 @@ from functools import lru_cache
 
 from kvant.feeds.layout import Layout
 
-#: A cell's shape is one letter: blank, digits, a whole number with a sign or gaps, another number, or text.
-_SHAPES = {"b": r"", "d": r"\d+", "w": r"[-+]?\d[\d\s'’]*", "n": r"[-+]?[\d\s'’.,]+"}
-_HALVES = ("dd", "wd")
+#: A cell's shape is one letter: blank; no kopecks, which is never a whole cell; digits; a whole number with
+#: a sign or gaps; another number; or text.
+_SHAPES = {"b": r"", "k": r"00", "d": r"\d+", "w": r"[-+]?\d[\d\s'’]*", "n": r"[-+]?[\d\s'’.,]+"}
+_HALVES = ("dd", "wd", "dk", "wk")
 _FRACTIONS = {"price", "fee", "exchange_fee", "clearing_fee", "technical_fee", "iv", "strike", "tick"}
 _FRACTIONS |= {"central_strike", "max_spread"}
 #: The shapes that a cell of each column can have. Any other column takes all.
