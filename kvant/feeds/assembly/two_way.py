@@ -17,7 +17,7 @@ _PRICES = ("price", "settleprice", "prevsettleprice")
 
 
 def two_way_prices(frame: Frame) -> Iterator[ContractRows]:
-    """Those of a table of the market. An order or trade off its tick is refused whatever it looks like."""
+    """Yields the prices of a table of the market that read two ways, to be checked against their ticks."""
     name = next((name for name in _PRICES if name in frame), "")
     column = frame.columns.get(name)
     if not isinstance(column, Coded) or frame.mark_stated:
@@ -25,7 +25,7 @@ def two_way_prices(frame: Frame) -> Iterator[ContractRows]:
     if frame.proved_mark(name):
         return
     # One price of each symbol will do: the one with the most decimals that count, as the least likely tick.
-    fineness = [len(text[-3:].rstrip("0")) * cells.reads_two_ways(text) for text in column.values]
+    fineness = [len(text[-3:].rstrip("0")) if cells.reads_two_ways(text) else 0 for text in column.values]
     ranks = np.array(fineness, dtype=np.int8)[column.codes]
     symbols = frame.raw("symbol" if "symbol" in frame else "secid")
     chosen = np.full(len(symbols.values), -1)
@@ -43,7 +43,10 @@ def two_way_prices(frame: Frame) -> Iterator[ContractRows]:
 
 
 def check_two_way(parts: Sequence[ContractRows], listing: Listing) -> None:
-    """A mark may lie between ticks. But no future with a tick of 1 is worth under 1,000, to three places."""
+    """Refuses the prices that are on their tick only if the mark in them parts thousands.
+
+    A mark may lie between ticks. But no future with a tick of 1 is worth under 1,000, to three places.
+    """
     for part in parts:
         if part.trust == STATED:
             _check_strikes(part)
@@ -65,7 +68,7 @@ def check_two_way(parts: Sequence[ContractRows], listing: Listing) -> None:
 
 
 def _check_strikes(part: ContractRows) -> None:
-    """A strike such as 80.000 is on any tick, but the option's code has it in full."""
+    """Refuses a strike such as 80.000 where the option's code has it in full."""
     for option, line in zip(part.contracts, part.lines, strict=True):
         if option.strike and option.strike < 1000:
             code = codes.short_option(option.symbol) or codes.long_option(option.symbol)

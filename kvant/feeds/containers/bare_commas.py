@@ -8,7 +8,7 @@ from kvant.feeds.layout import Layout
 
 #: A cell's shape is one letter: blank; no kopecks, which is never a whole cell; digits; a whole number with
 #: a sign or gaps; another number; or text.
-_SHAPES = {"b": r"", "k": r"00", "d": r"\d+", "w": r"[-+]?\d[\d\s'’]*", "n": r"[-+]?[\d\s'’.,]+"}
+_SHAPE = re.compile(r"(?P<b>)|(?P<k>00)|(?P<d>\d+)|(?P<w>[-+]?\d[\d\s'’]*)|(?P<n>[-+]?[\d\s'’.,]+)")
 _HALVES = ("dd", "wd", "dk", "wk")
 _FRACTIONS = {"price", "fee", "exchange_fee", "clearing_fee", "technical_fee", "iv", "strike", "tick"}
 _FRACTIONS |= {"central_strike", "max_spread"}
@@ -56,7 +56,8 @@ class BareCommas:
 
 @lru_cache(maxsize=1 << 14)
 def _shape(cell: str) -> str:
-    return next((shape for shape, pattern in _SHAPES.items() if re.fullmatch(pattern, cell.strip())), "t")
+    match = _SHAPE.fullmatch(cell.strip())
+    return str(match.lastgroup) if match else "t"
 
 
 @lru_cache(maxsize=4096)

@@ -70,7 +70,7 @@ def gist(name: str) -> str:
 
 
 def is_error(text: str) -> bool:
-    return text.startswith("#") and _ERROR.fullmatch(text) is not None
+    return _ERROR.fullmatch(text) is not None
 
 
 def is_comment(row: Sequence[str]) -> bool:

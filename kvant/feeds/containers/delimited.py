@@ -1,7 +1,6 @@
 """Delimited text: finding the header, and turning a block of lines into frames."""
 
 import csv
-import re
 import sys
 from collections.abc import Container, Iterator, Sequence
 from operator import eq
@@ -24,7 +23,6 @@ DELIMITERS = ",;\t|"
 #: Smaller blocks are not worth loading the compiled scanner for.
 SCAN_FROM_BYTES = capacity.MIB
 _FRAME_ROWS = 20_000
-_FIGURE = re.compile(rb"(?:^|[,;\t|])[-+\" ]*+\d[-+\d.:/\" ]*+(?:[,;\t|\r]|$)")
 
 
 @frozen
@@ -53,12 +51,13 @@ def candidates(head: bytes) -> Iterator[Header]:
 
 def distant_candidates(head: bytes, gists: Container[str]) -> Iterator[Header]:
     """Yields the lines, however long or far down, in which two cells or more are headings that are read."""
-    seen = set()
-    for number, line in enumerate(head.split(b"\n"), 1):
-        if line in seen or _FIGURE.search(line):
-            continue
-        seen.add(line)
-        text = decode(line)
+    # Lines that differ only in their digits are looked at once, which makes short work of a log.
+    shapes = head.translate(None, b"0123456789").split(b"\n")
+    first_of_shape = dict(zip(reversed(shapes), range(len(shapes), 0, -1), strict=True))
+    numbers = sorted(first_of_shape.values())[: capacity.SEARCHED_ROWS]
+    lines = head.split(b"\n", numbers[-1])
+    for number in numbers:
+        text = decode(lines[number - 1])
         for delimiter in filter(text.__contains__, DELIMITERS):
             names = text.split(delimiter)
             if sum(cells.gist(name) in gists for name in names) > 1:
@@ -121,9 +120,10 @@ def _scanned(data: bytes | bytearray, header: Header, layout: Layout, file: str)
 
     kinds = [scanner.SKIP] * len(header.names)
     for name, position in positions.items():
-        kinds[position] = (
-            scanner.MOMENT if name in moments else scanner.INTEGER if name in integers else scanner.TEXT
-        )
+        if name in moments:
+            kinds[position] = scanner.MOMENT
+        else:
+            kinds[position] = scanner.INTEGER if name in integers else scanner.TEXT
     if (scanned := scanner.scan(data, header.delimiter, kinds)) is None:
         return None
     columns, lines, count = scanned

@@ -139,7 +139,7 @@ class Frame:
             try:
                 if not text and blank is REQUIRED:
                     raise ValueError(_("is empty"))
-                if cells.is_error(text):
+                if "#" in text and cells.is_error(text):
                     raise ValueError(_("{text} is a spreadsheet's error, not a value", text=shown(text)))
                 values.append(parser(text) if text else blank)
             except ValueError as error:

@@ -97,7 +97,8 @@ TRADES_TABLE = _Picked(
     signs="Заявка+Цена Номер+Номер_заявки+Цена ФБ_комиссия Комиссия_ТС ORDERNUM+TRADETIME+SECCODE "
     "Order+Security_code Order+Instrument_code Order_number+Security_code Order_number+Instrument_code",
     required=_OF_TRADES,
-    optional="trade_id|Номер|Номер_сделки|TRADENUM|Number date|Дата_сделки|Дата "
+    optional="side|Операция|Направление|BUYSELL|Operation "
+    "trade_id|Номер|Номер_сделки|TRADENUM|Number date|Дата_сделки|Дата "
     "trading_day|Дата_торгов|TRADEDATE|Trading_date time_us|Время_(мкс)|Time_(mcs) "
     "exchange_fee|ФБ_комиссия|Биржевая_комиссия|Exchange_commission "
     "clearing_fee|Клиринговая_комиссия|Clearing_commission fee|Комиссия_ТС|TS_commission "

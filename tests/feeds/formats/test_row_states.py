@@ -83,6 +83,13 @@ def test_such_a_row_of_our_markets_is_refused(tmp_path, board):
     assert "orders.csv, line 2: side" in refused(tmp_path)
 
 
+def test_the_trade_of_a_swap_is_left_out_like_its_order(tmp_path):
+    write(tmp_path / "orders.csv", ORDERS, BID, ASK)
+    swap = "902;9;01.04.2026;10:10:00;CNY_TODTOM;0,015;4;1;0;К/П"
+    write(tmp_path / "trades.csv", f"{TRADES};Операция", f"{FILL};Продажа", swap)
+    assert trades(tmp_path)["role"].tolist() == [PASSIVE]
+
+
 def test_a_trade_of_another_market_stops_nothing(tmp_path):
     write(tmp_path / "orders.csv", ORDERS, BID, ASK)
     rebated = "902;9;01.04.2026;10:10:00;SBER;300;4;-1,50;0;TQBR"
