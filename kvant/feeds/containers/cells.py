@@ -41,7 +41,7 @@ class Rounded(ValueError):
 
 
 def clean(cell: object) -> str:
-    """Without padding or a spreadsheet's guards (``="…"``, a leading apostrophe); "" if it says null."""
+    """Strips padding and a spreadsheet's guards (``="…"``, an apostrophe). A null becomes empty."""
     if type(cell) is not str:
         return "" if cell is None else str(int(cell) if isinstance(cell, bool) else cell)
     text = cell.strip(_INVISIBLE)
@@ -52,7 +52,7 @@ def clean(cell: object) -> str:
 
 
 def all_clean(values: Sequence[Any]) -> list[str]:
-    """Codes and times, of which a column has many, need no cleaning, and that is seen for all at once."""
+    """Cleans a column's values. Codes and times need no cleaning, and that is seen for all at once."""
     with suppress(TypeError):
         if len(values) > 100 and min(map(len, values)) > 4 and _CLEAN.fullmatch("\n".join(values)):
             return list(values)
@@ -65,7 +65,7 @@ def heading(cell: object) -> str:
 
 @lru_cache(maxsize=4096)
 def gist(name: str) -> str:
-    """What two spellings of one heading share: "Кол-во" and "кол во", "Счёт" and "Счет"."""
+    """Returns what two spellings of one heading share: "Кол-во" and "кол во", "Счёт" and "Счет"."""
     return re.sub("[_\u2010-\u2014]", "", heading(name)).replace("ё", "е")
 
 
@@ -116,7 +116,7 @@ def proved_marks(texts: Iterable[str]) -> set[str]:
 
 
 def number(text: str, mark: str | None = POINT) -> Decimal:
-    """``mark`` decides only what reads both ways; with None, a point is taken for a decimal point."""
+    """Reads a number. ``mark`` decides only what reads both ways; with None, a point is a decimal point."""
     digits = text.replace("−", "-")
     if _SPACED.fullmatch(digits):
         digits = re.sub(_GAPS, "", digits)
@@ -156,7 +156,7 @@ def whole(text: str, mark: str | None = POINT) -> int:
 
 
 def identifier(text: str) -> int:
-    """An order or trade number, or a time in digits: it must never have passed through a float."""
+    """Reads an order or trade number, or a time in digits, unless it has passed through a float."""
     if not (text.isascii() and text.isdigit() and len(text) < 30):
         value = number(text)
         if "e" in text.lower() or (2**53 <= value == float(value) and re.search(r"[.,]\d{1,2}$", text)):

@@ -32,7 +32,7 @@ _ROUNDED_ORDERS = 3
 
 @frozen
 class Coded(Generic[T]):
-    """Row n holds ``values[codes[n]]``."""
+    """A column with each distinct value once: row n holds ``values[codes[n]]``."""
 
     codes: Codes
     values: Sequence[T]
@@ -117,7 +117,7 @@ class Frame:
             self.refuse(row, joined(": ", [name, joined(" ", [cell, cause]) if cell else cause]))
 
     def raw(self, name: str) -> Coded[str]:
-        """The column's text. A column that the file lacks is empty in every row."""
+        """Returns a column's text. A column that the file lacks is empty in every row."""
         column = self.columns.get(name)
         if column is None:
             return Coded(np.zeros(len(self), dtype=np.int8), [""])
@@ -131,7 +131,7 @@ class Frame:
         return Coded(codes, texts)
 
     def parse(self, name: str, parser: Callable[[str], T], blank: T = REQUIRED) -> Coded[T]:
-        """``blank`` is the value of an empty cell; without it, an empty cell is refused."""
+        """Parses each distinct cell. ``blank`` is the value of an empty one, which is otherwise refused."""
         column = self.raw(name)
         values: list[Any] = []
         faults: dict[int, str] = {}
@@ -162,7 +162,7 @@ class Frame:
         return column
 
     def matches(self, name: str, pattern: str) -> Flags:
-        """The rows whose whole cell fits a pattern, in any case."""
+        """Tells the rows whose whole cell fits a pattern, in any case."""
         column, fits = self.raw(name), re.compile(pattern, re.IGNORECASE).fullmatch
         return Coded(column.codes, [fits(text) is not None for text in column.values]).array(bool)
 
@@ -200,7 +200,7 @@ class Frame:
         return self.parse(name, lambda text: cells.units(text, mark), blank)
 
     def wholes(self, name: str, blank: int = REQUIRED, most: int = capacity.QUANTITY) -> Ints:
-        """Counts and sizes. Whether 1,000 or 1.000 is a thousand is never left to the delimiter."""
+        """Reads counts and sizes. Whether 1,000 or 1.000 is a thousand is never left to the delimiter."""
         mark = self.mark if self.mark_stated else self.proved_mark(name)
         if mark is None and self.mark == cells.COMMA:
             mark = cells.MIXED

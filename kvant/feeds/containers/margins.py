@@ -27,7 +27,10 @@ _OTHER_SCALE = re.compile(r"\b(тыс|млн|коп|thousand|million|mln|kope)",
 
 
 def without_margins(frame: Frame, key: str, first_line: int, *, has_zone: bool) -> Frame:
-    """``key`` is a column that every real row fills. With ``has_zone``, a mapping says what the zone is."""
+    """Leaves out a frame's rows of units and totals.
+
+    ``key`` is a column that every real row fills. With ``has_zone``, a mapping says what the zone is.
+    """
     if len(frame) and frame.lines[0] <= first_line and _is_units(frame, has_zone):
         frame = frame.where(np.arange(len(frame)) > 0)
     if isinstance(column := frame.columns.get(key), Coded):
@@ -42,7 +45,7 @@ def without_margins(frame: Frame, key: str, first_line: int, *, has_zone: bool) 
 
 
 def without_last_total(data: bytes | bytearray, delimiter: str) -> bytes | bytearray:
-    """A block of text with its last line emptied, if that is a total. Such a line may have too few cells."""
+    """Empties a block's last line if that is a total. Such a line may have too few cells."""
     tail = data[-1024:].rstrip()
     line = tail[tail.rfind(b"\n") + 1 :]
     texts = [cells.clean(text).strip('"') for text in decode(line).split(delimiter)]
@@ -59,18 +62,18 @@ def says_total(texts: Iterable[str]) -> bool:
 
 
 def _cells_of(frame: Frame, row: int) -> dict[str, str]:
-    """Those that are not empty. A time that came typed is a word, since no total has one."""
+    """Returns a row's cells that are not empty. A typed time counts as a word, since no total has one."""
     texts = {}
     for name, column in frame.columns.items():
         if isinstance(column, Coded):
             texts[name] = column.values[column.codes[row]]
         elif column.values[row] != BLANK:
-            texts[name] = "T" * column.is_moment + str(column.values[row])
+            texts[name] = f"T{column.values[row]}" if column.is_moment else str(column.values[row])
     return {name: text for name, text in texts.items() if text}
 
 
 def _is_units(frame: Frame, has_zone: bool) -> bool:
-    """A real row has a figure somewhere. Units that would change what the figures mean are refused."""
+    """Whether the first row has units and no figure. Units that would change the figures are refused."""
     texts = _cells_of(frame, 0)
     if re.search(r"\d", _DIGITS_OF_UNITS.sub("", " ".join(texts.values()))):
         return False
@@ -93,7 +96,7 @@ def _names_another_zone(text: str) -> bool:
 
 
 def _is_total(frame: Frame, row: int) -> bool:
-    """A word such as Total, and figures; or figures alone, one of them the sum of those above it."""
+    """Whether a row is a word such as Total and figures; or figures alone, one the sum of those above."""
     texts = _cells_of(frame, row)
     if not all(map(_FIGURE.fullmatch, texts.values())):
         return says_total(texts.values())
