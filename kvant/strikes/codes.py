@@ -102,10 +102,6 @@ def is_future(code: str) -> bool:
     return bool(_SHORT_FUTURE.fullmatch(code) or _LONG_FUTURE.fullmatch(code))
 
 
-def is_long_future(code: str) -> bool:
-    return _LONG_FUTURE.fullmatch(code) is not None
-
-
 def short_future(asset: str, month: int, year: int) -> str | None:
     prefixes = {name.upper(): prefix for name, prefix in _assets()["prefixes"].items()}
     prefix = prefixes.get(asset.upper())

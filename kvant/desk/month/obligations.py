@@ -21,7 +21,7 @@ _MOST_EDITIONS = 1024
 
 
 @frozen
-class _Checkpoint:
+class _Covered:
     """A window's obligations, and the key and the start of each stretch of marks that they took in."""
 
     due: Obligations
@@ -77,7 +77,7 @@ class KeptObligations:
         else:
             rows, findings = _rows_from(inputs, window.start_ns)
         due = Obligations(window, inputs.sources.expiry, rows, findings)
-        self._checkpoints.keep(key, _Checkpoint(due, stretches))
+        self._checkpoints.keep(key, _Covered(due, stretches))
         return due
 
 
