@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from kvant.desk.demo.folder import write_demo
 from kvant.engine.programme.file import shipped
-from tests.helpers import ROOT, SHARED
+from tests.helpers import ROOT, SHARED, settle
 from tests.loopback import namespace
 
 settings.register_profile(
@@ -79,3 +79,9 @@ def _busy(tmp_path_factory):
 def busy(_busy, tmp_path):
     """A synthetic month of some thousands of events, across the change of 23 March 2026."""
     return shutil.copytree(_busy, tmp_path / "busy")
+
+
+@pytest.fixture(scope="session")
+def busy_statement(_busy):
+    """That month's statement, for comparing with what a changed copy gives."""
+    return settle(_busy, month="2026-03")

@@ -38,8 +38,8 @@ def test_the_paper_month_in_each_format(paper, export):
 
 
 @pytest.mark.parametrize("export", exports.ALL)
-def test_a_busy_month_in_each_format_through_the_scanner(busy, export, monkeypatch):
-    expected = group(busy, month="2026-03")
+def test_a_busy_month_in_each_format_through_the_scanner(busy, busy_statement, export, monkeypatch):
+    (expected,) = busy_statement["groups"]
     export(busy)
     monkeypatch.setattr("kvant.feeds.containers.delimited.SCAN_FROM_BYTES", 0)
     assert group(busy, month="2026-03") == expected
@@ -92,8 +92,8 @@ def test_fix_alone_gives_fees_by_its_tags_or_by_trading_on_arrival(paper, monkey
     )
 
 
-def test_fix_as_it_came_off_the_wire(busy):
-    expected = group(busy, month="2026-03")
+def test_fix_as_it_came_off_the_wire(busy, busy_statement):
+    (expected,) = busy_statement["groups"]
     exports.fix(busy)
     edit(busy / "dropcopy.log", "\n20260401-07:00:00 : ", "")
     assert group(busy, month="2026-03") == expected

@@ -185,9 +185,15 @@ def answers(root, command):
     return found.get("groups") or found["symbols"], warnings(found).keys() - {"unfinished_line"}
 
 
+@pytest.fixture(scope="session")
+def clean_answers():
+    """By command: what the tables give before they are saved in another form. The first test fills it."""
+    return {}
+
+
 @pytest.mark.parametrize("scanned", [False, True], ids=["plain", "scanned"])
 @pytest.mark.parametrize("form", FORMS)
-def test_every_table_in_every_form(paper, repo, form, scanned, monkeypatch, tmp_path):
+def test_every_table_in_every_form(paper, repo, form, scanned, clean_answers, monkeypatch, tmp_path):
     write(
         paper / "marks.csv",
         "time,symbol,price",
@@ -196,18 +202,19 @@ def test_every_table_in_every_form(paper, repo, form, scanned, monkeypatch, tmp_
     )
     write(paper / "calendar.csv", "date,session", "2026-04-02,closed", "2026-04-03,weekend")
     for root, command in ((paper, "settle"), (repo, "rank")):
-        expected = answers(root, command)
+        if command not in clean_answers:
+            clean_answers[command] = answers(root, command)
         for path in list(root.glob("*.csv")):
             path.with_suffix(".dat").write_bytes(FORMS[form](read_rows(path)))
             path.unlink()
         if scanned:
             monkeypatch.setattr("kvant.feeds.containers.delimited.SCAN_FROM_BYTES", 0)
             monkeypatch.setenv("KVANT_CACHE", str(tmp_path / "cache"))
-        assert answers(root, command) == expected
+        assert answers(root, command) == clean_answers[command]
 
 
-def test_a_7z_of_many_logs_larger_than_a_first_look(busy, monkeypatch):
-    expected, rows = group(busy, month="2026-03"), read_rows(busy / "orders.csv")
+def test_a_7z_of_many_logs_larger_than_a_first_look(busy, busy_statement, monkeypatch):
+    (expected,), rows = busy_statement["groups"], read_rows(busy / "orders.csv")
     members = {name: text(part).encode() for name, part in split_exactly(rows).items()}
     (busy / "orders.csv").write_bytes(seven_zipped(members))
     monkeypatch.setattr("kvant.feeds.containers.members._FIRST_LOOK_BYTES", 100)
@@ -248,16 +255,15 @@ def by_symbol_and_a_copy(rows):
 @pytest.mark.parametrize(
     "arrange", [split_with_overlap, split_exactly, shuffled_moments, by_symbol_and_a_copy]
 )
-def test_logs_in_many_files_out_of_order_or_overlapping(busy, arrange, small_blocks):
-    expected = settle(busy, month="2026-03")
+def test_logs_in_many_files_out_of_order_or_overlapping(busy, busy_statement, arrange, small_blocks):
     for table in ("orders", "trades"):
         for name, rows in arrange(read_rows(busy / f"{table}.csv")).items():
             write_rows(busy / table / name, rows)
         (busy / f"{table}.csv").unlink()
     found = settle(busy, month="2026-03")
-    assert found["groups"] == expected["groups"]
+    assert found["groups"] == busy_statement["groups"]
     assert [(note["code"], note["count"]) for note in found["warnings"]] == [
-        (note["code"], note["count"]) for note in expected["warnings"]
+        (note["code"], note["count"]) for note in busy_statement["warnings"]
     ]
 
 
