@@ -27,7 +27,7 @@ _TAGS = 1 << 15
 
 @inlined
 def _tag(data: Codes, at: int) -> tuple[int, int]:
-    """The tag of a field, or -1 if none begins here; and where its value begins."""
+    """Returns the tag of a field, or -1 if none begins here; and where its value begins."""
     word = word_at(data, at) ^ EQUALS * ONES
     length = lowest_bit((word - ONES) & ~word & HIGH_BITS) >> 3
     return up_to_eight(data, at, length) if 0 < length < 8 else -1, at + length + 1
@@ -40,7 +40,7 @@ def _is_digit(byte: int) -> bool:
 
 @inlined
 def _number(data: Codes, start: int, end: int, kind: int) -> int:
-    """An INTEGER, a PREFIXED one or a FINGERPRINT; or DECLINED."""
+    """Returns an INTEGER, a PREFIXED one or a FINGERPRINT; or DECLINED."""
     if kind == FINGERPRINT and start < end:
         number = 0
         for byte in data[start:end]:
@@ -55,7 +55,7 @@ def _number(data: Codes, start: int, end: int, kind: int) -> int:
 
 @inlined
 def _checked(data: Codes, start: int, end: int, excess: int, fields: int, separators: int) -> int:
-    """``end`` is where the checksum's field begins."""
+    """Returns the bits of the column CHECKSUM. ``end`` is where the checksum's field begins."""
     total, stated = 0, up_to_eight(data, end + 3, 3)
     for byte in data[start:end]:
         total += byte
@@ -67,8 +67,9 @@ def _checked(data: Codes, start: int, end: int, excess: int, fields: int, separa
 def _scan(
     roles: Codes, kinds: Ints, seen: Ints, data: Codes, out: Ints, table: Codes, texts: Ints, counts: Ints
 ) -> tuple[int, int]:
-    """``seen`` has where each tag was met in the last message that had it.
+    """Fills ``out`` with a row for each message, and returns how many rows and lines there are.
 
+    ``seen`` has where each tag was met in the last message that had it.
     A column is filled with blanks when its tag is first met, and code 0 is kept for a blank text.
     """
     at = row = line = 0
@@ -138,7 +139,7 @@ def _scan(
 
 
 def scan(data: bytes | bytearray, tags: Mapping[int, Tag], file: str) -> Frame | None:
-    """None if declined."""
+    """Returns a row for each message of a block, or None if the scanner declines it."""
     roles = np.full(_TAGS, _UNWANTED, dtype=np.int8)
     roles[list(tags)] = np.arange(len(tags))
     roles[[messages.BEGIN_STRING, *messages.DATA_AFTER]], roles[messages.CHECK_SUM] = _UNUSUAL, _LAST
@@ -155,6 +156,6 @@ def scan(data: bytes | bytearray, tags: Mapping[int, Tag], file: str) -> Frame |
 
 
 def _repeats(fields: str, tag: int) -> str:
-    """A repeating tag's values, given its fields and those between them, each after a separator."""
+    """Returns a repeating tag's values, given its fields and those between them, each after a separator."""
     separator = re.escape(fields[0])
     return cells.clean("\x01".join(re.findall(f"{separator}0{{0,4}}{tag}=([^{separator}]*)", fields)))

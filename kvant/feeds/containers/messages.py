@@ -50,7 +50,7 @@ class _Message(NamedTuple):
 
 
 def frame_of(data: bytes | bytearray, tags: Mapping[int, Tag], file: str) -> Frame:
-    """Lines are counted from the block's start. A tag that no message has may lack its column."""
+    """Returns a row for each message of a block. A tag that no message has may lack its column."""
     delimited.check_line_lengths(data, file)
     data = _with_soh(data)
     if len(data) >= delimited.SCAN_FROM_BYTES and data.endswith(b"\n") and sys.byteorder == "little":
@@ -62,7 +62,7 @@ def frame_of(data: bytes | bytearray, tags: Mapping[int, Tag], file: str) -> Fra
 
 
 def _with_soh(data: bytes | bytearray) -> bytes | bytearray:
-    """SOH in place of its longer spellings, in the lines whose fields they part."""
+    """Returns the block with SOH in place of its longer spellings, in the lines whose fields they part."""
     for spelt in _SPELT_SOH:
         if spelt[:1] in data and spelt in data:
             data = b"\n".join(
@@ -103,7 +103,7 @@ def _messages(data: bytes, file: str) -> Iterator[tuple[int, _Message]]:
 
 
 def _message(data: bytes, start: int, separator: bytes) -> _Message:
-    """It ends with its checksum, with its line, or where another begins."""
+    """Reads one message. It ends with its checksum, with its line, or where another begins."""
     values: dict[int, list[bytes]] = {}
     at, fields, data_tag, data_length = start, 0, None, 0
     while field := _FIELD[separator].match(data, at):
@@ -124,7 +124,10 @@ def _message(data: bytes, start: int, separator: bytes) -> _Message:
 
 
 def _checked(summed: bytes, separator: bytes, fields: int, value: bytes) -> int:
-    """Pipes may stand for SOH between the fields alone, or everywhere; or they were summed as they stand."""
+    """Returns the bits of the column CHECKSUM.
+
+    Pipes may stand for SOH between the fields alone, or everywhere; or they were summed as they stand.
+    """
     total, excess = sum(summed), separator[0] - SOH[0]
     right = [b"%03d" % ((total - n * excess) % 256) for n in (fields, summed.count(separator), 0)]
     return WRONG * (value[:3] not in right) | ZEROS * (value[:3] == b"000")
@@ -139,7 +142,7 @@ def _column(values: list[list[bytes]], kind: int) -> Column:
 
 
 def _fingerprint(value: bytes) -> int:
-    """A counter's next value mostly has the next fingerprint."""
+    """Returns a hash of an id. A counter's next value mostly has the next fingerprint."""
     number = 0
     for byte in value:
         number = (number * FINGERPRINT_BASE + byte) & FINGERPRINT_MASK

@@ -18,7 +18,7 @@ _MILLISECOND = 10**6
 
 
 def _time_of_day(frame: Frame, name: str, digits: Ints, fraction_ns: Ints, shape: str) -> Ints:
-    """``digits`` are HHMMSS."""
+    """Returns nanoseconds since midnight. ``digits`` are HHMMSS."""
     hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
     frame.refuse_where(
         (hours > 23) | (minutes > 59) | (seconds > 59), name, _("is not a time as {shape}", shape=shape)
@@ -50,7 +50,7 @@ def read_type_a(frame: Frame) -> Iterator[OrderRows]:
 
 
 def read_stock_log(frame: Frame) -> Iterator[OrderRows]:
-    """Market orders, whose price is 0, never rest. A time of nine digits or fewer is in milliseconds."""
+    """Yields the events, less market orders, whose price is 0. A time of nine digits is in milliseconds."""
     day = date_in_name(frame.file)
     if day is None:
         raise InputError(

@@ -45,7 +45,7 @@ def _is_filled(frame: Frame, name: str) -> Flags:
 
 
 def _own_sides(frame: Frame, code: str) -> Iterator[tuple[int, str, str, Frame]]:
-    """A trade's own side is the one with an account; in a trade with oneself both are."""
+    """Yields each side, its name, the other's, and the trades in which it has an account and so is ours."""
     has = [_is_filled(frame, f"{code}_{side}") for side in ("buy", "sell")]
     frame.refuse_where(
         ~has[BUY] & ~has[SELL], f"{code}_buy", _("and {name} are both empty", name=f"{code}_sell")
@@ -54,7 +54,10 @@ def _own_sides(frame: Frame, code: str) -> Iterator[tuple[int, str, str, Frame]]
 
 
 def _flagged_roles(order_id: Ints, counter: Ints, status: Ints, *, are_whole: Flags | bool = False) -> Ints:
-    """A late part of an iceberg has a high number, so the flag wins over all but whole orders' numbers."""
+    """Returns who is active, by the flag unless the numbers are of whole orders.
+
+    A late part of an iceberg has a high number, though it rested.
+    """
     flagged = roles(order_id, np.zeros_like(counter), status)
     return np.where(are_whole | (flagged == UNKNOWN_SIDE), roles(order_id, counter, status), flagged)
 

@@ -13,12 +13,12 @@ MULTILEG = "swap_price"
 
 
 def alive(frame: Frame) -> Frame:
-    """Rows with a replAct are deleted rows."""
+    """Returns the rows that are not deleted, which are those with no replAct."""
     return frame.where(status_mask(frame, "replact") == 0) if "replact" in frame else frame
 
 
 def deletions(frame: Frame) -> Deletions:
-    """The records that its deleted rows take back. Without revisions, nothing says which row is the later."""
+    """Returns the records that deleted rows take back. Without revisions, nothing says which is later."""
     rows = frame.where(status_mask(frame, "replact") != 0)
     identity, revision = record_numbers(rows, "replid"), record_numbers(rows, "replrev")
     if identity is None or revision is None:
@@ -31,10 +31,10 @@ def symbols(frame: Frame) -> Coded[str]:
 
 
 def isin_ids(frame: Frame) -> Coded[str]:
-    """An isin_id goes by the name ``#id`` until the session's contents say what it is."""
+    """Returns each isin_id as the name ``#id``, which serves until the session's contents give another."""
     return frame.parse("isin_id", lambda text: f"#{cells.identifier(text)}")
 
 
 def moments(frame: Frame) -> Ints:
-    """moment_ns is UTC; moment is Moscow time."""
+    """Returns the rows' times: from moment_ns, which is UTC, or else from moment, which is Moscow's."""
     return frame.epoch_moments("moment_ns") if "moment_ns" in frame else frame.moments("moment")
