@@ -32,6 +32,7 @@ def quoted(root, *files):
 
 BID, ASK = row("10:00", 1, amount=14, rest=14), row("10:00", 2)
 FILL = row("10:20", 1, TRADE, 3, 11)
+DELETED = dict.fromkeys(BID, "") | {"replRev": 2, "replAct": 2}
 CASES = {
     "what is left exposes a lost fill": (
         [[BID, ASK, row("10:20", 1, TRADE, 3, 5)]],
@@ -41,6 +42,17 @@ CASES = {
     "and a lost add": ([[ASK, FILL]], 40, ["unknown_order"]),
     "a reopened stream": ([[BID, ASK, FILL, BID, ASK, FILL], [FILL]], 60, []),
     "a later revision deletes a row": ([[BID, ASK, ASK | {"replRev": 2, "replAct": 2}]], 0, []),
+    "and a later one still brings it back": (
+        [[BID, ASK, ASK | {"replRev": 2, "replAct": 2}, ASK | {"replRev": 3}]],
+        60,
+        [],
+    ),
+    "a deleted fill": ([[BID, ASK, row("10:20", 2, TRADE, 3, 7), {**DELETED, "replID": 22}]], 60, []),
+    "an export that never says what is left": (
+        [[BID | {"public_amount_rest": 0}, ASK | {"public_amount_rest": 0}, row("10:20", 1, TRADE, 3, 0)]],
+        60,
+        [],
+    ),
     "an iceberg shows a new part": (
         [[BID, ASK, row("10:20", 2, TRADE, 10, 0), row("10:20", 4, ADD, 9, 9)]],
         20,
@@ -57,16 +69,13 @@ CASES = {
 }
 
 
+@pytest.mark.parametrize("block_bytes", [1 << 20, 40], ids=["one block", "a block a line"])
 @pytest.mark.parametrize("case", CASES)
-def test_the_book(tmp_path, case):
+def test_the_book(tmp_path, monkeypatch, case, block_bytes):
+    monkeypatch.setattr("kvant.feeds.containers.text.BLOCK_BYTES", block_bytes)
     files, minutes, doubts = CASES[case]
     answer = quoted(tmp_path, *files)
     assert answer == (minutes, answer[1] if doubts is None else doubts)
-
-
-def test_a_deletion_that_comes_in_a_later_block_is_a_doubt(tmp_path, monkeypatch):
-    monkeypatch.setattr("kvant.feeds.containers.text.BLOCK_BYTES", 40)
-    assert quoted(tmp_path, [BID, ASK, ASK | {"replRev": 2, "replAct": 2}])[1] == ["repeated_rows"]
 
 
 @pytest.mark.parametrize("export", [exports.type_a, exports.stock_log])

@@ -3,67 +3,59 @@
 Only the ``public_`` columns are read, so of an iceberg the book holds the visible part.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from attrs import evolve
 
-from kvant.common.findings import Finding
-from kvant.common.units import Ints
+from kvant.common.units import Flags, Ints
 from kvant.common.words import _
 from kvant.engine.replay.events import ADD, BUY, CANCEL, RESTING, SELL, Bytes
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.common import NEVER_RESTS, NUMBERED_ACTIONS, order_rows, record_numbers, status_mask
 from kvant.feeds.formats.plaza_rows import MULTILEG, alive, deletions, moments, symbols
 from kvant.feeds.layout import ORDERS, Layout
-from kvant.feeds.parts.own import OrderRows, Trace
-from kvant.feeds.parts.part import Part
+from kvant.feeds.parts.own import Deletions, OrderRows
+from kvant.feeds.parts.part import NextState, Part
 
 _DIRECTIONS = {"1": BUY, "2": SELL}
 _REST = "public_amount_rest"
-#: A trace is a line, one of these, and the lowest and highest identity that it speaks of.
-_DELIVERED, _DELETED = range(2)
+#: The state after an add that left nothing.
+_UNFILLED = "unfilled"
 
 
-def read_log(frame: Frame) -> Iterator[OrderRows | Trace]:
+def read_log(frame: Frame) -> Iterator[OrderRows | Deletions | NextState]:
+    """Yields a log's events, and the records that it takes back."""
     if MULTILEG in frame:
         return
-    deleted, frame = deletions(frame), _in_the_book(frame)
-    identity, revision = record_numbers(frame, "replid"), record_numbers(frame, "replrev")
-    action = frame.words("public_action", NUMBERED_ACTIONS).array(np.int8)
-    rows = evolve(_events(frame, action, "public_amount"), identity=identity, revision=revision)
-    if _REST in frame:
-        left, adds = frame.wholes(_REST, -1), action == ADD
-        # An add always leaves something, so a zero there shows that the export never filled the column in.
-        if left[adds].all():
-            rows = evolve(rows, left=left, quantity=np.where(adds & (left > 0), left, rows.quantity))
-    if identity is None or revision is None:
-        yield rows
+    if len((deleted := deletions(frame)).line):
+        yield deleted
+    frame = _in_the_book(frame)
+    if not len(frame):
         return
-    yield rows.where(~deleted.cover(identity, revision)) if len(deleted.line) else rows
-    elsewhere = ~np.isin(deleted.identity, identity)
-    lines, numbers = deleted.line[elsewhere], deleted.identity[elsewhere]
-    yield Trace(np.column_stack([lines, np.full_like(lines, _DELETED), numbers, numbers]))
-    if len(frame):
-        yield Trace(np.array([[frame.lines[-1], _DELIVERED, identity.min(), identity.max()]]))
+    action = frame.words("public_action", NUMBERED_ACTIONS).array(np.int8)
+    rows = _events(frame, action, "public_amount")
+    if _REST in frame:
+        left, state = _lots_left(frame, action == ADD)
+        rows = evolve(rows, left=left, quantity=np.where((action == ADD) & (left > 0), left, rows.quantity))
+        yield NextState(state)
+    yield evolve(rows, identity=record_numbers(frame, "replid"), revision=record_numbers(frame, "replrev"))
 
 
-def review_deletions(traces: Sequence[tuple[str, Ints]]) -> Iterator[Finding]:
-    """A block is read on its own, so it cannot take back a record of an earlier one."""
-    for file, rows in traces:
-        delivered = rows[:, 1] == _DELIVERED
-        reached = np.maximum.accumulate(np.where(delivered, rows[:, 3], 0))
-        lowest = np.minimum.accumulate(np.where(delivered, rows[:, 2], np.iinfo(np.int64).max))
-        late = rows[~delivered & (lowest <= rows[:, 2]) & (rows[:, 2] <= reached)].tolist()
-        for line, _kind, number, _same in late[:1]:
-            example = _(
-                "replID {number} is deleted long after it came, and still counts", number=str(number - 1)
-            )
-            yield Finding("repeated_rows", example, len(late), file=file, line=line)
+def _lots_left(frame: Frame, adds: Flags) -> tuple[Ints, str | None]:
+    """Returns what each row leaves of its order, or -1; and the state for the next frame.
+
+    An add always leaves something. After one that says 0, a 0 only shows that the export left the column
+    unfilled.
+    """
+    left = frame.wholes(_REST, -1)
+    at_adds = np.append(frame.state == _UNFILLED, left[adds] == 0)
+    is_unfilled = at_adds[np.cumsum(adds)]
+    return np.where(is_unfilled & (left == 0), -1, left), _UNFILLED if at_adds[-1] else None
 
 
 def read_snapshot(frame: Frame) -> Iterator[OrderRows]:
-    """A row is no event: it says what has rested since the order last changed."""
+    """Yields the orders that rest. A row is no event: it says what has rested since its last change."""
     if MULTILEG in frame:
         return
     frame = _in_the_book(frame)
@@ -108,14 +100,14 @@ _LOG, _REPORT = _("Plaza II orders_log"), _("clearing order report (fordlog, oor
 
 
 def _layout(name: str, columns: str, read: Callable[[Frame], Iterator[Part]], optional: str) -> Layout:
-    """The last of the columns is the time."""
+    """Returns a layout of orders. The last of the columns is the time."""
     return Layout(
         name=name,
         holds=ORDERS,
         required=f"{_ORDER} {columns}",
         optional=f"{_EXTRAS} {optional}",
         read=read,
-        review=review_deletions,
+        has_state=True,
         moments="moment" if columns.endswith("moment") else "",
         integers="public_order_id moment_ns id_deal replid replrev",
     )

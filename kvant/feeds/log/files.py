@@ -15,7 +15,7 @@ from kvant.common.units import Ints
 from kvant.engine.market.calendar import period_of
 from kvant.feeds.formats import fix, order_logs, plaza_orders
 from kvant.feeds.join.resolution import resolution_of
-from kvant.feeds.parts.own import Heartbeats, OrderRows, Trace, TradeRows
+from kvant.feeds.parts.own import Deletions, Heartbeats, OrderRows, Trace, TradeRows
 from kvant.feeds.parts.part import Part
 from kvant.feeds.reading.blocks import PackedRows, PlacedBlock, Remake
 from kvant.feeds.store import Store
@@ -67,6 +67,8 @@ class Run:
     remake: Remake | None = field(default=None, eq=False, repr=False, metadata=NOT_AN_INPUT)
     #: A snapshot's orders that all count from ``first_ns``, whatever their own times.
     is_carried: bool = False
+    #: The identity and the revision of each deletion in its file that may take back one of its records.
+    deleted: tuple[tuple[int, int], ...] = ()
 
 
 @frozen(eq=False)
@@ -84,6 +86,7 @@ class LogFile:
     heartbeats: dict[int, int] = field(factory=dict)
     last_heartbeat_ns: int = 0
     traces: tuple[Ints, ...] = ()
+    deletions: tuple[Deletions, ...] = ()
     findings: tuple[Finding, ...] = ()
 
     @classmethod
@@ -145,6 +148,7 @@ class LogFile:
             heartbeats=heartbeats,
             last_heartbeat_ns=max([self.last_heartbeat_ns, *(int(times.max()) for times in beats)]),
             traces=(*self.traces, *(one.rows for one in parts if isinstance(one, Trace))),
+            deletions=(*self.deletions, *(one for one in parts if isinstance(one, Deletions))),
             findings=(*self.findings, *(one for one in parts if isinstance(one, Finding))),
         )
 

@@ -14,6 +14,7 @@ from kvant.feeds.join.repeats import times_disagree
 from kvant.feeds.join.rows import first_equal
 from kvant.feeds.log.files import Run
 from kvant.feeds.log.spool import NUMBERS, Unpacked, effect
+from kvant.feeds.parts.own import Deletions
 
 RANGE_ROWS = 1 << 19
 _SAMPLE_EVERY = 64
@@ -28,6 +29,9 @@ class Identities:
         self.repeats: dict[int, Flags] = {}
         #: The same for the versions of a record that differ, where nothing says which is right.
         self.rivals: dict[int, Flags] = {}
+        for n, run in enumerate(runs):
+            if run.deleted:
+                self.repeats[n] = _are_deleted(run, opened(n))
         for name in NUMBERS:
             for low, high in self._ranges(name, wanted):
                 self._search(name, low, high)
@@ -95,3 +99,9 @@ class Identities:
         for (n, mine), flags in zip(rows.items(), np.split(chosen, edges[:-1]), strict=True):
             if flags.any():
                 marks.setdefault(n, np.zeros(self._runs[n].events, dtype=bool))[mine[flags]] = True
+
+
+def _are_deleted(run: Run, rows: Unpacked) -> Flags:
+    identity, revision = np.array(run.deleted, dtype=np.int64).T
+    deletions = Deletions(run.file, identity, revision, line=np.zeros_like(identity))
+    return deletions.cover(rows.column("identity"), rows.column("revision"))

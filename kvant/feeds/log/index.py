@@ -10,7 +10,7 @@ from kvant.common.errors import InputError
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.feeds.log.files import Activity, LogFile, Pair, Run
-from kvant.feeds.log.sifting import carried_snapshots, own_logs, without_future_rows
+from kvant.feeds.log.sifting import carried_snapshots, own_logs, with_deletions, without_future_rows
 
 __all__ = ["Activity", "Log", "LogFile", "Pair", "Run"]
 
@@ -20,6 +20,7 @@ class Log:
 
     def __init__(self, files: Iterable[LogFile]) -> None:
         own, foreign = own_logs(list(files))
+        own = list(map(with_deletions, own))
         own, future = without_future_rows(own)
         own, lone = carried_snapshots(own)
         own.sort(key=_file_order)

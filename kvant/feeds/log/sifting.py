@@ -1,5 +1,6 @@
 """What in a folder's logs is not the desk's own history: the market's orders, stray dates, and snapshots."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 
 from attrs import evolve
@@ -23,6 +24,23 @@ def own_logs(files: list[LogFile]) -> Sifted:
         Finding("foreign_orders", one.table.layout.name, file=one.table.name) for one in anonymous if one.runs
     ]
     return [file for file in files if not file.is_anonymous], notes
+
+
+def with_deletions(file: LogFile) -> LogFile:
+    """Returns the file with each run told which of its records the file takes back."""
+    if not file.deletions:
+        return file
+    deleted = sorted(
+        pair
+        for one in file.deletions
+        for pair in zip(one.identity.tolist(), one.revision.tolist(), strict=True)
+    )
+    runs = []
+    for run in file.runs:
+        low, high = run.numbers.get("identity", (0, -1))
+        own = deleted[bisect_left(deleted, (low,)) : bisect_left(deleted, (high + 1,))]
+        runs.append(evolve(run, deleted=tuple(own)))
+    return evolve(file, runs=tuple(runs))
 
 
 def without_future_rows(files: list[LogFile]) -> Sifted:
