@@ -151,6 +151,7 @@ NOTES = {
     "old_marks": _(
         "running prices that an earlier release fetched, and may have dated a day or more too early"
     ),
+    "other_board": _("orders and trades on a board that is not the programme's, left out"),
     "other_market": _("rows of other markets that Kvant cannot read, left out"),
     "own_log_only": _("a place needs the other makers' logs"),
     "price_overruled": _("prices that a better source overrules"),

@@ -201,17 +201,17 @@ class Folder:
         unknown = (Finding("unrecognised_file", joined(": ", [one.name, one.why])) for one in unrecognised)
         return [*self.market().findings, *unknown]
 
-    def trades(self, fills: Sequence[Part], *, expect_contracts: bool) -> Trades:
+    def trades(self, fills: Sequence[Part], *, expect_contracts: bool, board: str | None = None) -> Trades:
         """Returns all the desk's trades. ``fills`` are those that the order logs themselves carry."""
         tables = [
             table.trades() if isinstance(table, JoinedTable) else self._accepted(file, table, BatchedFile)
             for file, table in self._holding(TRADES)
         ]
         listing = self.market().listing
-        key = key_of(tables, fills, self._market_tables(), self.config, expect_contracts)
+        key = key_of(tables, fills, self._market_tables(), self.config, expect_contracts, board)
         trades: Trades | None = self._trades.recall(key)
         if trades is None:
-            trades = _trades(tables, fills, listing, expect_contracts)
+            trades = _trades(tables, fills, listing, expect_contracts, board)
             self._trades.keep(key, trades)
         return trades
 
@@ -245,12 +245,13 @@ def _trades(
     fills: Sequence[Part],
     listing: Listing,
     expect_contracts: bool,
+    board: str | None,
 ) -> Trades:
     from kvant.feeds.assembly.trades import build_trades
 
     contents = [table if isinstance(table, CorrectedTrades) else table.content for table in tables]
     parts = [part for content in contents for part in content.parts()]
-    return build_trades([*parts, *fills], listing, expect_contracts=expect_contracts)
+    return build_trades([*parts, *fills], listing, expect_contracts=expect_contracts, board=board)
 
 
 @contextmanager

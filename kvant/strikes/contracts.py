@@ -16,6 +16,7 @@ from kvant.common.keys import unique_key
 from kvant.common.units import Ints, distinct, to_units
 from kvant.common.words import _
 from kvant.strikes import codes
+from kvant.strikes.boards import without_board
 
 USUAL_STOP_NS = 19 * HOUR
 
@@ -136,7 +137,7 @@ class Listing:
 
 
 def resolve(symbol: str, aliases: Mapping[str, str]) -> str:
-    key = symbol.upper()
+    key = without_board(symbol).upper()
     if key in aliases:
         return aliases[key]
     short = codes.shortened_future(key) if "-" in key else None

@@ -121,6 +121,12 @@ class Setup:
                 _("contracts of {assets}, which kvant fetch downloads", assets=listed(assets))
             )
 
+    @property
+    def board(self) -> str | None:
+        """The only board that counts, if the programme names one."""
+        rating = self.programme.editions[-1].rating
+        return (rating.board or None) if rating else None
+
     def listed_instruments(self) -> list[int]:
         terms = self.programme.terms_of(self.instruments)
         return sorted({k for k, one in terms if contracts_of(one, self.market)})

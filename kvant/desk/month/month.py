@@ -80,7 +80,9 @@ class Month:
 
     @cached_property
     def trades(self) -> Trades:
-        trades = self.setup.folder.trades(self.log.fills, expect_contracts=self.setup.programme.has_contracts)
+        trades = self.setup.folder.trades(
+            self.log.fills, expect_contracts=self.setup.programme.has_contracts, board=self.setup.board
+        )
         return with_inferred_sides(trades, self.log, self.runner.cache, self.start_ns, self.end_ns)
 
     @cached_property

@@ -18,6 +18,7 @@ from kvant.engine.rewards.trades import Trades
 from kvant.feeds import config
 from kvant.feeds.log.index import Log, Pair
 from kvant.feeds.store import Store
+from kvant.strikes.boards import board_of, is_elsewhere, without_board
 from kvant.strikes.contracts import Contract
 
 EVERYONE = "all"
@@ -59,6 +60,8 @@ class Roster:
         #: Each symbol and account of the month, with the time of its first order.
         self._first_orders: dict[Pair, int] = {}
         self._findings = [*self._unknown_accounts(), *self._unknown_symbols(store)]
+        if not setup.programme.has_contracts and not setup.board:
+            self._require_one_board()
 
     def groups(self, *, everything_if_idle: bool) -> list[Group]:
         """Where no instruments are named, all that have orders: ``agreement.py`` then narrows them."""
@@ -92,7 +95,8 @@ class Roster:
         for symbol, account in [*self._first_orders, *traded]:
             if self.tick(symbol):
                 names.setdefault(account.upper(), account or UNNAMED)
-                symbols.setdefault(account.upper(), set()).add(spellings.setdefault(symbol.upper(), symbol))
+                spelling = spellings.setdefault(without_board(symbol).upper(), without_board(symbol))
+                symbols.setdefault(account.upper(), set()).add(spelling)
         instruments = tuple(self._setup.instruments)
         return [
             Group(names[a], frozenset([a]), instruments, symbols=tuple(sorted(symbols[a])))
@@ -156,6 +160,8 @@ class Roster:
 
     def _tick(self, symbol: str) -> int | None:
         """In units; None for a symbol that this kind of programme has nothing to do with."""
+        if is_elsewhere(symbol, self._setup.board):
+            return None
         contract, programme = self._contracts.get(self.key(symbol)), self._setup.programme
         if programme.has_contracts:
             return None if contract is None else contract.tick_units or 1
@@ -168,7 +174,11 @@ class Roster:
         for file, pair, active in self._log.activity(self._start_ns, min(reach_ns, self._until_ns + 1)):
             self._first_orders[pair] = min(self._first_orders.get(pair, NEVER), active.first_add_ns)
             symbol, tick = pair[0], self.tick(pair[0])
-            if tick is None and self._setup.programme.has_contracts:
+            if is_elsewhere(symbol, self._setup.board):
+                yield Finding(
+                    "other_board", symbol, active.events, file=file.table.name, line=active.first_line
+                )
+            elif tick is None and self._setup.programme.has_contracts:
                 if symbol.startswith("#"):
                     symbol = _("{symbol}, which the session's contents would name", symbol=symbol)
                 yield Finding(
@@ -178,6 +188,18 @@ class Roster:
                 from kvant.feeds.log.merge import off_tick_error
 
                 raise off_tick_error(file.runs, pair, tick, store)
+
+    def _require_one_board(self) -> None:
+        """Refuses a symbol on two boards, where nothing says which is the programme's."""
+        boards: dict[str, str] = {}
+        for file, (symbol, _account), active in self._log.activity(self._start_ns, self._end_ns):
+            if (board := board_of(symbol)) and boards.setdefault(self.key(symbol), board) != board:
+                cause = _(
+                    "{symbol} is on the boards {boards}, and the programme names neither: give its board",
+                    symbol=without_board(symbol),
+                    boards=listed([boards[self.key(symbol)], board]),
+                )
+                raise InputError(cause, file.table.name, active.first_line, "missing_data")
 
     def _unknown_accounts(self) -> Iterator[Finding]:
         typed = self._setup.choice.accounts

@@ -17,6 +17,7 @@ from kvant.engine.obligations.spans import Obligations, SlotProblem
 from kvant.engine.replay.events import Cause
 from kvant.feeds.assembly.trades import off_tick
 from kvant.feeds.parts.own import Quote
+from kvant.strikes.boards import is_elsewhere, without_board
 
 Quotes = dict[str, list[Quote]]
 _SIDES = ("buy", "sell")
@@ -29,13 +30,18 @@ def check(setup: Setup, quotes: Sequence[Quote], file: str, at: int) -> CheckDoc
     listing = setup.market.listing
     by_key: Quotes = defaultdict(list)
     for quote in quotes:
+        if is_elsewhere(quote.symbol, setup.board):
+            findings.append(Finding("other_board", quote.symbol, file=file, line=quote.line))
+            continue
         by_key[listing.key(quote.symbol)].append(quote)
         contract = listing.find(quote.symbol)
         if contract and quote.price % (contract.tick_units or 1):
             raise off_tick(quote.price, contract.symbol, contract.tick_units or 1, file, quote.line)
         if contract is None and setup.programme.has_contracts:
             findings.append(Finding("unknown_symbol", quote.symbol, file=file, line=quote.line))
-    repo_symbols = sorted(own[0].symbol for key, own in by_key.items() if key not in listing.contracts)
+    repo_symbols = sorted(
+        without_board(own[0].symbol) for key, own in by_key.items() if key not in listing.contracts
+    )
     dues, of_dues = due_at(setup, at, repo_symbols)
     rows = [in_csv_order(row) for due in dues for row in _rows(setup, due, by_key, file, at)]
     crossed = (str(row["symbol"]) for row in rows if row["cause"] == Cause.CROSSED.code)

@@ -27,6 +27,7 @@ from kvant.engine.replay.plan import BookNumbers, Duty
 from kvant.engine.rewards.doubts import Doubts
 from kvant.engine.rewards.scores import Score
 from kvant.feeds.log.index import Log
+from kvant.strikes.boards import without_board
 
 
 @frozen(kw_only=True)
@@ -62,7 +63,7 @@ def explain(setup: Setup, log: Log, runner: Runner, focus: Focus) -> Explanation
     """Explains the limits and windows that are in focus; without a log, only the limits."""
     listing, key = setup.market.listing, focus.symbol and setup.market.listing.key(focus.symbol)
     logged = () if setup.programme.has_contracts else {pair[0] for _file, pair, _one in log.activity()}
-    repo_symbols = sorted(symbol for symbol in logged if not listing.find(symbol))
+    repo_symbols = sorted({without_board(symbol) for symbol in logged if not listing.find(symbol)})
     windows = list(filter(focus.takes, windows_on(setup, focus.day, repo_symbols)))
     dues, findings = work_out(setup, windows)
     limits: list[ExplainedLimit] = [

@@ -153,10 +153,8 @@ def _missing(setup: Setup, first: date, log: Log, runner: Runner) -> Iterator[st
         findings += month.roster.findings(month.groups, month.trades)
         if silent := [day for day in days if not log.runs(*clock.day_span(day))]:
             yield _("the order log of {dates}", dates=listed(silent))
-        rating = programme.editions[-1].rating
-        board = rating.board if rating else None
         for symbol in sorted({symbol for group in month.groups for symbol in group.symbols}):
-            if lacking := [day for day in days if not market.volume(symbol.upper(), day, board or None)]:
+            if lacking := [day for day in days if not market.volume(symbol.upper(), day, setup.board)]:
                 yield _("the market's volume in {symbol} on {dates}", symbol=symbol, dates=listed(lacking))
     if not setup.folder.tables(TRADES) and not log.fills:
         yield _("trades, with their fees")

@@ -24,8 +24,10 @@ from kvant.feeds.containers.sources import Source
 from kvant.feeds.folder import File, Folder
 from kvant.feeds.formats.order_logs import STOCK_LOG
 from kvant.feeds.layout import ORDERS
+from kvant.feeds.log.index import Pair
 from kvant.feeds.store import Store
 from kvant.feeds.tables import Table
+from kvant.strikes.boards import board_of, is_elsewhere
 from kvant.strikes.contracts import Listing
 
 _LONGEST_DAYS = 3660
@@ -73,7 +75,7 @@ def presence(
     wanted = set(map(str.upper, accounts))
     if absent := wanted - {account.upper() for _symbol, account in pairs}:
         raise InputError(_("account {name} is not in the log", name=shown(min(absent))), str(path))
-    own = [pair for pair in pairs if listing.key(pair[0]) == listing.key(symbol)]
+    own = _of_book(pairs, symbol, listing)
     if not own:
         others = listed(sorted({name for name, _account in pairs})[:10])
         findings.append(
@@ -115,6 +117,19 @@ def presence(
         "unquoted": {c.code: clock.seconds(tally[c]) for c in Cause if tally[c] and c is not Cause.QUOTED},
         "warnings": summed(findings),
     }
+
+
+def _of_book(pairs: Collection[Pair], symbol: str, listing: Listing) -> list[Pair]:
+    """Returns the symbols and accounts of the book that is asked for, which is on one board."""
+    own = [pair for pair in pairs if listing.key(pair[0]) == listing.key(symbol)]
+    own = [pair for pair in own if not is_elsewhere(pair[0], board_of(symbol))]
+    books = {board_of(name): name for name, _account in own if board_of(name)}
+    if len(books) > 1:
+        names = listed(sorted(books.values()))
+        raise InputError(
+            _("{symbol} is on several boards; ask for one of {names}", symbol=symbol, names=names)
+        )
+    return own
 
 
 def _open(path: Path, store: Store) -> tuple[list[Table], Listing, Calendar, list[Finding]]:

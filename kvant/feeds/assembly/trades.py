@@ -1,6 +1,6 @@
 """One table of trades from all the folder's sources of fees."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,11 +12,14 @@ from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar, period_of
 from kvant.engine.replay.events import BUY, SELL
 from kvant.engine.rewards.trades import SURE, TAKEN_FOR_REPEAT, TRADE, UNKNOWN_SIDE, Trades
+from kvant.feeds.containers.frame import Coded
 from kvant.feeds.join.distinct import REPEAT, Columns, certainties, contradiction
 from kvant.feeds.join.future import DatedRows, far_future, future_row
 from kvant.feeds.join.resolution import resolution_of
+from kvant.feeds.join.rows import first_equal
 from kvant.feeds.parts.own import Deletions, FeeRows, TradeRows
 from kvant.feeds.parts.part import Part
+from kvant.strikes.boards import board_of, is_elsewhere
 from kvant.strikes.contracts import Listing
 
 #: The columns that a part has under the same name, as an array or as one value for all its rows.
@@ -29,7 +32,7 @@ _COPIED = {
 #: What a file sent again is a ``source`` of its own. Rows of one ``kind`` spell their details alike.
 _WORKED_OUT = {
     **dict.fromkeys(("symbol", "account", "file", "source", "resolution_ns"), "i4"),
-    **{"kind": "i1", "estimated_side": "i1", "deleted": "?"},
+    **{"kind": "i1", "estimated_side": "i1", "deleted": "?", "has_board": "?", "elsewhere": "?"},
 }
 _CHARGED = -1
 _NUMBER, _REVISION, _LINE, _FEES = range(4)
@@ -37,14 +40,21 @@ _NUMBER, _REVISION, _LINE, _FEES = range(4)
 _STEP_NS = 10 * clock.MINUTE
 
 
-def build_trades(parts: Sequence[Part], listing: Listing, *, expect_contracts: bool) -> Trades:
-    """Returns each trade once, with the fee that was charged for it, and the doubts about them."""
+def build_trades(
+    parts: Sequence[Part], listing: Listing, *, expect_contracts: bool, board: str | None = None
+) -> Trades:
+    """Returns each trade once, with the fee that was charged for it, and the doubts about them.
+
+    With a ``board``, the trades of other boards are left out.
+    """
     gathered = _GatheredTrades(
         [part for part in parts if isinstance(part, TradeRows)],
         [part for part in parts if isinstance(part, Deletions)],
         listing,
+        board,
     )
     findings = [part for part in parts if isinstance(part, Finding)]
+    findings += gathered.drop_other_boards()
     findings += gathered.drop_future_rows()
     for side in (BUY, SELL):
         gathered.charge(side, [part for part in parts if isinstance(part, FeeRows)])
@@ -85,7 +95,9 @@ def off_tick(price_units: int, symbol: str, tick_units: int, file: str, line: in
 class _GatheredTrades:
     """Holds the rows of every source by column, with the better sources first."""
 
-    def __init__(self, parts: Sequence[TradeRows], deletions: Sequence[Deletions], listing: Listing) -> None:
+    def __init__(
+        self, parts: Sequence[TradeRows], deletions: Sequence[Deletions], listing: Listing, board: str | None
+    ) -> None:
         resolutions = _resolutions(parts)
         parts = sorted(parts, key=lambda part: (part.trust, resolutions[part.file], part.resent))
         size = sum(len(part.time_ns) for part in parts)
@@ -105,6 +117,8 @@ class _GatheredTrades:
             symbols = [keys.setdefault(listing.key(symbol), len(keys)) for symbol in part.symbol.values]
             owners = [accounts.setdefault(account.upper(), len(accounts)) for account in part.account.values]
             rows["symbol"][:] = np.array(symbols)[part.symbol.codes]
+            rows["has_board"][:] = _flagged(part.symbol, lambda symbol: bool(board_of(symbol)))
+            rows["elsewhere"][:] = _flagged(part.symbol, lambda symbol: is_elsewhere(symbol, board))
             rows["account"][:] = np.array(owners)[part.account.codes]
             rows["file"][:] = files.setdefault(part.file, len(files))
             rows["source"][:] = sources.setdefault((part.file, part.resent), len(sources))
@@ -129,6 +143,17 @@ class _GatheredTrades:
             file, line = self.where(rows[0])
             span = int(time_ns[rows].min()), int(time_ns[rows].max()) + 1
             yield Finding(code, example, len(rows), file=file, line=line, span=span)
+
+    def drop_other_boards(self) -> list[Finding]:
+        """Leaves out the trades of other boards, with a note. A row with no board goes as its order does."""
+        trades = self.columns
+        elsewhere, has_board = trades.pop("elsewhere"), trades.pop("has_board")
+        if not elsewhere.any():
+            return []
+        notes = list(self.findings("other_board", elsewhere))
+        order = first_equal([trades["order_id"], trades["symbol"], clock.day_number(trades["time_ns"])])
+        self._keep(~np.where(has_board, elsewhere, np.isin(order, order[elsewhere])))
+        return notes
 
     def drop_future_rows(self) -> list[Finding]:
         """Leaves out the rows that are dated far beyond the rest, and returns the doubts about them."""
@@ -176,6 +201,10 @@ class _GatheredTrades:
         if not rows.all():
             for name, column in self.columns.items():
                 self.columns[name] = column[rows]
+
+
+def _flagged(symbols: Coded[str], test: Callable[[str], bool]) -> Flags:
+    return Coded(symbols.codes, list(map(test, symbols.values))).array(bool)
 
 
 def _resolutions(parts: Sequence[TradeRows]) -> dict[str, int]:

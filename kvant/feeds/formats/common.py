@@ -16,6 +16,7 @@ from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Frame, Typed
 from kvant.feeds.parts.own import OrderRows
+from kvant.strikes.boards import with_board
 
 
 def _meaning(spellings: Mapping[int, str]) -> dict[str, int]:
@@ -87,6 +88,17 @@ def order_rows(
         session=session,
         line=frame.lines,
     )
+
+
+def on_boards(symbols: Coded[str], boards: Coded[str]) -> Coded[str]:
+    """Returns each row's symbol with its board, where it names one."""
+    if not any(with_board("", board) for board in boards.values):
+        return symbols
+    pairs, codes = np.unique(
+        symbols.codes.astype(np.int64) * len(boards.values) + boards.codes, return_inverse=True
+    )
+    positions = (divmod(pair, len(boards.values)) for pair in pairs.tolist())
+    return Coded(codes, [with_board(symbols.values[s], boards.values[b]) for s, b in positions])
 
 
 def record_numbers(frame: Frame, name: str) -> Ints | None:

@@ -21,7 +21,7 @@ _STATES = Layout(
     name="order_states",
     holds=states.STATES,
     required="time withdrawn symbol side order_id price quantity",
-    optional="date trading_day time_us withdrawn_date withdrawn_us left filled state visible account",
+    optional="date trading_day time_us withdrawn_date withdrawn_us left filled state visible account board",
     read=states.read_states,
     integers="order_id time_us withdrawn_us",
 )

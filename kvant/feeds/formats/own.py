@@ -18,6 +18,7 @@ from kvant.feeds.formats.common import (
     ACTIONS,
     SIDES,
     fee_units,
+    on_boards,
     order_rows,
     roles,
     trade_numbers,
@@ -107,7 +108,8 @@ def read_marks(frame: Frame) -> Iterator[PriceRows]:
 
 def read_orders(frame: Frame) -> Iterator[OrderRows]:
     action = frame.words("action", ACTIONS).array(np.int8)
-    yield order_rows(frame, time_ns=USUAL.moments(frame), symbol=frame.text("symbol"), action=action)
+    symbol = on_boards(frame.text("symbol"), frame.raw("board"))
+    yield order_rows(frame, time_ns=USUAL.moments(frame), symbol=symbol, action=action)
 
 
 def read_trades(frame: Frame) -> Iterator[TradeRows]:
@@ -117,7 +119,7 @@ def read_trades(frame: Frame) -> Iterator[TradeRows]:
         file=frame.file,
         trust=STATED,
         time_ns=USUAL.moments(frame),
-        symbol=frame.text("symbol"),
+        symbol=on_boards(frame.text("symbol"), frame.raw("board")),
         account=frame.text("account", ""),
         order_id=order_id,
         counter_order_id=counter,
@@ -168,7 +170,7 @@ ORDERS_TABLE = Bilingual(
     name=_("orders"),
     holds=ORDERS,
     required="time symbol side order_id action price quantity",
-    optional="account trade_id date",
+    optional="account trade_id date board",
     read=read_orders,
     moments="time",
     integers="order_id trade_id",
@@ -179,7 +181,7 @@ TRADES_TABLE = Bilingual(
     name=_("trades"),
     holds=TRADES,
     required="time symbol order_id counter_order_id price quantity fee",
-    optional="account negotiated trade_id date",
+    optional="account negotiated trade_id date board",
     read=read_trades,
     moments="time",
     integers="order_id counter_order_id trade_id",
@@ -192,6 +194,7 @@ QUOTES_TABLE = Bilingual(
     required="symbol side price quantity",
     read=read_quotes,
     is_own=True,
+    optional="board",
     russian_only="action state left withdrawn",
 )
 LAYOUTS: tuple[Layout, ...] = (

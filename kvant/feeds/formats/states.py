@@ -17,17 +17,27 @@ from kvant.common.units import BLANK, Flags, Ints
 from kvant.common.words import _
 from kvant.engine.rewards.trades import ACTIVE, PASSIVE, UNKNOWN_SIDE
 from kvant.feeds.containers.frame import Coded, Frame
-from kvant.feeds.formats.common import SIDES, date_in_name, fee_units, roles, trade_numbers, traded_lots
+from kvant.feeds.formats.common import (
+    SIDES,
+    date_in_name,
+    fee_units,
+    on_boards,
+    roles,
+    trade_numbers,
+    traded_lots,
+)
 from kvant.feeds.formats.other_markets import without_other_markets
 from kvant.feeds.formats.times import USUAL, Timing, lacks_date, without_unset
 from kvant.feeds.layout import TRADES, Layout
 from kvant.feeds.parts import DERIVED
 from kvant.feeds.parts.own import Fills, OrderStates, TradeRows
+from kvant.strikes.boards import with_board
 
 #: What these layouts hold until they are put together.
 STATES, FILLS = "order states", "fills"
 RESTING, FILLED, WITHDRAWN, REJECTED = range(4)
 _UNSTATED = -1
+_BOARDS_BY_DAYS = {"1": "GCRP", "7": "GCOW"}
 #: Where a row's date is from. Only the first is sure to be the calendar date of its time.
 OWN_DATE, TRADING_DAY, NAME_OF_FILE = range(3)
 #: A mistyped year must not keep an order in the book of every day until then.
@@ -178,9 +188,22 @@ def filled_lots(frame: Frame, quantity: Ints) -> Ints:
 
 
 def symbols_of(frame: Frame) -> Coded[str]:
-    """Reads the symbols, less the class that QUIK writes after a name: ``Si-12.26 [ФОРТС фьючерсы]``."""
+    """Reads the symbols with their boards. QUIK may write the class after a name: ``Si-12.26 [ФОРТС]``."""
     column = frame.text("symbol")
-    return Coded(column.codes, [re.sub(r"(?<=\S) \[[^\[]*\]$", "", text) for text in column.values])
+    symbols = Coded(column.codes, list(map(_less_class_name, column.values)))
+    return on_boards(symbols, frame.raw("board" if "board" in frame else "class_code"))
+
+
+def _less_class_name(text: str) -> str:
+    """Returns a name without its class, but on its board if that is a term of repo in certificates."""
+    named = re.fullmatch(r"(.*\S) \[([^\[]*)\]", text)
+    if not named:
+        return text
+    term = re.search(r"(?:КСУ|GCC)\D*(\d+) ?(\w)", named[2], re.IGNORECASE)
+    if not term:
+        return named[1]
+    days = term[1] if term[2].lower() in "дd" else ""
+    return with_board(named[1], _BOARDS_BY_DAYS.get(days, named[2]))
 
 
 def _negotiated(frame: Frame) -> Flags:

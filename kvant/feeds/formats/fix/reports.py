@@ -14,7 +14,7 @@ from kvant.engine.market.calendar import Calendar, period_of
 from kvant.engine.replay.events import ADD, BUY, CANCEL, SELL, TRADE
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Frame
-from kvant.feeds.formats.common import IMMEDIATE, NEVER_RESTS, status_mask, trade_numbers
+from kvant.feeds.formats.common import IMMEDIATE, NEVER_RESTS, on_boards, status_mask, trade_numbers
 from kvant.feeds.formats.fix import replaces, tags
 from kvant.feeds.formats.fix.tags import is_any
 from kvant.feeds.parts.own import OrderRows
@@ -218,7 +218,7 @@ def _events(
     trade_id = trade_numbers(frame, tags.TRADE_ID) * trades
     return OrderRows(
         time_ns=time_ns,
-        symbol=frame.raw(tags.SYMBOL),
+        symbol=on_boards(frame.raw(tags.SYMBOL), frame.raw(tags.TRADING_SESSION)),
         account=frame.raw(tags.ACCOUNT),
         side=frame.words(tags.SIDE, _SIDES, BUY).array(np.int8),
         action=action,
