@@ -152,7 +152,7 @@ NOTES = {
         "running prices that an earlier release fetched, and may have dated a day or more too early"
     ),
     "other_board": _("orders and trades on a board that is not the programme's, left out"),
-    "other_market": _("rows of other markets that Kvant cannot read, left out"),
+    "other_market": _("rows of other markets, left out"),
     "own_log_only": _("a place needs the other makers' logs"),
     "price_overruled": _("prices that a better source overrules"),
     "trades_only": _("FIX drop copies in trades-only mode, from which no book can be built"),

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from tests.feeds.formats.fix_target import report
-from tests.helpers import ROOT, ask, refusal, run, warnings, write
+from tests.helpers import PAPER_TOTAL, ROOT, ask, refusal, run, settle, warnings, write
 
 SYMBOL = "RU000A0JW4Z1"
 RANK = ("--month", "2026-11", "--until", "2026-11-03")
@@ -137,3 +137,17 @@ def test_a_derivatives_class_or_session_is_no_board(root, board):
     fix_log(root, [(1, board, 1, "14.00"), (2, "GCRP", 2, "14.30")])
     answer = ask("rank", root, *RANK)
     assert (first_day(answer), "other_board" in warnings(answer)) == ((SYMBOL, 7200, 20), False)
+
+
+def test_a_share_raises_no_doubt_under_a_programme_of_contracts(paper):
+    orders = (
+        "Номер;Код бумаги;Код класса;Дата;Выставлена (время);Снята (время);Операция;Цена;Кол-во;Остаток;Счет"
+    )
+    write(paper / "shares.csv", orders, "7;SBER;TQBR;01.04.2026;10:00:00;;Купля;300,10;5;0;L01")
+    trades = "Номер;Заявка;Код бумаги;Код класса;Дата;Время;Цена;Кол-во;Счет"
+    write(paper / "share-trades.csv", trades, "9;7;SBER;TQBR;01.04.2026;10:05:00;300,10;5;L01")
+    answer = settle(paper)
+    (paper / "shares.csv").unlink()
+    (paper / "share-trades.csv").unlink()
+    assert answer["groups"][0]["total"] == PAPER_TOTAL
+    assert set(warnings(answer)) - set(warnings(settle(paper))) == {"other_market"}

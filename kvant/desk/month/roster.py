@@ -143,7 +143,9 @@ class Roster:
             self._setup.choice.accounts,
             cache(lambda account: any(g.has(account) for g in groups)),
         )
-        for file, (_symbol, account), active in self._log.activity(self._start_ns, self._end_ns):
+        for file, (symbol, account), active in self._log.activity(self._start_ns, self._end_ns):
+            if board_of(symbol) and not self.tick(symbol):
+                continue
             if not typed and not has_group(account) and self._setup.programme.has_contracts:
                 name, line = file.table.name, active.first_line
                 yield Finding("unassigned_account", shown(account), active.events, file=name, line=line)
@@ -177,6 +179,10 @@ class Roster:
             if is_elsewhere(symbol, self._setup.board):
                 yield Finding(
                     "other_board", symbol, active.events, file=file.table.name, line=active.first_line
+                )
+            elif tick is None and board_of(symbol):
+                yield Finding(
+                    "other_market", symbol, active.events, file=file.table.name, line=active.first_line
                 )
             elif tick is None and self._setup.programme.has_contracts:
                 if symbol.startswith("#"):

@@ -54,7 +54,7 @@ def build_trades(
         board,
     )
     findings = [part for part in parts if isinstance(part, Finding)]
-    findings += gathered.drop_other_boards()
+    findings += gathered.drop_other_boards(listing if expect_contracts else None)
     findings += gathered.drop_future_rows()
     for side in (BUY, SELL):
         gathered.charge(side, [part for part in parts if isinstance(part, FeeRows)])
@@ -144,13 +144,19 @@ class _GatheredTrades:
             span = int(time_ns[rows].min()), int(time_ns[rows].max()) + 1
             yield Finding(code, example, len(rows), file=file, line=line, span=span)
 
-    def drop_other_boards(self) -> list[Finding]:
-        """Leaves out the trades of other boards, with a note. A row with no board goes as its order does."""
+    def drop_other_boards(self, listing: Listing | None) -> list[Finding]:
+        """Leaves out the trades of other boards, with a note. A row with no board goes as its order does.
+
+        With a ``listing``, only contracts count, so any other symbol on a board is of another market.
+        """
         trades = self.columns
         elsewhere, has_board = trades.pop("elsewhere"), trades.pop("has_board")
+        if listing:
+            is_unlisted = np.array([key not in listing.contracts for key in self.keys], dtype=bool)
+            elsewhere = has_board & is_unlisted[trades["symbol"]]
         if not elsewhere.any():
             return []
-        notes = list(self.findings("other_board", elsewhere))
+        notes = list(self.findings("other_market" if listing else "other_board", elsewhere))
         order = first_equal([trades["order_id"], trades["symbol"], clock.day_number(trades["time_ns"])])
         self._keep(~np.where(has_board, elsewhere, np.isin(order, order[elsewhere])))
         return notes
