@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -28,7 +29,7 @@ from kvant.desk.questions.due import windows_on
 from kvant.desk.questions.spreads import spreads
 from kvant.engine.market.published import Market
 from kvant.engine.programme.file import ProgrammeFile
-from kvant.feeds.containers.sources import Stamp
+from kvant.feeds import capacity
 from kvant.feeds.folder import Folder
 from kvant.feeds.layout import TRADES
 from kvant.feeds.log.index import Log
@@ -44,7 +45,7 @@ _LOOK_SHARE, _LONGEST_WAIT_SECONDS = 50, 0.25
 
 @frozen(eq=False)
 class Snapshot:
-    """``logs`` are those of the folder as it is now, even where its other files are the last good ones."""
+    """The folder at one look. While there is a ``problem``, all but ``logs`` is the last good data."""
 
     folder: Folder
     programme: ProgrammeFile | None
@@ -63,12 +64,15 @@ class Snapshot:
 
 
 class Watch:
+    """Looks at a folder again when it has changed, and answers from its last good state."""
+
     def __init__(self, root: Path, programme: str | None, runner: Runner, silence_seconds: int) -> None:
         self.root, self.runner = root, runner
         self._programme, self._silence_seconds = programme, silence_seconds
         self._lock, self._status_lock = threading.Lock(), threading.Lock()
         self._newest: Folder | None = None
-        self._programme_stamp: tuple[Path, Stamp | None] | None = None
+        #: The path of the programme's file, and what it held when it was read.
+        self._programme_file: tuple[Path, bytes | None] | None = None
         self._good: Snapshot | None = None
         self.problem: InputError | None = None
         self.next_look = 0.0
@@ -87,6 +91,7 @@ class Watch:
         return Tracker(self.runner, self._silence_seconds)
 
     def has_changed(self) -> bool:
+        """Whether a file differs from the last reading. If none does, it sets the time of the next look."""
         started = time.monotonic()
         try:
             changed = self._newest is None or self._newest.has_changed() or self._programme_changed()
@@ -98,21 +103,21 @@ class Watch:
         return changed
 
     def current(self) -> Snapshot:
-        """As of the last look."""
+        """Returns the snapshot of the last look."""
         if self._good is None:
-            raise (self.problem or InputError(_("has not been read yet"), str(self.root))).with_traceback(
-                None
-            )
+            error = self.problem or InputError(_("has not been read yet"), str(self.root))
+            raise error.with_traceback(None)
         return self._good
 
     def refresh(self) -> Snapshot:
+        """Reads what has changed, and returns the snapshot."""
         with self._lock:
             if self.has_changed():
                 self._read()
         return self.current()
 
     def newest_market(self) -> Market:
-        """Of the folder as it is now, where a snapshot may have the last good one."""
+        """Returns the market of the folder as it is now, and never the last good one."""
         with self._lock:
             if self.has_changed():
                 self._read()
@@ -122,6 +127,7 @@ class Watch:
     def core(
         self, snapshot: Snapshot, programme: ProgrammeFile | None, choice: Choice, dashes: str = ""
     ) -> "WatchedCore":
+        """Returns the questions of a snapshot, by default under its own programme."""
         return WatchedCore(self, snapshot, programme or snapshot.programme, choice, dashes)
 
     def status(self, snapshot: Snapshot, setup: Setup, at: int, *, timeline: bool = False) -> StatusDocument:
@@ -137,13 +143,13 @@ class Watch:
             )
 
     def with_log(self, snapshot: Snapshot, setup: Setup, answer: Callable[[Setup, Log], T]) -> T:
-        """For a statement the logs are checked in full, not merely followed."""
+        """Answers from logs that are checked in full, as a statement needs, and not merely followed."""
         return self._with_good_log(
             "whole", snapshot, setup, lambda: read_log(snapshot.logs, self.runner, hold_back=True), answer
         )
 
     def read_ahead(self, snapshot: Snapshot) -> None:
-        """So that the first request finds the logs spooled, and there is good data to fall back on."""
+        """Reads the logs before the first request, which then finds good data to fall back on."""
         with self._status_lock:
             try:
                 self._good_logs.setdefault("followed", self._follower.refresh(snapshot.logs))
@@ -158,6 +164,7 @@ class Watch:
         read: Callable[[], Log],
         answer: Callable[[Setup, Log], T],
     ) -> T:
+        """Answers from the newest log; or, if that is broken, from the last good one and with a doubt."""
         try:
             log = read()
             result = answer(setup, log)
@@ -168,20 +175,22 @@ class Watch:
             good = self._good_logs.get(use) or next(iter(self._good_logs.values()), None)
             if good is None:
                 raise
-            return answer(setup.changed(findings=(*setup.findings, Finding("stale_data", str(error)))), good)
+            stale = Finding("stale_data", str(error))
+            return answer(setup.changed(findings=(*setup.findings, stale)), good)
         self._good_logs[use], self.log_problem = log, None
         return result
 
     def _programme_changed(self) -> bool:
-        return (
-            self._programme_stamp is not None
-            and Stamp.at(self._programme_stamp[0]) != self._programme_stamp[1]
-        )
+        if self._programme_file is None:
+            return False
+        path, content = self._programme_file
+        return _content_of(path) != content
 
     def _read(self) -> None:
         logs = self._good.logs if self._good else []
+        earlier = self._newest or (self._good.folder if self._good else None)
+        self._newest = None
         try:
-            earlier, self._newest = self._newest or (self._good.folder if self._good else None), None
             folder = Folder(self.root, earlier=earlier, store=self.runner.cache).holding_back()
             self._newest = folder
             logs, self.language = folder.logs(), folder.config.lang
@@ -196,16 +205,18 @@ class Watch:
 
     def _read_programme(self, folder: Folder) -> ProgrammeFile | None:
         name = self._programme or folder.config.programme
+        before, self._programme_file = self._programme_file, None
         if name is None:
             return None
         path = Path(name) if self._programme else folder.root / name
-        before, self._programme_stamp = self._programme_stamp, (path, Stamp.at(path))
-        if before == self._programme_stamp and self._good and self._good.programme and not self.problem:
+        self._programme_file = path, _content_of(path)
+        if before == self._programme_file and self._good and self._good.programme and not self.problem:
             return self._good.programme
         return choose_programme(self._programme, folder.root, folder.config)
 
     @staticmethod
     def _check_trades(folder: Folder, good: Folder) -> None:
+        """Raises if the trades are broken now, and were not in the last good folder."""
         try:
             good.parts(TRADES)
         except InputError:
@@ -213,7 +224,18 @@ class Watch:
         folder.trades((), expect_contracts=True)
 
 
+def _content_of(path: Path) -> bytes | None:
+    """Returns a programme file's bytes. Its size and times could miss two edits in quick succession."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(min(path.stat().st_size, capacity.TOML_BYTES) + 1)
+    return None
+
+
 class WatchedCore(Core):
+    """The questions of one snapshot, which follow the logs instead of reading them anew."""
+
     def __init__(
         self, watch: Watch, snapshot: Snapshot, programme: ProgrammeFile | None, choice: Choice, dashes: str
     ) -> None:
@@ -226,7 +248,7 @@ class WatchedCore(Core):
         return self._shown(self.whole_status(self._parse.moment_or_now(at), timeline=timeline))
 
     def whole_status(self, at: int | None, *, timeline: bool) -> StatusDocument:
-        """With every instrument, so that callers who show different ones can share it."""
+        """Returns the status of every instrument, so that callers who show different ones can share it."""
         moment = clock.now() if at is None else at
         return self._watch.status(self._snapshot, self.setup, moment, timeline=timeline)
 
@@ -235,9 +257,10 @@ class WatchedCore(Core):
         return self._shown(cast(StatusDocument, wanted))
 
     def ladder(self, at: int | None, day: date | None) -> SpreadsDocument:
-        """With neither, what is due now; and while nothing is, what is due next."""
+        """Returns the spreads of a moment or a date. With neither: what is due now, or else next."""
         if at is None and day is None:
-            today = clock.date_of(now := clock.now())
+            now = clock.now()
+            today = clock.date_of(now)
             windows = [window for window in windows_on(self.setup, today) if window.expiry]
             if all(now < window.start_ns for window in windows):
                 day = today

@@ -10,6 +10,7 @@ from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.days import DayJob
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.watch import Watch
+from kvant.feeds.containers.sources import Stamp
 from tests.helpers import ORDERS, append, edit, pick, warnings, write
 
 AT = "2026-04-01T10:50"
@@ -120,3 +121,14 @@ def test_a_log_that_is_written_anew_replays_only_from_where_its_events_differ(pa
     edit(log, "3.34", "3.33")
     status()
     assert clock.moment_text(min(starts))[11:19] == "00:00:00"
+
+
+def test_an_edit_of_the_programme_shows_though_its_size_and_times_stay(paper, monkeypatch):
+    path, stamp_at = paper / "paper.toml", Stamp.at
+    stamp = stamp_at(path)
+    monkeypatch.setattr(Stamp, "at", lambda one: stamp if one == path else stamp_at(one))
+    edit(paper / "kvant.toml", "[settings]", 'ignore = ["paper.toml"]\n[settings]')
+    status = following(paper)
+    assert pick(status()["rows"], symbol="BR71BE6A")["quoted"] == 42 * 60
+    edit(path, "offset = 1, size = 10", "offset = 1, size = 99")
+    assert pick(status()["rows"], symbol="BR71BE6A")["quoted"] == 0
