@@ -18,6 +18,7 @@ BENCHMARKS = {
     "forms": settling.in_other_forms,
     "fix": fix.against_csv,
     "inputs": inputs.against_size,
+    "readings": settling.under_every_reading,
     "day": settling.one_more_day,
     "marks": settling.with_minute_marks,
     "ticks": marks.settling,

@@ -147,3 +147,22 @@ def with_minute_marks() -> None:
         f"settle, {marks / 1e6:.1f}M marks and 2M events",
         f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB peak",
     )
+
+
+def under_every_reading() -> None:
+    """Each command starts with an empty cache."""
+    root, month = fresh("demo") / "folder", ("--month", f"{data.MONTH:%Y-%m}")
+    run(KVANT, "demo", root, *month)
+
+    def seconds(command: str, *more: str) -> float:
+        return run(KVANT, command, root, *month, *more, "--cache", fresh("cache")).seconds
+
+    one, readings, paid = best_of(
+        2,
+        partial(seconds, "settle"),
+        partial(seconds, "settle", "--readings"),
+        partial(seconds, "reconcile", "--paid", "100000"),
+    )
+    for label, taken in (("settle --readings", readings), ("reconcile --paid", paid)):
+        figures = f"{taken:.1f} s; one settlement {one:.1f} s; ratio {taken / one:.1f} (at most 4)"
+        report(f"{label} on the demo", figures)
