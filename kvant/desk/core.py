@@ -66,7 +66,7 @@ class Core:
     def spreads(
         self, at: When | None = None, date: When | None = None, marks: Sequence[Mark] = ()
     ) -> "SpreadsDocument":
-        """Marks come at ``at``, and without it now; with ``date``, at the start of that date."""
+        """Returns what is due. Given marks come at ``at``, at the start of ``date``, or else now."""
         from kvant.desk.questions.spreads import spreads
 
         moment, day = self._parse.moment_or_date(at, date)
@@ -116,7 +116,7 @@ class Core:
         )
 
     def settle(self, month: When, until: When | None = None, **extras: bool) -> "StatementDocument":
-        """The extras are ``checksums``, ``readings`` and ``trades``."""
+        """Returns the month's statement. The extras are ``checksums``, ``readings`` and ``trades``."""
         from kvant.desk.questions.settle import settle
 
         return self._statement(settle, month, until, **extras)
@@ -181,10 +181,8 @@ class Core:
     def _of_month(self, month: When, until: When | None, answer: Callable[["Month"], T]) -> T:
         from kvant.desk.month.month import open_month
 
-        first, until_ns = (
-            self._parse.month(month),
-            None if until is None else self._parse.moment("until", until),
-        )
+        first = self._parse.month(month)
+        until_ns = None if until is None else self._parse.moment("until", until)
         return self._shown(
             self._with_log(lambda setup, log: answer(open_month(setup, first, log, self.runner, until_ns)))
         )
@@ -238,7 +236,7 @@ _OTHER_QUESTION: dict[str, Callable[[str], str]] = {
 
 
 def _narrowed(value: Any, shown: set[int]) -> Any:
-    """Without the rows of other instruments. Totals stay as they are."""
+    """Returns a document without the rows of other instruments. Totals stay as they are."""
     if isinstance(value, dict):
         return {name: _narrowed(item, shown) for name, item in value.items()}
     if not isinstance(value, list):

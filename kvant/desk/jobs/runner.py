@@ -25,7 +25,7 @@ def default_jobs() -> int:
 
 @frozen
 class Runner:
-    """Threads are enough locally: the scanner, the replay and the hashes all release the GIL."""
+    """Runs tasks on threads, or on a cluster. The scanner, the replay and the hashes release the GIL."""
 
     cache: Cache
     jobs: int = 1
@@ -33,6 +33,7 @@ class Runner:
     client: Any = None
 
     def map(self, label: str, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
+        """Yields the tasks' results in order, and reports the progress under a label."""
         with self._started(tasks) as results:
             self.report(label, 0, len(tasks))
             for done, wait in enumerate(results, 1):
@@ -69,7 +70,7 @@ class Runner:
 
 @contextmanager
 def cluster(address: str, timeout: float = 20) -> Iterator[Any]:
-    """A client of a Dask scheduler that has at least one worker."""
+    """Opens a client of a Dask scheduler that has at least one worker."""
     try:
         from distributed import Client
     except ImportError:
@@ -92,7 +93,7 @@ def cluster(address: str, timeout: float = 20) -> Iterator[Any]:
 
 
 def _on_worker(task: Callable[[], T], version: str) -> T | InputError:
-    """Bad input is an answer, not a failure for the worker to log with its traceback."""
+    """Runs a task on a worker. Bad input comes back as its answer, so that no traceback is logged."""
     if version != code_version():
         return InputError(
             _("a Dask worker runs another version of Kvant; install the same one everywhere"), code="network"

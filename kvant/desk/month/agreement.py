@@ -17,7 +17,7 @@ _TWO_SIDED = [Cause.QUOTED, Cause.SHORT_SIZE, Cause.TOO_WIDE, Cause.CROSSED]
 
 
 def narrowed(month: Month, group: Group, scores: Iterable[Score], until_ns: int) -> Group:
-    """To the instruments on which it kept two-sided quotes of any size, if there are any.
+    """Narrows a group to the instruments on which it kept two-sided quotes, if there are any.
 
     The scores show that for most. For the rest, the log is searched up to ``until_ns``.
     """
@@ -31,22 +31,23 @@ def narrowed(month: Month, group: Group, scores: Iterable[Score], until_ns: int)
 
 
 def _probes(month: Month, group: Group, instruments: set[int], until_ns: int) -> Iterator[tuple[int, Probe]]:
+    """Yields a probe for each instrument and day on which the group has events."""
     calendar, listing = month.setup.calendar, month.setup.market.listing
+    days = calendar.trading_days(month.start_ns, min(month.end_ns, until_ns))
     for k, terms in month.setup.programme.terms_of(instruments):
-        for start, end in map(
-            calendar.span, calendar.trading_days(month.start_ns, min(month.end_ns, until_ns))
-        ):
+        for start, end in map(calendar.span, days):
             logged = {pair for _file, pair, _active in month.log.activity(start, end) if group.has(pair[1])}
             if pairs := [pair for pair in logged if (one := listing.find(pair[0])) and terms.covers(one)]:
                 yield k, Probe(pairs, start, min(end, until_ns))
 
 
 def outside(month: Month, group: Group) -> list[int]:
-    """The instruments that have orders and are not in the agreement."""
+    """Returns the instruments that have orders and are not in the agreement."""
     return [k for k in month.roster.with_orders(group) if k not in group.instruments]
 
 
 def choice_notes(month: Month, group: Group, left_out: LeftOut | None) -> Iterator[Finding]:
+    """Yields the notes that a group's instruments were inferred, and that others were left out."""
     if group.inferred and month.roster.with_orders(group):
         named = group.about(_("k={instruments}", instruments=listed(group.instruments)))
         yield Finding("inferred_instruments", _("{instruments}; --instrument names them", instruments=named))

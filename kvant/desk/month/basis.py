@@ -21,6 +21,7 @@ from kvant.feeds.layout import TRADES
 def basis(
     programme: Programme, month: date, until_ns: int, findings: Iterable[Finding], calendar: Calendar
 ) -> Basis:
+    """Returns the fields that every document of a month begins with."""
     editions = _editions(programme, calendar, month)
     return {
         "programme": programme.id,
@@ -34,12 +35,13 @@ def basis(
 
 
 def basis_of(month: Month, groups: Sequence[Group], findings: Iterable[Finding]) -> Basis:
-    """``findings`` are those of the windows, and ``groups`` have the instruments that were settled."""
+    """Returns a month's basis, given its windows' findings and the groups as they were settled."""
     every = [*findings, *month_findings(month, groups)]
     return basis(month.setup.programme, month.first, month.until_ns, every, month.setup.calendar)
 
 
 def month_findings(month: Month, groups: Sequence[Group]) -> Iterator[Finding]:
+    """Yields the findings that concern the month as a whole, and no one window."""
     setup, programme, log = month.setup, month.setup.programme, month.log
     until_ns = min(month.end_ns, month.until_ns + 1)
     yield from setup.findings
@@ -67,6 +69,7 @@ def _editions(programme: Programme, calendar: Calendar, month: date) -> list[Edi
 
 
 def _without_orders(month: Month) -> Iterator[Finding]:
+    """Yields a finding if the month, or a group in it, has no orders."""
     name = f"{month.first:%Y-%m}"
     idle = _("on {id} in {month}", id=month.setup.programme.id, month=name)
     if not month.log.runs(month.start_ns, month.end_ns):

@@ -42,8 +42,8 @@ class _DoubtedTime(NamedTuple):
 def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bounds]:
     """Returns the bounds of each card."""
     doubted = _doubted_time(month, cards, doubts)
-    worst_trades = cache(lambda without_copies: month.trades.leaning(-1, without_copies=without_copies))
-    best_trades = cache(lambda: month.trades.leaning(1))
+    worst_trades = cache(lambda without_copies: month.trades.at_worst(without_copies=without_copies))
+    best_trades = cache(lambda: month.trades.at_best())
     every = []
     for card in cards:
         low, high, codes, lacks_fees = {}, {}, {}, False

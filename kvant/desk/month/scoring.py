@@ -27,7 +27,7 @@ from kvant.engine.rewards.scores import Scorecard
 
 @frozen(eq=False)
 class Scored:
-    """``cards`` are by group, for every instrument that the month's groups may owe."""
+    """A scored month. ``cards`` are by group, and have every instrument that the group may owe."""
 
     month: Month
     cards: dict[str, Scorecard]
@@ -38,7 +38,7 @@ class Scored:
 
     @cached_property
     def groups(self) -> list[Group]:
-        """With the instruments of their agreements. A limit that one of them lacks is refused."""
+        """The groups with the instruments of their agreements. An unknown limit in those is refused."""
         month = self.month
         groups = [narrowed(month, one, self.cards[one.name].scores, month.until_ns) for one in month.groups]
         for group in groups:
@@ -48,6 +48,7 @@ class Scored:
 
     @cached_property
     def agreed(self) -> list[Scorecard]:
+        """Each group's card, with only the instruments of its agreement."""
         return [self.cards[group.name].only(group.instruments) for group in self.groups]
 
     @cached_property
@@ -66,12 +67,10 @@ class Scored:
         ]
 
     def basis(self) -> Basis:
-        notes = (
-            note
-            for group in self.groups
-            for note in choice_notes(self.month, group, self.left_out[group.name])
-        )
-        return basis_of(self.month, self.groups, [*self.findings, *notes])
+        findings = self.findings
+        for group in self.groups:
+            findings += choice_notes(self.month, group, self.left_out[group.name])
+        return basis_of(self.month, self.groups, findings)
 
     @cached_property
     def left_out(self) -> dict[str, LeftOut | None]:
@@ -79,20 +78,17 @@ class Scored:
         return {group.name: self._left_out(group) for group in self.groups}
 
     def with_running(self) -> list[Scorecard]:
-        """The agreed cards as ``status`` has them: a window that still runs is scored so far."""
-        month, cards = self.month, []
-        begun = {
-            card.group: [w for w in card.pending if w.start_ns <= month.until_ns] for card in self.agreed
-        }
-        duties = [
-            duty for name, windows in begun.items() for duty in month.duties(month.group(name), windows)
-        ]
-        scored = list(zip(duties, month.replay(duties, month.until_ns)[0], strict=True))
+        """Returns the agreed cards as ``status`` has them: a window that still runs is scored so far."""
+        month, at = self.month, self.month.until_ns
+        duties = []
         for card in self.agreed:
-            running = [
-                month.score(duty, own, month.until_ns) for duty, own in scored if duty.group == card.group
-            ]
-            ahead = [window for window in card.pending if window not in begun[card.group]]
+            duties += month.duties(month.group(card.group), (w for w in card.pending if w.start_ns <= at))
+        tallies, _days = month.replay(duties, at)
+        cards = []
+        for card in self.agreed:
+            own = (pair for pair in zip(duties, tallies, strict=True) if pair[0].group == card.group)
+            running = [month.score(duty, of_duty, at) for duty, of_duty in own]
+            ahead = [window for window in card.pending if window.start_ns > at]
             cards.append(Scorecard(card.group, card.scores + running, ahead))
         return cards
 
@@ -102,9 +98,8 @@ class Scored:
         card, pay = self.cards[group.name], None
         with suppress(InputError):
             if not group.inferred:
-                (more,) = score_month(
-                    self.month.with_groups([evolve(group, instruments=tuple(others))])
-                ).agreed
+                of_others = self.month.with_groups([evolve(group, instruments=tuple(others))])
+                (more,) = score_month(of_others).agreed
                 card = Scorecard(group.name, card.scores + more.scores, card.pending + more.pending)
             if not any(self.month.unscorable(group, (score.due for score in card.scores))):
                 pay = total(card.earnings.pay())

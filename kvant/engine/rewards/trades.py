@@ -29,7 +29,7 @@ Rows = NDArray[np.void]
 class Trades:
     """The desk's trades, looked up by time and account.
 
-    With a ``lean`` of -1 every doubtful trade goes against the desk, and with 1 for it.
+    With a ``bias`` of -1 every doubtful trade goes against the desk, and with 1 for it.
     """
 
     def __init__(
@@ -39,19 +39,24 @@ class Trades:
         accounts: Sequence[str],
         files: Sequence[str],
         findings: Sequence[Finding],
-        lean: int = 0,
+        bias: int = 0,
     ) -> None:
         in_order = (rows["time_ns"][1:] >= rows["time_ns"][:-1]).all()
         self.rows = rows if in_order else rows[np.argsort(rows["time_ns"], kind="stable")]
         self.keys, self.accounts, self.files = keys, accounts, files
         self.findings = findings
-        self._lean = lean
+        self._bias = bias
         self._times = self.rows["time_ns"].copy()
         self._key_numbers = {key: n for n, key in enumerate(keys)}
 
-    def leaning(self, lean: int, *, without_copies: bool = False) -> "Trades":
+    def at_best(self) -> "Trades":
+        """Returns the trades with every doubtful one going for the desk."""
+        return Trades(self.rows, self.keys, self.accounts, self.files, self.findings, 1)
+
+    def at_worst(self, *, without_copies: bool = False) -> "Trades":
+        """Returns the trades with every doubtful one going against the desk."""
         rows = self.rows[~copies(self.rows)] if without_copies else self.rows
-        return Trades(rows, self.keys, self.accounts, self.files, self.findings, lean)
+        return Trades(rows, self.keys, self.accounts, self.files, self.findings, -1)
 
     def every(self, start_ns: int, end_ns: int, accounts: Collection[str] | None) -> Rows:
         """The trades of a span, with the negotiated ones and those taken for repeats."""
@@ -65,7 +70,7 @@ class Trades:
     def between(self, start_ns: int, end_ns: int, accounts: Collection[str] | None) -> Rows:
         """The trades of a span that count. Negotiated ones count nowhere."""
         rows = self.every(start_ns, end_ns, accounts)
-        counts = ~rows["negotiated"] & (rows["certainty"] <= PERHAPS_REPEAT + self._lean)
+        counts = ~rows["negotiated"] & (rows["certainty"] <= PERHAPS_REPEAT + self._bias)
         kept: Rows = rows[counts]
         return kept
 
@@ -91,7 +96,7 @@ class Trades:
         return fills
 
     def has_role(self, rows: Rows, role: int) -> Flags:
-        has: Flags = (rows["role"] == role) | ((rows["role"] == UNKNOWN_SIDE) & (self._lean > 0))
+        has: Flags = (rows["role"] == role) | ((rows["role"] == UNKNOWN_SIDE) & (self._bias > 0))
         return has
 
 

@@ -68,7 +68,7 @@ def test_a_contract_that_was_never_traded_takes_no_others_trades():
 def test_passive_and_negotiated_trades_earn_nothing_and_doubtful_ones_lean_either_way():
     doubtful = [{"certainty": PERHAPS_REPEAT}, {"certainty": TAKEN_FOR_REPEAT}, {"role": UNKNOWN_SIDE}]
     trades = doubling({}, *doubtful, {"role": PASSIVE}, {"negotiated": True})
-    assert [active_fee(one) for one in (trades.leaning(-1), trades, trades.leaning(1))] == [1, 3, 15]
+    assert [active_fee(one) for one in (trades.at_worst(), trades, trades.at_best())] == [1, 3, 15]
     assert fees(trades.every(0, NEVER, None)) == 63
 
 
@@ -79,7 +79,7 @@ def test_a_copy_has_no_number_and_equals_an_earlier_trade(field):
 
 def test_copies_count_unless_they_are_left_out():
     trades = doubling({"fee": 5}, {"fee": 5}, {"fee": 1})
-    assert (active_fee(trades.leaning(-1)), active_fee(trades.leaning(-1, without_copies=True))) == (11, 6)
+    assert (active_fee(trades.at_worst()), active_fee(trades.at_worst(without_copies=True))) == (11, 6)
 
 
 def test_a_whole_date_has_every_contract_from_midnight_to_midnight():
