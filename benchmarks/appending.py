@@ -45,9 +45,9 @@ def _as_trade(add: Event, number: int) -> str:
 
 
 def _write_folders(events: int) -> dict[str, Path]:
-    """Writes the same events as CSV, as a drop copy and as QUIK's orders. The first has trades too."""
+    """Writes the same events as CSV, as a drop copy and as QUIK's orders. A full folder has trades too."""
     source = data.desk(events)
-    roots = {name: fresh(f"appended-{name}") for name in ("csv", "fix", "quik")}
+    roots = {name: fresh(f"appended-{name}") for name in ("csv", "fix", "quik", "full")}
     for root in roots.values():
         shutil.copytree(source, root, dirs_exist_ok=True, ignore=shutil.ignore_patterns("orders-*", ".*"))
     log = Path(shutil.copy(source / "orders-01.csv", roots["csv"] / "orders"))
@@ -57,9 +57,10 @@ def _write_folders(events: int) -> dict[str, Path]:
     cancels = {event["order_id"]: event for event in _events(log) if event["action"] == "cancel"}
     orders = (_as_quik_order(add, cancels.get(add["order_id"])) for add in adds)
     (roots["quik"] / "orders").write_text(_QUIK_HEADER + "".join(orders), "utf-8")
+    shutil.copytree(roots["csv"], roots["full"], dirs_exist_ok=True)
     header = "time,symbol,order_id,price,account,quantity,counter_order_id,fee,trade_id\n"
     trades = (_as_trade(add, n) for n, add in enumerate(adds[::10], 1))
-    (roots["csv"] / "trades").write_text(header + "".join(trades))
+    (roots["full"] / "trades").write_text(header + "".join(trades))
     return roots
 
 
@@ -72,7 +73,7 @@ def _served(root: Path) -> Iterator[http.client.HTTPConnection]:
 def _wait(served: http.client.HTTPConnection, path: Path, row: Callable[[int], str]) -> float:
     """Returns the median seconds from appending a row until the status is another."""
     shown, waits = get(served, _STATUS), []
-    for n in range(10, 10 + _ROWS):
+    for n in range(_ROWS):
         with path.open("a", encoding="utf-8") as file:
             file.write(row(n))
         started = time.perf_counter()
@@ -93,24 +94,31 @@ def against_an_event(events: int = 600_000) -> None:
     price = market.prices.price[market.prices.ids([future])[0] == market.prices.records["symbol"]][0] / 1e9
 
     def event(n: int) -> Event:
-        return first | {"time": f"2026-04-01 17:00:{n}.000001", "order_id": str(21 * 10**17 + n)}
+        return first | {"time": f"2026-04-01 17:00:{n:02}.000001", "order_id": str(21 * 10**17 + 1 + n)}
+
+    def as_csv(n: int) -> str:
+        return ",".join(event(n).values()) + "\n"
+
+    def as_fix(n: int) -> str:
+        return as_report(events + 1 + n, *event(n).values()).decode()
 
     def mark(time_of_day: str, percent: float) -> str:
         return f"2026-04-01 {time_of_day},{future},{price * (1 + percent / 100):.2f}\n"
 
     marks = (mark(f"{10 + s // 3600}:{s // 60 % 60:02}:{s % 60:02}", s % 7 / 10) for s in range(7 * 3600))
-    (roots["csv"] / "marks").write_text("time,symbol,price\n" + "".join(marks))
-    waits = {}
+    (roots["full"] / "marks").write_text("time,symbol,price\n" + "".join(marks))
     with _served(root := roots["csv"]) as served:
-        usual = _wait(served, root / "orders", lambda n: ",".join(event(n).values()) + "\n")
-        waits["marks"] = _wait(served, root / "marks", lambda n: mark(f"17:01:{n}", n % 2 * 9))
-        waits["trades"] = _wait(served, root / "trades", lambda n: _as_trade(event(n), events + n))
+        usual = _wait(served, root / "orders", as_csv)
     with _served(root := roots["fix"]) as served:
-        waits["a drop copy"] = _wait(
-            served, root / "orders", lambda n: as_report(events + n - 9, *event(n).values()).decode()
-        )
+        _report("a drop copy", _wait(served, root / "orders", as_fix), usual)
     with _served(root := roots["quik"]) as served:
-        waits["QUIK's orders"] = _wait(served, root / "orders", lambda n: _as_quik_order(event(n)))
-    report(f"an event added to {events:,}, until it shows", f"median {usual * 1e3:.0f} ms")
-    for table, wait in waits.items():
-        report(f"  a row added to {table}", f"{wait * 1e3:.0f} ms; ratio {wait / usual:.1f} (at most 2)")
+        _report("QUIK's orders", _wait(served, root / "orders", lambda n: _as_quik_order(event(n))), usual)
+    with _served(root := roots["full"]) as served:
+        usual = _wait(served, root / "orders", as_csv)
+        _report("marks", _wait(served, root / "marks", lambda n: mark(f"17:01:{n:02}", 9 - n % 2 * 9)), usual)
+        _report("trades", _wait(served, root / "trades", lambda n: _as_trade(event(n), events + n)), usual)
+
+
+def _report(table: str, wait: float, usual: float) -> None:
+    figures = f"{wait * 1e3:.0f} ms; a CSV event {usual * 1e3:.0f} ms; ratio {wait / usual:.1f} (at most 2)"
+    report(f"a row added to {table}, until it shows", figures)
