@@ -7,11 +7,7 @@ import xxhash
 
 
 class Store(Protocol):
-    """Any entry may be gone at any time."""
-
-    def __hash__(self) -> int: ...
-
-    def key(self, *pieces: bytes | bytearray | memoryview | str) -> str: ...
+    """Keeps results under keys, and packed rows in files. Any entry may be gone at any time."""
 
     def get(self, key: str) -> Any: ...
 
@@ -23,6 +19,7 @@ class Store(Protocol):
 
 
 def digest(*pieces: bytes | bytearray | memoryview | str) -> str:
+    """Returns one hash of some bytes and texts."""
     whole = xxhash.xxh3_128()
     for piece in pieces:
         whole.update(

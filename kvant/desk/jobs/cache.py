@@ -43,7 +43,7 @@ class Cache:
 
     @classmethod
     def open(cls, folder: Path | None = None) -> "Cache":
-        """The given folder, else $KVANT_CACHE, else the user's; a temporary one if that is read-only."""
+        """Opens the given folder, else $KVANT_CACHE, else the user's, or if that is read-only a new one."""
         chosen = folder or os.environ.get("KVANT_CACHE")
         path = Path(chosen or platformdirs.user_cache_dir("kvant")).absolute()
         try:
@@ -65,11 +65,8 @@ class Cache:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         return cls(Path(folder))
 
-    def key(self, *pieces: bytes | bytearray | memoryview | str) -> str:
-        return digest(code_version(), *pieces)
-
     def get(self, key: str) -> Any:
-        """None if there is no sound entry."""
+        """Returns the result under a key, or None if there is no sound entry."""
         with suppress(OSError):
             checksum, _newline, body = self._entry_path(key).read_bytes().partition(b"\n")
             if checksum == digest(key, body).encode():
@@ -81,7 +78,7 @@ class Cache:
         self.write(self._entry_path(key), b"%s\n%s" % (digest(key, body).encode(), body))
 
     def _entry_path(self, key: str) -> Path:
-        return self.folder / f"{self.key(key)}.json"
+        return self.folder / f"{digest(code_version(), key)}.json"
 
     def run_path(self, name: str) -> Path:
         return self.folder / f"{name}.arrow"

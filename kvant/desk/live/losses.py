@@ -35,7 +35,7 @@ class Loss(NamedTuple):
 
 
 def new_losses(before: Sequence[Run], after: Sequence[Run], store: Store) -> list[Loss]:
-    """Between two states of a log that did more than grow."""
+    """Returns what was lost between two states of a log that did more than grow."""
     gone, come = _not_in(before, after), _not_in(after, before)
     if not gone:
         return []
@@ -52,7 +52,7 @@ def new_losses(before: Sequence[Run], after: Sequence[Run], store: Store) -> lis
 
 
 def remaining(losses: Iterable[Loss], runs: Sequence[Run], store: Store) -> list[Loss]:
-    """Those whose events have not come back."""
+    """Returns the losses whose events have not come back."""
     recounted = (
         loss._replace(has=_count(runs, loss.span, store), runs=names)
         if (names := _names(runs, loss.span)) != loss.runs

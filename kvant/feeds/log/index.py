@@ -16,7 +16,7 @@ __all__ = ["Activity", "Log", "LogFile", "Pair", "Run"]
 
 
 class Log:
-    """Files are ordered by their times, so that the parts of a log that was split follow each other."""
+    """The desk's own logs, ordered by their times so that the parts of a split log follow each other."""
 
     def __init__(self, files: Iterable[LogFile]) -> None:
         own, foreign = own_logs(list(files))
@@ -58,7 +58,7 @@ class Log:
         ]
 
     def activity(self, start_ns: int = 0, end_ns: int = NEVER) -> Iterator[tuple[LogFile, Pair, Activity]]:
-        """In the periods that begin within the span."""
+        """Yields who was active in the periods that begin within the span."""
         for file in self.files:
             for period, pairs in file.activity.items():
                 if start_ns <= period < end_ns:
@@ -78,7 +78,7 @@ def _reviews(files: Sequence[LogFile]) -> Iterator[Finding]:
 
 
 def _file_order(file: LogFile) -> tuple[bool, int, int, str]:
-    """A snapshot follows the events that led to it. A row that was sent again has an old time."""
+    """Returns a key to sort by. Snapshots come last, and the old times of resent rows do not count."""
     natural = re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.table.name)
     runs = [run for run in file.runs if not run.resent] or file.runs
     first_ns = min((run.first_ns for run in runs), default=file.last_heartbeat_ns)

@@ -16,7 +16,7 @@ Sifted = tuple[list[LogFile], list[Finding]]
 
 
 def own_logs(files: list[LogFile]) -> Sifted:
-    """A log that names no account may be the desk's own, but not beside one that surely is."""
+    """Drops the logs that name no account, if there is one beside them that is surely the desk's own."""
     anonymous = [file for file in files if file.is_anonymous]
     if not anonymous or all(file.is_anonymous or file.is_trades_only for file in files):
         return files, []
@@ -81,7 +81,7 @@ def _before(file: LogFile, edge_ns: int) -> LogFile:
 
 
 def carried_snapshots(files: list[LogFile]) -> Sifted:
-    """A snapshot only opens the books for the log of its session, though its orders may be older.
+    """Moves each snapshot to the start of its session's log, since its orders may be older.
 
     With no such log, nothing says how long they went on resting.
     """
@@ -111,7 +111,7 @@ def _goes_on(snapshot: Run, log: Run) -> bool:
 
 
 def _carried(file: LogFile, openings: dict[int, int]) -> LogFile:
-    """``openings`` gives the period to whose start the orders of another are moved."""
+    """Returns a snapshot with the orders of each period in ``openings`` moved to the start of another."""
     runs = []
     for run in file.runs:
         to_ns = openings.get(period_of(run.first_ns)[0])

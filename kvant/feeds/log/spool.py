@@ -62,7 +62,7 @@ def _mark_minutes(pair: Ints, position: Ints, time_ns: Ints, midnight_ns: int, o
 
 
 def effect(kind: Codes, price: Ints, quantity: Ints) -> list[Codes]:
-    """What events do to their orders. Formats differ in what else they repeat on a cancel or a trade."""
+    """Returns what events do to their orders. Formats differ in what else a cancel or a trade repeats."""
     action = kind >> 1
     level = np.where((action == CANCEL) | (action == TRADE), 0, 2 * price + (kind & 1))
     return [action, level, np.where(action == CANCEL, 0, quantity)]
@@ -74,14 +74,14 @@ def _numbers(rows: OrderRows) -> dict[str, Ints | None]:
 
 
 def number_spans(rows: OrderRows) -> dict[str, list[int]]:
-    """The lowest and the highest of each kind of number that the rows have, their orders' included."""
+    """Returns the lowest and the highest of each kind of number that the rows have, and of their orders."""
     given = {name: column[column != 0] for name, column in _numbers(rows).items() if column is not None}
     given["order_id"] = rows.order_id
     return {name: [int(column.min()), int(column.max())] for name, column in given.items() if len(column)}
 
 
 def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
-    """The run's bytes, and for each symbol and account in it: [symbol, account, EVENTS, ..., minutes]."""
+    """Returns a run's bytes, and a row for each symbol and account: both, EVENTS, ..., and the minutes."""
     accounts = len(rows.account.values)
     pair = rows.symbol.codes.astype(np.int64, copy=False)
     pair = pair * accounts + rows.account.codes if accounts > 1 else pair
@@ -173,7 +173,7 @@ class Unpacked:
         return [(symbol, account) for symbol, account in json.loads(self._metadata[b"pairs"])]
 
     def column(self, name: str, rows: slice | Ints = slice(None), dtype: Any = np.int64) -> Any:
-        """A column that the log lacks is all zeros. ``left`` is one more than what is left."""
+        """Returns a column, all zeros if the log lacks it. ``left`` is one more than what is left."""
         stored = self._stored(name)
         if stored is None:
             return np.full(len(self._stored("time_ns")[rows]), self._bases.get(name, 0), dtype=dtype)
@@ -191,7 +191,7 @@ class Unpacked:
         return lines
 
     def position(self, moment: int) -> int:
-        """How many events lie before a moment."""
+        """Returns how many events lie before a moment."""
         times, offset = self._stored("time_ns"), moment - self._bases["time_ns"]
         if offset <= 0 or offset > int(times[-1]):
             return 0 if offset <= 0 else len(self)

@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from kvant.common.clock import date_of, day_number
+from kvant.common.keys import NOT_AN_INPUT
 from kvant.engine.market.prices import RECORD, Records, stacked
 from kvant.feeds.containers.frame import Coded
 from kvant.feeds.parts.market import PriceRows
@@ -26,8 +27,8 @@ class MarkRun:
     last_ns: int
     count: int
     lines_before: int = 0
-    is_spooled: bool = False
-    records: Callable[[], Records]
+    is_stored: bool = field(default=False, metadata=NOT_AN_INPUT)
+    records: Callable[[], Records] = field(metadata=NOT_AN_INPUT)
 
     @classmethod
     def of(cls, records: Records, symbols: Sequence[str], file: str, trust: int) -> "MarkRun":
@@ -42,11 +43,8 @@ class MarkRun:
             records=partial(stacked, [records]),
         )
 
-    @property
-    def identity(self) -> tuple[object, ...]:
-        return self.name, self.file, self.trust, self.lines_before, *self.symbols
-
     def part(self) -> PriceRows:
+        """Loads the marks, with lines counted from their file's start."""
         records = self.records()
         records["line"] += self.lines_before
         symbol = Coded(records["symbol"], self.symbols)
@@ -87,7 +85,7 @@ def with_appended(runs: Sequence[MarkRun], new: MarkRun) -> list[MarkRun]:
 
 
 def _belong_together(old: MarkRun, new: MarkRun) -> bool:
-    is_in_memory = not old.is_spooled and not new.is_spooled
+    is_in_memory = not old.is_stored and not new.is_stored
     return is_in_memory and old.count <= new.count and date_of(old.first_ns) == date_of(new.first_ns)
 
 

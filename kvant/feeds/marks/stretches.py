@@ -13,9 +13,9 @@ from kvant.engine.market.history import Stretch, needed_from
 from kvant.engine.market.prices import NO_RECORD, Prices, Records, in_order, stacked
 from kvant.feeds.assembly.prices import PriceBuilder
 from kvant.feeds.marks.runs import MarkRun
-from kvant.feeds.store import Store, digest
+from kvant.feeds.store import Store
 
-#: The spooled stretches of this many dates stay in memory. A month is worked through date by date.
+#: The stored stretches of this many dates stay in memory. A month is worked through date by date.
 _DATES_LOADED = 2
 Built = tuple[Prices, list[Finding]]
 Checked = tuple[Stretch, list[Finding]]
@@ -39,10 +39,10 @@ class StretchBuilder:
     def _stretch(self, runs: tuple[MarkRun, ...]) -> Checked:
         listing, store = self._builder.listing, self._store
         contracts = [listing.find(symbol) or listing.key(symbol) for run in runs for symbol in run.symbols]
-        name = digest(ascii([run.identity for run in runs]), ascii(contracts))
+        name = key_of(runs, contracts)
         last_ns = max(run.last_ns for run in runs)
         extent = min(run.first_ns for run in runs), last_ns, sum(run.count for run in runs)
-        if not store or not any(run.is_spooled for run in runs):
+        if not store or not any(run.is_stored for run in runs):
             marks, findings = _build(self._builder, runs)
             return Stretch(name, *extent, self._closing(marks, last_ns), lambda: marks), findings
         strays = [key for key in contracts if isinstance(key, str) and self._builder.is_unknown(key)]
@@ -56,6 +56,7 @@ class StretchBuilder:
         return Stretch(name, *extent, self._renumbered(*packed), lambda: self._built(runs)[0]), findings
 
     def _built(self, runs: tuple[MarkRun, ...]) -> Built:
+        """Returns a stretch's marks, which stay loaded while their date is in use."""
         loaded = self._loaded(date_of(runs[0].first_ns))
         if (built := loaded.get(runs)) is None:
             for outgrown in [other for other in list(loaded) if not set(other).isdisjoint(runs)]:
@@ -64,6 +65,7 @@ class StretchBuilder:
         return built
 
     def _closing(self, marks: Prices, last_ns: int) -> Prices:
+        """Returns the few marks of a stretch that later windows may need."""
         contracts = (self._builder.listing.contracts.get(symbol.upper()) for symbol in marks.symbols)
         future_ids = marks.ids(((contract and contract.underlying) or "").upper() for contract in contracts)
         needed = needed_from(marks, np.arange(len(future_ids)), future_ids, last_ns)
@@ -81,7 +83,7 @@ def _build(builder: PriceBuilder, runs: Iterable[MarkRun]) -> Built:
 
 
 def _overlapping(runs: Sequence[MarkRun]) -> Iterator[tuple[MarkRun, ...]]:
-    """The groups in time order, each with its runs in the order given."""
+    """Returns the groups of runs that overlap, in time order, each with its runs in the order given."""
     groups: list[list[int]] = []
     reached_ns = 0
     for n in sorted(range(len(runs)), key=lambda n: runs[n].first_ns):

@@ -66,7 +66,7 @@ class MarkFile:
                 name=stored.name,
                 file=block.file,
                 lines_before=block.lines_before,
-                is_spooled=stored.data is None,
+                is_stored=stored.data is None,
                 records=partial(_records, stored, block.file, block.remake, store),
                 **stored.about,
             )

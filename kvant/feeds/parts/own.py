@@ -91,14 +91,6 @@ class Fills:
 
 
 @frozen
-class Arrivals:
-    """The orders added at the last moment of a block of FIX, whose first fills may be in the next."""
-
-    time_ns: int
-    order_ids: list[int]
-
-
-@frozen
 class Heartbeats:
     """Moments at which a log shows that it was alive, though it had no event."""
 

@@ -17,7 +17,6 @@ from kvant.feeds.parts.market import (
     VolumeRows,
 )
 from kvant.feeds.parts.own import (
-    Arrivals,
     Deletions,
     FeeRows,
     Fills,
@@ -44,7 +43,7 @@ class NextState:
 
 MarketPart = ContractRows | PriceRows | AliasRows | SessionRows | VolumeRows | Board | Series
 LogPart = OrderRows | OrderStates | Heartbeats | Trace
-TradePart = TradeRows | Fills | Arrivals | FeeRows | Deletions
+TradePart = TradeRows | Fills | FeeRows | Deletions
 Part = MarketPart | LogPart | TradePart | Verdict | Quote | Finding | NextState
 
 
