@@ -106,7 +106,11 @@ def read_reply(document: str, name: str) -> list[Part]:
 
 def _in_file(blank: Table, layouts: Sequence[Layout]) -> Recognised:
     if blank.form == sources.TEXT:
-        return _in_text(blank, layouts)
+        recognised = _in_text(evolve(blank, source=posted.whole_requests(blank.source)), layouts)
+        if posted.lacks_a_last_line(blank.source):
+            why = _("the lines at its end begin with a space, so they are taken for an unfinished request")
+            recognised.append(Unrecognised(blank.name, why))
+        return recognised
     if blank.form == sources.PARQUET:
         from kvant.feeds.containers import parquet
 
@@ -143,8 +147,7 @@ def _past_the_limits(blank: Table, headers: Iterable[Header], layouts: Sequence[
 
 
 def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
-    source = posted.whole_requests(blank.source)
-    blank = evolve(blank, source=source)
+    source = blank.source
     raw = source.head(_HEAD_BYTES)
     if not (start := text.start_of(raw)):
         return [Unrecognised(source.name, _("it is empty"))]

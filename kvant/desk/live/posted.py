@@ -153,12 +153,13 @@ def _appended(path: Path, lines: bytes) -> Iterator[None]:
 
 
 def _mend(path: Path) -> bytes:
-    """Cuts off an unfinished request and returns it. A whole one that lacks its last line break gets it."""
+    """Moves an unfinished request to a hidden file, and returns it. A whole one gets its last line break."""
     with _writing(path), path.open("r+b") as file:
         end = posted.whole_size(file, file.seek(0, os.SEEK_END))
         file.seek(max(0, end - 1))
         last_byte, unfinished = file.read(1), file.read()
         if unfinished:
+            files.write(path.with_name(f".{path.name}.unfinished"), unfinished)
             file.truncate(end)
         elif last_byte not in (b"", b"\n"):
             file.write(b"\n")

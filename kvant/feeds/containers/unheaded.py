@@ -23,7 +23,8 @@ def without_unheaded(frame: Frame) -> tuple[Frame, list[Finding]]:
     unheaded = [name for name in frame.columns if name.startswith(_PREFIX)]
     doubts = []
     for name in unheaded:
-        if any(frame.raw(name).rows()):
+        column = frame.raw(name)
+        if any(column.values) and any(column.rows()):
             text = _("column {number} has no heading, so its cells are not read", number=name[1:])
             doubts.append(Finding("unused_column", text, file=frame.file))
     columns = {name: column for name, column in frame.columns.items() if name not in unheaded}

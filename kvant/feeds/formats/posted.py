@@ -34,6 +34,16 @@ def whole_requests(source: Source) -> Source:
     return source
 
 
+def lacks_a_last_line(source: Source) -> bool:
+    """Whether a file ends with a whole line after which more is due, as an edit by hand can leave it."""
+    if whole_requests(source) == source:
+        return False
+    with suppress(OSError), source.path.open("rb") as file:
+        file.seek(source.stamp.size - 1)
+        return file.read(1) == b"\n"
+    return False
+
+
 def whole_size(file: IO[bytes], size: int) -> int:
     """Returns where the last whole request ends, within the first ``size`` bytes of a file."""
     file.seek(0)

@@ -159,12 +159,21 @@ def test_a_large_request_that_was_cut_changes_no_statement_and_can_be_sent_again
     post(client, *many)
     stored = (paper / FILE).read_bytes()
     assert group(paper)["total"] != before["groups"][0]["total"]
-    for cut in (len(stored) // 2, stored.rindex(b"\n", 0, -1) + 1, len(stored) - 2):
+    for cut in (len(stored) // 2, len(stored) - 2):
         (paper / FILE).write_bytes(stored[:cut])
         assert settle(paper) == before
         assert price_at(client) == "70"
     assert post(client, *many).json()["stored"] == len(many)
     assert (paper / FILE).read_bytes() == stored
+
+
+def test_a_request_that_lost_its_last_line_is_noted_and_is_not_deleted(client, paper):
+    post(client, mark(69, "2026-04-01T10:10"), mark(68, "2026-04-01T10:11"))
+    header, first, _last = (paper / FILE).read_text().splitlines()
+    write(paper / FILE, header, first)
+    assert "an unfinished request" in warnings(settle(paper))["unrecognised_file"]
+    mend(paper)
+    assert (paper / "posted" / ".marks-2026-04-01.csv.unfinished").read_text() == f"{first}\n"
 
 
 def test_a_torn_line_of_an_earlier_release_stops_nothing(client, paper):
