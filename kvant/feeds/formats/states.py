@@ -184,7 +184,12 @@ def filled_lots(frame: Frame, quantity: Ints) -> Ints:
     left, filled = frame.wholes("left", -1), frame.wholes("filled", -1)
     for name, lots in (("left", left), ("filled", filled)):
         frame.refuse_where(lots > quantity, name, _("is more than the order's quantity"))
-    return np.select([states_of(frame) == FILLED, left >= 0], [quantity, quantity - left], filled)
+    states = states_of(frame)
+    # Some systems show nothing left of an order once it is withdrawn.
+    is_emptied = (states == WITHDRAWN) & (left == 0) & (filled >= 0)
+    disagree = (left >= 0) & (filled >= 0) & (left + filled != quantity) & ~is_emptied & (states != FILLED)
+    frame.refuse_where(disagree, "filled", _("and what is left do not add up to the order's quantity"))
+    return np.select([states == FILLED, filled >= 0, left >= 0], [quantity, filled, quantity - left], -1)
 
 
 def symbols_of(frame: Frame) -> Coded[str]:

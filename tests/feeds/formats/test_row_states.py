@@ -77,6 +77,15 @@ def test_a_row_of_another_market_stops_nothing(tmp_path, row):
     assert (answer["quoted"], list(warnings(answer))) == (1800, ["other_market"])
 
 
+def test_the_filled_lots_go_before_a_remainder_that_a_withdrawal_made_nothing(tmp_path):
+    rows = (BID, HALF_HOUR.replace("10;10;Снята", "10;0;Снята"))
+    write(tmp_path / "orders.csv", f"{ORDERS};Исполнено", *(f"{row};0" for row in rows))
+    answer = presence(tmp_path)
+    assert (answer["quoted"], answer["warnings"]) == (1800, [])
+    write(tmp_path / "orders.csv", f"{ORDERS};Исполнено", f"{BID};4")
+    assert "line 2: filled: 4 and what is left do not add up" in refused(tmp_path)
+
+
 @pytest.mark.parametrize("board", ["SPBFUT", "GCRP"])
 def test_such_a_row_of_our_markets_is_refused(tmp_path, board):
     write(tmp_path / "orders.csv", f"{ORDERS};Код класса", f"{BID.replace('Купля', 'К/П')};{board}")
