@@ -54,9 +54,9 @@ def order_rows(
     account: str = "account",
     session: Ints | None = None,
 ) -> OrderRows:
-    """The string arguments name the columns. A cancel needs no side, price or quantity.
+    """Reads order events. The string arguments name the columns.
 
-    An amendment to no lots is a cancel.
+    A cancel needs no side, price or quantity. An amendment to no lots is a cancel.
     """
     adds = (action == ADD) | (action == AMEND)
     side_codes = frame.words(side, sides, -1)
@@ -102,12 +102,12 @@ def on_boards(symbols: Coded[str], boards: Coded[str]) -> Coded[str]:
 
 
 def record_numbers(frame: Frame, name: str) -> Ints | None:
-    """One more than a column's numbers, which may start at 0, and 0 for an empty cell."""
+    """Returns one more than a column's numbers, which may start at 0, and 0 for an empty cell."""
     return frame.identifiers(name, -1) + 1 if name in frame else None
 
 
 def trade_numbers(frame: Frame, name: str) -> Ints:
-    """0 where there is none. They only tell trades apart, so a desk's own text is hashed."""
+    """Reads trade numbers, with 0 for none. They only tell trades apart, so a desk's own text is hashed."""
     if isinstance(frame.columns.get(name), Typed):
         return frame.identifiers(name, 0)
     return frame.parse(name, trade_number, 0).array()
@@ -123,7 +123,7 @@ def trade_number(text: str) -> int:
 
 
 def status_mask(frame: Frame, name: str) -> Ints:
-    """xstatus, in decimal or hexadecimal. The top bit, which means nothing here, is dropped."""
+    """Reads xstatus, in decimal or hexadecimal. The top bit, which means nothing here, is dropped."""
     return frame.parse(name, parse_mask, 0).array()
 
 
@@ -148,7 +148,7 @@ def traded_lots(frame: Frame, name: str) -> Ints:
 
 
 def roles(order_id: Ints, counter_order_id: Ints, status: Ints | int = 0) -> Ints:
-    """The order with the higher number is the active one. Where a number is hidden, xstatus may tell."""
+    """Tells each trade's side: the higher order number is active. If one is hidden, xstatus may tell."""
     known: Flags = (order_id > 0) & (counter_order_id > 0) & (order_id != counter_order_id)
     by_number = np.where(order_id > counter_order_id, ACTIVE, PASSIVE)
     by_status = np.where(status & ACTIVE_SIDE, ACTIVE, np.where(status & PASSIVE_SIDE, PASSIVE, UNKNOWN_SIDE))
@@ -156,7 +156,7 @@ def roles(order_id: Ints, counter_order_id: Ints, status: Ints | int = 0) -> Int
 
 
 def date_in_name(file: str) -> date | None:
-    """The date nearest the end of a file's path."""
+    """Returns the date nearest the end of a file's path."""
     pattern = r"(?<!\d)(\d{8}|\d{4}[-_.]\d\d[-_.]\d\d|\d\d\.\d\d\.\d{4})(?!\d)"
     for text in reversed(re.findall(pattern, file)):
         with suppress(ValueError):

@@ -31,7 +31,10 @@ _OF_FILLS = ("trading_day", "time_us", "exchange_fee", "clearing_fee", "active")
 
 @frozen(kw_only=True)
 class Mapping:
-    """``columns`` gives the desk's heading for each of ours; ``values`` our word for each of the desk's."""
+    """One of the ``[[layouts]]``.
+
+    ``columns`` gives the desk's heading for each of ours; ``values`` our word for each of the desk's.
+    """
 
     table: Literal[
         "orders",
@@ -78,7 +81,7 @@ class Mapping:
         return Timing(self.time_format or None, clock.parse_zone(self.timezone))
 
     def usual_columns(self) -> list[str]:
-        """A table with a ``time`` may also have a ``date``, where the two are apart."""
+        """Returns our columns. A table with a ``time`` may also have a ``date``, where the two are apart."""
         names = f"{self.base.required} {self.base.optional}".split()
         return [*names, "date"] if "time" in names and "date" not in names else names
 
@@ -118,6 +121,7 @@ def layout_of(mapping: Mapping) -> Layout:
 
 
 def _read(mapping: Mapping, frame: Frame) -> Iterable[Part]:
+    """Gives a frame our names and words, and hands it to the reader of our table."""
     taken = set(map(mapping.theirs, mapping.columns))
     columns: dict[str, Column] = {
         name: frame.columns[mapping.theirs(name)]

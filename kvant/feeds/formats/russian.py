@@ -50,7 +50,10 @@ _TELLING = 7
 
 @frozen(kw_only=True)
 class Bilingual(Layout):
-    """Everybody's tables are headed Дата and Цена, so a narrow one is ours only if it has no other column."""
+    """A layout that takes Russian headings too.
+
+    Everybody's tables are headed Дата and Цена, so a narrow one is ours only if it has no other column.
+    """
 
     #: Columns that are read only under a Russian heading, and only where the table is known to be this one.
     russian_only: str = ""
