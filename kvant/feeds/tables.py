@@ -106,11 +106,12 @@ def read_reply(document: str, name: str) -> list[Part]:
 
 def _in_file(blank: Table, layouts: Sequence[Layout]) -> Recognised:
     if blank.form == sources.TEXT:
-        recognised = _in_text(evolve(blank, source=posted.whole_requests(blank.source)), layouts)
-        if posted.lacks_a_last_line(blank.source):
+        whole = posted.whole_requests(blank.source)
+        in_text = _in_text(evolve(blank, source=whole), layouts)
+        if whole != blank.source and posted.ends_with_a_line(blank.source):
             why = _("the lines at its end begin with a space, so they are taken for an unfinished request")
-            recognised.append(Unrecognised(blank.name, why))
-        return recognised
+            in_text.append(Unrecognised(blank.name, why))
+        return in_text
     if blank.form == sources.PARQUET:
         from kvant.feeds.containers import parquet
 

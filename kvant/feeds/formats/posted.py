@@ -34,10 +34,8 @@ def whole_requests(source: Source) -> Source:
     return source
 
 
-def lacks_a_last_line(source: Source) -> bool:
-    """Whether a file ends with a whole line after which more is due, as an edit by hand can leave it."""
-    if whole_requests(source) == source:
-        return False
+def ends_with_a_line(source: Source) -> bool:
+    """Whether a file whose last request is unfinished ends with a whole line, as an edit can leave it."""
     with suppress(OSError), source.path.open("rb") as file:
         file.seek(source.stamp.size - 1)
         return file.read(1) == b"\n"
