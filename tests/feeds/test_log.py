@@ -176,3 +176,13 @@ def test_a_future_row_changes_nothing_else(tables, runner, monkeypatch, now, dat
     if strays:
         assert [file.table.name for file in log.files] == ["a.csv", "b.csv"]
         assert log.files[0].last_heartbeat_ns == clock.parse_moment("2026-04-01T11:05")
+
+
+def test_activity_adds_up_over_blocks_and_spellings_of_a_symbol(tables, runner):
+    rows = [row(1, 1), row(2, 2).replace(",X,", ",Y,"), row(3, 1, "trade").replace(",X,", ",X ,"), row(3, 4)]
+    activity = {pair[0]: one for _file, pair, one in read_log(tables(a=rows), runner).activity()}
+    ten = 10 * 60
+    assert activity == {
+        "X": (3, 1, MIDNIGHT + (ten + 1) * clock.MINUTE, 2, 7 * 10**9, 0b1010 << ten),
+        "Y": (1, 0, MIDNIGHT + (ten + 2) * clock.MINUTE, 3, 7 * 10**9, 0b100 << ten),
+    }

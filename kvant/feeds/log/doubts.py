@@ -7,7 +7,8 @@ import numpy as np
 from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.engine.replay.events import CANCEL
-from kvant.feeds.log.files import Pair, Run
+from kvant.feeds.log.activity import Pair
+from kvant.feeds.log.files import Run
 from kvant.feeds.log.spool import Unpacked
 
 #: Opens one of a day's runs, by its position.

@@ -1,9 +1,8 @@
 """What is known of one file of a log without opening its runs."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -15,36 +14,14 @@ from kvant.common.units import Ints
 from kvant.engine.market.calendar import period_of
 from kvant.feeds.formats import fix, order_logs, plaza_orders
 from kvant.feeds.join.resolution import resolution_of
+from kvant.feeds.log.activity import ActivityTable
 from kvant.feeds.parts.own import Deletions, Heartbeats, OrderRows, Trace, TradeRows
 from kvant.feeds.parts.part import Part
 from kvant.feeds.reading.blocks import PackedRows, PlacedBlock, Remake
 from kvant.feeds.store import Store
 from kvant.feeds.tables import Table
 
-Pair = tuple[str, str]
 _READERS_OF_THE_MARKET = {layout.read for layout in (*order_logs.LAYOUTS, *plaza_orders.LAYOUTS)}
-
-
-class Activity(NamedTuple):
-    """One symbol and account in one period. Every price is a multiple of ``price_gcd``."""
-
-    events: int
-    trades: int
-    first_add_ns: int
-    first_line: int
-    price_gcd: int
-    #: Bit n is set if it has an event in minute n of the period's date.
-    minutes: int
-
-    def joined(self, later: "Activity") -> "Activity":
-        return Activity(
-            self.events + later.events,
-            self.trades + later.trades,
-            min(self.first_add_ns, later.first_add_ns),
-            self.first_line,
-            math.gcd(self.price_gcd, later.price_gcd),
-            self.minutes | later.minutes,
-        )
 
 
 @frozen(kw_only=True)
@@ -79,8 +56,8 @@ class LogFile:
 
     table: Table
     runs: tuple[Run, ...] = ()
-    #: By the start of the period, then by symbol and account as the file spells them.
-    activity: dict[int, dict[Pair, Activity]] = field(factory=dict)
+    #: By the start of the period.
+    activity: dict[int, ActivityTable] = field(factory=dict)
     fills: tuple[TradeRows, ...] = ()
     #: By the start of the period, the minutes that have a heartbeat, as in ``Activity``; and the last one.
     heartbeats: dict[int, int] = field(factory=dict)
@@ -120,15 +97,11 @@ class LogFile:
     def _with_runs(self, block: PlacedBlock) -> "LogFile":
         runs, activity = list(self.runs), dict(self.activity)
         for stored in block.parsed.stored:
-            run, rows = stored.about
+            run, of_run = stored.about
             place = {"file": block.file, "lines_before": block.lines_before, "remake": block.remake}
             runs.append(evolve(run, name=stored.name, data=stored.data, **place))
-            period = period_of(run.first_ns)[0]
-            pairs = activity[period] = dict(activity.get(period, {}))
-            for symbol, account, events, trades, first_add, line, gcd, minutes in rows:
-                new = Activity(events, trades, first_add, line + block.lines_before, gcd, minutes)
-                old = pairs.get((symbol, account))
-                pairs[symbol, account] = old.joined(new) if old else new
+            period, of_run = period_of(run.first_ns)[0], of_run.shifted(block.lines_before)
+            activity[period] = activity[period].joined(of_run) if period in activity else of_run
         finest_ns = min((run.resolution_ns for run in runs), default=1)
         runs = [
             run if run.resolution_ns == finest_ns else evolve(run, resolution_ns=finest_ns) for run in runs

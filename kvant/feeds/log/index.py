@@ -9,7 +9,8 @@ from kvant.common.clock import NEVER
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
 from kvant.common.words import _
-from kvant.feeds.log.files import Activity, LogFile, Pair, Run
+from kvant.feeds.log.activity import Activity, Pair
+from kvant.feeds.log.files import LogFile, Run
 from kvant.feeds.log.sifting import carried_snapshots, own_logs, with_deletions, without_future_rows
 
 __all__ = ["Activity", "Log", "LogFile", "Pair", "Run"]

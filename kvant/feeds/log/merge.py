@@ -23,8 +23,9 @@ from kvant.feeds.assembly.trades import off_tick
 from kvant.feeds.join.interleaving import interleaved
 from kvant.feeds.join.repeats import NUMBERED, originals, unproven
 from kvant.feeds.join.rows import first_equal
+from kvant.feeds.log.activity import Pair
 from kvant.feeds.log.doubts import doubts_of_rows
-from kvant.feeds.log.files import Pair, Run
+from kvant.feeds.log.files import Run
 from kvant.feeds.log.identities import Identities
 from kvant.feeds.log.spool import NUMBERS, Unpacked, effect
 from kvant.feeds.reading.lines import changed

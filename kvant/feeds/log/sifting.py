@@ -10,7 +10,8 @@ from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.engine.market.calendar import period_of
 from kvant.feeds.join.future import DatedRows, far_future, future_row
-from kvant.feeds.log.files import Activity, LogFile, Pair, Run
+from kvant.feeds.log.activity import ActivityTable
+from kvant.feeds.log.files import LogFile, Run
 
 Sifted = tuple[list[LogFile], list[Finding]]
 
@@ -50,7 +51,7 @@ def without_future_rows(files: list[LogFile]) -> Sifted:
     edge_ns, kept, findings = period_of(from_ns)[0], [], []
     for file in files:
         for period in sorted(start for start in file.activity | file.heartbeats if start >= edge_ns):
-            strays = file.activity.get(period, {}).values()
+            strays = list(file.activity[period].values()) if period in file.activity else []
             line = min((one.first_line for one in strays), default=None)
             findings.append(future_row(period, sum(one.events for one in strays) or 1, file.table.name, line))
         kept.append(_before(file, edge_ns))
@@ -116,12 +117,10 @@ def _carried(file: LogFile, openings: dict[int, int]) -> LogFile:
     for run in file.runs:
         to_ns = openings.get(period_of(run.first_ns)[0])
         runs.append(run if to_ns is None else evolve(run, first_ns=to_ns, last_ns=to_ns, is_carried=True))
-    activity: dict[int, dict[Pair, Activity]] = {}
+    activity: dict[int, ActivityTable] = {}
     for start_ns, pairs in sorted(file.activity.items()):
         to_ns = openings.get(start_ns, start_ns)
-        joined = activity.setdefault(to_ns, {})
-        for pair, one in pairs.items():
-            # Its times do not show when any writer was alive.
-            moved = one._replace(first_add_ns=one.first_add_ns if to_ns == start_ns else to_ns, minutes=0)
-            joined[pair] = joined[pair].joined(moved) if pair in joined else moved
+        # Its times do not show when any writer was alive.
+        moved = pairs.as_snapshot(None if to_ns == start_ns else to_ns)
+        activity[to_ns] = activity[to_ns].joined(moved) if to_ns in activity else moved
     return evolve(file, runs=tuple(runs), activity=activity)

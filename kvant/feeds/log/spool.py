@@ -17,10 +17,9 @@ from kvant.common.jit import compiled
 from kvant.common.units import Codes, Ints
 from kvant.engine.market.calendar import period_of
 from kvant.engine.replay.events import CANCEL, TRADE, Bytes
+from kvant.feeds.log.activity import EVENTS, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD, TRADES, ActivityTable
 from kvant.feeds.parts.own import OrderRows
 
-#: What is known of one symbol and account in a run, without opening it.
-EVENTS, TRADES, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD = range(5)
 NEVER, _MINUTE = clock.NEVER, clock.MINUTE
 _DENSE_PAIRS = 1 << 20
 #: The columns that give a record a number of its own. 0 is none.
@@ -80,8 +79,8 @@ def number_spans(rows: OrderRows) -> dict[str, list[int]]:
     return {name: [int(column.min()), int(column.max())] for name, column in given.items() if len(column)}
 
 
-def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
-    """Returns a run's bytes, and a row for each symbol and account: both, EVENTS, ..., and the minutes."""
+def pack(rows: OrderRows) -> tuple[Any, ActivityTable]:
+    """Returns a run's bytes, and what each symbol and account did in it."""
     accounts = len(rows.account.values)
     pair = rows.symbol.codes.astype(np.int64, copy=False)
     pair = pair * accounts + rows.account.codes if accounts > 1 else pair
@@ -101,7 +100,7 @@ def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
     active = np.zeros((len(present), clock.DAY // _MINUTE), dtype=np.int8)
     midnight_ns = clock.midnight(clock.date_of(int(rows.time_ns[0])))
     _mark_minutes(wide[0], renumbered.astype(np.int64), wide[1], midnight_ns, active)
-    minutes = [int.from_bytes(row, "little") for row in np.packbits(active, axis=1, bitorder="little")]
+    minutes = np.packbits(active, axis=1, bitorder="little")
     names = [
         [rows.symbol.values[n // accounts], rows.account.values[n % accounts]]
         for n in numbers[present].tolist()
@@ -119,10 +118,10 @@ def pack(rows: OrderRows) -> tuple[Any, list[list[Any]]]:
         "left": None if rows.left is None else (rows.left + 1) * (rows.action == TRADE),
     }
     given = {name: column for name, column in columns.items() if column is not None}
-    return _to_arrow(given, names, prices), [
-        [*name, *figures, bits]
-        for name, figures, bits in zip(names, summary[present].tolist(), minutes, strict=True)
-    ]
+    activity = ActivityTable(
+        [name[0] for name in names], [name[1] for name in names], summary[present], minutes
+    )
+    return _to_arrow(given, names, prices), activity.without_repeats()
 
 
 def _to_arrow(columns: dict[str, Codes], names: list[list[str]], prices: Ints) -> Any:

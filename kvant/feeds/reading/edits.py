@@ -12,9 +12,10 @@ from kvant.common.clock import SECOND
 from kvant.feeds import capacity
 from kvant.feeds.containers.sources import Source
 
-#: One look checks this many bytes, and more for each second since the last look. So a large file that is
+#: One look checks this many bytes, and more for each second of a pause before it. So a large file that is
 #: asked for very often is checked in turns, which take a small share of the time.
 CHECKED_BYTES, CHECKED_BYTES_A_SECOND = 16 * capacity.MIB, 512 * capacity.MIB
+_LEAST_PAUSE_SECONDS = 0.25
 
 
 class Checksum(NamedTuple):
@@ -67,7 +68,8 @@ class EditCheck:
             return self._is_edited
 
     def _next_turn(self) -> list[Checksum]:
-        budget = CHECKED_BYTES + max(0, time.monotonic() - self._looked) * CHECKED_BYTES_A_SECOND
+        pause_seconds = max(0, time.monotonic() - self._looked - _LEAST_PAUSE_SECONDS)
+        budget = CHECKED_BYTES + pause_seconds * CHECKED_BYTES_A_SECOND
         turn = []
         while self._due and budget > 0:
             turn.append(self._due.popleft())
