@@ -28,7 +28,7 @@ from kvant.feeds.layout import MARKET, ORDERS, QUOTES, TRADES, VERDICTS
 from kvant.feeds.marks.table import MarkFile, holds_marks
 from kvant.feeds.parts.part import Part
 from kvant.feeds.reading.batches import BatchedFile
-from kvant.feeds.reading.progress import C
+from kvant.feeds.reading.progress import C, RunAll, in_turn
 from kvant.feeds.reading.reader import FileReading, read_tables
 from kvant.feeds.store import Store
 from kvant.feeds.tables import Table, Unrecognised, recognise
@@ -70,14 +70,15 @@ class File:
         file.tables = tables
         return file
 
-    def reading(self, table: Table, kind: type[C]) -> FileReading[C]:
+    def reading(self, table: Table, kind: type[C], run_all: RunAll = in_turn) -> FileReading[C]:
         """Returns one of its tables, which is read when it is first asked for."""
         key = table.name, table.block, kind
         with self._lock:
             if key not in self._readings:
                 is_bulky = kind is MarkFile or table.layout.holds not in (MARKET, ORDERS, VERDICTS, QUOTES)
                 store = self._store if is_bulky else None
-                (self._readings[key],) = read_tables([(table, self._earlier.get(key))], kind, store)
+                earlier = self._earlier.get(key)
+                (self._readings[key],) = read_tables([(table, earlier)], kind, store, run_all)
                 self._earlier.pop(key, None)
             return self._readings[key]
 
@@ -164,19 +165,11 @@ class Folder:
 
     def logs(self) -> list[Table]:
         """Returns the tables of order events, even while another file is broken."""
-        for table in (table for file in self.files for table in file.recognised):
-            if is_partial(table) and not self._hold_back:
-                self.batched(table)  # Refuses a cut last line, which the join would hold back.
         return [table for file in self.files for table in file.tables if table.layout.holds == ORDERS]
 
     def parts(self, holds: str) -> list[Part]:
         tables = self._holding(holds)
         return [part for file, table in tables for part in file.parts(table, hold_back=self._hold_back)]
-
-    def batched(self, table: Table) -> BatchedFile:
-        """Returns what one of its tables holds, with trades and order states left in the store."""
-        file = next(file for file in self.files if file.source.path == table.source.path)
-        return self._accepted(file, table, BatchedFile).content
 
     def market(self) -> Market:
         if self._market is None:

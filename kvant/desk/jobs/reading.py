@@ -1,6 +1,9 @@
 """Reading logs on all cores, or on a cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from attrs import evolve
 
 from kvant.desk.jobs.runner import Runner
 from kvant.feeds.join.orders import JoinedTable
@@ -8,6 +11,8 @@ from kvant.feeds.log.index import Log, LogFile
 from kvant.feeds.reading.blocks import TaskResult
 from kvant.feeds.reading.reader import FileReading, read_tables
 from kvant.feeds.tables import Table
+
+T = TypeVar("T")
 
 
 def read_log(tables: Sequence[Table], runner: Runner, *, hold_back: bool = False) -> Log:
@@ -24,17 +29,21 @@ def read_again(
     tables: Sequence[tuple[Table, FileReading[LogFile] | None]], runner: Runner
 ) -> list[FileReading[LogFile]]:
     """Reads each table of a log, with the help of its earlier reading. If the cache grew, it is pruned."""
-    has_parsed = False
+    has_parsed = any(isinstance(table, JoinedTable) and not earlier for table, earlier in tables)
 
     def run_all(tasks: Sequence[Callable[[], TaskResult]]) -> Iterator[TaskResult]:
         nonlocal has_parsed
         has_parsed = True
         return runner.map("Reading the log", tasks)
 
+    def run_here(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
+        return evolve(runner, client=None).map("Reading the log", tasks)
+
     plain = [pair for pair in tables if not isinstance(pair[0], JoinedTable)]
     of_plain = iter(read_tables(plain, LogFile, runner.cache, run_all))
     readings = [
-        table.log(earlier) if isinstance(table, JoinedTable) else next(of_plain) for table, earlier in tables
+        table.log(earlier, run_here) if isinstance(table, JoinedTable) else next(of_plain)
+        for table, earlier in tables
     ]
     if has_parsed:
         runner.cache.prune()

@@ -27,10 +27,12 @@ def midnights(time_ns: Ints) -> Ints:
 
 def for_dates(time_ns: Ints, function: Callable[[date], int]) -> Ints:
     """Returns a function of each moment's date, which is called once for a date."""
-    own_midnights = midnights(time_ns)
-    distinct = np.unique(own_midnights)
-    values = np.array([function(clock.date_of(start)) for start in distinct.tolist()], dtype=np.int64)
-    return values[np.searchsorted(distinct, own_midnights)]
+    day = clock.day_number(time_ns)
+    is_one_date = not len(day) or day.min() == day.max()
+    distinct = day[:1] if is_one_date else np.unique(day)
+    starts = clock.from_local(distinct * DAY).tolist()
+    values = np.array([function(clock.date_of(start)) for start in starts], dtype=np.int64)
+    return values.repeat(len(day)) if is_one_date else values[np.searchsorted(distinct, day)]
 
 
 def _evening_start(day: date) -> int:
@@ -105,7 +107,8 @@ class Dating:
         withdrawn_ns[undated] = self._soonest(placed_ns[undated], time_of_day)
         # An order that was carried into a later trading day was withdrawn in that one.
         shown_ns = orders["shown_ns"][undated]
-        is_carried = shown_ns >= self.day_ends(placed_ns[undated])
+        is_carried = shown_ns > 0
+        is_carried[is_carried] = shown_ns[is_carried] >= self.day_ends(placed_ns[undated[is_carried]])
         stated_ns = shown_ns[is_carried] + time_of_day[is_carried]
         withdrawn_ns[undated[is_carried]] = np.where(
             is_evening(stated_ns), self._evening_before(stated_ns), stated_ns

@@ -10,7 +10,7 @@ from kvant.feeds.formats.states import LONGEST_LIFE, RESTING, WITHDRAWN, Rows
 from kvant.feeds.join.dating import Dating
 from kvant.feeds.join.doubted import DoubtList
 from kvant.feeds.join.repeats import times_disagree
-from kvant.feeds.join.rows import NO_ROW, latest_before
+from kvant.feeds.join.rows import NO_ROW, concatenated, latest_before
 
 #: ``order`` is a position among the orders.
 EVENT = np.dtype([("time_ns", "i8"), ("quantity", "i8"), ("order", "i4"), ("action", "i1")])
@@ -18,7 +18,7 @@ EVENT = np.dtype([("time_ns", "i8"), ("quantity", "i8"), ("order", "i4"), ("acti
 
 def events_of(orders: Rows, fills: Rows, dating: Dating, doubts: DoubtList) -> Rows:
     """Returns the events in time order. What cannot be timed is taken so that the order rests least."""
-    placed_ns = orders["time_ns"]
+    placed_ns = orders["time_ns"].copy()  # Arithmetic is several times quicker on a contiguous column.
     trades = _trades(orders, fills, dating, doubts)
     last_fill_ns = placed_ns.copy()
     np.maximum.at(last_fill_ns, trades["order"], trades["time_ns"])
@@ -48,13 +48,14 @@ def events_of(orders: Rows, fills: Rows, dating: Dating, doubts: DoubtList) -> R
         listed_lots[latest != NO_ROW] = shown[latest[latest != NO_ROW]]
 
     cancelled = np.flatnonzero(is_cancelled)
-    events = np.concatenate(
+    events = concatenated(
         [
             _events(np.arange(len(orders)), placed_ns, ADD, part),
             _events(carried, listed_ns, ADD, listed_lots)[listed_lots > 0],
             np.insert(trades, np.flatnonzero(is_amended), amendments),
             _events(cancelled, withdrawn_ns[cancelled], CANCEL, 0),
-        ]
+        ],
+        EVENT,
     )
     return events.take(np.argsort(events["time_ns"], kind="stable"))
 

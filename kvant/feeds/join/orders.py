@@ -16,18 +16,24 @@ from kvant.common.findings import Finding
 from kvant.common.keys import key_of
 from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar
+from kvant.feeds.containers import text
 from kvant.feeds.formats.states import FILLS, STATES, holding
 from kvant.feeds.join.corrections import CORRECTION, CorrectedTrades, corrections_to, logged_orders
 from kvant.feeds.join.dating import Dating
 from kvant.feeds.join.doubted import DoubtList, TableId, findings_of
-from kvant.feeds.join.piece_memory import PieceMemory, PieceResult, joined_alone, write_runs
+from kvant.feeds.join.piece_memory import (
+    PieceMemory,
+    PieceResult,
+    RunHere,
+    joined_alone,
+    one_by_one,
+)
 from kvant.feeds.join.pieces import OutlinedTable, Piece, cut_into_pieces, dating_of
 from kvant.feeds.join.snapshots import orders_of
 from kvant.feeds.layout import ORDERS, TRADES
 from kvant.feeds.log.index import LogFile
 from kvant.feeds.parts.part import Part
 from kvant.feeds.reading.batches import Batch, BatchedFile
-from kvant.feeds.reading.blocks import PlacedBlock
 from kvant.feeds.reading.edits import EditCheck
 from kvant.feeds.reading.progress import ReadSoFar
 from kvant.feeds.reading.reader import FileReading
@@ -35,7 +41,7 @@ from kvant.feeds.tables import Table
 
 Readings = Mapping[TableId, FileReading[BatchedFile]]
 #: Reads a table of one file, or gives what was read of it before.
-Reader = Callable[[Table, type[BatchedFile]], FileReading[BatchedFile]]
+Reader = Callable[[Table, type[BatchedFile], RunHere], FileReading[BatchedFile]]
 
 
 def _holds(table: Table) -> str:
@@ -57,15 +63,20 @@ class JoinedTable(Table):
 
     join: "OrderJoin" = field(repr=False, eq=False)
 
-    def log(self, earlier: FileReading[LogFile] | None = None) -> FileReading[LogFile]:
+    def log(
+        self, earlier: FileReading[LogFile] | None = None, run: RunHere = one_by_one
+    ) -> FileReading[LogFile]:
         """Returns its events as a file of the log. ``earlier`` is what this gave for the folder as it was."""
-        joined = self.join.result_for(self)
+        joined = self.join.result_for(self, run)
         content = joined.log(self)
         if earlier and earlier.content is content:
             return earlier
         has_grown = isinstance(earlier, _LogReading) and _have_grown(earlier.inputs, joined.readings)
         so_far = ReadSoFar(self, content, 0, 0)
-        return _LogReading(content, None, so_far, so_far, EditCheck(self.source), has_grown, joined.readings)
+        cut_line = next((reading.cut_line for reading in joined.readings.values() if reading.cut_line), None)
+        return _LogReading(
+            content, cut_line, so_far, so_far, EditCheck(self.source), has_grown, joined.readings
+        )
 
     def trades(self) -> CorrectedTrades:
         return self.join.result_for(self).trades(self)
@@ -108,16 +119,17 @@ class OrderJoin:
         self._calendar, self._memory = calendar, memory
         self._lock = threading.Lock()
         self._joined: _JoinedFolder | None = None
+        self._readings: dict[TableId, FileReading[BatchedFile]] = {}
         self._refused: dict[TableId, InputError] = {}
 
     def replaced(self, tables: Sequence[Table]) -> list[Table]:
         """Returns the same tables, with a ``JoinedTable`` for each partial one."""
         return [self._joined_table(table) if is_partial(table) else table for table in tables]
 
-    def result_for(self, table: JoinedTable) -> "_JoinedFolder":
+    def result_for(self, table: JoinedTable, run: RunHere = one_by_one) -> "_JoinedFolder":
         """Returns the joined tables, unless this one is refused, or the trades of its orders are."""
         with self._lock:
-            self._joined = self._joined or self._join()
+            self._joined = self._joined or self._join(run)
         if error := self._refused.get(_id_of(table)):
             raise error.with_traceback(None)
         for other, _read in self._tables:
@@ -132,17 +144,27 @@ class OrderJoin:
         fields: dict[str, Any] = asdict(table, recurse=False) | {"layout": layout}
         return JoinedTable(**fields, join=self)
 
-    def _join(self) -> "_JoinedFolder":
-        readings = {}
+    def _read(self, table: Table, read: Reader, run: RunHere) -> None:
+        try:
+            self._readings[_id_of(table)] = read(table, BatchedFile, run)
+        except InputError as error:  # It is left out, so that it does not hide the others.
+            self._refused[_id_of(table)] = error
+
+    def _join(self, run: RunHere) -> "_JoinedFolder":
+        # The blocks of a large table are shared out, and small tables are shared out whole.
+        small = []
         for table, read in self._tables:
-            try:
-                readings[_id_of(table)] = read(table, BatchedFile)
-            except InputError as error:  # It is left out, so that it does not hide the others.
-                self._refused[_id_of(table)] = error
+            if table.source.stamp.size > 2 * text.BLOCK_BYTES:
+                self._read(table, read, run)
+            else:
+                small.append(partial(self._read, table, read, one_by_one))
+        list(run(small))
+        names = (_id_of(table) for table, _read in self._tables)
+        readings = {name: self._readings[name] for name in names if name in self._readings}
         key = key_of(readings, self._logs, self._calendar)
         joined: _JoinedFolder | None = self._memory.folders.recall(key)
         if joined is None:
-            joined = _JoinedFolder(readings, self._logs, self._calendar, self._memory)
+            joined = _JoinedFolder(readings, self._logs, self._calendar, self._memory, run)
             self._memory.folders.keep(key, joined)
         return joined
 
@@ -151,7 +173,7 @@ class _JoinedFolder:
     """Holds the results of all a folder's pieces, and gathers them by table."""
 
     def __init__(
-        self, readings: Readings, logs: Sequence[Table], calendar: Calendar, memory: PieceMemory
+        self, readings: Readings, logs: Sequence[Table], calendar: Calendar, memory: PieceMemory, run: RunHere
     ) -> None:
         self.readings = readings
         self._outlined: dict[TableId, OutlinedTable] = {}
@@ -166,8 +188,8 @@ class _JoinedFolder:
             alike.append(self._outlined[table])
         self._dating: Dating = dating_of(states, calendar)
         self.pieces: Sequence[Piece] = cut_into_pieces(states, trades, self._dating)
-        self._results: Sequence[PieceResult] = memory.results(self.pieces, appended)
-        self._logs, self._store = logs, memory.store
+        self._results: Sequence[PieceResult] = memory.results(self.pieces, appended, run)
+        self._logs, self._memory = logs, memory
         self._log_files: dict[TableId, LogFile] = {}
         self._trades: dict[TableId, CorrectedTrades] = {}
 
@@ -175,12 +197,9 @@ class _JoinedFolder:
         """Returns the events of a table of states."""
         name = _id_of(table)
         if name not in self._log_files:
-            file = LogFile.empty(table)
-            for piece, result in zip(self.pieces, self._results, strict=True):
-                if name in result.runs:
-                    file = file.extended(
-                        PlacedBlock(result.runs[name], table.name, 0, partial(write_runs, piece))
-                    )
+            results = zip(self.pieces, self._results, strict=True)
+            blocks = [(piece, result.runs[name]) for piece, result in results if name in result.runs]
+            file = self._memory.log_file(table, blocks)
             self._log_files[name] = evolve(file, findings=tuple(self.findings(table)))
         return self._log_files[name]
 
@@ -193,7 +212,7 @@ class _JoinedFolder:
             doubts = DoubtList([name])
             if any(len(note.undated) for note in notes):
                 fills = np.concatenate([note.undated for note in notes])
-                orders = logged_orders(fills, self._logs, self._store)
+                orders = logged_orders(fills, self._logs, self._memory.store)
                 fills["table"], fills["order"] = 0, orders_of(fills, orders)
                 corrections.append(corrections_to(fills, self._dating.dated_fills(fills, orders, doubts)))
             outlined = self._outlined[name]

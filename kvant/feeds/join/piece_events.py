@@ -15,7 +15,7 @@ from kvant.feeds.join.corrections import DROPPED, corrections_to
 from kvant.feeds.join.doubted import DoubtedRows, DoubtList, TableId
 from kvant.feeds.join.events import doubt_fills, events_of
 from kvant.feeds.join.pieces import BatchRows, Piece, PieceOfTable
-from kvant.feeds.join.rows import NO_ROW
+from kvant.feeds.join.rows import NO_ROW, concatenated
 from kvant.feeds.join.snapshots import FILL, are_superseded, latest_states, orders_of, without_copies
 from kvant.feeds.parts.own import OrderRows, OrderStates
 
@@ -79,7 +79,7 @@ def _state_rows(piece: Piece, shares: Sequence[OrderStates]) -> tuple[Rows, list
     symbol_numbers = {symbol: n for n, symbol in enumerate(symbols)}
     account_numbers = {account: n for n, account in enumerate(accounts)}
     tables = [n for n, table in enumerate(piece.states) for _batch in table.batches]
-    rows = _concatenated([share.rows for share in shares], ORDER)
+    rows = concatenated([share.rows for share in shares], ORDER)
     stop = 0
     for table, share in zip(tables, shares, strict=True):
         start, stop = stop, stop + len(share.rows)
@@ -95,17 +95,12 @@ def _fill_rows(piece: Piece, shares: Sequence[Rows]) -> Rows:
     places = [(n, before) for n, table in enumerate(piece.trades) for before in table.rows_before]
     sizes = [len(share) for share in shares]
     table, rows_before = np.array(places, dtype=np.int64).reshape(-1, 2).repeat(sizes, axis=0).T
-    fills = _concatenated(shares, FILL)
+    fills = concatenated(shares, FILL)
     fills["table"] = table
     fills["row"] += rows_before
     fills["resolution_ns"] = np.array([one.resolution_ns for one in piece.trades])[table]
     fills["names_days_off"] = np.array([one.names_days_off for one in piece.trades])[table]
     return fills
-
-
-def _concatenated(parts: Sequence[Rows], dtype: np.dtype[np.void]) -> Rows:
-    """Joins rows by their bytes, since numpy would compare and copy them field by field."""
-    return np.frombuffer(bytearray().join(part.data for part in parts), dtype)
 
 
 def _logs(
@@ -119,17 +114,19 @@ def _logs(
     """Yields each table's events. A cancel names its order's last row, and the others its first."""
     prices, price_codes = np.unique(orders["price"], return_inverse=True)
     symbol, account = _coded(orders["symbol"], symbols), _coded(orders["account"], accounts)
-    for table in np.unique(orders["table"]).tolist():
-        own = events.compress(orders["table"][events["order"]] == table)
+    table_of_event = orders["table"].take(events["order"])
+    for table in np.flatnonzero(np.bincount(table_of_event)).tolist():
+        is_own = table_of_event == table
+        own = events if is_own.all() else events.compress(is_own)
         order = own["order"].astype(np.int64)
-        line = np.where(own["action"] == CANCEL, orders["line"][order], first_line[order])
+        line = np.where(own["action"] == CANCEL, orders["line"].take(order), first_line.take(order))
         rows = OrderRows(
             time_ns=own["time_ns"].copy(),
             symbol=symbol[order],
             account=account[order],
-            side=orders["side"][order],
+            side=orders["side"].take(order),
             action=own["action"].copy(),
-            order_id=orders["order_id"][order],
+            order_id=orders["order_id"].take(order),
             price=Coded(price_codes[order], prices.tolist()),
             quantity=own["quantity"].copy(),
             line=line.astype(np.int64),

@@ -19,7 +19,7 @@ from kvant.feeds.formats.states import OWN_DATE, Rows
 from kvant.feeds.join.dating import Dating, DaytimeNumbers, daytime_numbers, midnights
 from kvant.feeds.join.doubted import TableId
 from kvant.feeds.join.resolution import resolution_of
-from kvant.feeds.join.rows import hashed, last_of_each
+from kvant.feeds.join.rows import concatenated, hashed, last_of_each
 from kvant.feeds.join.snapshots import FILL
 from kvant.feeds.parts.own import Fills, OrderStates, TradeRows
 from kvant.feeds.reading.batches import Batch
@@ -123,7 +123,7 @@ def outline_of(content: BatchRows) -> Outline:
     else:
         rows, dated = content, content[content["dating"] != OWN_DATE]
         last_ns, numbers = int(rows["time_ns"].max()), {}
-    order_id = rows["order_id"].copy()
+    order_id, dates = rows["order_id"].copy(), midnights(dated["time_ns"])
     is_cut = (hashed([order_id, order_id]) >> 32) % PIECE_ORDERS == 0
     return Outline(
         rows=len(rows),
@@ -131,7 +131,7 @@ def outline_of(content: BatchRows) -> Outline:
         ranges=_ranges(order_id),
         resolution_ns=resolution_of(rows["time_ns"]),
         last_ns=last_ns,
-        midnights=np.unique(midnights(dated["time_ns"])).tolist(),
+        midnights=np.unique(dates[last_of_each(dates)]).tolist(),
         daytime_numbers=numbers,
     )
 
@@ -149,7 +149,7 @@ def share_of(content: BatchRows, lowest: int, highest: int) -> BatchRows:
     rows = content.rows if isinstance(content, OrderStates) else content
     first = bisect_left(rows["order_id"], lowest)
     stop = bisect_right(rows["order_id"], highest)
-    own = rows[first:stop].copy()
+    own = concatenated([rows[first:stop]], rows.dtype)
     return evolve(content, rows=own) if isinstance(content, OrderStates) else own
 
 

@@ -1,8 +1,9 @@
 """Searches among rows that are given by column."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kvant.common.units import Codes, Flags, Ints
 
@@ -74,3 +75,8 @@ def last_of_each(*key: Codes) -> Flags:
     last = np.ones(len(key[0]), dtype=bool)
     last[:-1] = np.logical_or.reduce([column[1:] != column[:-1] for column in key])
     return last
+
+
+def concatenated(parts: Iterable[NDArray[np.void]], dtype: np.dtype[np.void]) -> NDArray[np.void]:
+    """Returns contiguous records as one new array. It copies their bytes, where numpy goes field by field."""
+    return np.frombuffer(bytearray().join(part.view(np.uint8).data for part in parts), dtype)

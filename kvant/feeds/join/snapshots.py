@@ -28,11 +28,11 @@ def latest_states(rows: Rows, resolution_ns: Ints, dating: Dating, doubts: Doubt
 
     ``resolution_ns`` is each table's. The orders are sorted by number.
     """
+    if (rows["order_id"][1:] > rows["order_id"][:-1]).all():
+        return rows, rows["line"]
     rows = rows.take(np.lexsort([rows["time_ns"], rows["symbol"], rows["order_id"]]))
     is_last = last_of_each(rows["order_id"], rows["symbol"])
     is_last[:-1] |= times_disagree(rows["time_ns"][1:], rows["time_ns"][:-1])  # A number that is used again.
-    if is_last.all():
-        return rows, rows["line"]
 
     order: Ints = np.cumsum(is_last) - is_last
     has_ended = (rows["state"] != RESTING) | (rows["withdrawn_ns"] != BLANK)
