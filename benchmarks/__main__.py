@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import appending, fix, greeks, inputs, live, marks, replaying, serving, settling
+from benchmarks import appending, fix, greeks, inputs, live, marks, quik, replaying, serving, settling
 from benchmarks.measure import WORK
 
 BENCHMARKS = {
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "scale": settling.at_scale,
     "forms": settling.in_other_forms,
     "fix": fix.against_csv,
+    "quik": quik.against_csv,
     "inputs": inputs.against_size,
     "readings": settling.under_every_reading,
     "day": settling.one_more_day,

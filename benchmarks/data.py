@@ -47,7 +47,7 @@ def desk(events: int, *, files: int = 1, shuffled: bool = False) -> Path:
         with (root / f"orders-{day + 1:02d}.csv").open("wb") as out:
             out.write(_HEADER)
             left, tables = events // files, []
-            for table in _requotes(root, day):
+            for table in requotes(root, day):
                 tables.append(table.slice(0, left))
                 left -= len(tables[-1])
                 if not shuffled or not left:
@@ -72,7 +72,7 @@ def sound_month() -> Path:
     with (root / "orders.csv").open("wb") as log, (root / "trades.csv").open("wb") as trades:
         log.write(_HEADER)
         trades.write(b"time,symbol,order_id,price,quantity,account,counter_order_id,fee\n")
-        for table in _requotes(root, 0, step=60, outage=range(270, 285)):
+        for table in requotes(root, 0, step=60, outage=range(270, 285)):
             adds = np.flatnonzero(pc.equal(table["action"], "add"))[::100]
             fills = table.take(adds).set_column(4, "action", pa.repeat("trade", len(adds)))
             fills = fills.set_column(6, "quantity", pa.repeat(1, len(adds)))
@@ -84,7 +84,7 @@ def sound_month() -> Path:
     return root
 
 
-def _requotes(root: Path, skipped_days: int, step: int = 1, outage: range = range(0)) -> Iterator[pa.Table]:
+def requotes(root: Path, skipped_days: int, step: int = 1, outage: range = range(0)) -> Iterator[pa.Table]:
     """A round every ``step`` seconds. In the rounds of the ``outage`` no order is placed."""
     market, chance = Folder(root).holding_back().market(), np.random.default_rng(skipped_days)
     windows = month_schedule(PROGRAMME, market, MONTH, PROGRAMME.instruments())
