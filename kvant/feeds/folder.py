@@ -240,7 +240,7 @@ def _trades(
     expect_contracts: bool,
     board: str | None,
 ) -> Trades:
-    from kvant.feeds.assembly.trades import build_trades
+    from kvant.feeds.join.trades import build_trades
 
     contents = [table if isinstance(table, CorrectedTrades) else table.content for table in tables]
     parts = [part for content in contents for part in content.parts()]

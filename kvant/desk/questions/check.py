@@ -15,7 +15,7 @@ from kvant.desk.questions.spreads import in_csv_order, spread_rows
 from kvant.engine.obligations.check import Change, judge
 from kvant.engine.obligations.spans import Obligations, SlotProblem
 from kvant.engine.replay.events import Cause
-from kvant.feeds.assembly.trades import off_tick
+from kvant.feeds.join.trades import off_tick
 from kvant.feeds.parts.own import Quote
 from kvant.strikes.boards import is_elsewhere, without_board
 

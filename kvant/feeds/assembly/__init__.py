@@ -1,3 +1,3 @@
-"""One listing, one table of prices and one of trades, from all that the readers yield."""
+"""One listing, one calendar and one table of prices, from all that the readers yield."""
 
 __all__: list[str] = []

@@ -19,10 +19,10 @@ from kvant.common.units import Codes, Flags, Ints
 from kvant.common.words import _
 from kvant.engine.market.calendar import period_of
 from kvant.engine.replay.events import TRADE, Events
-from kvant.feeds.assembly.trades import off_tick
 from kvant.feeds.join.interleaving import interleaved
 from kvant.feeds.join.repeats import NUMBERED, originals, unproven
 from kvant.feeds.join.rows import first_equal
+from kvant.feeds.join.trades import off_tick
 from kvant.feeds.log.activity import Pair
 from kvant.feeds.log.doubts import doubts_of_rows
 from kvant.feeds.log.files import Run
