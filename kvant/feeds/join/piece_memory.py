@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 from attrs import evolve, frozen
 
+from kvant.common import packing
 from kvant.common.clock import MINUTE
 from kvant.common.keys import key_of
 from kvant.common.memory import Memory
@@ -40,14 +41,15 @@ _PIECES_AT_ONCE = 16
 _LONG_PAUSE_NS = 30 * MINUTE
 #: A new row is mostly of one of a table's last few pieces.
 _LAST_PIECES = 4
-_LOADED_BYTES = 48 * capacity.MIB
+_LOADED_BYTES = 32 * capacity.MIB
 
 
 @frozen
 class PieceResult:
-    """A joined piece as it is remembered: its events are packed as runs, by their table."""
+    """A joined piece as it is remembered."""
 
-    runs: dict[TableId, ParsedBlock]
+    #: By table, the packed ``ParsedBlock`` of its runs. Unpacked, a month of them would fill much memory.
+    runs: dict[TableId, bytes]
     notes: dict[TableId, FillNotes]
     doubted: list[DoubtedRows]
 
@@ -87,7 +89,7 @@ class PieceMemory:
         of_new = iter(self._new_results.map(partial(self._join, None, one_by_one), new))
         return [next(of_new if flag else of_old) for flag in is_new]
 
-    def log_file(self, table: Table, blocks: Sequence[tuple[Piece, ParsedBlock]]) -> LogFile:
+    def log_file(self, table: Table, blocks: Sequence[tuple[Piece, bytes]]) -> LogFile:
         """Returns a table's runs as one file, which is built on from the first piece that is new."""
         keys = [key_of(table.name, table.block)]
         for piece, _block in blocks:
@@ -98,7 +100,8 @@ class PieceMemory:
                 file, done = known, n
                 break
         for n, (piece, block) in enumerate(blocks[done:], done + 1):
-            file = file.extended(PlacedBlock(block, table.name, 0, partial(write_runs, piece)))
+            parsed: ParsedBlock = packing.unpack(block)
+            file = file.extended(PlacedBlock(parsed, table.name, 0, partial(write_runs, piece)))
             if len(blocks) - n <= _LAST_PIECES:
                 self._log_files.keep(keys[n], file)
         return evolve(file, table=table)
@@ -140,7 +143,8 @@ def write_runs(piece: Piece, store: Store) -> None:
 
 def _packed(piece: JoinedPiece, store: Store | None) -> PieceResult:
     runs = {
-        name: parsed_block(_cut_at_pauses(rows), LogFile.packed, store) for name, rows in piece.events.items()
+        name: packing.pack(parsed_block(_cut_at_pauses(rows), LogFile.packed, store))
+        for name, rows in piece.events.items()
     }
     return PieceResult(runs, piece.notes, piece.doubted)
 
