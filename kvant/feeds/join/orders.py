@@ -182,7 +182,7 @@ class _JoinedFolder:
         appended: list[Batch] = []
         for table, reading in readings.items():
             batches, stored = reading.content.batches, len(reading.stored.content.batches)
-            self._outlined[table] = memory.outlined(table, batches, stored)
+            self._outlined[table] = memory.outlined(table, batches, stored, run)
             appended += batches[stored:]
             alike = states if _holds(reading.table) == STATES else trades
             alike.append(self._outlined[table])

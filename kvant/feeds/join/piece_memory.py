@@ -71,10 +71,10 @@ class PieceMemory:
         self._new_results = Memory(128)
         self._log_files = Memory(128)
 
-    def outlined(self, name: TableId, batches: Sequence[Batch], stored: int) -> OutlinedTable:
+    def outlined(self, name: TableId, batches: Sequence[Batch], stored: int, run: RunHere) -> OutlinedTable:
         """Returns a table with its batches' outlines. All but the first ``stored`` were just appended."""
-        outlines = self._outlines.map(self._outline, batches[:stored])
-        outlines += self._new_outlines.map(self._outline, batches[stored:])
+        outlines = self._outlines.map(partial(self._outline, run), batches[:stored])
+        outlines += self._new_outlines.map(partial(self._outline, one_by_one), batches[stored:])
         return OutlinedTable(name, batches, outlines)
 
     def results(
@@ -106,8 +106,11 @@ class PieceMemory:
                 self._log_files.keep(keys[n], file)
         return evolve(file, table=table)
 
-    def _outline(self, batches: Sequence[Batch]) -> Iterator[Outline]:
-        return (outline_of(self._loaded.call(rows_of, batch)) for batch in batches)
+    def _outline(self, run: RunHere, batches: Sequence[Batch]) -> Iterable[Outline]:
+        def outline_one(batch: Batch) -> Outline:
+            return outline_of(self._loaded.call(rows_of, batch))
+
+        return run([partial(outline_one, batch) for batch in batches]) if batches else ()
 
     def _join(self, store: Store | None, run: RunHere, pieces: Sequence[Piece]) -> Iterator[PieceResult]:
         def join_some(some: Sequence[Piece]) -> list[PieceResult]:

@@ -78,6 +78,7 @@ def placed(part: Part, file: str, lines_before: int) -> Part:
 
 
 def _shifted(rows: NDArray[Any], column: Any, lines_before: int) -> NDArray[Any]:
-    shifted = rows.copy()
+    # Records are copied by their bytes, since numpy would go field by field.
+    shifted = np.ascontiguousarray(rows).view(np.uint8).copy().view(rows.dtype)
     shifted[column] += lines_before
     return shifted
