@@ -10,7 +10,6 @@ from typing import Any
 
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
-from kvant.common.keys import key_of
 from kvant.common.memory import Memory
 from kvant.common.words import _, joined
 from kvant.engine.market.calendar import Calendar
@@ -179,17 +178,13 @@ class Folder:
 
     def _build_market(self) -> Market:
         tables = self._holding(MARKET)
-        builder = self._builders.call(_market_builder, self._market_tables(), self.config, self.store)
+        basis = [self._accepted(file, table, BatchedFile) for file, table in tables if not holds_marks(table)]
+        builder = self._builders.call(_market_builder, basis, self.config, self.store)
         marks = [self._accepted(file, table, MarkFile) for file, table in tables if holds_marks(table)]
         return builder.market([reading.content for reading in marks])
 
-    def _market_tables(self) -> list[FileReading[BatchedFile]]:
-        """Returns the market's tables other than those of marks."""
-        tables = self._holding(MARKET)
-        return [self._accepted(file, table, BatchedFile) for file, table in tables if not holds_marks(table)]
-
     def findings(self) -> list[Finding]:
-        """Those of the market, and the files that were not recognised."""
+        """Returns those of the market, and the files that were not recognised."""
         unrecognised = (stranger for file in self.files for stranger in file.unrecognised)
         unknown = (Finding("unrecognised_file", joined(": ", [one.name, one.why])) for one in unrecognised)
         return [*self.market().findings, *unknown]
@@ -200,13 +195,7 @@ class Folder:
             table.trades() if isinstance(table, JoinedTable) else self._accepted(file, table, BatchedFile)
             for file, table in self._holding(TRADES)
         ]
-        listing = self.market().listing
-        key = key_of(tables, fills, self._market_tables(), self.config, expect_contracts, board)
-        trades: Trades | None = self._trades.recall(key)
-        if trades is None:
-            trades = _trades(tables, fills, listing, expect_contracts, board)
-            self._trades.keep(key, trades)
-        return trades
+        return self._trades.call(_trades, tables, fills, self.market().listing, expect_contracts, board)
 
     def lacks(self, what: str) -> InputError:
         unrecognised = [one for file in self.files for one in file.unrecognised][:3]
