@@ -1,6 +1,7 @@
 """``kvant.toml``, and programme files on disk."""
 
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
@@ -62,6 +63,7 @@ class Fetch:
 class Config:
     programme: str | None = None
     instruments: tuple[Positive, ...] = ()
+    since: date | None = None
     groups: dict[str, Agreement] = field(factory=dict)
     settings: dict[str, str] = field(factory=dict)
     option_ticks: dict[str, Price] = field(factory=dict)
