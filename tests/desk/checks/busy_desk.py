@@ -4,6 +4,7 @@ Two writers, each with an account and a file, quote one instrument each. Nothing
 """
 
 import random
+from collections import Counter
 from datetime import date, datetime, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
@@ -50,10 +51,27 @@ class BusyDesk:
         self.contracts, self.settlements, self.marks = [], [], []
         for k in ASSETS:
             self._list(k)
-        windows = {k: {q: [self._window(k, day, q) for day in DAYS] for q in QUANTA} for k in instruments}
-        self.pay = sum(self._pay(own, len(instruments)) for own in windows.values())
+        self.instruments = instruments
+        #: The truth: by instrument, quantum and date, the share of the time quoted and the active fee.
+        self.windows = {
+            (k, q, day): self._window(k, day, q) for k in instruments for q in QUANTA for day in DAYS
+        }
+        self._fees = Counter()
+        for trade in self.trades:
+            self._fees[trade["time"].date()] += trade["fee"]
         for rows in (*self.logs.values(), self.trades):
             rows.sort(key=lambda row: row["time"])
+
+    @property
+    def pay(self):
+        return self._total(self.windows)
+
+    def widest_bounds(self, days):
+        """The pay if every window of some dates were missed; and if it were full, with the date's fees."""
+        doubted = [key for key in self.windows if key[2] in days]
+        worst = dict.fromkeys(doubted, (0, 0))
+        best = {key: (1, self._fees[key[2]]) for key in doubted}
+        return self._total(self.windows | worst), self._total(self.windows | best)
 
     def symbols(self, k):
         return (
@@ -133,16 +151,19 @@ class BusyDesk:
         )
         return fee * active
 
-    def _pay(self, quanta, instruments):
+    def _total(self, windows):
+        return sum(
+            self._pay([[windows[k, q, day] for day in DAYS] for q in QUANTA]) for k in self.instruments
+        )
+
+    def _pay(self, quanta):
         rebate = fixed = Fraction(0)
-        for windows in quanta.values():
+        for windows in quanta:
             met = [
                 (min(1, (share - Fraction(7, 10)) * 5) ** 5, fee) for share, fee in windows if 10 * share >= 7
             ]
             if len(windows) - len(met) <= ALLOWED:
                 rebate += sum(Fraction(fee, 4) * (i + 1) for i, fee in met)
-                fixed += Fraction(
-                    sum(i * (S2 - S1) + S1 for i, _ in met), instruments * len(QUANTA) * len(DAYS)
-                )
+                fixed += Fraction(sum(i * (S2 - S1) + S1 for i, _ in met), len(self.windows))
         exact = (Decimal(part.numerator) / part.denominator for part in (rebate, fixed))
         return sum(part.quantize(Decimal("0.01"), ROUND_HALF_UP) for part in exact)

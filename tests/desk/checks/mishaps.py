@@ -1,8 +1,9 @@
-"""Everyday mishaps, each done to a ``BusyDesk`` before it is saved."""
+"""Everyday mishaps of logs and trades. ``cases.py`` says how one is written."""
 
 from datetime import datetime, timedelta
 
 from tests.desk.checks.busy_desk import DAYS, at
+from tests.desk.checks.cases import case
 
 
 def _drop(rows, start, end):
@@ -25,6 +26,7 @@ def log_starts_in_the_evening(desk, day):
 
 def month_starts_in_the_evening(desk, day):
     log_starts_in_the_evening(desk, DAYS[0])
+    return DAYS[:1]
 
 
 def an_hour_is_lost(desk, day):
@@ -42,17 +44,14 @@ def a_day_is_lost(desk, day):
 
 def a_writer_is_missing_for_two_days(desk, day):
     _drop(desk.logs[max(desk.logs)], at(day, 0), at(day, 48 * 60))
+    return [day, day + timedelta(1)]
 
 
 def a_cancel_is_lost(desk, day):
     rows = desk.logs["alpha"]
-    rows.remove(
-        next(
-            row
-            for row in rows
-            if row["action"] == "cancel" and row["time"] >= min(at(day, 0), rows[-9]["time"])
-        )
-    )
+    cancels = [row for row in rows if row["action"] == "cancel" and row["time"].date() == day]
+    if cancels:
+        rows.remove(cancels[0])
 
 
 def a_day_of_the_log_is_appended_again(desk, day):
@@ -61,32 +60,40 @@ def a_day_of_the_log_is_appended_again(desk, day):
 
 def the_log_lies_beside_its_copy(desk, day):
     desk.logs["alpha (copy)"] = [row for row in desk.logs["alpha"] if row["time"] < at(day, 12 * 60, 10)]
+    return DAYS
 
 
 def the_trades_are_exported_twice(desk, day):
     desk.trades *= 2
+    return []
 
 
 def unnumbered_trades_are_exported_twice(desk, day):
     desk.trades = [row | {"trade_id": ""} for row in desk.trades] * 2
+    return DAYS
 
 
 def a_day_of_trades_is_lost(desk, day):
     _drop(desk.trades, at(day, 0), at(day, 24 * 60))
 
 
+@case(family="clock")
 def the_log_is_in_utc(desk, day):
     for rows in desk.logs.values():
         _shift(rows)
+    return DAYS
 
 
+@case(family="clock")
 def the_trades_are_in_utc(desk, day):
     _shift(desk.trades)
+    return DAYS
 
 
+@case(family="clock")
 def all_is_in_utc(desk, day):
     the_log_is_in_utc(desk, day)
-    the_trades_are_in_utc(desk, day)
+    return the_trades_are_in_utc(desk, day)
 
 
 def a_settlement_is_missing_behind_a_mark(desk, day):
@@ -95,8 +102,10 @@ def a_settlement_is_missing_behind_a_mark(desk, day):
     desk.marks = [
         {"time": at(eve, 14 * 60 + 5), "symbol": symbol, "price": 100} for symbol in ("BRM6", "NGM6")
     ]
+    return [desk.TIGHT_DAY]
 
 
+@case(instruments=(1,))
 def one_stray_lot(desk, day):
     desk.logs["alpha"].append(
         desk.event(at(day, 11 * 60), desk.symbols(2)[0], "buy", 7, "add", 1, 1, "ALPHA")
@@ -107,8 +116,3 @@ def one_row_is_dated_2062(desk, day):
     desk.logs["alpha"].append(
         desk.event(datetime(2062, 4, 1, 11), desk.symbols(1)[0], "buy", 9, "add", 1, 1, "ALPHA")
     )
-
-
-MISHAPS = [
-    one for name, one in list(vars().items()) if getattr(one, "__module__", "") == __name__ and name[0] != "_"
-]

@@ -1,4 +1,7 @@
-"""Whatever befalls the files, the pay is the true one, or is doubted with bounds that hold the true one."""
+"""Whatever befalls the files, the pay is the true one, or is doubted with bounds that hold the true one.
+
+The bounds are no wider than the dates that the mishaps touch, and an honest habit raises no doubt.
+"""
 
 import os
 import random
@@ -6,58 +9,103 @@ from decimal import Decimal
 
 import pytest
 
-from tests.desk.checks import mishaps
 from tests.desk.checks.busy_desk import DAYS, BusyDesk
-from tests.desk.checks.mishaps import MISHAPS
+from tests.desk.checks.cases import KINDS, drawn, found
 from tests.helpers import settle
 
-KINDS = ("futures", "options")
+MISHAPS, HABITS = found("mishaps"), found("habits")
 #: How many combinations are tried; ``KVANT_COMBINATIONS=500 pytest`` searches further.
 COMBINATIONS = int(os.environ.get("KVANT_COMBINATIONS", "12"))
-IN_UTC = (mishaps.the_log_is_in_utc, mishaps.the_trades_are_in_utc, mishaps.all_is_in_utc)
 
 
-def assert_true_or_doubted(desk, root):
+def desk_for(case):
+    chance = random.Random(case.__name__)
+    return BusyDesk(chance.randrange(1000), chance.choice(case.kinds), case.instruments or (1, 2), step=4)
+
+
+def any_desk(seed):
+    chance = random.Random(seed)
+    instruments = chance.choice([(1,), (1, 2), (1, 2)])
+    return BusyDesk(seed, chance.choice(KINDS), instruments, step=chance.choice((2, 4, 10)))
+
+
+def befall(desk, cases, seed=None):
+    """Does the cases, on dates drawn by a seed if there is one. Returns the dates that they touch."""
+    touched = set()
+    for case in cases:
+        day = DAYS[5] if seed is None else random.Random(f"{case.__name__} {seed}").choice(DAYS)
+        print(case.__name__, day)
+        days = case(desk, day)
+        touched |= {day} if days is None else set(days)
+    return touched
+
+
+def settled(desk, root):
     statement = settle(desk.save(root))
     (group,) = statement["groups"]
     doubts = [note for note in statement["warnings"] if note["level"] == "doubt"]
-    assert Decimal(group["total"]) == desk.pay or doubts
-    assert Decimal(group["total_low"]) <= min(desk.pay, Decimal(group["total"]))
+    print(desk.pay, group["total_low"], group["total"], group["total_high"], *doubts, sep="\n")
+    return group, doubts, {note["code"] for note in statement["warnings"]}
+
+
+def assert_true_or_doubted(desk, root, touched):
+    group, doubts, _codes = settled(desk, root)
+    total, low = Decimal(group["total"]), Decimal(group["total_low"])
+    assert total == desk.pay or doubts
+    assert low <= min(desk.pay, total)
+    is_whole_month = touched >= set(DAYS)
+    lowest, highest = desk.widest_bounds(touched)
+    assert low >= lowest, "the low bound is needlessly wide"
     if group["total_high"] is None:
-        assert any("the trades lack" in note["message"] or note["count"] > 1 for note in doubts)
+        lacks_fees = any(note["code"] in ("fills_differ", "missing_fees") for note in doubts)
+        assert lacks_fees or (is_whole_month and low == 0), "the high bound is needlessly open"
     else:
-        assert Decimal(group["total_high"]) >= max(desk.pay, Decimal(group["total"]))
+        high = Decimal(group["total_high"])
+        assert high >= max(desk.pay, total)
+        # A total that a mishap has inflated is itself within the bounds.
+        assert is_whole_month or high <= highest + max(0, total - desk.pay), (
+            "the high bound is needlessly wide"
+        )
+
+
+def assert_sound(desk, root):
+    group, doubts, codes = settled(desk, root)
+    assert doubts == []
+    assert group["total"] == group["total_low"] == group["total_high"] == str(desk.pay)
+    assert not any(window["doubts"] for window in group["windows"])
+    return codes
 
 
 @pytest.mark.parametrize("seed", range(max(4, COMBINATIONS // 4)))
 def test_a_sound_month_with_honest_outages_has_no_doubt(seed, tmp_path):
     desk = BusyDesk(seed, KINDS[seed % 2], step=(2, 2, 1, 10)[seed % 4])
-    statement = settle(desk.save(tmp_path))
-    (group,) = statement["groups"]
-    assert [note["code"] for note in statement["warnings"]] == ["inferred_instruments"]
-    assert group["total"] == group["total_low"] == group["total_high"] == str(desk.pay)
-    assert not all(window["tmm"] in (0, window["topt"]) for window in group["windows"])
-    assert not any(window["doubts"] for window in group["windows"])
+    assert any(0 < share < 1 for share, _fee in desk.windows.values())
+    assert assert_sound(desk, tmp_path) == {"inferred_instruments"}
 
 
 @pytest.mark.parametrize("mishap", MISHAPS, ids=lambda mishap: mishap.__name__)
 def test_each_mishap(mishap, tmp_path):
-    seed = MISHAPS.index(mishap)
-    desk = BusyDesk(seed, KINDS[seed % 2], (1,) if mishap is mishaps.one_stray_lot else (1, 2), step=4)
-    mishap(desk, DAYS[5])
-    assert_true_or_doubted(desk, tmp_path)
+    desk = desk_for(mishap)
+    assert_true_or_doubted(desk, tmp_path, befall(desk, [mishap]))
+
+
+@pytest.mark.parametrize("habit", HABITS, ids=lambda habit: habit.__name__)
+def test_each_habit(habit, tmp_path):
+    desk = desk_for(habit)
+    befall(desk, [habit])
+    assert_sound(desk, tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(COMBINATIONS // 4))
+def test_habits_together(seed, tmp_path):
+    desk = any_desk(seed)
+    befall(desk, drawn(HABITS, 4, seed, desk), seed)
+    assert_sound(desk, tmp_path)
 
 
 @pytest.mark.parametrize("seed", range(COMBINATIONS))
 def test_combinations(seed, tmp_path):
-    chance = random.Random(seed)
-    desk = BusyDesk(
-        seed, chance.choice(KINDS), chance.choice([(1,), (1, 2), (1, 2)]), step=chance.choice((2, 4, 10))
-    )
-    chosen = chance.sample(MISHAPS, chance.randint(2, 4))
-    shifts = [mishap for mishap in chosen if mishap in IN_UTC]
-    for mishap in [*(mishap for mishap in chosen if mishap not in shifts), *shifts[:1]]:
-        day = chance.choice(DAYS)
-        print(mishap.__name__, day)
-        mishap(desk, day)
-    assert_true_or_doubted(desk, tmp_path)
+    desk = any_desk(seed)
+    befall(desk, drawn(HABITS, seed % 2, seed, desk), seed)
+    touched = befall(desk, drawn(MISHAPS, 2 + seed % 3, seed, desk), seed)
+    assert_true_or_doubted(desk, tmp_path, touched)
