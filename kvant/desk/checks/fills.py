@@ -108,7 +108,8 @@ class _Comparison:
             hours = round(apart.min() / clock.HOUR)
             example = _("the trades and the log's fills are {hours} h apart", hours=hours)
             finding = self._of_trades("suspect_time_zone", example, self._trades[has_fill])
-            yield Doubt(finding, self._group.name, None, self._job.start_ns, self._job.end_ns, Effect.FEES)
+            span = self._job.start_ns, self._job.end_ns
+            yield Doubt(finding, self._group.name, None, *span, Effect.WINDOW, shift_ns=int(apart.max()))
 
     def _lots_by_order(self, orders: Ints, lots: Ints) -> Ints:
         sums = np.zeros(len(self._first_row), dtype=np.int64)

@@ -89,4 +89,4 @@ def _doubts(month: Month, file: LogFile, days: Iterable[date], hours: int) -> It
     for span in map(clock.day_span, days):
         finding = Finding("suspect_time_zone", example, file=file.table.name, span=span)
         for group, keys in books.items():
-            yield Doubt(finding, group, keys, *span, Effect.TIME | Effect.FEES)
+            yield Doubt(finding, group, keys, *span, Effect.WINDOW, shift_ns=abs(hours) * clock.HOUR)

@@ -1,6 +1,7 @@
 """A month's scores if every doubt went against the desk, and for it. The rules of pay then price both."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import product
@@ -11,15 +12,18 @@ import numpy as np
 from attrs import evolve
 
 from kvant.common import clock
-from kvant.common.units import Ints
+from kvant.common.units import NO_MONEY, Ints
 from kvant.common.warning_kinds import DOUBTS
 from kvant.desk.month.month import Month
 from kvant.engine.obligations.spans import Obligations
+from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.events import COST_NS, COST_SECONDS, Cause
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import Doubt, Doubts, Effect
+from kvant.engine.rewards.earnings import Earnings, Grade, total
+from kvant.engine.rewards.paid import at_share
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
-from kvant.engine.rewards.trades import SURE, UNKNOWN_SIDE, Trades, all_day
+from kvant.engine.rewards.trades import SURE, UNKNOWN_SIDE, Trades, fees, whole_series
 
 
 class Bounds(NamedTuple):
@@ -29,7 +33,43 @@ class Bounds(NamedTuple):
     high: Scorecard
     #: Whether fills in its windows lack their fees, so that ``high`` is too low.
     lacks_fees: bool
+    #: Whether a doubt's cost cannot be worked out, so that neither case holds.
+    is_open: bool
     codes: dict[Score, list[str]]
+    #: The windows that may not have been due.
+    not_due: set[Window]
+    #: The windows that may have been due and are not scored, with the most that their fees can be.
+    missing: dict[Window, Fraction]
+
+    def total_low(self) -> Decimal:
+        """Returns the least pay. A window that may or may not be due earns nothing, and is in the divisor."""
+        if self.is_open:
+            return NO_MONEY
+        earnings = self.low.earnings
+        for grade in self._perhaps_due(self.low):
+            earnings = earnings.replacing(grade, Grade(grade.window, grade.met, Fraction(0)))
+        for window in self.missing:
+            earnings = earnings.adding(at_share(window, 0))
+        return total(earnings.pay())
+
+    def total_high(self) -> Decimal | None:
+        """Returns the most pay, or None if there is no telling.
+
+        A window that may or may not be due keeps its rebate, and leaves the divisor if that pays better.
+        """
+        if self.is_open or self.lacks_fees:
+            return None
+        missing = [at_share(window, 1, fee) for window, fee in self.missing.items()]
+        earnings = reduce(Earnings.adding, missing, self.high.earnings)
+        most = total(earnings.pay())
+        for grade in sorted([*missing, *self._perhaps_due(self.high)], key=lambda one: one.fixed_term or 0):
+            fewer = earnings.adding(evolve(grade, rebate_base=Fraction(0)), -1)
+            if (pay := total(fewer.pay())) >= most:
+                earnings, most = fewer, pay
+        return most
+
+    def _perhaps_due(self, card: Scorecard) -> list[Grade]:
+        return [score.grade for score in card.scores if score.window in self.not_due]
 
 
 class _DoubtedTime(NamedTuple):
@@ -42,31 +82,75 @@ class _DoubtedTime(NamedTuple):
 def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bounds]:
     """Returns the bounds of each card."""
     doubted = _doubted_time(month, cards, doubts)
-    worst_trades = cache(lambda without_copies: month.trades.at_worst(without_copies=without_copies))
-    best_trades = cache(lambda: month.trades.at_best())
     every = []
     for card in cards:
-        low, high, codes, lacks_fees = {}, {}, {}, False
+        trading = _DoubtedTrading(month, card.group)
+        low, high, codes, not_due, lacks_fees = {}, {}, {}, set(), False
         for score in card.scores:
             own = doubts.touching(card.group, score.due)
             of_trades = _trade_doubts(month, card.group, score)
             codes[score] = sorted(of_trades | ({doubt.finding.code for doubt in own} & DOUBTS.keys()))
             if not codes[score]:
                 continue
-            effect = reduce(or_, (doubt.effect for doubt in own), Effect.NONE)
-            lacks_fees |= Effect.UNKNOWN_FEES in effect or "missing_fees" in of_trades
-            worst = _trading(month, card.group, score.due, score, worst_trades(Effect.COPIES in effect))
-            paying = score.due
-            if Effect.FEES in effect:  # None of the date's fees may belong to the window, or all of them.
-                worst = evolve(worst, fee=Fraction(0))
-                paying = all_day(score.due)
-            best = _with_lots(_trading(month, card.group, paying, score, best_trades()), own)
+            lacks_fees |= Effect.UNKNOWN_FEES in _effect(own) or "missing_fees" in of_trades
+            if Effect.NOT_DUE in _effect(own):
+                not_due.add(score.window)
             less = doubted.get((score, Effect.LESS_TIME))
             more = doubted.get((score, Effect.MORE_TIME))
-            low[score] = _changed(score, _worst_tallies(score, less, more), worst)
-            high[score] = _changed(score, _best_tallies(score, more), best)
-        every.append(Bounds(card.replacing(low), card.replacing(high), lacks_fees, codes))
+            low[score] = _changed(score, _worst_tallies(score, less, more), trading.worst(score, own))
+            high[score] = _changed(score, _best_tallies(score, more), trading.best(score, own))
+        of_group = doubts.of_group(card.group)
+        missing = {window: trading.of_asset(window) for doubt in of_group for window in doubt.missing_windows}
+        is_open = Effect.UNKNOWN_COST in _effect(of_group)
+        every.append(
+            Bounds(card.replacing(low), card.replacing(high), lacks_fees, is_open, codes, not_due, missing)
+        )
     return every
+
+
+def _effect(doubts: Sequence[Doubt]) -> Effect:
+    return reduce(or_, (doubt.effect for doubt in doubts), Effect.NONE)
+
+
+class _DoubtedTrading:
+    """What the trades of a group's windows bring, at worst and at best."""
+
+    def __init__(self, month: Month, group: str) -> None:
+        self._month, self._accounts = month, month.group(group).accounts
+        self._at_worst, self._at_best = cache(month.trades.at_worst), cache(month.trades.at_best)
+
+    def worst(self, score: Score, doubts: Sequence[Doubt]) -> Trading:
+        effect = _effect(doubts)
+        if Effect.LESS_FEES in effect:
+            return Trading(market_lots=score.trading.market_lots)
+        return self._trading(score, score.due, self._at_worst(without_copies=Effect.COPIES in effect))
+
+    def best(self, score: Score, doubts: Sequence[Doubt]) -> Trading:
+        effect, due, window = _effect(doubts), score.due, score.window
+        shift_ns = max((doubt.shift_ns for doubt in doubts), default=0)
+        if Effect.MORE_FEES in effect:
+            due = whole_series(due, window.start_ns - shift_ns, window.end_ns + shift_ns)
+        trading = self._trading(score, due, self._at_best(either_side=Effect.SIDES in effect), shift_ns)
+        fee = max(trading.fee, self.of_asset(window)) if Effect.SERIES in effect else trading.fee
+        lots = sum(doubt.missing_lots for doubt in doubts)
+        return evolve(
+            trading,
+            fee=fee * max((doubt.fee_factor for doubt in doubts), default=1),
+            passive_lots=trading.passive_lots + lots,
+            traded_lots=trading.traded_lots + lots,
+        )
+
+    def of_asset(self, window: Window) -> Fraction:
+        """Returns the fees in a window's time on all that its instrument covers, and on unlisted symbols."""
+        trades, listed = self._at_best(), self._month.setup.market.listing.contracts
+        rows = trades.between(window.start_ns, window.end_ns, self._accounts)
+        may_count = [key not in listed or window.instrument.covers(listed[key]) for key in trades.keys]
+        rows = rows[np.array(may_count, dtype=bool)[rows["symbol"]]]
+        return fees(rows[trades.has_role(rows, self._month.reward.paid_role)])
+
+    def _trading(self, score: Score, due: Obligations, trades: Trades, shift_ns: int = 0) -> Trading:
+        until_ns = min(score.until_ns + shift_ns, clock.NEVER)
+        return score.reward.trading(due, self._accounts, trades, self._month.setup.market, until_ns)
 
 
 def _doubted_time(
@@ -149,15 +233,6 @@ def _best_tallies(score: Score, more: _DoubtedTime | None) -> Ints:
 
 def _set_cost(tallies: Ints, tick_lot_ns: int) -> None:
     tallies[0, [COST_SECONDS, COST_NS]] = divmod(tick_lot_ns, clock.SECOND)
-
-
-def _trading(month: Month, group: str, due: Obligations, score: Score, trades: Trades) -> Trading:
-    return score.reward.trading(due, month.group(group).accounts, trades, month.setup.market, score.until_ns)
-
-
-def _with_lots(trading: Trading, doubts: Sequence[Doubt]) -> Trading:
-    lots = sum(doubt.missing_lots for doubt in doubts)
-    return evolve(trading, passive_lots=trading.passive_lots + lots, traded_lots=trading.traded_lots + lots)
 
 
 def _trade_doubts(month: Month, group: str, score: Score) -> set[str]:

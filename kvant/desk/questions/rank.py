@@ -59,6 +59,8 @@ def _maker(
     maker: Maker, so_far: Sequence[Maker], low: Sequence[Maker], high: Sequence[Maker], within: Bounds
 ) -> MakerRow:
     worst, best = _placed(maker.account, low, high), _placed(maker.account, high, low)
+    # The days that a maker needs hang on the days that are due.
+    is_open = within.is_open or bool(within.not_due or within.missing)
     return {
         "account": maker.account,
         "fulfilled": maker.fulfilled,
@@ -71,10 +73,10 @@ def _maker(
         "shortfall": _shortfall(maker),
         "days": [_day(day, within.codes[day.score]) for day in maker.days],
         "provisional": provisional(maker.account, so_far),
-        "place_best": best.place,
-        "place_worst": worst.place,
-        "total_low": min(worst.pay, maker.pay),
-        "total_high": None if within.lacks_fees else max(best.pay, maker.pay),
+        "place_best": 1 if is_open else best.place,
+        "place_worst": None if is_open else worst.place,
+        "total_low": NO_MONEY if is_open else min(worst.pay, maker.pay),
+        "total_high": None if is_open or within.lacks_fees else max(best.pay, maker.pay),
     }
 
 

@@ -94,8 +94,8 @@ def _group(scored: Scored, group: Group, card: Scorecard, within: Bounds) -> Gro
             _window(score, voided, amount, within.codes[score])
             for score, amount in zip(card.scores, amounts, strict=True)
         ],
-        "total_low": total(within.low.earnings.pay()),
-        "total_high": None if within.lacks_fees else total(within.high.earnings.pay()),
+        "total_low": within.total_low(),
+        "total_high": within.total_high(),
         "left_out": scored.left_out[group.name],
     }
 

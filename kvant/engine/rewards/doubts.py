@@ -10,23 +10,38 @@ from attrs import evolve, frozen
 from kvant.common.findings import Finding
 from kvant.common.warning_kinds import DOUBTS
 from kvant.engine.obligations.spans import Obligations
+from kvant.engine.obligations.windows import Window
 
 #: The key of a slot that has no contract.
 NO_CONTRACT = ""
 
 
 class Effect(Flag):
-    #: Its cost cannot be worked out.
+    """How the truth may differ from what the files say of the windows that a doubt touches."""
+
+    #: The windows are only marked.
     NONE = 0
     #: Any of the time may truly have been quoted; or not have been.
     MORE_TIME, LESS_TIME = auto(), auto()
-    #: Any of the date's fees in the series may count for the window, or none.
-    FEES = auto()
+    #: None of the window's fees may count.
+    LESS_FEES = auto()
+    #: Any fee of its series may count, whatever the strike.
+    MORE_FEES = auto()
+    #: The other side of each trade may have been the active one, so passive fees may count too.
+    SIDES = auto()
+    #: Another series may have been due: any fee of the asset, or of an unlisted symbol, may count.
+    SERIES = auto()
+    #: The window may not have been due at all, and would then leave the divisor.
+    NOT_DUE = auto()
     #: The log has fills whose fees are missing.
     UNKNOWN_FEES = auto()
     #: Equal trades may be copies of each other.
     COPIES = auto()
+    #: The cost cannot be worked out. The group's bounds open, whether or not a window is touched.
+    UNKNOWN_COST = auto()
     TIME = MORE_TIME | LESS_TIME
+    FEES = MORE_FEES | LESS_FEES
+    WINDOW = TIME | FEES
 
 
 @frozen
@@ -44,6 +59,12 @@ class Doubt:
     effect: Effect = Effect.NONE
     #: Lots that the log has and the trades lack.
     missing_lots: int = 0
+    #: Windows that are not in the statement, and may have been due: met in full, or missed.
+    missing_windows: tuple[Window, ...] = ()
+    #: How far the times of trades may be off, either way.
+    shift_ns: int = 0
+    #: How many times larger the true fees may be.
+    fee_factor: int = 1
 
 
 class Doubts:
@@ -52,10 +73,15 @@ class Doubts:
     def __init__(self, doubts: Iterable[Doubt]) -> None:
         self.findings: list[Finding] = []
         self._by_book: dict[tuple[str, str | None], list[Doubt]] = defaultdict(list)
+        self._by_group: dict[str, list[Doubt]] = defaultdict(list)
         for doubt in doubts:
             self.findings.append(doubt.finding)
+            self._by_group[doubt.group].append(doubt)
             for key in [None] if doubt.keys is None else doubt.keys:
                 self._by_book[doubt.group, key].append(doubt)
+
+    def of_group(self, group: str) -> list[Doubt]:
+        return self._by_group.get(group, [])
 
     def touching(self, group: str, due: Obligations) -> list[Doubt]:
         return list(dict.fromkeys(doubt for _contract, doubt in self._on_contracts(group, due)))

@@ -55,7 +55,7 @@ class FixedShare:
 
     @property
     def pay(self) -> Fraction:
-        return self.terms / self.windows / self.divisor
+        return self.terms / max(self.windows, 1) / self.divisor
 
 
 @frozen
@@ -138,6 +138,14 @@ class Earnings:
         changed._cells = dict(self._cells)
         changed.earn(old, -1)
         changed.earn(new)
+        return changed
+
+    def adding(self, grade: Grade, sign: int = 1) -> "Earnings":
+        """Returns the month with one more window, in the divisor too; with a sign of -1, with one fewer."""
+        changed = copy.copy(self)
+        changed._cells = dict(self._cells)
+        changed._count(grade.window, sign)
+        changed.earn(grade, sign)
         return changed
 
     def only(self, instruments: Collection[int]) -> "Earnings":
@@ -263,9 +271,9 @@ class Earnings:
             sizes[_pool_of(cell.window, pooled)] += cell.count
         return sizes
 
-    def _count(self, window: Window) -> None:
+    def _count(self, window: Window, sign: int = 1) -> None:
         cell = self._cells.get(key := (window.k, window.q, window.rank, window.edition)) or _Cell(window)
-        self._cells[key] = _Cell(cell.window, cell.count + 1, cell.base, cell.terms, cell.missed)
+        self._cells[key] = _Cell(cell.window, cell.count + sign, cell.base, cell.terms, cell.missed)
 
     def _by_edition(self) -> list[_Cell]:
         return sorted(self._cells.values(), key=lambda cell: cell.window.edition.effective or date.min)

@@ -49,9 +49,13 @@ class Trades:
         self._times = self.rows["time_ns"].copy()
         self._key_numbers = {key: n for n, key in enumerate(keys)}
 
-    def at_best(self) -> "Trades":
+    def at_best(self, *, either_side: bool = False) -> "Trades":
         """Returns the trades with every doubtful one going for the desk."""
-        return Trades(self.rows, self.keys, self.accounts, self.files, self.findings, 1)
+        rows = self.rows
+        if either_side:
+            rows = rows.copy()
+            rows["role"] = UNKNOWN_SIDE
+        return Trades(rows, self.keys, self.accounts, self.files, self.findings, 1)
 
     def at_worst(self, *, without_copies: bool = False) -> "Trades":
         """Returns the trades with every doubtful one going against the desk."""
@@ -116,7 +120,11 @@ def copies(rows: Rows) -> Flags:
 
 def all_day(due: Obligations) -> Obligations:
     """Widens obligations to every contract of the series, for the whole date."""
-    start_ns, end_ns = clock.day_span(due.window.date)
+    return whole_series(due, *clock.day_span(due.window.date))
+
+
+def whole_series(due: Obligations, start_ns: int, end_ns: int) -> Obligations:
+    """Widens obligations to every contract of the series, for a span."""
     rows = np.zeros(len(due.expiry.contracts), dtype=due.rows.dtype)
     rows["start_ns"] = start_ns
     rows["end_ns"] = end_ns
