@@ -158,5 +158,6 @@ NOTES = {
     "trades_only": _("FIX drop copies in trades-only mode, from which no book can be built"),
     "unknown_parameter": _("parameters that this route does not take, ignored"),
     "unrecognised_file": _("files not recognised, passed over"),
+    "unused_mark": _("marks that change no limit, because it is taken from the settlements"),
     "vouched": _("spans that kvant.toml vouches for, in which the log is taken as it stands"),
 }

@@ -90,7 +90,7 @@ def test_the_limit_is_a_share_of_the_price_and_is_not_rounded(desk, spread, lots
     assert group(desk.root, *FOREIGN)["windows"][1]["tmm"] == tmm
 
 
-@pytest.mark.parametrize(("reading", "limit"), [("latest", "1.43"), ("marks", "1.56")])
+@pytest.mark.parametrize(("reading", "limit"), [("clearing", "1.43"), ("latest", "1.43"), ("marks", "1.56")])
 def test_spread_price(desk, reading, limit):
     desk.list("SPYF")
     write(desk.root / "marks.csv", "time,symbol,price", "2026-03-31 14:05,SPYF1,1200")

@@ -14,12 +14,21 @@ class Correction(NamedTuple):
     reason: str
 
 
+_FROM_A_CLEARING = (
+    "The texts take SP from a clearing, so the shipped programmes no longer follow last trades. "
+    "The stored copies of those programmes still give the released figures."
+)
 #: Results that a release got wrong. Say why it was wrong, and test the right value elsewhere.
 CORRECTIONS = [
     Correction(
         "kvant programmes * repo-gcc-7d -f json",
         "json.*board.*",
         "With no board, one-day volumes could feed the seven-day rating. GCOW is now assumed.",
+    ),
+    Correction("kvant p* *-futures[- ]*", "json.*spread_price.value", _FROM_A_CLEARING),
+    *(
+        Correction(f"kvant s* worked/foreign-futures* {flag} foreign-futures* *", "*", _FROM_A_CLEARING)
+        for flag in ("-p", "--programme")
     ),
 ]
 

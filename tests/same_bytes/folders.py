@@ -29,7 +29,7 @@ class Kind:
 FUTURES = Kind(
     "foreign-futures",
     ("2026-11-02T09:30", "2026-11-02T14:00", "2026-11-02T23:00", "2026-11-03T10:30"),
-    {"spread_price": ("latest", "marks"), "fixed_pay": ("pooled", "per_instrument")},
+    {"spread_price": ("clearing", "latest", "marks"), "fixed_pay": ("pooled", "per_instrument")},
 )
 OPTIONS = Kind(
     "paper",

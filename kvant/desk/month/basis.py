@@ -13,6 +13,7 @@ from kvant.desk.documents import Basis, Moment
 from kvant.desk.month.month import Month
 from kvant.desk.month.roster import Group
 from kvant.engine.market.calendar import Calendar
+from kvant.engine.obligations.doubts import unused_marks
 from kvant.engine.programme.file import Programme
 from kvant.engine.programme.terms import Edition
 from kvant.feeds.layout import TRADES
@@ -51,6 +52,7 @@ def month_findings(month: Month, groups: Sequence[Group]) -> Iterator[Finding]:
     yield from month.roster.findings(month.groups, month.trades)
     yield from _without_orders(month)
     yield from vouching_notes(month)
+    yield from unused_marks((w for group in groups for w in month.windows(group).begun), setup.market)
     if not setup.folder.tables(TRADES) and not log.fills:
         yield Finding("missing_fees", _("the folder has no table of trades"))
     assets = {contract.asset.upper() for group in groups for contract in month.roster.placed(group)}

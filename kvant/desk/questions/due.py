@@ -7,6 +7,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.desk.asking.setup import Setup
+from kvant.engine.obligations.doubts import unused_marks
 from kvant.engine.obligations.moment import obligations_at
 from kvant.engine.obligations.spans import Obligations, obligations
 from kvant.engine.obligations.windows import Window, schedule, unlisted
@@ -74,6 +75,7 @@ def work_out(
     return dues, [
         *market.memory.call(_assumptions, setup.programme, instruments),
         *unlisted(windows, market),
+        *unused_marks(windows, market),
         *(finding for due in dues for finding in due.findings),
     ]
 

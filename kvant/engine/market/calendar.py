@@ -35,6 +35,12 @@ def period_of(moment: int) -> tuple[int, int]:
     return (start, evening) if moment < evening else (evening, start + DAY)
 
 
+@cache
+def one_clearing_from_ns() -> int:
+    """Returns the moment from which there is no intermediate clearing."""
+    return midnight(_built_in()["one_clearing_from"])
+
+
 def usual_session(day: date) -> str:
     return "regular" if day.weekday() < 5 else "closed"
 

@@ -13,12 +13,21 @@ from attrs import field, frozen
 
 from kvant.common.clock import NEVER, date_of, midnight
 from kvant.common.keys import NOT_AN_INPUT, unique_key
-from kvant.common.units import Ints
+from kvant.common.units import BLANK, Ints
+from kvant.engine.market.calendar import one_clearing_from_ns
 from kvant.engine.market.prices import NO_FILE, NO_RECORD, Prices, Records, in_order, stacked
 from kvant.strikes.contracts import Expiry
 
-#: Which records count.
-Source = Literal["latest", "marks", "settlements"]
+#: Which records count. ``clearing`` is settlements, the marks of the time when there was an intermediate
+#: clearing, and later marks that publish a limit.
+Source = Literal["clearing", "latest", "marks", "settlements"]
+
+
+def marks_count_until(source: Source) -> int:
+    """Returns the moment from which a mark's price counts no longer."""
+    if source == "clearing":
+        return one_clearing_from_ns()
+    return 0 if source == "settlements" else NEVER
 
 
 def symbols_of(expiry: Expiry) -> list[str]:
@@ -69,7 +78,8 @@ class PricesByExpiry:
 class Stretch:
     """Every mark from ``first_ns`` to ``last_ns``, within one date. ``name`` stands for their content.
 
-    ``closing`` holds those that are ``needed_from`` its end on, with the symbols of the loaded table.
+    ``closing`` holds those that are ``needed_from`` its end on, and each symbol's last published limit, with
+    the symbols of the loaded table.
     """
 
     def __init__(
@@ -78,6 +88,7 @@ class Stretch:
         self.made_from = name
         self.first_ns, self.last_ns, self.count, self.load = first_ns, last_ns, count, load
         self.by_expiry = PricesByExpiry(closing)
+        self._has_limits = bool((closing.max_spread != BLANK).any())
         self._closings: WeakKeyDictionary[Expiry, Records] = WeakKeyDictionary()
 
     def closing(self, expiry: Expiry) -> Records:
@@ -87,6 +98,11 @@ class Stretch:
                 records = self.by_expiry.take(expiry, self.by_expiry.prices.between(ids, 0, NEVER))
             self._closings[expiry] = records
         return records
+
+    def closing_limits(self, expiry: Expiry) -> Records:
+        """Returns the closing marks of an expiry that publish a limit."""
+        records = self.closing(expiry)
+        return records.compress(records["max_spread"] != BLANK) if self._has_limits else NO_RECORD[:0]
 
     def runs_past(self, expiry: Expiry, moment: int) -> bool:
         return self.last_ns > moment and bool((self.closing(expiry)["time_ns"] > moment).any())
@@ -111,15 +127,19 @@ class PriceSources:
     #: The files that ``earlier`` can name. A stretch's key has its own.
     earlier_files: Sequence[str]
     files: Sequence[str] = field(metadata=NOT_AN_INPUT)
+    #: Whether only those marks of the stretches count that publish a limit.
+    only_limits: bool
 
     def during(self, start_ns: int, end_ns: int) -> Prices:
         """Returns the prices of the span or of a later part of it, with the symbols of ``symbols_of``."""
         before, within = [self.earlier], []
         for stretch in self.stretches:
             if stretch.first_ns <= start_ns and not stretch.runs_past(self.expiry, start_ns):
-                before.append(stretch.closing(self.expiry))
+                closing = stretch.closing_limits if self.only_limits else stretch.closing
+                before.append(closing(self.expiry))
                 continue
-            marks, ids, take = stretch.load(), stretch.by_expiry.ids(self.expiry), stretch.by_expiry.take
+            marks = stretch.load().with_limits if self.only_limits else stretch.load()
+            ids, take = stretch.by_expiry.ids(self.expiry), stretch.by_expiry.take
             before.append(take(self.expiry, needed_from(marks, ids, ids[-1], start_ns), marks))
             within.append(take(self.expiry, marks.between(ids, start_ns, end_ns), marks))
         records = self._opening(before, start_ns)
@@ -159,14 +179,20 @@ class History:
         """Picks out the records and the stretches that bear on an expiry in a span within one date."""
         pieces = [] if source == "marks" else [self.settled.opening(expiry, start_ns)]
         reaching = []
+        prices_until_ns = marks_count_until(source)
         for stretch in self.stretches if source != "settlements" else ():
-            if stretch.first_ns < end_ns and stretch.runs_past(expiry, start_ns):
+            if stretch.first_ns >= end_ns:
+                break
+            has_prices = stretch.first_ns < prices_until_ns
+            closing = stretch.closing(expiry) if has_prices else stretch.closing_limits(expiry)
+            if len(closing) and stretch.runs_past(expiry, start_ns):
                 reaching.append(stretch)
-            elif stretch.first_ns <= start_ns and len(closing := stretch.closing(expiry)):
+            elif len(closing) and stretch.first_ns <= start_ns:
                 pieces.append(closing)
         earlier = stacked(pieces)
         file_count = earlier["file"].max(initial=NO_FILE) + 1
-        return PriceSources(expiry, earlier, reaching, self.files[:file_count], self.files)
+        only_limits = source == "clearing" and start_ns >= prices_until_ns
+        return PriceSources(expiry, earlier, reaching, self.files[:file_count], self.files, only_limits)
 
     def steady(self, expiry: Expiry, moment: int, start_ns: int, end_ns: int) -> tuple[int, int]:
         """Returns the part of a span, around a moment, within which the leading price has no new mark."""

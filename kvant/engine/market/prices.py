@@ -86,6 +86,11 @@ class Prices:
     def numbers(self) -> dict[str, int]:
         return {symbol.upper(): n for n, symbol in enumerate(self.symbols)}
 
+    @cached_property
+    def with_limits(self) -> "Prices":
+        """Only the records that publish a limit."""
+        return Prices(stacked([self.records[self.max_spread != BLANK], NO_RECORD]), self.symbols, self.files)
+
     def ids(self, keys: Iterable[str]) -> Ints:
         """Each symbol's number here, or -1 if it has no record."""
         return np.array([self.numbers.get(key, -1) for key in keys], dtype=np.int64)

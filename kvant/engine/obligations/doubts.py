@@ -1,18 +1,23 @@
 """What is doubtful or assumed in a window's obligations."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 import numpy as np
 
 from kvant.common.clock import DAY, date_of, midnight
 from kvant.common.findings import Finding
-from kvant.common.units import Flags, Ints
+from kvant.common.units import BLANK, Flags, Ints
 from kvant.common.words import _, joined
 from kvant.engine.market.calendar import Calendar
+from kvant.engine.market.history import marks_count_until, symbols_of
 from kvant.engine.market.prices import Prices
+from kvant.engine.market.published import Market
+from kvant.engine.obligations.limits.limit import limit_of
 from kvant.engine.obligations.priced_window import PricedWindow
 from kvant.engine.obligations.rows import Rows, SlotProblem, problem_text
+from kvant.engine.obligations.windows import Window
 
 
 def findings_of(priced: PricedWindow, rows: Rows, used: Flags, calendar: Calendar) -> Iterator[Finding]:
@@ -62,3 +67,23 @@ def stale_prices(
         if prices.is_mark[first]:
             example = _("{user} uses a mark of {symbol} of {date}", **about)
         yield Finding("stale_price", example, len(set(stale.tolist())), file=file, line=line, span=span)
+
+
+def unused_marks(windows: Iterable[Window], market: Market) -> Iterator[Finding]:
+    """Yields one note if the readings pass over a mark of some window's date, stored or given."""
+    stretches = defaultdict(list)
+    for stretch in market.history.stretches:
+        stretches[date_of(stretch.first_ns)].append(stretch)
+    for window in windows if stretches or market.given else ():
+        if not window.expiry or not (market.given or window.date in stretches):
+            continue
+        limit = limit_of(window)
+        if "price" not in limit.needs or window.start_ns < marks_count_until(limit.source):
+            continue
+        is_given = any(symbol.upper() in market.given for symbol in symbols_of(window.expiry))
+        stored = (stretch.closing(window.expiry) for stretch in stretches.get(window.date, ()))
+        if is_given or any((marks["max_spread"] == BLANK).any() for marks in stored):
+            setting = "sampling=latest" if window.instrument.is_option else "spread_price=latest"
+            example = _("in {window}; {setting} would follow them", window=window, setting=setting)
+            yield Finding("unused_mark", example)
+            return

@@ -3,6 +3,7 @@
 from attrs import frozen
 
 from kvant.common.keys import key_of
+from kvant.engine.market.history import marks_count_until
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.limits.limit import limit_of
 from kvant.engine.obligations.rows import holding
@@ -42,7 +43,7 @@ def _around(window: Window, market: Market, moment: int) -> _BetweenMarks:
     steady: _BetweenMarks | None = market.memory.recall(key)
     if steady is None or not steady.start_ns <= moment < steady.end_ns:
         span = window.start_ns, window.end_ns
-        if limit_of(window).source != "settlements":
+        if moment < marks_count_until(limit_of(window).source):
             span = market.history.steady(window.expiry, moment, *span)
         steady = market.memory.call(_work_out, WindowInputs.of(window, market, *span), *span)
         market.memory.keep(key, steady)

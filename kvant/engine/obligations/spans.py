@@ -5,7 +5,7 @@ from attrs import evolve, field, frozen
 
 from kvant.common.findings import Finding
 from kvant.engine.market.calendar import Calendar
-from kvant.engine.market.history import PriceSources
+from kvant.engine.market.history import PriceSources, marks_count_until
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.doubts import findings_of
 from kvant.engine.obligations.easing import Easing, easing_of
@@ -88,7 +88,7 @@ def obligations(window: Window, market: Market) -> Obligations:
 def with_given(priced: PricedWindow, market: Market) -> PricedWindow:
     """Adds to a window's prices those of the marks given with the question that concern it."""
     stored, given = priced.prices, market.given
-    if not given or priced.limit.source == "settlements":
+    if not given or market.given_ns >= marks_count_until(priced.limit.source):
         return priced
     marks = {stored.numbers[key]: mark for key, mark in given.items() if key in stored.numbers}
     if not marks:

@@ -233,7 +233,7 @@ class Quoting:
     unlisted: Literal["unquoted", "skip"] = "unquoted"
     sampling: Literal["latest", "daily"] = "latest"
     missing_iv: Literal["refuse", "interpolate"] = "refuse"
-    spread_price: Literal["latest", "marks"] = "latest"
+    spread_price: Literal["clearing", "latest", "marks"] = "latest"
     sides: Literal["as_logged", "swapped"] = "as_logged"
 
 

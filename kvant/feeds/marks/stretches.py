@@ -69,7 +69,10 @@ class StretchBuilder:
         contracts = (self._builder.listing.contracts.get(symbol.upper()) for symbol in marks.symbols)
         future_ids = marks.ids(((contract and contract.underlying) or "").upper() for contract in contracts)
         needed = needed_from(marks, np.arange(len(future_ids)), future_ids, last_ns)
-        return Prices(in_order(marks.records.take(needed)), marks.symbols, marks.files)
+        limits = marks.with_limits
+        last_limits = limits.records.take(limits.in_force(np.arange(len(future_ids)), -1, last_ns))
+        records = stacked([marks.records.take(needed), last_limits])
+        return Prices(in_order(records), marks.symbols, marks.files)
 
     def _renumbered(self, records: Records, symbols: Sequence[str], files: Sequence[str]) -> Prices:
         """Returns prices from the store, with the numbers that their files have in this process."""

@@ -26,7 +26,7 @@ def reply(path, **blocks):
 
 
 def spreads(root, at):
-    return ask("spreads", root, "-p", "agri-futures", "-k", 3, "--at", at)
+    return ask("spreads", root, "-p", "agri-futures", "-k", 3, "--at", at, "--set", "spread_price=latest")
 
 
 @pytest.mark.parametrize(
