@@ -85,7 +85,7 @@ def test_an_appended_row_redoes_only_its_own_piece(tmp_path, joins):
 
 def test_pieces_outlast_the_process_and_the_loss_of_their_runs(tmp_path, joins):
     write(tmp_path / "orders.csv", ORDERS, *map(placed, NUMBERS))
-    cache, expected = Cache.open(), [(n, n, ADD) for n in NUMBERS]
+    cache, expected = Cache.temporary(), [(n, n, ADD) for n in NUMBERS]
     events(Folder(tmp_path, store=cache))
     joins.clear()
     assert (events(Folder(tmp_path, store=cache)), joins) == (expected, [])
