@@ -62,7 +62,7 @@ def is_configured(file: ProgrammeFile, root: Path, stored: Config) -> bool:
 
 
 def resolve(file: ProgrammeFile, settings: Config, typed: Mapping[str, str]) -> Programme:
-    """A folder that names no programme may hold the settings of several."""
+    """Applies the stored and the typed settings. A folder that names no programme may have others'."""
     stored = dict(settings.settings)
     if settings.programme is None and stored.keys() - file.settings.keys():
         others = {name for other in shipped_ids() for name in shipped(other).settings}
@@ -78,7 +78,7 @@ def resolve(file: ProgrammeFile, settings: Config, typed: Mapping[str, str]) -> 
 
 
 class Setup:
-    """``findings`` are those of the folder itself, and every answer carries them."""
+    """A folder under a programme. ``findings`` are the folder's own, and every answer carries them."""
 
     def __init__(
         self, folder: Folder, file: ProgrammeFile, choice: Choice, findings: Iterable[Finding] = ()
@@ -132,13 +132,13 @@ class Setup:
         return sorted({k for k, one in terms if contracts_of(one, self.market)})
 
     def awaiting_settings(self, assets: Container[str]) -> list[int]:
-        """The instruments that lack a setting, if they were asked for, or else are of these assets."""
+        """Returns the instruments that lack a setting: of those asked for, or else of these assets."""
         left_out = self.programme.left_out.items()
         return [k for k, asset in left_out if (k in self.asked if self.asked else asset.upper() in assets)]
 
 
 def instruments_named(programme: Programme, name: int | str) -> list[int]:
-    """By k, or all of an asset."""
+    """Returns the instrument with a number, or all those of an asset."""
     if re.fullmatch(r"[-+]?[0-9]{1,18}", str(name).strip()):
         programme.instruments([int(name)])
         return [int(name)]
@@ -155,7 +155,7 @@ def instruments_named(programme: Programme, name: int | str) -> list[int]:
 
 
 def agreed(programme: Programme, names: Iterable[int | str]) -> tuple[int, ...]:
-    """The instruments of an agreement. They set the divisor, so an asset must stand for exactly one."""
+    """Returns an agreement's instruments. They set the divisor, so an asset must stand for just one."""
     instruments: list[int] = []
     for name in names:
         if len(named := instruments_named(programme, name)) > 1:

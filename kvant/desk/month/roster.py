@@ -40,7 +40,7 @@ class Group:
         return self.accounts is None or account.upper() in self.accounts
 
     def about(self, what: object) -> str:
-        """An example in a warning, which names the group unless there is only the one."""
+        """Returns an example for a warning, which names the group unless there is only the one."""
         return (
             _("{what}", what=what)
             if self.name == EVERYONE
@@ -49,7 +49,10 @@ class Group:
 
 
 class Roster:
-    """Making one refuses prices that are off their tick, and accounts that are not in the log."""
+    """The symbols and accounts of a month's log.
+
+    Making one refuses prices that are off their tick, and accounts that are not in the log.
+    """
 
     def __init__(self, setup: Setup, month: date, log: Log, until_ns: int, store: Store) -> None:
         self._setup, self._month, self._log, self._until_ns = setup, month, log, until_ns
@@ -64,7 +67,7 @@ class Roster:
             self._require_one_board()
 
     def groups(self, *, everything_if_idle: bool) -> list[Group]:
-        """Where no instruments are named, all that have orders: ``agreement.py`` then narrows them."""
+        """Returns the groups. One that names no instruments gets all that have orders, to be narrowed."""
         setup, stored = self._setup, self._setup.folder.config.groups
         if setup.choice.accounts or not stored:
             wanted = [(EVERYONE, frozenset(map(str.upper, setup.choice.accounts)) or None, setup.asked)]
@@ -84,7 +87,7 @@ class Roster:
         return groups
 
     def makers(self, trades: Trades) -> list[Group]:
-        """Every account is a maker, of the symbols on which it has an order or a trade in the month."""
+        """Returns each account as a maker of the symbols on which it has an order or a trade."""
         rows = trades.between(self._start_ns, min(self._end_ns, self._until_ns), None)
         traded = sorted(
             {(trades.keys[s], trades.accounts[a]) for s, a in rows[["symbol", "account"]].tolist()}
@@ -104,7 +107,7 @@ class Roster:
         ]
 
     def with_orders(self, group: Group) -> list[int]:
-        """The programme's instruments on which a group placed an order."""
+        """Returns the programme's instruments on which a group placed an order."""
         programme, placed = self._setup.programme, self.placed(group)
         terms = programme.terms_of(programme.instruments())
         return sorted({k for k, one in terms if any(map(one.covers, placed))})
@@ -120,7 +123,7 @@ class Roster:
         return [self._contracts[key] for key in keys & self._contracts.keys()]
 
     def routes(self, groups: Sequence[Group]) -> dict[Pair, str]:
-        """The group of each symbol and account that is replayed."""
+        """Returns the group of each symbol and account that is replayed."""
         routes = {}
         for group in groups:
             assets = {
@@ -137,7 +140,7 @@ class Roster:
         return routes
 
     def findings(self, groups: Sequence[Group], trades: Trades) -> Iterator[Finding]:
-        """Also of events and fees that no group gets, and of fees that may be somebody else's."""
+        """Yields what is unknown, the events and fees that no group gets, and fees that may be another's."""
         yield from self._findings
         typed, has_group = (
             self._setup.choice.accounts,
@@ -161,7 +164,7 @@ class Roster:
                 yield Finding("account_without_orders", shown(account), count)
 
     def _tick(self, symbol: str) -> int | None:
-        """In units; None for a symbol that this kind of programme has nothing to do with."""
+        """Returns a symbol's tick in units; None if this kind of programme has nothing to do with it."""
         if is_elsewhere(symbol, self._setup.board):
             return None
         contract, programme = self._contracts.get(self.key(symbol)), self._setup.programme
