@@ -10,6 +10,7 @@ from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
 from importlib import import_module
+from mmap import mmap
 from typing import Any
 
 import attrs
@@ -28,22 +29,37 @@ _FROM_TEXT: dict[str, Callable[[str], object]] = {
 _COLLECTIONS = {kind.__name__: kind for kind in (tuple, set, frozenset)}
 
 
+class _Body:
+    """The bytes that follow the line of JSON. They are copied only once, when all are known."""
+
+    def __init__(self) -> None:
+        self.pieces: list[bytes | memoryview] = []
+        self._size = 0
+
+    def add(self, data: bytes | memoryview) -> int:
+        """Adds some bytes, and returns their offset."""
+        padding = bytes(-self._size % _ALIGNMENT)
+        self.pieces += [padding, data]
+        self._size += len(padding) + len(data)
+        return self._size - len(data)
+
+
 def pack(value: object) -> bytes:
     """Returns the bytes of plain values, arrays, texts, containers and Kvant's records, nested in any way."""
-    body = bytearray()
+    body = _Body()
     head = json.dumps(_as_json(value, body), separators=(",", ":")).encode()
     padding = b" " * (-(len(head) + 1) % _ALIGNMENT)
-    return b"".join([head, padding, b"\n", body])
+    return b"".join([head, padding, b"\n", *body.pieces])
 
 
-def unpack(data: bytes) -> Any:
+def unpack(data: bytes | mmap) -> Any:
     """Returns the value that was packed. Its arrays lie over the bytes, and cannot be written to."""
-    end = data.index(b"\n")
+    end = data.find(b"\n")
     body = memoryview(data)[end + 1 :]
     return json.loads(data[:end], object_hook=lambda tagged: _from_json(tagged, body))
 
 
-def _as_json(value: Any, body: bytearray) -> object:
+def _as_json(value: Any, body: _Body) -> object:
     """Returns what JSON can hold of a value. Its arrays are added to ``body``."""
     kind = type(value)
     if kind in _AS_IN_JSON:
@@ -61,18 +77,12 @@ def _as_json(value: Any, body: bytearray) -> object:
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, bytes):
-        return {"bytes": [_added(value, body), len(value)]}
+        return {"bytes": [body.add(value), len(value)]}
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         description = _as_json(dtype_to_descr(value.dtype), body)
-        return {"array": [value.shape, description, _added(value.tobytes(), body)]}
+        content = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
+        return {"array": [value.shape, description, body.add(content.data)]}
     return {"record": [kind.__module__, kind.__name__, _as_json(_fields_of(value), body)]}
-
-
-def _added(data: bytes, body: bytearray) -> int:
-    """Adds bytes to the body, and returns their offset."""
-    body.extend(bytes(-len(body) % _ALIGNMENT))
-    body.extend(data)
-    return len(body) - len(data)
 
 
 def _fields_of(record: Any) -> list[object]:

@@ -1,30 +1,16 @@
 """What a reader needs of a place to keep its work. The desk's cache is one."""
 
-from pathlib import Path
-from typing import Any, Protocol
+from mmap import mmap
+from typing import Protocol
 
-import xxhash
-
-
-class Store(Protocol):
-    """Keeps results under keys, and packed rows in files. Any entry may be gone at any time."""
-
-    def get(self, key: str) -> Any: ...
-
-    def put(self, key: str, value: object) -> None: ...
-
-    def run_path(self, name: str) -> Path: ...
-
-    def write(self, path: Path, data: bytes) -> None: ...
+from kvant.common.memory import Disk
 
 
-def digest(*pieces: bytes | bytearray | memoryview | str) -> str:
-    """Returns one hash of some bytes and texts."""
-    whole = xxhash.xxh3_128()
-    for piece in pieces:
-        whole.update(
-            xxhash.xxh3_128_digest(
-                piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece
-            )
-        )
-    return whole.hexdigest()
+class Store(Disk, Protocol):
+    """Keeps results under keys, and packed rows under the key of their bytes."""
+
+    def put_rows(self, data: bytes) -> str:
+        """Keeps packed rows, and returns their name."""
+
+    def get_rows(self, name: str, *, checked: bool = False) -> mmap | None:
+        """Returns packed rows, unless they are gone or damaged. ``checked`` ones were sound a moment ago."""

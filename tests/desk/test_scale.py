@@ -97,7 +97,7 @@ def test_the_cache_is_keyed_on_everything(busy, cache, change):
 def test_any_part_of_the_cache_may_be_lost(busy, cache, harm):
     expected = statement(busy)
     for n, path in enumerate(sorted(cache.iterdir())):
-        if path.suffix == ".arrow" or n % 2:
+        if path.suffix == ".rows" or n % 2:
             harm(path)
     assert statement(busy) == expected
 

@@ -78,7 +78,7 @@ def test_records_survive_the_cache_its_loss_and_the_follower(tables, runner):
     both = tables(b=[row(0, 11), row(1, 12), row(2, 13)])
     time.sleep(0.06)
     logs = [follower.refresh(both), read_log(both, runner), read_log(both, runner)]
-    for path in runner.cache.folder.glob("*.arrow"):
+    for path in runner.cache.folder.glob("*.rows"):
         path.write_bytes(b"damaged")
     for log in [*logs, read_log(both, runner)]:
         assert log.findings == [

@@ -12,6 +12,7 @@ import tempfile
 import time
 from contextlib import suppress
 from functools import cache
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import Any
 
@@ -21,20 +22,20 @@ from attrs import frozen
 import kvant
 from kvant.common import files, packing
 from kvant.common.errors import InputError
+from kvant.common.keys import key_of
 from kvant.common.words import _
-from kvant.feeds.store import digest
 
 BUDGET_BYTES = 32 * 2**30
 KEEP_DAYS = 60
-#: Only what Kvant wrote is ever deleted, whatever folder it was pointed to.
-_ENTRY = re.compile(r"\.?[0-9a-f]{32}\.(json|arrow)(\.\w+\.part)?")
+#: Only what Kvant wrote is ever deleted, whatever folder it was pointed to. Earlier releases wrote .arrow.
+_ENTRY = re.compile(r"\.?[0-9a-f]{32}\.(json|rows|arrow)(\.\w+\.part)?")
 
 
 @cache
 def code_version() -> str:
     root = Path(kvant.__file__).parent
     paths = sorted(path for path in root.rglob("*") if path.suffix in (".py", ".toml"))
-    return digest(*(path.read_bytes() for path in paths))
+    return key_of(*(path.read_bytes() for path in paths))
 
 
 @frozen
@@ -69,21 +70,32 @@ class Cache:
         """Returns the result under a key, or None if there is no sound entry."""
         with suppress(OSError):
             checksum, _newline, body = self._entry_path(key).read_bytes().partition(b"\n")
-            if checksum == digest(key, body).encode():
+            if checksum == key_of(key, body).encode():
                 return packing.unpack(body)
         return None
 
     def put(self, key: str, value: object) -> None:
         body = packing.pack(value)
-        self.write(self._entry_path(key), b"%s\n%s" % (digest(key, body).encode(), body))
+        self._write(self._entry_path(key), b"%s\n%s" % (key_of(key, body).encode(), body))
+
+    def put_rows(self, data: bytes) -> str:
+        """Keeps packed rows, and returns their name."""
+        name = key_of(data)
+        self._write(self.folder / f"{name}.rows", data)
+        return name
+
+    def get_rows(self, name: str, *, checked: bool = False) -> mmap | None:
+        """Returns packed rows as a mapped file, so that only the part that is used takes memory."""
+        with suppress(OSError, ValueError), (self.folder / f"{name}.rows").open("rb") as file:
+            data = mmap(file.fileno(), 0, access=ACCESS_READ)
+            if checked or key_of(memoryview(data)) == name:
+                return data
+        return None
 
     def _entry_path(self, key: str) -> Path:
-        return self.folder / f"{digest(code_version(), key)}.json"
+        return self.folder / f"{key_of(code_version(), key)}.json"
 
-    def run_path(self, name: str) -> Path:
-        return self.folder / f"{name}.arrow"
-
-    def write(self, path: Path, data: bytes) -> None:
+    def _write(self, path: Path, data: bytes) -> None:
         try:
             files.write(path, data, durable=False)
         except InputError:

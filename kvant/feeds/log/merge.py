@@ -6,11 +6,9 @@ a time, each slice read from the disk and sorted, so memory does not grow with t
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
-import pyarrow as pa
 
 from kvant.common.clock import NEVER, SECOND
 from kvant.common.errors import InputError
@@ -28,8 +26,8 @@ from kvant.feeds.log.doubts import doubts_of_rows
 from kvant.feeds.log.files import Run
 from kvant.feeds.log.identities import Identities
 from kvant.feeds.log.spool import NUMBERS, Unpacked, effect
-from kvant.feeds.reading.lines import changed
-from kvant.feeds.store import Store, digest
+from kvant.feeds.reading.blocks import StoredRows, load
+from kvant.feeds.store import Store
 
 SLICE_EVENTS = 1 << 18
 _SAMPLE_EVERY = 64
@@ -40,18 +38,8 @@ Batch = dict[str, Ints]
 
 
 def open_run(run: Run, store: Store | None, *, checked: bool = False) -> Unpacked:
-    """``checked`` says that this run was found sound a moment ago."""
-    if run.data is not None:
-        return Unpacked(pa.py_buffer(run.data))
-    assert store, "a run with no data is in a store"
-    for attempt in range(3):
-        if attempt and run.remake:
-            run.remake(store)
-        with suppress(OSError), pa.memory_map(str(store.run_path(run.name))) as file:
-            buffer = file.read_buffer()
-            if checked or digest(memoryview(buffer)) == run.name:
-                return Unpacked(buffer)
-    raise changed(run.file)
+    """Returns a run's columns. ``checked`` says that it was found sound a moment ago."""
+    return Unpacked(load(StoredRows(run.name, None, run.data), run.file, run.remake, store, checked=checked))
 
 
 class Merge:

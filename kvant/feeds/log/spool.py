@@ -1,4 +1,4 @@
-"""A *run*: events of one block of a log, in time order and within one trading day, as an Arrow batch.
+"""A *run*: events of one block of a log, in time order and within one trading day, packed by column.
 
 Each column is stored less its smallest value, in the narrowest type that then holds it, and a
 constant column not at all. That makes an event about 20 bytes, and writing them is most of the cost.
@@ -7,12 +7,12 @@ constant column not at all. That makes an event about 20 bytes, and writing them
 import json
 from collections.abc import Iterator
 from functools import cached_property
+from mmap import mmap
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from kvant.common import clock
+from kvant.common import clock, packing
 from kvant.common.jit import compiled
 from kvant.common.units import Codes, Ints
 from kvant.engine.market.calendar import period_of
@@ -79,7 +79,7 @@ def number_spans(rows: OrderRows) -> dict[str, list[int]]:
     return {name: [int(column.min()), int(column.max())] for name, column in given.items() if len(column)}
 
 
-def pack(rows: OrderRows) -> tuple[Any, ActivityTable]:
+def pack(rows: OrderRows) -> tuple[bytes, ActivityTable]:
     """Returns a run's bytes, and what each symbol and account did in it."""
     accounts = len(rows.account.values)
     pair = rows.symbol.codes.astype(np.int64, copy=False)
@@ -121,43 +121,29 @@ def pack(rows: OrderRows) -> tuple[Any, ActivityTable]:
     activity = ActivityTable(
         [name[0] for name in names], [name[1] for name in names], summary[present], minutes
     )
-    return _to_arrow(given, names, prices), activity.without_repeats()
+    return _packed(given, names, prices), activity.without_repeats()
 
 
-def _to_arrow(columns: dict[str, Codes], names: list[list[str]], prices: Ints) -> Any:
-    bases, arrays = {}, {}
+def _packed(columns: dict[str, Codes], pairs: list[list[str]], prices: Ints) -> bytes:
+    bases, narrow = {}, {}
     for name, column in columns.items():
         low, high = int(column.min()), int(column.max())
         bases[name] = low
         if high > low or name == "time_ns":
-            narrow = np.empty(
-                len(column), dtype=np.min_scalar_type(high - low) if high - low < 2**32 else np.int64
-            )
-            np.subtract(column, low, out=narrow, casting="unsafe")
-            arrays[name] = pa.Array.from_buffers(
-                pa.from_numpy_dtype(narrow.dtype), len(narrow), [None, pa.py_buffer(narrow)]
-            )
-    metadata = {"bases": json.dumps(bases), "pairs": json.dumps(names), "prices": prices.tobytes()}
-    schema = pa.schema([(name, array.type) for name, array in arrays.items()], metadata)
-    batch = pa.RecordBatch.from_arrays(list(arrays.values()), schema=schema)
-    out = np.empty(batch.nbytes + sum(map(len, metadata.values())) + 8192, dtype=np.uint8)
-    sink = pa.FixedSizeBufferWriter(pa.py_buffer(out))
-    with pa.ipc.new_stream(sink, schema) as writer:
-        writer.write_batch(batch)
-    return out.data[: sink.tell()]
+            dtype = np.min_scalar_type(high - low) if high - low < 2**32 else np.dtype(np.int64)
+            narrow[name] = np.subtract(column, low, out=np.empty(len(column), dtype), casting="unsafe")
+    # The pairs are bytes, so that they are parsed only where they are needed.
+    return packing.pack([bases, narrow, prices, json.dumps(pairs).encode()])
 
 
 class Unpacked:
-    """A run's columns, over a buffer that may be a mapped file."""
+    """A run's columns, over bytes that may be a mapped file."""
 
-    def __init__(self, buffer: Any) -> None:
-        self._batch = pa.ipc.open_stream(buffer).read_next_batch()
-        self._metadata = self._batch.schema.metadata
-        self._bases: dict[str, int] = json.loads(self._metadata[b"bases"])
-        self.prices: Ints = np.frombuffer(self._metadata[b"prices"], dtype=np.int64)
+    def __init__(self, data: bytes | mmap) -> None:
+        self._bases, self._narrow, self.prices, self._pairs = packing.unpack(data)
 
     def __len__(self) -> int:
-        return int(self._batch.num_rows)
+        return len(self._narrow["time_ns"])
 
     @property
     def names(self) -> list[str]:
@@ -169,13 +155,13 @@ class Unpacked:
 
     @cached_property
     def pairs(self) -> list[tuple[str, str]]:
-        return [(symbol, account) for symbol, account in json.loads(self._metadata[b"pairs"])]
+        return [(symbol, account) for symbol, account in json.loads(self._pairs)]
 
     def column(self, name: str, rows: slice | Ints = slice(None), dtype: Any = np.int64) -> Any:
         """Returns a column, all zeros if the log lacks it. ``left`` is one more than what is left."""
-        stored = self._stored(name)
+        stored = self._narrow.get(name)
         if stored is None:
-            return np.full(len(self._stored("time_ns")[rows]), self._bases.get(name, 0), dtype=dtype)
+            return np.full(len(self._narrow["time_ns"][rows]), self._bases.get(name, 0), dtype=dtype)
         return np.add(stored[rows], self._bases[name], dtype=dtype, casting="unsafe")
 
     def price_units(self, rows: slice | Ints = slice(None)) -> Ints:
@@ -191,14 +177,7 @@ class Unpacked:
 
     def position(self, moment: int) -> int:
         """Returns how many events lie before a moment."""
-        times, offset = self._stored("time_ns"), moment - self._bases["time_ns"]
+        times, offset = self._narrow["time_ns"], moment - self._bases["time_ns"]
         if offset <= 0 or offset > int(times[-1]):
             return 0 if offset <= 0 else len(self)
         return int(np.searchsorted(times, times.dtype.type(offset)))
-
-    def _stored(self, name: str) -> Any:
-        if name not in self._batch.schema.names:
-            return None
-        array = self._batch.column(name)
-        kind = "i" if pa.types.is_signed_integer(array.type) else "u"
-        return np.frombuffer(array.buffers()[1], dtype=f"{kind}{array.type.bit_width // 8}", count=len(array))

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from mmap import mmap
 
 import numpy as np
 from attrs import field, frozen
 
+from kvant.common import packing
 from kvant.common.clock import date_of, day_number
-from kvant.common.keys import NOT_AN_INPUT
+from kvant.common.keys import NOT_AN_INPUT, key_of
 from kvant.engine.market.prices import RECORD, Records, stacked
 from kvant.feeds.containers.frame import Coded
 from kvant.feeds.parts.market import PriceRows
-from kvant.feeds.store import digest
 
 
 @frozen(kw_only=True, eq=False)
@@ -33,7 +33,7 @@ class MarkRun:
     @classmethod
     def of(cls, records: Records, symbols: Sequence[str], file: str, trust: int) -> "MarkRun":
         return cls(
-            name=digest(records.data),
+            name=key_of(records),
             file=file,
             trust=trust,
             symbols=symbols,
@@ -90,23 +90,15 @@ def _belong_together(old: MarkRun, new: MarkRun) -> bool:
 
 
 def pack(records: Records) -> bytes:
-    """Returns the records column by column, each after a byte that says whether all rows have one value."""
-    pieces: list[bytes | memoryview] = []
-    for name in RECORD.names or ():
-        column = records[name]
-        is_constant = bool(column[0] == column[-1] and (column == column[0]).all())
-        pieces += [bytes([is_constant]), np.ascontiguousarray(column[: 1 if is_constant else None]).data]
-    return b"".join(pieces)
+    """Returns the first record, and those columns in which the others differ from it."""
+    columns = {name: records[name] for name in RECORD.names or ()}
+    varying = {name: column for name, column in columns.items() if (column != column[0]).any()}
+    return packing.pack([records[:1].tobytes(), varying])
 
 
-def unpack(data: bytes, count: int) -> Records:
-    first, offset = np.zeros(1, dtype=RECORD), 0
-    varying: dict[str, Any] = {}
-    for name in RECORD.names or ():
-        column = np.frombuffer(data, RECORD[name], 1 if data[offset] else count, offset + 1)
-        first[name], offset = column[0], offset + 1 + column.nbytes
-        varying |= {name: column} if len(column) > 1 else {}
-    records = np.frombuffer(bytearray(first.data) * count, dtype=RECORD)
+def unpack(data: bytes | mmap, count: int) -> Records:
+    first, varying = packing.unpack(data)
+    records = np.frombuffer(bytearray(first) * count, dtype=RECORD)
     for name, column in varying.items():
         records[name] = column
     return records

@@ -39,7 +39,8 @@ class Batch:
         return int(self.rows.about[1])
 
     def part(self) -> Part:
-        data = load(self.rows, self.file, self.remake, self.store)
+        # A copy, since a mapped file would stay open for as long as the part lives.
+        data = bytes(load(self.rows, self.file, self.remake, self.store))
         return placed(packing.unpack(data), self.file, self.lines_before)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from mmap import mmap
 from typing import Any, NamedTuple
 
 from attrs import evolve, field, frozen
@@ -14,7 +15,7 @@ from kvant.feeds.containers import sources, text
 from kvant.feeds.parts.part import Part, placed
 from kvant.feeds.reading import lines
 from kvant.feeds.reading.relay import Relay
-from kvant.feeds.store import Store, digest
+from kvant.feeds.store import Store
 from kvant.feeds.table import BlockParts, BlockStart, SplitBlock, Table
 
 
@@ -157,10 +158,9 @@ def parsed_block(parts: Iterable[Part], pack: Packer, store: Store | None) -> Pa
             if not isinstance(item, PackedRows):
                 unpacked.append(item)
             elif store:
-                stored.append(StoredRows(digest(item.data), item.about))
-                store.write(store.run_path(stored[-1].name), item.data)
+                stored.append(StoredRows(store.put_rows(item.data), item.about))
             else:
-                stored.append(StoredRows(digest(item.data), item.about, bytes(item.data)))
+                stored.append(StoredRows(key_of(item.data), item.about, item.data))
     return ParsedBlock(parts=unpacked, stored=stored)
 
 
@@ -170,16 +170,16 @@ def _kept(block: ParsedBlock, key: str, store: Store) -> ParsedBlock:
     return block
 
 
-def load(rows: StoredRows, file: str, remake: Remake, store: Store | None) -> bytes:
+def load(
+    rows: StoredRows, file: str, remake: Remake | None, store: Store | None, *, checked: bool = False
+) -> bytes | mmap:
     """Returns the bytes of packed rows. If the store has lost or damaged them, they are made again."""
     if rows.data is not None:
         return rows.data
-    assert store, "rows with no data are in a store"
+    assert store and remake, "rows with no data are in a store"
     for attempt in range(3):
         if attempt:
             remake(store)
-        with suppress(OSError):
-            data = store.run_path(rows.name).read_bytes()
-            if digest(data) == rows.name:
-                return data
+        if (data := store.get_rows(rows.name, checked=checked)) is not None:
+            return data
     raise lines.changed(file)

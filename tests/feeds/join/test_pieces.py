@@ -89,6 +89,6 @@ def test_pieces_outlast_the_process_and_the_loss_of_their_runs(tmp_path, joins):
     events(Folder(tmp_path, store=cache))
     joins.clear()
     assert (events(Folder(tmp_path, store=cache)), joins) == (expected, [])
-    for path in cache.folder.glob("*.arrow"):
+    for path in cache.folder.glob("*.rows"):
         path.write_bytes(b"damaged")
     assert events(Folder(tmp_path, store=cache)) == expected

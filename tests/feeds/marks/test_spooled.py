@@ -92,7 +92,7 @@ def test_only_the_date_asked_for_is_loaded_and_a_damaged_store_is_mended(root, s
     obligations(month(market)[1], market)
     assert {table.name for table, *_ in parsed} == {"contracts.csv", "settlements.csv"}
     assert {clock.date_of(run.first_ns) for (run,) in loaded} == {DAYS[1]}
-    for path in store.folder.glob("*.arrow"):
+    for path in store.folder.glob("*.rows"):
         path.write_bytes(path.read_bytes()[:-1])
     assert everything(Folder(root, store=store)) == expected
 

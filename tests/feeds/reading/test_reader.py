@@ -123,7 +123,7 @@ def test_a_state_passes_between_threads_and_workers(source, monkeypatch, run_all
     source.layout = {"read": with_running_total, "has_state": True}
     write(source.path, HEADER, *[trade()] * 20)
     reading = source.read(run_all=run_all)
-    for path in source.cache.folder.glob("*.arrow"):
+    for path in source.cache.folder.glob("*.rows"):
         path.unlink()
     assert column(reading, "quantity") == list(range(1, 21))
 
