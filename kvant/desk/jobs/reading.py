@@ -8,7 +8,6 @@ from attrs import evolve
 from kvant.desk.jobs.runner import Runner
 from kvant.feeds.join.orders import JoinedTable
 from kvant.feeds.log.index import Log, LogFile
-from kvant.feeds.reading.blocks import TaskResult
 from kvant.feeds.reading.reader import FileReading, read_tables
 from kvant.feeds.tables import Table
 
@@ -31,7 +30,7 @@ def read_again(
     """Reads each table of a log, with the help of its earlier reading. If the cache grew, it is pruned."""
     has_parsed = any(isinstance(table, JoinedTable) and not earlier for table, earlier in tables)
 
-    def run_all(tasks: Sequence[Callable[[], TaskResult]]) -> Iterator[TaskResult]:
+    def run_all(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
         nonlocal has_parsed
         has_parsed = True
         return runner.map("Reading the log", tasks)

@@ -24,9 +24,7 @@ from kvant.feeds.join.doubted import DoubtList, TableId, findings_of
 from kvant.feeds.join.piece_memory import (
     PieceMemory,
     PieceResult,
-    RunHere,
     joined_alone,
-    one_by_one,
 )
 from kvant.feeds.join.pieces import OutlinedTable, Piece, cut_into_pieces, dating_of
 from kvant.feeds.join.snapshots import orders_of
@@ -35,13 +33,13 @@ from kvant.feeds.log.index import LogFile
 from kvant.feeds.parts.part import Part
 from kvant.feeds.reading.batches import Batch, BatchedFile
 from kvant.feeds.reading.edits import EditCheck
-from kvant.feeds.reading.progress import ReadSoFar
+from kvant.feeds.reading.progress import ReadSoFar, RunAll, in_turn
 from kvant.feeds.reading.reader import FileReading
 from kvant.feeds.tables import Table
 
 Readings = Mapping[TableId, FileReading[BatchedFile]]
 #: Reads a table of one file, or gives what was read of it before.
-Reader = Callable[[Table, type[BatchedFile], RunHere], FileReading[BatchedFile]]
+Reader = Callable[[Table, type[BatchedFile], RunAll], FileReading[BatchedFile]]
 
 
 def _holds(table: Table) -> str:
@@ -63,9 +61,7 @@ class JoinedTable(Table):
 
     join: "OrderJoin" = field(repr=False, eq=False)
 
-    def log(
-        self, earlier: FileReading[LogFile] | None = None, run: RunHere = one_by_one
-    ) -> FileReading[LogFile]:
+    def log(self, earlier: FileReading[LogFile] | None = None, run: RunAll = in_turn) -> FileReading[LogFile]:
         """Returns its events as a file of the log. ``earlier`` is what this gave for the folder as it was."""
         joined = self.join.result_for(self, run)
         content = joined.log(self)
@@ -126,7 +122,7 @@ class OrderJoin:
         """Returns the same tables, with a ``JoinedTable`` for each partial one."""
         return [self._joined_table(table) if is_partial(table) else table for table in tables]
 
-    def result_for(self, table: JoinedTable, run: RunHere = one_by_one) -> "_JoinedFolder":
+    def result_for(self, table: JoinedTable, run: RunAll = in_turn) -> "_JoinedFolder":
         """Returns the joined tables, unless this one is refused, or the trades of its orders are."""
         with self._lock:
             self._joined = self._joined or self._join(run)
@@ -144,20 +140,20 @@ class OrderJoin:
         fields: dict[str, Any] = asdict(table, recurse=False) | {"layout": layout}
         return JoinedTable(**fields, join=self)
 
-    def _read(self, table: Table, read: Reader, run: RunHere) -> None:
+    def _read(self, table: Table, read: Reader, run: RunAll) -> None:
         try:
             self._readings[_id_of(table)] = read(table, BatchedFile, run)
         except InputError as error:  # It is left out, so that it does not hide the others.
             self._refused[_id_of(table)] = error
 
-    def _join(self, run: RunHere) -> "_JoinedFolder":
+    def _join(self, run: RunAll) -> "_JoinedFolder":
         # The blocks of a large table are shared out, and small tables are shared out whole.
         small = []
         for table, read in self._tables:
             if table.source.stamp.size > 2 * text.BLOCK_BYTES:
                 self._read(table, read, run)
             else:
-                small.append(partial(self._read, table, read, one_by_one))
+                small.append(partial(self._read, table, read, in_turn))
         list(run(small))
         names = (_id_of(table) for table, _read in self._tables)
         readings = {name: self._readings[name] for name in names if name in self._readings}
@@ -173,7 +169,7 @@ class _JoinedFolder:
     """Holds the results of all a folder's pieces, and gathers them by table."""
 
     def __init__(
-        self, readings: Readings, logs: Sequence[Table], calendar: Calendar, memory: PieceMemory, run: RunHere
+        self, readings: Readings, logs: Sequence[Table], calendar: Calendar, memory: PieceMemory, run: RunAll
     ) -> None:
         self.readings = readings
         self._outlined: dict[TableId, OutlinedTable] = {}

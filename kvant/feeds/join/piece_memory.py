@@ -1,9 +1,8 @@
 """Joining only the pieces that are new, with a bounded number of rows in memory."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Protocol, TypeVar
 
 import numpy as np
 from attrs import evolve, frozen
@@ -20,21 +19,9 @@ from kvant.feeds.log.index import LogFile
 from kvant.feeds.parts.own import OrderRows, OrderStates
 from kvant.feeds.reading.batches import Batch
 from kvant.feeds.reading.blocks import ParsedBlock, PlacedBlock, parsed_block
+from kvant.feeds.reading.progress import RunAll, in_turn
 from kvant.feeds.store import Store
 from kvant.feeds.tables import Table
-
-T = TypeVar("T")
-
-
-class RunHere(Protocol):
-    """Runs tasks on this machine, perhaps at once, and gives their results in order."""
-
-    def __call__(self, tasks: Sequence[Callable[[], T]], /) -> Iterable[T]: ...
-
-
-def one_by_one(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
-    return (task() for task in tasks)
-
 
 #: Each batch is loaded once for so many pieces, in case a table is not in the order of its numbers.
 _PIECES_AT_ONCE = 16
@@ -71,22 +58,20 @@ class PieceMemory:
         self._new_results = Memory(128)
         self._log_files = Memory(128)
 
-    def outlined(self, name: TableId, batches: Sequence[Batch], stored: int, run: RunHere) -> OutlinedTable:
+    def outlined(self, name: TableId, batches: Sequence[Batch], stored: int, run: RunAll) -> OutlinedTable:
         """Returns a table with its batches' outlines. All but the first ``stored`` were just appended."""
         outlines = self._outlines.map(partial(self._outline, run), batches[:stored])
-        outlines += self._new_outlines.map(partial(self._outline, one_by_one), batches[stored:])
+        outlines += self._new_outlines.map(partial(self._outline, in_turn), batches[stored:])
         return OutlinedTable(name, batches, outlines)
 
-    def results(
-        self, pieces: Sequence[Piece], appended: Collection[Batch], run: RunHere
-    ) -> list[PieceResult]:
+    def results(self, pieces: Sequence[Piece], appended: Collection[Batch], run: RunAll) -> list[PieceResult]:
         """Returns the result of each piece."""
         keys = {batch.key for batch in appended}
         is_new = [any(batch.key in keys for batch in piece.batches) for piece in pieces]
         old = [piece for piece, flag in zip(pieces, is_new, strict=True) if not flag]
         new = [piece for piece, flag in zip(pieces, is_new, strict=True) if flag]
         of_old = iter(self._results.map(partial(self._join, self.store, run), old))
-        of_new = iter(self._new_results.map(partial(self._join, None, one_by_one), new))
+        of_new = iter(self._new_results.map(partial(self._join, None, in_turn), new))
         return [next(of_new if flag else of_old) for flag in is_new]
 
     def log_file(self, table: Table, blocks: Sequence[tuple[Piece, bytes]]) -> LogFile:
@@ -106,13 +91,13 @@ class PieceMemory:
                 self._log_files.keep(keys[n], file)
         return evolve(file, table=table)
 
-    def _outline(self, run: RunHere, batches: Sequence[Batch]) -> Iterable[Outline]:
+    def _outline(self, run: RunAll, batches: Sequence[Batch]) -> Iterable[Outline]:
         def outline_one(batch: Batch) -> Outline:
             return outline_of(self._loaded.call(rows_of, batch))
 
         return run([partial(outline_one, batch) for batch in batches]) if batches else ()
 
-    def _join(self, store: Store | None, run: RunHere, pieces: Sequence[Piece]) -> Iterator[PieceResult]:
+    def _join(self, store: Store | None, run: RunAll, pieces: Sequence[Piece]) -> Iterator[PieceResult]:
         def join_some(some: Sequence[Piece]) -> list[PieceResult]:
             return [_packed(piece, store) for piece in map(joined, some, self._shares(some))]
 

@@ -19,9 +19,14 @@ from kvant.feeds.reading.relay import Relay
 from kvant.feeds.store import Store
 from kvant.feeds.table import BlockStart, Table
 
-#: Runs tasks, perhaps at once, and gives their results in order.
-RunAll = Callable[[Sequence[Callable[[], TaskResult]]], Iterable[TaskResult]]
+T = TypeVar("T")
 Offsets = tuple[int, int]
+
+
+class RunAll(Protocol):
+    """Runs tasks, perhaps at once, and gives their results in order."""
+
+    def __call__(self, tasks: Sequence[Callable[[], T]], /) -> Iterable[T]: ...
 
 
 class Content(Protocol):
@@ -115,7 +120,8 @@ class ReadSoFar(Generic[C]):
         return self.after(task, task.run().blocks)
 
 
-def in_turn(tasks: Sequence[Callable[[], TaskResult]]) -> Iterator[TaskResult]:
+def in_turn(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
+    """Runs tasks one after another."""
     return (task() for task in tasks)
 
 
