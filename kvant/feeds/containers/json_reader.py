@@ -5,6 +5,7 @@ Numbers stay text, so that none passes through a float.
 
 import json
 import re
+from collections import Counter
 from collections.abc import Container, Iterator
 from typing import Any
 
@@ -14,7 +15,23 @@ from kvant.feeds import capacity
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.blocks import BATCH_ROWS, Block
 
-DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+
+class _DoubledKey(dict[str, Any]):
+    """A record that gives one key twice, so that nothing says which value is meant."""
+
+    key: str
+
+
+def _record(members: list[tuple[str, Any]]) -> dict[str, Any]:
+    record = dict(members)
+    if len(record) == len(members):
+        return record
+    doubled = _DoubledKey(record)
+    doubled.key = Counter(key for key, _value in members).most_common(1)[0][0]
+    return doubled
+
+
+DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_record)
 _SCAN = DECODER.scan_once  # type: ignore[attr-defined]
 #: One row must fit in half of this, and a batch in all of it.
 _WINDOW = 4 * capacity.MIB
@@ -134,7 +151,10 @@ class _Reader:
         done = 0
         for batch in batches:
             for number, item in enumerate(batch, done + 1):
-                if type(item) is dict:
+                if type(item) is _DoubledKey and block.fault is None:
+                    cause = _("the column {column} appears twice", column=shown(item.key))
+                    block.fault = InputError(cause, self._file, number)
+                if isinstance(item, dict):
                     records.append(item)
                     lines.append(number)
                 elif item is not None and block.fault is None:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from kvant.common.errors import InputError
 from kvant.feeds.containers import json_reader
+from tests.helpers import refusal, write
 
 CELL = st.none() | st.text('a]},"\\я ', max_size=4) | st.integers(0, 10**19)
 ROWS = st.lists(st.tuples(CELL, CELL), min_size=1, max_size=40)
@@ -51,3 +52,9 @@ def test_a_column_that_only_later_records_have(monkeypatch):
 def test_a_row_of_another_width_is_named(data):
     with pytest.raises(InputError, match="row 2 of 't' does not have 2 cells"):
         json_reader.json_blocks(f'{{"t": {{"columns": ["a", "b"], "data": {data}}}}}', "f")
+
+
+def test_a_record_with_one_key_twice_is_refused(paper):
+    row = '{"date": "2026-03-30", "symbol": "BRM6", "price": 70, "price": 7}'
+    write(paper / "more.json", f"[{row}]")
+    assert "more.json, line 1: the column 'price' appears twice" in refusal("spreads", paper)
