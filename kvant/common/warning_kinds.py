@@ -63,7 +63,10 @@ DOUBTS = {
     "no_contracts": (_("instruments with no listed contract"), _("List them; kvant fetch downloads them.")),
     "no_log": (
         _("trading days with no log, counted as not quoted"),
-        _("Add their logs, or vouch for the days in kvant.toml."),
+        _(
+            "Add their logs, or vouch for the days in kvant.toml. "
+            "If the log starts in mid-month, set since and misses_before there."
+        ),
     ),
     "order_differs": (
         _("reports of an order's status that differ from its events in the log"),
@@ -134,6 +137,7 @@ NOTES = {
     "config_not_applied": _(
         "kvant.toml names another programme, so its settings and instruments are not applied"
     ),
+    "counted_since": _("the month is counted from a date, and its earlier windows are unknown"),
     "edition_change": _("the month spans editions; allowed misses and caps come from the later one"),
     "foreign_orders": _("logs of the whole market lie beside the desk's own, and are left out"),
     "inferred_instruments": _(

@@ -53,6 +53,23 @@ class Vouched:
 
 
 @frozen(kw_only=True)
+class MissesBefore:
+    """The misses of one counter before ``since``. Without ``group``, they are those of every group."""
+
+    instrument: Positive
+    quantum: Positive
+    count: Count
+    rank: Positive = field(default=Positive(1))
+    group: str | None = None
+
+    def overlaps(self, other: "MissesBefore") -> bool:
+        """Whether both speak of one counter of some group."""
+        if (self.instrument, self.quantum, self.rank) != (other.instrument, other.quantum, other.rank):
+            return False
+        return self.group == other.group or None in (self.group, other.group)
+
+
+@frozen(kw_only=True)
 class Fetch:
     base_url: str | None = None
     timeout: Price | None = None
@@ -64,6 +81,7 @@ class Config:
     programme: str | None = None
     instruments: tuple[Positive, ...] = ()
     since: date | None = None
+    misses_before: tuple[MissesBefore, ...] = ()
     groups: dict[str, Agreement] = field(factory=dict)
     settings: dict[str, str] = field(factory=dict)
     option_ticks: dict[str, Price] = field(factory=dict)
@@ -75,6 +93,9 @@ class Config:
     lang: Language = "en"
 
     def __attrs_post_init__(self) -> None:
+        for n, entry in enumerate(self.misses_before):
+            if any(map(entry.overlaps, self.misses_before[:n])):
+                raise BadKey(f"misses_before.{n + 1}", _("repeats an earlier entry"))
         homes: dict[str, str] = {}
         for name, group in self.groups.items():
             for account in group.accounts:
@@ -105,7 +126,13 @@ def read_config(folder: Path) -> Config:
         document["vouched"] = [_with_moments(span, f"vouched.{n}") for n, span in enumerate(spans, 1)]
         return structure(document, Config)
     except BadKey as fault:
-        raise InputError(joined(": ", [fault.key, fault]), NAME, line_of(text, fault.key)) from None
+        raise fault_in(folder, fault) from None
+
+
+def fault_in(folder: Path, fault: BadKey) -> InputError:
+    """Returns the error for a key of a folder's ``kvant.toml``, with its line."""
+    text = whole_text(Source.of(folder / NAME, NAME), capacity.TOML_BYTES)
+    return InputError(joined(": ", [fault.key, fault]), NAME, line_of(text, fault.key))
 
 
 def _with_moments(span: dict[str, Any], path: str) -> dict[str, Any]:

@@ -15,7 +15,8 @@ import typer
 from kvant.api.cli.output import locale, progress, put, put_text, rendered, warn
 from kvant.api.statements.columns import as_csv
 from kvant.api.statements.sections import Row, Section
-from kvant.common.errors import InputError
+from kvant.common import clock
+from kvant.common.errors import InputError, argument
 from kvant.common.words import _
 
 if TYPE_CHECKING:
@@ -59,6 +60,7 @@ _INSTRUMENT = _(
     "Only these are counted, and they set the divisor of fixed pay."
 )
 _SHOW = _("Show only this instrument, or those of this asset; repeats. No figure changes.")
+_SINCE = _("The first trading day that the log covers.")
 _SCHEDULER = _("Run on this Dask scheduler, whose workers see DIR too.")
 _JOBS = _("Local cores to use; all, up to 8, by default.")
 _CACHE = _("Keep the cache here; $KVANT_CACHE does the same.")
@@ -85,6 +87,7 @@ class Call:
     settings: Annotated[
         list[str] | None, option("--set", "NAME=VALUE", _("A reading or a figure; repeats."))
     ] = None
+    since: Annotated[str | None, option("--since", "DATE", _SINCE)] = None
     form: Annotated[Format, option("--format -f", None, _("How to write the result."))] = Format.TABLE
     strict: Annotated[bool, option("--strict", None, _("Exit with 4 if the result has a doubt."))] = False
     lang: Annotated[Lang | None, option("--lang", None, _("By default as kvant.toml says, or en."))] = None
@@ -102,6 +105,7 @@ class Call:
             shown=tuple(self.shown or ()),
             accounts=tuple(self.accounts or ()),
             settings=parse_settings(self.settings or ()),
+            since=argument("--since", clock.parse_date, self.since) if self.since else None,
         )
 
     def core(self, runner: "Runner | None" = None) -> "Core":

@@ -105,7 +105,7 @@ def fetch(
 @command(
     "inspect",
     _("What each file was taken for, the dates it covers, and what a programme and month still need."),
-    f"{FOLDER} {RESULT} {LONG}",
+    f"{FOLDER} since {RESULT} {LONG}",
 )
 def inspect(call: Call, month: AnyMonth = None) -> None:
     from kvant.api.cli.views import folder as views
@@ -117,7 +117,7 @@ def inspect(call: Call, month: AnyMonth = None) -> None:
     raise typer.Exit(2 if doc["errors"] else call.status_of(doc))
 
 
-@command("serve", _("The same over HTTP, with a page."), f"{FOLDER} jobs cache")
+@command("serve", _("The same over HTTP, with a page."), f"{FOLDER} since jobs cache")
 def serve(
     call: Call,
     host: Annotated[str, option("--host", "HOST", _("Beyond loopback, a token is required."))] = "127.0.0.1",

@@ -3,31 +3,30 @@
 import shlex
 import sys
 from collections.abc import Callable
-from typing import Annotated, TypeVar
+from typing import TypeVar
 
 from kvant.api.cli.app import command
-from kvant.api.cli.call import Call, option
+from kvant.api.cli.call import Call
 from kvant.api.cli.output import complain, locale, put_line, say
 from kvant.common import clock
 from kvant.common.errors import InputError, argument
 from kvant.common.words import _, joined, known
 
 T = TypeVar("T")
-_SINCE = _("The first trading day that the log covers.")
 
 
 @command(
     "init",
     _("Set a folder up: write a commented kvant.toml. In a terminal, ask for what is not given."),
-    "root programme instruments accounts",
+    "root programme instruments accounts since",
 )
-def init(call: Call, since: Annotated[str | None, option("--since", "DATE", _SINCE)] = None) -> None:
+def init(call: Call) -> None:
     from kvant.desk.asking.first_config import FirstConfig, checked_text, require_no_config
     from kvant.feeds import config
 
     require_no_config(call.root)
     accounts = [checked_text(account) for account in call.accounts or ()]
-    first_day = None if since is None else argument("--since", clock.parse_date, since)
+    first_day = call.choice.since
 
     programme = _programme(call)
     instruments = _instruments(call, programme)

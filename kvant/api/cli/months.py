@@ -25,7 +25,7 @@ class Form(StrEnum):
 
 
 _ENDINGS = {f".{form}": form for form in Form} | {".txt": Form.TABLE, ".htm": Form.HTML}
-_STATEMENT = f"{FOLDER} shown strict scheduler {LONG}"
+_STATEMENT = f"{FOLDER} since shown strict scheduler {LONG}"
 _CHECKSUMS = _("Add the inputs' SHA-256 to JSON; CSV, xlsx and HTML always have them.")
 _WINDOWS = _("In the table, list every window, not only those not met or in doubt.")
 _PAID = _("What the exchange paid for --month: find the readings and instruments that give it.")
@@ -73,7 +73,7 @@ def rank(
 @command(
     "whatif",
     _("The change in pay, had the same quotes been tighter or larger."),
-    f"{QUESTION} scheduler {LONG}",
+    f"{QUESTION} since scheduler {LONG}",
 )
 def whatif(
     call: Call,
@@ -95,7 +95,7 @@ def whatif(
 @command(
     "reconcile",
     _("Hold our figures against the exchange's opt_MM_info or fut_MM_info, or against what it paid."),
-    f"{FOLDER} {RESULT} {LONG}",
+    f"{FOLDER} since {RESULT} {LONG}",
 )
 def reconcile(
     call: Call, month: AnyMonth = None, paid: Annotated[str | None, option("--paid", "AMOUNT", _PAID)] = None

@@ -127,7 +127,7 @@ def presence(
 @command(
     "status",
     _("Where the running quanta and the month stand: now by default. The worst comes first."),
-    f"{QUESTION} {LONG}",
+    f"{QUESTION} since {LONG}",
 )
 def status(
     call: Call,
@@ -163,7 +163,7 @@ def status(
 @command(
     "explain",
     _("Limits and windows as chains of figures, and each gap with its cause and its line in the log."),
-    f"{QUESTION} {LONG}",
+    f"{QUESTION} since {LONG}",
 )
 def explain(
     call: Call,

@@ -22,7 +22,7 @@ from kvant.desk.live.watch import Snapshot, WatchedCore
 Document = Mapping[str, Any]
 On = Annotated[str | None, Query(alias="date")]
 Settings = Annotated[list[str] | None, Query(alias="set")]
-#: These and ``lang`` are read by hand, since FastAPI's own reading of them costs as much as a ladder does.
+#: These, ``since`` and ``lang`` are read by hand: FastAPI's reading of them costs as much as a ladder.
 OF_SUBJECT = ("instrument", "account", "set", "show")
 
 
@@ -87,7 +87,8 @@ async def _caller(request: Request) -> Caller:
 
 async def _asked(request: Request) -> Asked:
     caller, query = await _caller(request), request.query_params
-    subject = Subject(request.path_params["id"], *(tuple(query.getlist(name)) for name in OF_SUBJECT))
+    instruments, accounts, settings, shown = (tuple(query.getlist(name)) for name in OF_SUBJECT)
+    subject = Subject(request.path_params["id"], instruments, accounts, settings, shown, query.get("since"))
     return Asked(caller, subject, await caller.service.snapshot())
 
 
@@ -117,5 +118,5 @@ def _parameters(dependant: Dependant) -> list[str]:
     """Returns the names of the query parameters that a route takes."""
     names = ["lang", *(parameter.alias for parameter in dependant.query_params)]
     if any(inner.call is _asked for inner in dependant.dependencies):
-        names += OF_SUBJECT
+        names += [*OF_SUBJECT, "since"]
     return names

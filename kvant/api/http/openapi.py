@@ -72,6 +72,7 @@ def _read_by_hand(path: str) -> Iterator[dict[str, Any]]:
         yield {"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}
         for name in OF_SUBJECT:
             yield {"name": name, "in": "query", "schema": TypeAdapter(list[str] | None).json_schema()}
+        yield {"name": "since", "in": "query", "schema": {"type": "string"}}
     yield {"name": "lang", "in": "query", "schema": {"type": "string", "enum": list(LANGUAGES)}}
 
 

@@ -21,6 +21,7 @@ from kvant.common.keys import key_of
 from kvant.common.language import Language
 from kvant.common.memory import Memory
 from kvant.common.words import _
+from kvant.desk.asking.arguments import Arguments
 from kvant.desk.asking.setup import Choice, parse_settings
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.watch import Snapshot, Watch, WatchedCore
@@ -61,6 +62,7 @@ class Subject:
     accounts: tuple[str, ...] = ()
     settings: tuple[str, ...] = ()
     shown: tuple[str, ...] = ()
+    since: str | None = None
 
 
 class Service:
@@ -157,6 +159,7 @@ class Service:
             shown=subject.shown or base.shown,
             accounts=subject.accounts or base.accounts,
             settings=known | parse_settings(subject.settings),
+            since=Arguments().date("since", subject.since) if subject.since else base.since,
         )
         return self.watch.core(snapshot, file, choice)
 

@@ -44,8 +44,9 @@ def month_words(month: str) -> str:
 
 def period(doc: Basis) -> str:
     """The programme and the month."""
+    since = [_("from {date}", date=doc["since"])] if doc["since"] else []
     until = [_("until {moment}", moment=moment_words(doc["until"]))] if doc["until"] else []
-    return joined(", ", [doc["programme"], month_words(doc["month"]), *until])
+    return joined(", ", [doc["programme"], month_words(doc["month"]), *since, *until])
 
 
 def name_of(doc: Named, k: int) -> str:

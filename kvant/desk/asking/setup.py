@@ -3,6 +3,7 @@
 import copy
 import re
 from collections.abc import Container, Iterable, Mapping
+from datetime import date
 from pathlib import Path
 
 from attrs import evolve, field, frozen
@@ -29,6 +30,7 @@ class Choice:
     shown: tuple[int | str, ...] = ()
     accounts: tuple[str, ...] = ()
     settings: Mapping[str, str] = field(factory=dict)
+    since: date | None = None
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, str]:
@@ -85,20 +87,30 @@ class Setup:
     ) -> None:
         self.folder, self.choice = folder, choice
         self.is_configured = is_configured(file, folder.root, folder.config)
-        stored = folder.config if self.is_configured else Config()
+        self.stored = stored = folder.config if self.is_configured else Config()
+        #: The first trading day that the log covers.
+        self.since = choice.since or stored.since
         self.programme = resolve(file, stored, choice.settings)
         self.asked = agreed(self.programme, choice.instruments) or tuple(stored.instruments)
         self.instruments = self.programme.instruments(self.asked)
         self.market = folder.market()
         self.calendar = calendar_of(self.programme, self.market)
         self.findings = (*findings, *folder.findings())
-        if not self.is_configured and (folder.config.settings or folder.config.instruments):
+        unused = folder.config.settings or folder.config.instruments or folder.config.since
+        if unused and not self.is_configured:
             self.findings += (Finding("config_not_applied", str(folder.config.programme)),)
 
     @property
     def made_from(self) -> object:
         """All its attributes, with the folder's settings in place of the folder."""
         return vars(self) | {"folder": self.folder.config}
+
+    def known_span(self, month: date) -> tuple[int, int]:
+        """Returns the moments whose trading day is in the month, and not before ``since``."""
+        start_ns, end_ns = self.calendar.month_span(month)
+        if self.since is not None:
+            start_ns = min(max(start_ns, self.calendar.span(self.since)[0]), end_ns)
+        return start_ns, end_ns
 
     def until(self, moment: int) -> "Setup":
         """Returns a copy without findings and later marks, so that these do not change its key."""

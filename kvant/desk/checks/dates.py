@@ -27,7 +27,10 @@ def check_dates(month: Month, duties: Sequence[Duty], activity: ActiveMinutes) -
         group = month.group(name)
         span = min(window.start_ns for window in own), max(window.end_ns for window in own)
         if not activity.has_events(group, day):
-            yield Doubt(Finding("no_log", group.about(day), span=span), name, None, *span, Effect.TIME)
+            example = group.about(day)
+            if not month.log.runs(0, span[1]):
+                example = _("{day}, before the log starts; see since", day=example)
+            yield Doubt(Finding("no_log", example, span=span), name, None, *span, Effect.TIME)
         elif activity.has_fills(group, day) and not len(month.trades.every(*clock.day_span(day), None)):
             example = _("the log has trades on {date}, and no table of trades does", date=day)
             yield Doubt(Finding("missing_fees", example, span=span), name, None, *span)

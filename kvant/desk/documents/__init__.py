@@ -99,6 +99,7 @@ class Basis(Named):
     programme: str
     editions: list[str]
     month: str
+    since: Date | None
     until: Moment | None
     settings: list[SettingValue]
     inputs: NotRequired[list[Input]]

@@ -70,6 +70,7 @@ class MissRow(TypedDict):
     left: int
     dates: list[Date]
     voided: bool
+    declared: int
 
 
 class DayPay(TypedDict):

@@ -4,7 +4,7 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
-from kvant.desk.documents import Moment, Money, Named, Price, WindowKey, WithWarnings
+from kvant.desk.documents import Date, Moment, Money, Named, Price, WindowKey, WithWarnings
 from kvant.desk.documents.month import MissRow, Provisional
 from kvant.desk.documents.quoting import SpreadRow
 
@@ -81,6 +81,7 @@ class StatusDocument(Named):
     programme: str
     at: Moment
     month: str
+    since: Date | None
     last_event: Moment | None
     silent_for: float | None
     last_due: Moment | None

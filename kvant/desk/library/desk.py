@@ -1,5 +1,6 @@
 """``kvant.Desk``: every question from Python."""
 
+import datetime
 import os
 import shutil
 import tempfile
@@ -9,10 +10,12 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from attrs import evolve
+
 from kvant.common.errors import InputError
 from kvant.common.language import translated
 from kvant.common.words import _
-from kvant.desk.asking.arguments import When
+from kvant.desk.asking.arguments import Arguments, When
 from kvant.desk.asking.marks import Mark
 from kvant.desk.asking.quotes import quotes_of
 from kvant.desk.asking.setup import Choice
@@ -40,6 +43,7 @@ class Desk:
     """A data folder and a programme. Each question sees the folder as it is when it is asked.
 
     The methods are the commands, and take moments and months as the command line does or as ``datetime``.
+    ``since`` is the first trading day that the log covers, for the desk or for one question.
     Bad input raises ``InputError``.
     """
 
@@ -50,6 +54,8 @@ class Desk:
         instruments: Iterable[int | str] = (),
         accounts: Iterable[str] = (),
         settings: Mapping[str, object] | None = None,
+        *,
+        since: When | None = None,
     ) -> None:
         self._programme = None if programme is None else os.fspath(programme)
         self._choice = Choice(
@@ -58,6 +64,7 @@ class Desk:
             settings={
                 name: as_text(list(v) if isinstance(v, tuple) else v) for name, v in (settings or {}).items()
             },
+            since=_first_day(since),
         )
         self._runner = Runner(Cache.open(), default_jobs())
         self._folder = Folder(Path(folder).absolute(), store=self._runner.cache)
@@ -77,6 +84,7 @@ class Desk:
         instruments: Iterable[int | str] = (),
         accounts: Iterable[str] = (),
         settings: Mapping[str, object] | None = None,
+        since: When | None = None,
     ) -> "Desk":
         """Our own tables as DataFrames, which are copied. In an error, a line is a row's number from 1."""
         market = {"contracts": contracts, "settlements": settlements, "marks": marks, "volumes": volumes}
@@ -87,7 +95,7 @@ class Desk:
         for name, frame in given.items():
             if frame is not None:
                 frames.save(frame, folder, name)
-        cls.__init__(desk, folder, programme, instruments, accounts, settings)
+        cls.__init__(desk, folder, programme, instruments, accounts, settings, since=since)
         return desk
 
     def spreads(
@@ -123,9 +131,9 @@ class Desk:
             orders = quotes_of(list(quotes), source)
         return self._result(results.Check, core.check(orders, source, at, _marks(marks)))
 
-    def status(self, at: When | None = None) -> results.Status:
+    def status(self, at: When | None = None, *, since: When | None = None) -> results.Status:
         """Where the running quanta and the month stand; now by default."""
-        return self._result(results.Status, self._core(hold_back=True).status(at))
+        return self._result(results.Status, self._core(since, hold_back=True).status(at))
 
     def explain(
         self,
@@ -136,9 +144,10 @@ class Desk:
         rank: int | None = None,
         symbol: str | None = None,
         gaps: int = MOST_GAPS,
+        since: When | None = None,
     ) -> results.Explanation:
         """Limits and windows as chains of figures, and the longest gaps of each window."""
-        document = self._core().explain(at, date, quantum=quantum, rank=rank, symbol=symbol, gaps=gaps)
+        document = self._core(since).explain(at, date, quantum=quantum, rank=rank, symbol=symbol, gaps=gaps)
         return self._result(results.Explanation, document)
 
     def settle(
@@ -146,12 +155,15 @@ class Desk:
         month: When,
         until: When | None = None,
         *,
+        since: When | None = None,
         readings: bool = False,
         trades: bool = False,
         checksums: bool = False,
     ) -> results.Statement:
         """The month's statement; if asked, with the pay under each reading, each trade, and the checksums."""
-        document = self._core().settle(month, until, readings=readings, trades=trades, checksums=checksums)
+        document = self._core(since).settle(
+            month, until, readings=readings, trades=trades, checksums=checksums
+        )
         return self._result(results.Statement, document)
 
     def rank(
@@ -159,43 +171,58 @@ class Desk:
         month: When,
         until: When | None = None,
         *,
+        since: When | None = None,
         readings: bool = False,
         trades: bool = False,
         checksums: bool = False,
     ) -> results.Ranking:
         """The repo rating."""
-        document = self._core().rank(month, until, readings=readings, trades=trades, checksums=checksums)
+        document = self._core(since).rank(month, until, readings=readings, trades=trades, checksums=checksums)
         return self._result(results.Ranking, document)
 
     def whatif(
-        self, month: When, until: When | None = None, *, tighter: int = 0, larger: int = 0
+        self,
+        month: When,
+        until: When | None = None,
+        *,
+        since: When | None = None,
+        tighter: int = 0,
+        larger: int = 0,
     ) -> results.WhatIf:
         """The change in pay, had every spread been some ticks tighter or every side some lots larger."""
-        return self._result(results.WhatIf, self._core().whatif(month, until, tighter=tighter, larger=larger))
+        document = self._core(since).whatif(month, until, tighter=tighter, larger=larger)
+        return self._result(results.WhatIf, document)
 
     def plan(self, month: When, share: Number, fees: Number = 0) -> results.Plan:
         """What a share of time, in percent, would pay with these active fees on each instrument."""
         return self._result(results.Plan, self._core().plan(month, share, fees))
 
-    def inspect(self, month: When | None = None) -> results.Inspection:
+    def inspect(self, month: When | None = None, *, since: When | None = None) -> results.Inspection:
         """What each file was taken for, and what is missing."""
-        return self._result(results.Inspection, self._core().inspect(month))
+        return self._result(results.Inspection, self._core(since).inspect(month))
 
-    def reconcile(self, month: When | None = None, paid: Number | None = None) -> results.Reconciliation:
+    def reconcile(
+        self, month: When | None = None, paid: Number | None = None, *, since: When | None = None
+    ) -> results.Reconciliation:
         """Against the sum paid for a month; without one, against the exchange's ``MM_info``."""
-        core = self._core()
+        core = self._core(since)
         return self._result(
             results.Reconciliation, core.reconcile() if paid is None else core.reconcile_paid(month, paid)
         )
 
-    def _core(self, *, hold_back: bool = False) -> Core:
+    def _core(self, since: When | None = None, *, hold_back: bool = False) -> Core:
         if self._folder.has_changed():
             self._folder = Folder(self._folder.root, earlier=self._folder, store=self._runner.cache)
         folder = self._folder.holding_back() if hold_back else self._folder
-        return Core(folder, self._programme, self._choice, self._runner)
+        choice = evolve(self._choice, since=_first_day(since) or self._choice.since)
+        return Core(folder, self._programme, choice, self._runner)
 
     def _result(self, kind: type[R], document: Mapping[str, Any]) -> R:
         return kind(translated(document, self._folder.config.lang))
+
+
+def _first_day(since: When | None) -> datetime.date | None:
+    return None if since is None else Arguments().date("since", since)
 
 
 def _several(values: Iterable[T]) -> tuple[Any, ...]:

@@ -88,7 +88,7 @@ class Tracker:
             scores = finished.cards[name].scores + [one.score for one in today if one.group == name]
             groups.append(narrowed(month, group, scores, day_start))
             agreed = groups[-1].instruments
-            cards.append(Scorecard(name, scores, windows[name].ahead).only(agreed))
+            cards.append(Scorecard(name, scores, windows[name].ahead, month.before(group)).only(agreed))
             agreed_duties += [
                 d for d in finished.duties + duties if d.group == name and d.due.window.k in agreed
             ]

@@ -10,6 +10,7 @@ from kvant.common.words import _
 from kvant.desk.asking.setup import edition_name, names_of, setting_values
 from kvant.desk.checks.vouching import vouching_notes
 from kvant.desk.documents import Basis, Moment
+from kvant.desk.month.first_day import since_note
 from kvant.desk.month.month import Month
 from kvant.desk.month.roster import Group
 from kvant.engine.market.calendar import Calendar
@@ -28,6 +29,7 @@ def basis(
         "programme": programme.id,
         "editions": list(map(edition_name, editions)),
         "month": f"{month:%Y-%m}",
+        "since": None,
         "until": None if until_ns == clock.NEVER else Moment(until_ns),
         "settings": setting_values(programme),
         "names": names_of(programme),
@@ -38,7 +40,8 @@ def basis(
 def basis_of(month: Month, groups: Sequence[Group], findings: Iterable[Finding]) -> Basis:
     """Returns a month's basis, given its windows' findings and the groups as they were settled."""
     every = [*findings, *month_findings(month, groups)]
-    return basis(month.setup.programme, month.first, month.until_ns, every, month.setup.calendar)
+    fields = basis(month.setup.programme, month.first, month.until_ns, every, month.setup.calendar)
+    return {**fields, "since": month.since}
 
 
 def month_findings(month: Month, groups: Sequence[Group]) -> Iterator[Finding]:
@@ -46,6 +49,8 @@ def month_findings(month: Month, groups: Sequence[Group]) -> Iterator[Finding]:
     setup, programme, log = month.setup, month.setup.programme, month.log
     until_ns = min(month.end_ns, month.until_ns + 1)
     yield from setup.findings
+    if month.since:
+        yield since_note(month.since, month.declared)
     yield from (finding for finding in log.findings if finding.span is None)
     yield from (finding for finding in month.trades.findings if finding.concerns(month.start_ns, until_ns))
     yield from setup.calendar.assumed(clock.date_of(month.start_ns), clock.month_end(month.first))

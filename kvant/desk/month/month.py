@@ -18,6 +18,7 @@ from kvant.common.words import _
 from kvant.desk.asking.setup import Setup
 from kvant.desk.jobs.days import DayJob, run_jobs
 from kvant.desk.jobs.runner import Runner
+from kvant.desk.month.first_day import declared_misses
 from kvant.desk.month.obligations import KeptObligations
 from kvant.desk.month.replay import DayToReplay, ReplayedDay, Route, replay_days, symbol_of
 from kvant.desk.month.roster import Group, Roster
@@ -25,6 +26,7 @@ from kvant.engine.obligations.spans import Obligations, SlotProblem
 from kvant.engine.obligations.windows import Window, contracts_of, month_schedule
 from kvant.engine.replay.events import OBLIGATION_WIDTH, TALLY_WIDTH
 from kvant.engine.replay.plan import Duty, QuoteChange, obligation
+from kvant.engine.rewards.earnings import NOTHING_BEFORE, Before
 from kvant.engine.rewards.kinds import REWARDS
 from kvant.engine.rewards.scores import Score
 from kvant.engine.rewards.trades import Trades
@@ -36,11 +38,15 @@ Spans = dict[tuple[int, int], list[int]]
 
 
 class MonthWindows(NamedTuple):
-    """A group's windows: begun; ahead, whose series may not be listed yet; and begun with no contract."""
+    """A group's windows: begun, ahead, begun with no contract, and before ``since``.
+
+    The series of those ahead may not be listed yet, and that of those before may be listed no more.
+    """
 
     begun: list[Window]
     ahead: list[Window]
     unlisted: list[Window]
+    before: list[Window]
 
 
 class Probe(NamedTuple):
@@ -52,7 +58,10 @@ class Probe(NamedTuple):
 
 
 class Month:
-    """A month's groups, their windows and the means to replay them. Nothing after ``until_ns`` counts."""
+    """A month's groups, their windows and the means to replay them.
+
+    Nothing counts after ``until_ns``, or before ``start_ns``, which ``since`` may put within the month.
+    """
 
     def __init__(
         self,
@@ -69,7 +78,9 @@ class Month:
         log.require_orders(setup.folder.lacks(_("order log")))
         setup.require_contracts()
         self.setup, self.first, self.log, self.runner, self.until_ns = setup, first, log, runner, until_ns
-        self.start_ns, self.end_ns = setup.calendar.month_span(first)
+        self.start_ns, self.end_ns = setup.known_span(first)
+        #: The first trading day that the log covers, if that leaves some of this month out.
+        self.since = setup.since if self.start_ns > setup.calendar.month_span(first)[0] else None
         self.reward = REWARDS[setup.programme.reward]
         self.kept = kept or KeptObligations(runner.cache)
         self.roster = Roster(setup, first, log, until_ns, runner.cache)
@@ -77,6 +88,7 @@ class Month:
             self.groups = self.roster.makers(self.trades)
         else:
             self.groups = self.roster.groups(everything_if_idle=everything_if_idle)
+        self.declared = declared_misses(setup, first)
 
     @cached_property
     def trades(self) -> Trades:
@@ -120,13 +132,23 @@ class Month:
         every = self.setup.market.memory.call(
             month_schedule, self.setup.programme, market, self.first, group.instruments, group.symbols
         )
-        windows = MonthWindows([], [], [])
+        windows = MonthWindows([], [], [], [])
         for window in every:
-            if window.start_ns <= self.until_ns:
+            if self.start_ns <= window.start_ns <= self.until_ns:
                 (windows.begun if window.expiry else windows.unlisted).append(window)
             elif window.expiry or contracts_of(window.instrument, market):
-                windows.ahead.append(window)
+                (windows.before if window.start_ns < self.start_ns else windows.ahead).append(window)
         return windows
+
+    def before(self, group: Group) -> Before:
+        """Returns a group's windows before ``since``, and the misses that it declares in them."""
+        if self.since is None:
+            return NOTHING_BEFORE
+        own = (one for one in self.declared if one.group is None or one.group.upper() == group.name.upper())
+        misses: dict[tuple[int, int, int], int] = {
+            (one.instrument, one.quantum, one.rank): one.count for one in own
+        }
+        return Before(self.windows(group).before, misses)
 
     def over_and_pending(self, group: Group) -> tuple[list[Window], list[Window]]:
         """Returns a group's windows that have ended, and those that run or are to come."""

@@ -56,7 +56,7 @@ class Roster:
 
     def __init__(self, setup: Setup, month: date, log: Log, until_ns: int, store: Store) -> None:
         self._setup, self._month, self._log, self._until_ns = setup, month, log, until_ns
-        self._start_ns, self._end_ns = setup.calendar.month_span(month)
+        self._start_ns, self._end_ns = setup.known_span(month)
         self._contracts = setup.market.listing.contracts
         self.key: Callable[[str], str] = cache(setup.market.listing.key)
         self.tick: Callable[[str], int | None] = cache(self._tick)

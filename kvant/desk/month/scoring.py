@@ -89,7 +89,7 @@ class Scored:
             own = (pair for pair in zip(duties, tallies, strict=True) if pair[0].group == card.group)
             running = [month.score(duty, of_duty, at) for duty, of_duty in own]
             ahead = [window for window in card.pending if window.start_ns > at]
-            cards.append(Scorecard(card.group, card.scores + running, ahead))
+            cards.append(evolve(card, scores=card.scores + running, pending=ahead))
         return cards
 
     def _left_out(self, group: Group) -> LeftOut | None:
@@ -100,7 +100,8 @@ class Scored:
             if not group.inferred:
                 of_others = self.month.with_groups([evolve(group, instruments=tuple(others))])
                 (more,) = score_month(of_others).agreed
-                card = Scorecard(group.name, card.scores + more.scores, card.pending + more.pending)
+                before = evolve(card.before, windows=[*card.before.windows, *more.before.windows])
+                card = Scorecard(group.name, card.scores + more.scores, card.pending + more.pending, before)
             if not any(self.month.unscorable(group, (score.due for score in card.scores))):
                 pay = total(card.earnings.pay())
         return {"instruments": others, "total": pay}
@@ -118,7 +119,7 @@ def score_month(
     for group in month.groups:
         over, pending = month.over_and_pending(group)
         duties += month.duties(group, over, (what_if or {}).get(group.name))
-        cards[group.name] = Scorecard(group.name, [], pending)
+        cards[group.name] = Scorecard(group.name, [], pending, month.before(group))
         left_out[group.name] = month.windows(group).unlisted
     tallies, days = month.replay(duties, month.until_ns, memory=days_memory)
     for duty, own in zip(duties, tallies, strict=True):

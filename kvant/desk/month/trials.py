@@ -17,6 +17,7 @@ from kvant.engine.obligations.windows import Window
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.engine.programme.terms import Edition, Positive
 from kvant.engine.replay.plan import Duty
+from kvant.engine.rewards.earnings import Before
 from kvant.engine.rewards.scores import Score, Scorecard
 
 MOST_COMBINATIONS = 256
@@ -40,6 +41,7 @@ class _Plan:
     #: The windows that are over, each under a key that it shares with its equals in other plans.
     duties: dict[str, Duty]
     pending: dict[str, list[Window]]
+    before: dict[str, Before]
     #: Plans with the same key put the same events into the same books.
     books_key: str
 
@@ -86,7 +88,8 @@ def _plan(month: Month, groups: list[Group], settings: dict[str, str]) -> _Plan:
             due = month.kept.shared(window, setup.market)
             if len(due.rows):
                 duties[key_of(books_key, group.name, due)] = Duty(group.name, due)
-    return _Plan(settings, trial, duties, pending, books_key)
+    before = {group.name: trial.before(group) for group in groups}
+    return _Plan(settings, trial, duties, pending, before, books_key)
 
 
 def _scores(plans: Sequence[_Plan]) -> dict[str, Score]:
@@ -120,10 +123,14 @@ class _PayTerms:
         def edition_of(window: Window) -> Edition:
             return shared.get(programme.edition_on(window.trading_day) or window.edition, window.edition)
 
+        def under(windows: Sequence[Window]) -> list[Window]:
+            return [_window_under(one, edition_of(one)) for one in windows]
+
         cards = []
         for group, pending in plan.pending.items():
             own = [self._score_under(one, edition_of(one.window)) for name, one in scores if name == group]
-            cards.append(Scorecard(group, own, [_window_under(one, edition_of(one)) for one in pending]))
+            before = plan.before[group]
+            cards.append(Scorecard(group, own, under(pending), evolve(before, windows=under(before.windows))))
         return cards
 
     def _shared(self, edition: Edition) -> Edition:

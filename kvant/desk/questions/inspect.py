@@ -140,7 +140,8 @@ def _check_together(folder: Folder, log: Log, runner: Runner) -> list[Finding]:
 def _missing(setup: Setup, first: date, log: Log, runner: Runner) -> Iterator[str]:
     programme, market, instruments = setup.programme, setup.market, setup.instruments
     last = min(clock.month_end(first), clock.date_of(max(clock.now(), log.last_ns)))
-    days = setup.calendar.regular_dates(first, last)
+    known_from = max(first, setup.since or first)
+    days = setup.calendar.regular_dates(known_from, last)
     findings = setup.calendar.assumed(first, last)
     no_contracts = programme.has_contracts and not market.listing.contracts
     if no_contracts:
@@ -158,9 +159,8 @@ def _missing(setup: Setup, first: date, log: Log, runner: Runner) -> Iterator[st
                 yield _("the market's volume in {symbol} on {dates}", symbol=symbol, dates=listed(lacking))
     if not setup.folder.tables(TRADES) and not log.fills:
         yield _("trades, with their fees")
-    windows = [
-        w for w in month_schedule(programme, market, first, instruments) if days and w.trading_day <= days[-1]
-    ]
+    every = month_schedule(programme, market, first, instruments)
+    windows = [one for one in every if days and days[0] <= one.trading_day <= days[-1]]
     findings += unlisted(windows, market)
     findings += (one for window in windows if window.expiry for one in obligations(window, market).findings)
     awaiting = setup.awaiting_settings(set(map(str.upper, market.listing.assets())))

@@ -37,11 +37,12 @@ def miss_row(key: CounterKey, count: MissCount, *, voided: bool) -> MissRow:
         "instrument": key[0],
         "quantum": key[1],
         "rank": key[2],
-        "used": len(count.dates),
+        "used": count.used,
         "allowed": count.allowed,
-        "left": max(0, count.allowed - len(count.dates)),
+        "left": max(0, count.allowed - count.used),
         "dates": list(count.dates),
         "voided": voided,
+        "declared": count.declared,
     }
 
 
@@ -73,7 +74,7 @@ def _group(scored: Scored, group: Group, card: Scorecard, within: Bounds) -> Gro
     grades = [score.grade for score in card.scores]
     pay = earnings.pay()
     voided = earnings.voided()
-    lost = shortfall(grades, card.pending)
+    lost = shortfall(grades, card.pending, card.before)
     names = names_of(scored.month.setup.programme)
     amounts = earnings.by_window(grades)
     return {

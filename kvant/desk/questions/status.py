@@ -57,6 +57,7 @@ def status(so_far: MonthSoFar, silence_ns: int, *, timeline: bool = False) -> St
         "programme": setup.programme.id,
         "at": Moment(at),
         "month": f"{month.first:%Y-%m}",
+        "since": month.since,
         "last_event": None if last_ns is None else Moment(last_ns),
         "silent_for": clock.seconds(silent_ns) if running else None,
         "last_due": None if last_due is None else Moment(last_due),

@@ -66,6 +66,8 @@ def line_of(text: str, key: str) -> int | None:
     wanted, best, closest = key.split("."), None, 0
     table: list[str] = []
     seen: dict[str, int] = {}
+    assigned: list[str] = []
+    items = 0
     for number, line in enumerate(text.splitlines(), 1):
         if header := re.match(r"\s*+(\[++)([\w. \"]++)\]++\s*+(#.*)?$", line):
             name = header[2].strip()
@@ -77,7 +79,11 @@ def line_of(text: str, key: str) -> int | None:
                     table.insert(end, str(seen[prefix]))
             path = table
         elif assignment := re.match(r"\s*+([\w.\"]++)\s*+=", line):
-            path = table + assignment[1].replace('"', "").split(".")
+            path = assigned = table + assignment[1].replace('"', "").split(".")
+            items = line.count("{")
+        elif line.lstrip().startswith("{"):  # A table in a list that runs over several lines.
+            path = [*assigned, str(items + 1)]
+            items += line.count("{")
         else:
             continue
         if len(path) > closest and wanted[: len(path)] == path:

@@ -35,14 +35,30 @@ class Grade:
 
 @frozen
 class MissCount:
-    """The dates on which a counter was missed, and how many misses it allows."""
+    """The dates on which a counter was missed, how many misses it allows, and those declared with no date."""
 
     dates: tuple[date, ...]
     allowed: int
+    declared: int = 0
+
+    @property
+    def used(self) -> int:
+        return len(self.dates) + self.declared
 
     @property
     def breached(self) -> bool:
-        return len(self.dates) > self.allowed
+        return self.used > self.allowed
+
+
+@frozen
+class Before:
+    """The windows from before the log begins, and the misses that are declared in them by k, q and rank."""
+
+    windows: Sequence[Window] = ()
+    misses: Mapping[tuple[int, int, int], int] = field(factory=dict)
+
+
+NOTHING_BEFORE = Before()
 
 
 @frozen
@@ -111,14 +127,17 @@ class _Sums:
 
 
 class Earnings:
-    """A group's month. Windows that are ``pending`` earn nothing yet, but count in the divisor."""
+    """A group's month. Windows that are ``pending`` or ``before`` earn nothing, but count in the divisor."""
 
-    def __init__(self, grades: Iterable[Grade], pending: Iterable[Window] = ()) -> None:
+    def __init__(
+        self, grades: Iterable[Grade], pending: Iterable[Window] = (), before: Before = NOTHING_BEFORE
+    ) -> None:
+        self._declared = before.misses
         self._cells: dict[tuple[int, int, int, Edition], _Cell] = {}
         for grade in grades:
             self._count(grade.window)
             self.earn(grade)
-        for window in pending:
+        for window in (*pending, *before.windows):
             self._count(window)
 
     def earn(self, grade: Grade, sign: int = 1) -> None:
@@ -155,8 +174,7 @@ class Earnings:
         return fewer
 
     def counter_of(self, window: Window) -> CounterKey:
-        rules = self._latest().misses
-        return window.k, window.q, window.rank if rules and rules.count == "window" else None
+        return self._counter(window.k, window.q, window.rank)
 
     def misses(self) -> dict[CounterKey, MissCount]:
         missed: dict[CounterKey, set[date]] = defaultdict(set)
@@ -164,7 +182,11 @@ class Earnings:
         for cell in self._by_edition():
             missed[self.counter_of(cell.window)] |= cell.missed
             allowed[cell.window.k, cell.window.q] = cell.window.quantum.allowed_misses or 0
-        return {key: MissCount(tuple(sorted(missed[key])), allowed[key[:2]]) for key in sorted(missed)}
+        declared = {self._counter(*key): n for key, n in self._declared.items() if key[:2] in allowed}
+        return {
+            key: MissCount(tuple(sorted(missed[key])), allowed[key[:2]], declared.get(key, 0))
+            for key in sorted({*missed, *declared})
+        }
 
     def voided(self) -> set[tuple[int, int]]:
         """Returns the (k, q) that earn nothing."""
@@ -236,6 +258,10 @@ class Earnings:
                     amount += kopecks(sums[window.k, n])
             amounts.append(amount)
         return amounts
+
+    def _counter(self, k: int, q: int, rank: int) -> CounterKey:
+        rules = self._latest().misses
+        return k, q, rank if rules and rules.count == "window" else None
 
     def _voided_by(self) -> dict[int, set[tuple[int, int]]]:
         """Returns, for each instrument, the (k, q) that its own misses void."""

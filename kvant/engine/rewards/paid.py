@@ -77,7 +77,7 @@ class Paid(Reward):
             earnings = card.earnings
             misses = earnings.misses()
             for k, pay in earnings.pay().items():
-                missed = sum(len(count.dates) for key, count in misses.items() if key[0] == k)
+                missed = sum(count.used for key, count in misses.items() if key[0] == k)
                 outcomes.append(MonthPay(card.group, k, None, pay.total, missed))
         return outcomes
 
@@ -103,7 +103,7 @@ class Paid(Reward):
         over = [score.grade for score in card.scores if score.is_over]
         running = {score: score.finished().grade for score in card.scores if not score.is_over}
         open_grades = [*running.values(), *(at_share(window, 1) for window in card.pending)]
-        best = Earnings(over + open_grades)
+        best = Earnings(over + open_grades, (), card.before)
         reach, void, misses = total(best.pay()), best.voided(), best.misses()
 
         def cost(old: Grade, new: Grade) -> Decimal:
@@ -126,7 +126,7 @@ class Paid(Reward):
             for score, grade in running.items()
         }
         allowances = {key: Allowance(count, key[:2] in void, costs.get(key)) for key, count in misses.items()}
-        so_far = total(Earnings(over, [grade.window for grade in open_grades]).pay())
+        so_far = total(Earnings(over, [grade.window for grade in open_grades], card.before).pay())
         return [Outlook(None, so_far, reach, allowances, losses)]
 
 

@@ -26,11 +26,16 @@ from kvant.engine.rewards.trades import PASSIVE, Trades, all_day, fees
 
 @frozen
 class Maker:
-    """One account's month in one symbol. ``days_ahead`` are not scored yet."""
+    """One account's month in one symbol. ``days_ahead`` are not scored yet.
+
+    ``days_before`` the log are not rated. They count as met, but for the ``declared_misses``.
+    """
 
     account: str
     days: Sequence[Day]
     days_ahead: int
+    days_before: int = 0
+    declared_misses: int = 0
     rating: Fraction | None = None
     place: int | None = None
     rebate: Decimal = NO_MONEY
@@ -42,12 +47,16 @@ class Maker:
         return terms_of(self.days[-1].score.window)
 
     @property
+    def days_due(self) -> int:
+        return self.days_before + len(self.days) + self.days_ahead
+
+    @property
     def days_met(self) -> int:
-        return sum(day.grade.met for day in self.days)
+        return self.days_before - self.declared_misses + sum(day.grade.met for day in self.days)
 
     @property
     def days_needed(self) -> int:
-        return math.ceil(percent(self.terms.required_days) * (len(self.days) + self.days_ahead))
+        return math.ceil(percent(self.terms.required_days) * self.days_due)
 
     @property
     def fulfilled(self) -> bool:
@@ -57,7 +66,7 @@ class Maker:
     def misses(self) -> MissCount:
         """The days that were missed. One that still runs can be met yet."""
         missed = tuple(day.score.window.date for day in self.days if day.score.is_over and not day.grade.met)
-        return MissCount(missed, len(self.days) + self.days_ahead - self.days_needed)
+        return MissCount(missed, self.days_due - self.days_needed, self.declared_misses)
 
     @property
     def is_final(self) -> bool:
@@ -80,8 +89,10 @@ def makers_by_symbol(cards: Sequence[Scorecard]) -> dict[str, list[Maker]]:
         days = defaultdict(list)
         for score in card.scores:
             days[score.due.expiry.contracts[0].symbol].append(rate_day(score))
+        ahead = len({window.date for window in card.pending})
+        before = len({window.date for window in card.before.windows})
         for symbol, own in days.items():
-            makers[symbol].append(Maker(card.group, own, len({window.date for window in card.pending})))
+            makers[symbol].append(Maker(card.group, own, ahead, before, sum(card.before.misses.values())))
     return dict(sorted(makers.items()))
 
 
@@ -149,7 +160,13 @@ class RepoRating(Reward):
 
     def outcomes(self, cards: Sequence[Scorecard]) -> list[MonthPay]:
         return [
-            MonthPay(one.account, one.days[0].score.window.k, symbol, one.pay, len(one.days) - one.days_met)
+            MonthPay(
+                one.account,
+                one.days[0].score.window.k,
+                symbol,
+                one.pay,
+                one.days_before + len(one.days) - one.days_met,
+            )
             for symbol, makers in makers_by_symbol(cards).items()
             for one in ranked(makers)
         ]
@@ -192,8 +209,8 @@ def _day_findings(symbol: str, days: Sequence[Day], market: Market) -> Iterator[
 def _outlook(symbol: str, maker: Maker) -> Outlook:
     window, count = maker.days[-1].score.window, maker.misses
     pay = NO_MONEY if count.breached else maker.fees_back
-    can_miss = maker.days_ahead or maker.days_met + len(count.dates) < len(maker.days)
+    can_miss = maker.days_met + count.used < maker.days_due
     cost = None
     if can_miss:
-        cost = pay if len(count.dates) == count.allowed else NO_MONEY
+        cost = pay if count.used == count.allowed else NO_MONEY
     return Outlook(symbol, pay, pay, {(window.k, window.q, None): Allowance(count, count.breached, cost)})

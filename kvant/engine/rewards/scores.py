@@ -15,7 +15,7 @@ from kvant.engine.formulas import Term
 from kvant.engine.obligations.spans import Obligations, Rows, SlotProblem
 from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.events import Cause
-from kvant.engine.rewards.earnings import Earnings, Grade
+from kvant.engine.rewards.earnings import NOTHING_BEFORE, Before, Earnings, Grade
 
 if TYPE_CHECKING:
     from kvant.engine.rewards.reward import Reward
@@ -111,19 +111,22 @@ class Score:
 
 @frozen(eq=False)
 class Scorecard:
-    """A group's month: the windows that are scored, and those that are ``pending`` and earn nothing yet."""
+    """A group's month: the windows that are scored, and those ``pending`` or ``before`` the log."""
 
     group: str
     scores: list[Score]
     pending: list[Window] = field(factory=list)
+    before: Before = NOTHING_BEFORE
 
     @cached_property
     def earnings(self) -> Earnings:
-        return Earnings((score.grade for score in self.scores), self.pending)
+        return Earnings((score.grade for score in self.scores), self.pending, self.before)
 
     def only(self, instruments: Collection[int]) -> "Scorecard":
         scores = [score for score in self.scores if score.window.k in instruments]
-        return Scorecard(self.group, scores, [window for window in self.pending if window.k in instruments])
+        pending = [window for window in self.pending if window.k in instruments]
+        earlier = [window for window in self.before.windows if window.k in instruments]
+        return Scorecard(self.group, scores, pending, evolve(self.before, windows=earlier))
 
     def replacing(self, changed: Mapping[Score, Score]) -> "Scorecard":
         return evolve(self, scores=[changed.get(score, score) for score in self.scores])

@@ -169,6 +169,9 @@ def _allowance(doc: StatusDocument, misses: Sequence[AllowanceRow]) -> Iterator[
         yield Section(
             _("Voided: {what}", what=joined(", ", [window_words(doc, voided[0]), *more])), tone="bad"
         )
+        if doc["since"] is None and any(note["code"] == "no_log" for note in doc["warnings"]):
+            advice = _("If the log starts in mid-month, set since and misses_before in kvant.toml")
+            yield Section(advice, tone="doubt")
     if nearest := next((row for row in misses if row["used"] and not row["voided"]), None):
         counts = {"n": nearest["left"], "all": nearest["allowed"], "what": window_words(doc, nearest)}
         yield Section(
