@@ -44,7 +44,7 @@ def _environment(tmp_path_factory):
         patch.setenv("KVANT_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("KVANT_DEBUG", "1")
         patch.setenv("KVANT_ISS_URL", "http://127.0.0.1:1")
-        patch.setattr("kvant.feeds.iss.client.BASE_URL", "http://127.0.0.1:1/default")
+        patch.setattr("kvant.feeds.recorders.iss.client.BASE_URL", "http://127.0.0.1:1/default")
         patch.delenv("KVANT_TOKEN", raising=False)
         yield
 

@@ -15,8 +15,8 @@ from kvant.desk.jobs.runner import Progress
 from kvant.engine.market.calendar import Calendar
 from kvant.feeds import config
 from kvant.feeds.folder import Folder
-from kvant.feeds.iss import client
-from kvant.feeds.iss.fetch import Fetcher, Saved, drop_old_marks
+from kvant.feeds.recorders.iss import client
+from kvant.feeds.recorders.iss.fetch import Fetcher, Saved, drop_old_marks
 
 
 def fetch(

@@ -23,8 +23,8 @@ from kvant.feeds.folder import Folder
 from kvant.feeds.formats import iss_marks
 from kvant.feeds.formats.iss import STAMPS
 from kvant.feeds.formats.iss_days import CALENDAR
-from kvant.feeds.iss import marks
-from kvant.feeds.iss.client import Client, NotFound, Rows
+from kvant.feeds.recorders.iss import marks
+from kvant.feeds.recorders.iss.client import Client, NotFound, Rows
 from kvant.feeds.tables import read_reply
 from kvant.strikes import codes
 from kvant.strikes.contracts import Listing

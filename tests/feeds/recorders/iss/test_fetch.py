@@ -4,8 +4,8 @@ import pytest
 
 from kvant.common.clock import parse_when
 from kvant.feeds.folder import Folder
-from kvant.feeds.iss.marks import marks_in
 from kvant.feeds.layout import MARKET
+from kvant.feeds.recorders.iss.marks import marks_in
 from tests.helpers import (
     PAPER_TOTAL,
     ROOT,
@@ -26,7 +26,7 @@ PAPER = ("--programme", ROOT / "fixtures" / "options-hour" / "paper.toml")
 
 @pytest.fixture
 def exchange(monkeypatch):
-    monkeypatch.setattr("kvant.feeds.iss.client._FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr("kvant.feeds.recorders.iss.client._FIRST_PAUSE_SECONDS", 0)
     monkeypatch.setattr("kvant.common.clock.now", lambda: parse_when("2026-04-01T10:15"))
     with serving_iss() as server:
         monkeypatch.setenv("KVANT_ISS_URL", server.url)
