@@ -186,3 +186,20 @@ def test_activity_adds_up_over_blocks_and_spellings_of_a_symbol(tables, runner):
         "X": (3, 1, MIDNIGHT + (ten + 1) * clock.MINUTE, 2, 7 * 10**9, 0b1010 << ten),
         "Y": (1, 0, MIDNIGHT + (ten + 2) * clock.MINUTE, 3, 7 * 10**9, 0b100 << ten),
     }
+
+
+def test_a_source_is_last_heard_in_any_of_its_files_up_to_any_moment(tables, runner):
+    next_day = row(7, 3).replace("04-01", "04-02")
+    files = {"gate-2026-04-01": [row(1, 1), row(5, 2)], "gate-2026-04-02": [next_day], "robot": [row(9, 4)]}
+    log = read_log(tables(**files), runner)
+
+    def heard(at):
+        moments = log.last_heard(clock.parse_moment(f"2026-04-{at}"))
+        return {source: clock.moment_words(moment) for source, moment in moments.items()}
+
+    def words(at):
+        return clock.moment_words(clock.parse_moment(f"2026-04-{at}"))
+
+    assert heard("01T11:00") == {}
+    assert heard("01T11:04") == {"gate.csv": words("01T11:01")}
+    assert heard("02T11:07") == {"gate.csv": words("02T11:07"), "robot.csv": words("01T11:09")}

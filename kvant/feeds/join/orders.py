@@ -30,6 +30,7 @@ from kvant.feeds.join.pieces import OutlinedTable, Piece, cut_into_pieces, datin
 from kvant.feeds.join.snapshots import orders_of
 from kvant.feeds.layout import ORDERS, TRADES
 from kvant.feeds.log.index import LogFile
+from kvant.feeds.parts.own import Heartbeats
 from kvant.feeds.parts.part import Part
 from kvant.feeds.reading.batches import Batch, BatchedFile
 from kvant.feeds.reading.edits import EditCheck
@@ -196,7 +197,8 @@ class _JoinedFolder:
             results = zip(self.pieces, self._results, strict=True)
             blocks = [(piece, result.runs[name]) for piece, result in results if name in result.runs]
             file = self._memory.log_file(table, blocks)
-            self._log_files[name] = evolve(file, findings=tuple(self.findings(table)))
+            beats = [part for part in self.readings[name].content.others if isinstance(part, Heartbeats)]
+            self._log_files[name] = file.with_parts([*beats, *self.findings(table)])
         return self._log_files[name]
 
     def trades(self, table: Table) -> CorrectedTrades:

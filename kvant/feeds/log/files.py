@@ -1,5 +1,6 @@
 """What is known of one file of a log without opening its runs."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar
@@ -14,6 +15,7 @@ from kvant.common.units import Ints
 from kvant.engine.market.calendar import period_of
 from kvant.feeds.formats import fix, order_logs, plaza_orders
 from kvant.feeds.join.resolution import resolution_of
+from kvant.feeds.join.rows import last_of_each
 from kvant.feeds.log.activity import ActivityTable
 from kvant.feeds.parts.own import Deletions, Heartbeats, OrderRows, Trace, TradeRows
 from kvant.feeds.parts.part import Part
@@ -59,9 +61,10 @@ class LogFile:
     #: By the start of the period.
     activity: dict[int, ActivityTable] = field(factory=dict)
     fills: tuple[TradeRows, ...] = ()
-    #: By the start of the period, the minutes that have a heartbeat, as in ``Activity``; and the last one.
-    heartbeats: dict[int, int] = field(factory=dict)
-    last_heartbeat_ns: int = 0
+    #: The last heartbeat of each second, in order; whether they are caught up; and those that sign off.
+    heard_ns: Ints = field(factory=lambda: np.zeros(0, dtype=np.int64))
+    is_caught_up: bool = False
+    sign_offs_ns: frozenset[int] = frozenset()
     traces: tuple[Ints, ...] = ()
     deletions: tuple[Deletions, ...] = ()
     findings: tuple[Finding, ...] = ()
@@ -92,7 +95,7 @@ class LogFile:
 
     def extended(self, block: PlacedBlock, store: Store | None = None) -> "LogFile":
         """Returns the file with one more block."""
-        return self._with_runs(block)._with_parts(block.parts())
+        return self._with_runs(block).with_parts(block.parts())
 
     def _with_runs(self, block: PlacedBlock) -> "LogFile":
         runs, activity = list(self.runs), dict(self.activity)
@@ -108,22 +111,50 @@ class LogFile:
         ]
         return evolve(self, runs=tuple(runs), activity=activity)
 
-    def _with_parts(self, parts: Sequence[Part]) -> "LogFile":
-        beats = [one.time_ns for one in parts if isinstance(one, Heartbeats) and len(one.time_ns)]
-        heartbeats = dict(self.heartbeats)
-        for minute in np.unique(np.concatenate(beats) // clock.MINUTE).tolist() if beats else ():
-            moment = minute * clock.MINUTE
-            period, of_day = period_of(moment)[0], clock.time_of_day(moment) // clock.MINUTE
-            heartbeats[period] = heartbeats.get(period, 0) | 1 << of_day
+    def with_parts(self, parts: Sequence[Part]) -> "LogFile":
+        """Returns the file with more of the parts that are not events."""
+        beats = [one for one in parts if isinstance(one, Heartbeats) and len(one.time_ns)]
+        heard_ns = self.heard_ns
+        if beats:
+            heard_ns = np.sort(np.concatenate([heard_ns, *(one.time_ns for one in beats)]), kind="stable")
+            heard_ns = heard_ns[last_of_each(heard_ns // clock.SECOND)]
+        sign_offs = (one.time_ns.tolist() for one in beats if one.is_sign_off)
         return evolve(
             self,
             fills=(*self.fills, *(one for one in parts if isinstance(one, TradeRows))),
-            heartbeats=heartbeats,
-            last_heartbeat_ns=max([self.last_heartbeat_ns, *(int(times.max()) for times in beats)]),
+            heard_ns=heard_ns,
+            is_caught_up=self.is_caught_up or any(one.is_caught_up for one in beats),
+            sign_offs_ns=self.sign_offs_ns.union(*sign_offs),
             traces=(*self.traces, *(one.rows for one in parts if isinstance(one, Trace))),
             deletions=(*self.deletions, *(one for one in parts if isinstance(one, Deletions))),
             findings=(*self.findings, *(one for one in parts if isinstance(one, Finding))),
         )
+
+    def last_heard(self, at: int = clock.NEVER) -> int:
+        """Returns the moment of its last heartbeat up to a moment, or 0 if there is none."""
+        count = np.searchsorted(self.heard_ns, at, side="right")
+        return int(self.heard_ns[count - 1]) if count else 0
+
+    @property
+    def last_heartbeat_ns(self) -> int:
+        return self.last_heard()
+
+    @cached_property
+    def heartbeats(self) -> dict[int, int]:
+        """By the start of the period, the minutes that have a heartbeat, as in ``Activity``."""
+        by_period = {}
+        rest_ns = self.heard_ns
+        while len(rest_ns):
+            start_ns, end_ns = period_of(int(rest_ns[0]))
+            own_ns, rest_ns = np.split(rest_ns, [np.searchsorted(rest_ns, end_ns)])
+            is_heard = np.bincount(clock.time_of_day(own_ns) // clock.MINUTE) > 0
+            by_period[start_ns] = int.from_bytes(np.packbits(is_heard, bitorder="little").tobytes(), "little")
+        return by_period
+
+    @cached_property
+    def source(self) -> str:
+        """Its name without its dates and numbers, which is the same for all of a writer's files."""
+        return re.sub(r"(?=[\d_.-]{4})[\d_.-]*[\d_-]|\.\d+", "", self.table.name)
 
     @cached_property
     def is_trades_only(self) -> bool:

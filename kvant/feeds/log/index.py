@@ -65,6 +65,14 @@ class Log:
                 if start_ns <= period < end_ns:
                     yield from ((file, pair, one) for pair, one in pairs.items())
 
+    def last_heard(self, at: int = NEVER) -> dict[str, int]:
+        """Returns when each source that sends signs of life was last heard, up to a moment."""
+        moments: dict[str, int] = {}
+        for file in self.files:
+            if heard_ns := file.last_heard(at):
+                moments[file.source] = max(heard_ns, moments.get(file.source, 0))
+        return moments
+
     @property
     def last_ns(self) -> int:
         return max((run.last_ns for file in self.files for run in file.runs), default=0)

@@ -66,18 +66,11 @@ def _stretches(file: LogFile) -> Iterator[DatedRows]:
 
 
 def _before(file: LogFile, edge_ns: int) -> LogFile:
-    heartbeats = {start: minutes for start, minutes in file.heartbeats.items() if start < edge_ns}
-    last_minutes = (
-        clock.midnight(clock.date_of(start)) + (minutes.bit_length() - 1) * clock.MINUTE
-        for start, minutes in heartbeats.items()
-    )
-    is_sound = file.last_heartbeat_ns < edge_ns
     return evolve(
         file,
         runs=tuple(run for run in file.runs if run.first_ns < edge_ns),
         activity={start: pairs for start, pairs in file.activity.items() if start < edge_ns},
-        heartbeats=heartbeats,
-        last_heartbeat_ns=file.last_heartbeat_ns if is_sound else max(last_minutes, default=0),
+        heard_ns=file.heard_ns[file.heard_ns < edge_ns],
     )
 
 

@@ -95,6 +95,10 @@ class Heartbeats:
     """Moments at which a log shows that it was alive, though it had no event."""
 
     time_ns: Ints
+    #: Its writer catches up after a break, so each says that the log has all its date's events until then.
+    is_caught_up: bool = False
+    #: Its writer was being stopped on purpose.
+    is_sign_off: bool = False
 
 
 @frozen
