@@ -16,8 +16,10 @@ QUANTA = {1: (10 * 60, 14 * 60), 2: (19 * 60, 21 * 60)}
 WRITERS = {1: "alpha", 2: "beta"}
 ASSETS = {1: "BR", 2: "NG"}
 S1, S2, ALLOWED = 50_000, 100_000, 4
+#: The future's settlement on the eve of a usual day, and of the tight one.
+SETTLES = {"futures": (25, 22), "options": (100, 80)}
 TERMS = {
-    "futures": ("size = 10\nspread_percent = 1", ""),
+    "futures": ("size = 10\nspread_percent = 4", ""),
     "options": ("strike_minimum = 70", 'series = "M"\na = 0\nb = 1\ncalls = [{ offset = 0, size = 10 }]'),
 }
 
@@ -40,7 +42,7 @@ def at(day, minutes, seconds=0):
 
 
 class BusyDesk:
-    """The future settles at 100, so the limit is 1; but at 80 on the eve of ``TIGHT_DAY``, when it is 0.8."""
+    """It quotes 0.9 wide, a little under 25. The limit is 1, but less than 0.9 on ``TIGHT_DAY``."""
 
     TIGHT_DAY = DAYS[9]
 
@@ -108,9 +110,8 @@ class BusyDesk:
         kinds = zip(self.symbols(k), ("call", "put"), strict=True) if self.kind == "options" else ()
         self.contracts += [future, *(option | {"symbol": symbol, "kind": kind} for symbol, kind in kinds)]
         for eve, day in zip([date(2026, 3, 31), *DAYS], DAYS, strict=False):
-            prices = dict.fromkeys(self.symbols(k), 25) | {
-                future["symbol"]: 80 if day == self.TIGHT_DAY else 100
-            }
+            prices = dict.fromkeys(self.symbols(k), 25)
+            prices[future["symbol"]] = SETTLES[self.kind][day == self.TIGHT_DAY]
             self.settlements += [
                 {"date": eve, "symbol": symbol, "price": price} for symbol, price in prices.items()
             ]

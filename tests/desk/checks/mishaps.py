@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from tests.desk.checks.busy_desk import DAYS, at
+from tests.desk.checks.busy_desk import DAYS, SETTLES, at
 from tests.desk.checks.cases import case
 
 
@@ -99,9 +99,8 @@ def all_is_in_utc(desk, day):
 def a_settlement_is_missing_behind_a_mark(desk, day):
     eve = DAYS[DAYS.index(desk.TIGHT_DAY) - 1]
     desk.settlements = [row for row in desk.settlements if row["date"] != eve]
-    desk.marks = [
-        {"time": at(eve, 14 * 60 + 5), "symbol": symbol, "price": 100} for symbol in ("BRM6", "NGM6")
-    ]
+    mark = {"time": at(eve, 14 * 60 + 5), "price": SETTLES[desk.kind][0]}
+    desk.marks = [mark | {"symbol": symbol} for symbol in ("BRM6", "NGM6")]
     return [desk.TIGHT_DAY]
 
 
