@@ -32,7 +32,10 @@ def test_every_link_leads_somewhere():
 
 
 def test_the_example_of_kvant_toml_reads(tmp_path):
-    write(tmp_path / "kvant.toml", *toml_examples("inputs.md"))
+    whole, agreements = toml_examples("inputs.md")
+    write(tmp_path / "kvant.toml", agreements)
+    assert read_config(tmp_path).agreements[1].accounts == ["A1B2002"]
+    write(tmp_path / "kvant.toml", whole)
     config = read_config(tmp_path)
     assert (config.groups["metals"].instruments, config.layouts[0].columns["quantity"]) == ((4,), "Qty")
 

@@ -12,9 +12,10 @@ from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
 from kvant.common.words import _
+from kvant.desk.asking.agreements import choose_programme, choose_programmes
 from kvant.desk.asking.arguments import Arguments, When
 from kvant.desk.asking.marks import Mark, with_marks
-from kvant.desk.asking.setup import Choice, Setup, choose_programme, instruments_named
+from kvant.desk.asking.setup import Choice, Setup, instruments_named
 from kvant.desk.jobs.runner import Runner
 from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.folder import Folder
@@ -163,10 +164,12 @@ class Core:
         from kvant.desk.questions.inspect import inspect
 
         first = None if month is None else self._parse.month(month)
-        is_named = self._programme or self.folder.config.programme or first
-        return inspect(
-            self.folder, self.runner, self._programme_file() if is_named else None, self.choice, first
-        )
+        files = []
+        if self._programme:
+            files = [self._programme_file()]
+        elif first or self.folder.config.every_agreement():
+            files = choose_programmes(None, self.folder.root, self.folder.config)
+        return inspect(self.folder, self.runner, files, self.choice, first)
 
     def _programme_file(self) -> ProgrammeFile:
         if isinstance(self._programme, ProgrammeFile):

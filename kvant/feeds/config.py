@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
@@ -22,11 +23,13 @@ from kvant.feeds.formats.mapped import Mapping
 
 NAME = "kvant.toml"
 FORMAT = 1
-_VOUCHED_KEYS = ("from", "to", "accounts", "instruments", "reason")
+_VOUCHED_KEYS = ("from", "to", "accounts", "programme", "instruments", "reason")
+#: Beside ``[[agreements]]``, these keys could be of any of them.
+_OF_ONE_AGREEMENT = ("programme", "agreement", "instruments", "misses_before", "settings")
 
 
 @frozen(kw_only=True)
-class Agreement:
+class AccountGroup:
     """Accounts that are settled together; without instruments, those of the folder or the inferred ones."""
 
     accounts: tuple[str, ...]
@@ -44,6 +47,8 @@ class Vouched:
     start_ns: int
     end_ns: int
     accounts: tuple[str, ...] = ()
+    #: An id.
+    programme: str | None = None
     instruments: tuple[Positive, ...] = ()
     reason: str = ""
 
@@ -77,20 +82,16 @@ class Fetch:
 
 
 @frozen(kw_only=True)
-class Config:
+class Agreement:
+    """The desk's terms in one programme. ``agreement`` is its number, for the statement."""
+
     programme: str | None = None
+    agreement: str | None = None
     instruments: tuple[Positive, ...] = ()
     since: date | None = None
     misses_before: tuple[MissesBefore, ...] = ()
-    groups: dict[str, Agreement] = field(factory=dict)
+    groups: dict[str, AccountGroup] = field(factory=dict)
     settings: dict[str, str] = field(factory=dict)
-    option_ticks: dict[str, Price] = field(factory=dict)
-    decimal: Literal[".", ","] | None = None
-    ignore: tuple[str, ...] = ()
-    layouts: tuple[Mapping, ...] = ()
-    vouched: tuple[Vouched, ...] = ()
-    fetch: Fetch = field(factory=Fetch)
-    lang: Language = "en"
 
     def __attrs_post_init__(self) -> None:
         for n, entry in enumerate(self.misses_before):
@@ -105,6 +106,46 @@ class Config:
                     )
                     raise BadKey(f"groups.{name}", cause)
 
+    @property
+    def accounts(self) -> list[str]:
+        return [account for group in self.groups.values() for account in group.accounts]
+
+
+@frozen(kw_only=True)
+class Config(Agreement):
+    """A whole ``kvant.toml``. Without ``agreements``, its top-level keys are the desk's one agreement."""
+
+    firm: str | None = None
+    agreements: tuple[Agreement, ...] = ()
+    option_ticks: dict[str, Price] = field(factory=dict)
+    decimal: Literal[".", ","] | None = None
+    ignore: tuple[str, ...] = ()
+    layouts: tuple[Mapping, ...] = ()
+    vouched: tuple[Vouched, ...] = ()
+    fetch: Fetch = field(factory=Fetch)
+    lang: Language = "en"
+
+    def __attrs_post_init__(self) -> None:
+        Agreement.__attrs_post_init__(self)
+        for key in _OF_ONE_AGREEMENT if self.agreements else ():
+            if getattr(self, key):
+                raise BadKey(key, _("must stand in one of the [[agreements]], since the file has them"))
+        for n, agreement in enumerate(self.agreements, 1):
+            if agreement.programme is None:
+                raise BadKey(f"agreements.{n}.programme", _("is missing"))
+        for n, span in enumerate(self.vouched, 1):
+            if span.instruments and span.programme is None and len(self.agreements) > 1:
+                raise BadKey(f"vouched.{n}.instruments", _("needs programme, since there are several"))
+
+    def every_agreement(self) -> list[Agreement]:
+        """Returns those that name a programme. The top-level ``since`` and ``groups`` serve any with none."""
+        if not self.agreements:
+            return [] if self.programme is None else [self]
+        return [
+            evolve(one, since=one.since or self.since, groups=one.groups or self.groups)
+            for one in self.agreements
+        ]
+
 
 def read_config(folder: Path) -> Config:
     if not (folder / NAME).exists():
@@ -113,12 +154,10 @@ def read_config(folder: Path) -> Config:
     document: dict[str, Any] = {"format": FORMAT} | parse_toml(text, NAME)
     check_format(document, NAME, FORMAT)
     del document["format"]
-    if isinstance(groups := document.get("groups"), dict):
-        document["groups"] = {
-            name: g if isinstance(g, dict) else {"accounts": g} for name, g in groups.items()
-        }
-    if isinstance(document.get("settings"), dict):
-        document["settings"] = dict(_flattened(document["settings"]))
+    agreements = document.get("agreements")
+    for table in [document, *(agreements if isinstance(agreements, list) else [agreements])]:
+        if isinstance(table, dict):
+            _spell_out(table)
     try:
         spans = document.get("vouched", [])
         if not isinstance(spans, list) or not all(isinstance(span, dict) for span in spans):
@@ -133,6 +172,16 @@ def fault_in(folder: Path, fault: BadKey) -> InputError:
     """Returns the error for a key of a folder's ``kvant.toml``, with its line."""
     text = whole_text(Source.of(folder / NAME, NAME), capacity.TOML_BYTES)
     return InputError(joined(": ", [fault.key, fault]), NAME, line_of(text, fault.key))
+
+
+def _spell_out(agreement: dict[str, Any]) -> None:
+    """Rewrites the short forms of an agreement's groups and settings as its record has them."""
+    if isinstance(groups := agreement.get("groups"), dict):
+        agreement["groups"] = {
+            name: group if isinstance(group, dict) else {"accounts": group} for name, group in groups.items()
+        }
+    if isinstance(agreement.get("settings"), dict):
+        agreement["settings"] = dict(_flattened(agreement["settings"]))
 
 
 def _with_moments(span: dict[str, Any], path: str) -> dict[str, Any]:
@@ -172,4 +221,8 @@ def find_programme(name: str, base: Path = Path()) -> ProgrammeFile:
             ids=listed(shipped_ids()),
         )
         raise InputError(cause)
-    return ProgrammeFile(whole_text(Source.of(base / name, name), capacity.TOML_BYTES), name)
+    return _parsed(whole_text(Source.of(base / name, name), capacity.TOML_BYTES), name)
+
+
+#: Every question looks up all the folder's programmes.
+_parsed = lru_cache(maxsize=16)(ProgrammeFile)

@@ -25,6 +25,7 @@ from kvant.feeds.join.orders import JoinedTable, OrderJoin, is_partial
 from kvant.feeds.join.piece_memory import PieceMemory
 from kvant.feeds.layout import MARKET, ORDERS, QUOTES, TRADES, VERDICTS
 from kvant.feeds.marks.table import MarkFile, holds_marks
+from kvant.feeds.ownership import Ownership
 from kvant.feeds.parts.part import Part
 from kvant.feeds.reading.batches import BatchedFile
 from kvant.feeds.reading.progress import C, RunAll, in_turn
@@ -189,13 +190,22 @@ class Folder:
         unknown = (Finding("unrecognised_file", joined(": ", [one.name, one.why])) for one in unrecognised)
         return [*self.market().findings, *unknown]
 
-    def trades(self, fills: Sequence[Part], *, expect_contracts: bool, board: str | None = None) -> Trades:
+    def trades(
+        self,
+        fills: Sequence[Part],
+        *,
+        expect_contracts: bool,
+        board: str | None = None,
+        ownership: Ownership | None = None,
+    ) -> Trades:
         """Returns all the desk's trades. ``fills`` are those that the order logs themselves carry."""
         tables = [
             table.trades() if isinstance(table, JoinedTable) else self._accepted(file, table, BatchedFile)
             for file, table in self._holding(TRADES)
         ]
-        return self._trades.call(_trades, tables, fills, self.market().listing, expect_contracts, board)
+        return self._trades.call(
+            _trades, tables, fills, self.market().listing, expect_contracts, board, ownership
+        )
 
     def lacks(self, what: str) -> InputError:
         unrecognised = [one for file in self.files for one in file.unrecognised][:3]
@@ -228,12 +238,15 @@ def _trades(
     listing: Listing,
     expect_contracts: bool,
     board: str | None,
+    ownership: Ownership | None,
 ) -> Trades:
     from kvant.feeds.join.trades import build_trades
 
     contents = [table if isinstance(table, CorrectedTrades) else table.content for table in tables]
     parts = [part for content in contents for part in content.parts()]
-    return build_trades([*parts, *fills], listing, expect_contracts=expect_contracts, board=board)
+    return build_trades(
+        [*parts, *fills], listing, expect_contracts=expect_contracts, board=board, ownership=ownership
+    )
 
 
 @contextmanager

@@ -77,7 +77,8 @@ def _programme(call: Call) -> str | None:
 
 def _instruments(call: Call, name: str | None) -> tuple[int, ...]:
     """Returns the instruments that were given, or asks for them if there is a choice."""
-    from kvant.desk.asking.setup import agreed, choose_programme, names_of
+    from kvant.desk.asking.agreements import choose_programme
+    from kvant.desk.asking.setup import agreed, names_of
     from kvant.feeds.config import Config
 
     if name is None and not call.instruments:

@@ -18,7 +18,7 @@ from kvant.api.http.service import Options, Service
 from kvant.common import clock
 from kvant.common.errors import InputError, shown
 from kvant.common.words import _
-from kvant.desk.asking.setup import agreed, choose_programme
+from kvant.desk.asking.setup import programmes_asked
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.posted import mend
 from kvant.desk.questions.fetch import fetch
@@ -109,9 +109,8 @@ def _check_start(service: Service) -> None:
     """Stops at a mistake in the command, but not at a broken file, which can be mended while serving."""
     options = service.options
     stored = read_config(options.root)
-    if options.programme or stored.programme or options.fetch_every_minutes:
-        file = choose_programme(options.programme, options.root, stored)
-        agreed(file.resolve(options.choice.settings), options.choice.instruments)
+    if options.programme or stored.every_agreement() or options.fetch_every_minutes:
+        programmes_asked(options.programme, options.root, stored, options.choice)
     elif unknown := options.choice.settings.keys() - {
         n for f in service.programmes(None).values() for n in f.settings
     }:

@@ -137,13 +137,17 @@ class Service:
         return key_of(snapshot.market_key, self.own_language, scope["path"], query, asked_ns // clock.MINUTE)
 
     def programmes(self, snapshot: Snapshot | None) -> dict[str, ProgrammeFile]:
-        """Returns the programmes on offer, the configured one first. A request can never name a file."""
+        """Returns the programmes on offer, the configured ones first. A request can never name a file."""
         own = {snapshot.programme.id: snapshot.programme} if snapshot and snapshot.programme else {}
+        for name, file in snapshot.agreements.items() if snapshot else ():
+            own.setdefault(name, file)
         return own | {name: shipped(name) for name in _SHIPPED if name not in own}
 
     def programme(self, snapshot: Snapshot | None, name: str) -> ProgrammeFile:
         if snapshot and snapshot.programme and snapshot.programme.id == name:
             return snapshot.programme
+        if snapshot and name in snapshot.agreements:
+            return snapshot.agreements[name]
         if name not in _SHIPPED:
             ids = listed(self.programmes(snapshot))
             cause = _("unknown programme {name}; the programmes are {ids}", name=shown(name), ids=ids)
@@ -152,7 +156,11 @@ class Service:
 
     def _open_core(self, snapshot: Snapshot, subject: Subject) -> WatchedCore:
         file = self.programme(snapshot, subject.id)
-        base = self.options.choice if snapshot.programme in (None, file) else Choice()
+        base = (
+            self.options.choice
+            if snapshot.programme is None or snapshot.programme.id == file.id
+            else Choice()
+        )
         known = {n: v for n, v in base.settings.items() if snapshot.programme or n in file.settings}
         choice = Choice(
             instruments=subject.instruments or base.instruments,
@@ -164,9 +172,11 @@ class Service:
         return self.watch.core(snapshot, file, choice)
 
     def in_folder(self, snapshot: Snapshot) -> list[str]:
-        """Returns the id of the configured programme; with none, of those whose products the folder has."""
+        """Returns the ids of the configured programmes; with none, of those whose products the folder has."""
         if snapshot.programme:
             return [snapshot.programme.id]
+        if snapshot.agreements:
+            return list(snapshot.agreements)
         names = []
         for name, file in self.programmes(snapshot).items():
             setup = self.watch.core(snapshot, file, Choice()).setup

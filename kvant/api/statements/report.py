@@ -29,6 +29,14 @@ def title(doc: Basis) -> str:
     return _("Kvant statement: {period}", period=period(doc))
 
 
+def parties(doc: Basis) -> Iterator[Section]:
+    """Yields whose statement it is, as far as ``kvant.toml`` says."""
+    if "firm" in doc:
+        yield Section(_("Market maker: {firm}", firm=doc["firm"]))
+    if "agreement" in doc:
+        yield Section(_("Agreement: {number}", number=doc["agreement"]))
+
+
 def summary(doc: Any) -> Iterator[Section]:
     """Yields the part that is signed: the totals, the warnings and what they rest on."""
     origin = _(
@@ -36,6 +44,7 @@ def summary(doc: Any) -> Iterator[Section]:
         "Money is in roubles, and times are Moscow time.",
         version=__version__,
     )
+    yield from parties(doc)
     yield Section(origin, tone="quiet")
     for group in doc.get("groups", ()):
         yield from settlement.totals(doc, group)
@@ -140,6 +149,7 @@ def readings(doc: Extras) -> Iterator[Section]:
 def brief(doc: Any, *, every_window: bool = False) -> Iterator[Section]:
     """Yields a statement for a terminal, where the end stays in sight: the total comes last."""
     yield Section(title(doc), tone="strong")
+    yield from parties(doc)
     yield Section(_("Edition: {name}", name=listed(doc["editions"])), tone="quiet")
     yield Section(_("Settings: {settings}", settings=assignments(settings_of(doc))), tone="quiet")
     for group in doc.get("groups", ()):

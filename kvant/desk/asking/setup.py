@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping
 from datetime import date
 from pathlib import Path
 
@@ -11,14 +11,16 @@ from attrs import evolve, field, frozen
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding
 from kvant.common.words import _, joined, known
+from kvant.desk.asking.agreements import agreements_of, choose_programmes
 from kvant.desk.documents import SettingValue
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.windows import calendar_of, contracts_of
 from kvant.engine.programme.file import Programme, ProgrammeFile, shipped, shipped_ids
 from kvant.engine.programme.terms import Edition
 from kvant.feeds import config
-from kvant.feeds.config import Config
+from kvant.feeds.config import Agreement, Config
 from kvant.feeds.folder import Folder
+from kvant.feeds.ownership import Coverage, Ownership
 
 
 @frozen(kw_only=True)
@@ -31,6 +33,14 @@ class Choice:
     accounts: tuple[str, ...] = ()
     settings: Mapping[str, str] = field(factory=dict)
     since: date | None = None
+
+    def among(self, files: Collection[ProgrammeFile], file: ProgrammeFile) -> "Choice":
+        """Returns the part that concerns one of some programmes: a setting goes to those that have it."""
+        if self.instruments and len(files) > 1:
+            ids = listed(one.id for one in files)
+            raise InputError(_("say with --programme whose instruments those are: {ids}", ids=ids))
+        of_others = {name for one in files for name in one.settings} - file.settings.keys()
+        return evolve(self, settings={n: value for n, value in self.settings.items() if n not in of_others})
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, str]:
@@ -45,25 +55,29 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, str]:
     return settings
 
 
-def choose_programme(name: str | None, root: Path, stored: Config) -> ProgrammeFile:
-    if name is not None:
-        return config.find_programme(name)
-    if stored.programme is None:
-        raise InputError(
-            _(
-                "name a programme with --programme or in kvant.toml: a file, or one of {ids}",
-                ids=listed(shipped_ids()),
-            )
-        )
-    return config.find_programme(stored.programme, root)
+def agreement_for(file: ProgrammeFile, root: Path, stored: Config) -> Agreement | None:
+    """Returns what ``kvant.toml`` says of a programme. A file that names none speaks of any."""
+    signed = agreements_of(root, stored)
+    if not signed:
+        return stored
+    return signed[file.id].agreement if file.id in signed else None
 
 
-def is_configured(file: ProgrammeFile, root: Path, stored: Config) -> bool:
-    """Whether ``kvant.toml`` speaks of this programme: it names it, or names none."""
-    return stored.programme is None or choose_programme(None, root, stored).id == file.id
+def programmes_asked(
+    name: str | None, root: Path, stored: Config, choice: Choice
+) -> list[tuple[Programme, list[int]]]:
+    """Returns the programme that was named, or else all the folder's, each with its instruments."""
+    files = choose_programmes(name, root, stored)
+    asked = []
+    for file in files:
+        agreement = agreement_for(file, root, stored) or Agreement()
+        programme = resolve(file, agreement, choice.among(files, file).settings)
+        instruments = agreed(programme, choice.instruments) or agreement.instruments
+        asked.append((programme, programme.instruments(instruments)))
+    return asked
 
 
-def resolve(file: ProgrammeFile, settings: Config, typed: Mapping[str, str]) -> Programme:
+def resolve(file: ProgrammeFile, settings: Agreement, typed: Mapping[str, str]) -> Programme:
     """Applies the stored and the typed settings. A folder that names no programme may have others'."""
     stored = dict(settings.settings)
     if settings.programme is None and stored.keys() - file.settings.keys():
@@ -86,8 +100,10 @@ class Setup:
         self, folder: Folder, file: ProgrammeFile, choice: Choice, findings: Iterable[Finding] = ()
     ) -> None:
         self.folder, self.choice = folder, choice
-        self.is_configured = is_configured(file, folder.root, folder.config)
-        self.stored = stored = folder.config if self.is_configured else Config()
+        agreement = agreement_for(file, folder.root, folder.config)
+        self.is_configured = agreement is not None
+        #: The programme's agreement. One that has none still has the folder's groups.
+        self.stored = stored = agreement or Agreement(groups=folder.config.groups)
         #: The first trading day that the log covers.
         self.since = choice.since or stored.since
         self.programme = resolve(file, stored, choice.settings)
@@ -96,9 +112,21 @@ class Setup:
         self.market = folder.market()
         self.calendar = calendar_of(self.programme, self.market)
         self.findings = (*findings, *folder.findings())
-        unused = folder.config.settings or folder.config.instruments or folder.config.since
-        if unused and not self.is_configured:
-            self.findings += (Finding("config_not_applied", str(folder.config.programme)),)
+        signed = folder.config.every_agreement()
+        if agreement is None and any(one.settings or one.instruments or one.since for one in signed):
+            self.findings += (Finding("config_not_applied", listed(one.programme for one in signed)),)
+        self.vouched = [span for span in folder.config.vouched if span.programme in (None, file.id)]
+        #: Tells the rows of the folder's other agreements, if it has any.
+        self.ownership = self._ownership() if agreement and len(signed) > 1 else None
+
+    def _ownership(self) -> Ownership:
+        others = tuple(
+            Coverage.of(resolve(file, agreement, {}), agreement.accounts)
+            for file, agreement in agreements_of(self.folder.root, self.folder.config).values()
+            if file.id != self.programme.id
+        )
+        own = Coverage.of(self.programme, self.choice.accounts or self.stored.accounts)
+        return Ownership(own, others, frozenset(key for key, _day, _board in self.market.volumes))
 
     @property
     def made_from(self) -> object:

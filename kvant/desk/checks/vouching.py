@@ -17,7 +17,7 @@ from kvant.feeds.log.index import Pair
 def vouched_minutes(month: Month, quoter: Quoter, day: date) -> Minutes:
     """Returns the minutes of a date in which a quoter's log is said to be whole."""
     minutes = Minutes()
-    for span in month.setup.folder.config.vouched:
+    for span in month.setup.vouched:
         has_instrument = not span.instruments or quoter.k in span.instruments
         if has_instrument and _has_accounts(span.accounts, [quoter.account]):
             minutes |= Minutes.within(day, span.start_ns, span.end_ns)
@@ -27,7 +27,7 @@ def vouched_minutes(month: Month, quoter: Quoter, day: date) -> Minutes:
 def is_vouched(month: Month, doubt: Doubt) -> bool:
     """Whether one span covers all a doubt's evidence, its group's accounts, and its contracts."""
     start_ns, end_ns = doubt.finding.span or (0, clock.NEVER)
-    for span in month.setup.folder.config.vouched:
+    for span in month.setup.vouched:
         if not span.start_ns <= start_ns < end_ns <= span.end_ns:
             continue
         pairs = _pairs_in_doubt(month, doubt)
@@ -61,7 +61,7 @@ def _any_belongs(month: Month, symbols: Iterable[str], instruments: set[int]) ->
 
 def vouching_notes(month: Month) -> Iterator[Finding]:
     """Yields a note for each span that touches the month, so that a statement shows what it trusted."""
-    for span in month.setup.folder.config.vouched:
+    for span in month.setup.vouched:
         if span.start_ns < month.end_ns and month.start_ns < span.end_ns:
             ends = _(
                 "from {start} to {end}",

@@ -97,6 +97,8 @@ class Basis(Named):
     """What a month's figures rest on."""
 
     programme: str
+    firm: NotRequired[str]
+    agreement: NotRequired[str]
     editions: list[str]
     month: str
     since: Date | None

@@ -17,8 +17,9 @@ from kvant.common.findings import Finding
 from kvant.common.keys import key_of
 from kvant.common.language import Language
 from kvant.common.words import _
+from kvant.desk.asking.agreements import agreements_of, choose_programme
 from kvant.desk.asking.arguments import When
-from kvant.desk.asking.setup import Choice, Setup, choose_programme
+from kvant.desk.asking.setup import Choice, Setup
 from kvant.desk.core import Core
 from kvant.desk.documents.quoting import SpreadsDocument
 from kvant.desk.documents.status import StatusDocument
@@ -48,7 +49,10 @@ class Snapshot:
     """The folder at one look. While there is a ``problem``, all but ``logs`` is the last good data."""
 
     folder: Folder
+    #: The one that the command named, or else the folder's only one.
     programme: ProgrammeFile | None
+    #: Those of ``kvant.toml``, by id.
+    agreements: dict[str, ProgrammeFile]
     logs: list[Table]
     problem: InputError | None = None
 
@@ -60,7 +64,9 @@ class Snapshot:
     def market_key(self) -> str:
         """The key of all but the logs and the trades: equal for two snapshots that give the same spreads."""
         folder = self.folder
-        return key_of(folder.market(), folder.config, folder.findings(), self.programme, self.findings)
+        return key_of(
+            folder.market(), folder.config, folder.findings(), self.programme, self.agreements, self.findings
+        )
 
 
 class Watch:
@@ -71,8 +77,8 @@ class Watch:
         self._programme, self._silence_seconds = programme, silence_seconds
         self._lock, self._status_lock = threading.Lock(), threading.Lock()
         self._newest: Folder | None = None
-        #: The path of the programme's file, and what it held when it was read.
-        self._programme_file: tuple[Path, bytes | None] | None = None
+        #: What each programme's file held when it was read.
+        self._programme_files: dict[Path, bytes | None] = {}
         self._good: Snapshot | None = None
         self.problem: InputError | None = None
         self.next_look = 0.0
@@ -181,10 +187,7 @@ class Watch:
         return result
 
     def _programme_changed(self) -> bool:
-        if self._programme_file is None:
-            return False
-        path, content = self._programme_file
-        return _content_of(path) != content
+        return any(_content_of(path) != content for path, content in self._programme_files.items())
 
     def _read(self) -> None:
         logs = self._good.logs if self._good else []
@@ -194,25 +197,23 @@ class Watch:
             folder = Folder(self.root, earlier=earlier, store=self.runner.cache).holding_back()
             self._newest = folder
             logs, self.language = folder.logs(), folder.config.lang
-            programme = self._read_programme(folder)
+            programme, agreements = self._read_programmes(folder)
             folder.market()
             if self._good:  # At the start, a broken table of trades should not stand in the way of spreads.
                 self._check_trades(folder, self._good.folder)
-            self._good, self.problem = Snapshot(folder, programme, logs), None
+            self._good, self.problem = Snapshot(folder, programme, agreements, logs), None
         except InputError as error:
             self.problem = error
             self._good = self._good and evolve(self._good, logs=logs, problem=error)
 
-    def _read_programme(self, folder: Folder) -> ProgrammeFile | None:
-        name = self._programme or folder.config.programme
-        before, self._programme_file = self._programme_file, None
-        if name is None:
-            return None
-        path = Path(name) if self._programme else folder.root / name
-        self._programme_file = path, _content_of(path)
-        if before == self._programme_file and self._good and self._good.programme and not self.problem:
-            return self._good.programme
-        return choose_programme(self._programme, folder.root, folder.config)
+    def _read_programmes(self, folder: Folder) -> tuple[ProgrammeFile | None, dict[str, ProgrammeFile]]:
+        root, stored = folder.root, folder.config
+        paths = [root / str(one.programme) for one in stored.every_agreement()]
+        paths += [Path(self._programme)] if self._programme else []
+        self._programme_files = {path: _content_of(path) for path in paths}
+        agreements = {name: one.file for name, one in agreements_of(root, stored).items()}
+        is_chosen = self._programme or len(agreements) == 1
+        return choose_programme(self._programme, root, stored) if is_chosen else None, agreements
 
     @staticmethod
     def _check_trades(folder: Folder, good: Folder) -> None:

@@ -41,6 +41,10 @@ def basis_of(month: Month, groups: Sequence[Group], findings: Iterable[Finding])
     """Returns a month's basis, given its windows' findings and the groups as they were settled."""
     every = [*findings, *month_findings(month, groups)]
     fields = basis(month.setup.programme, month.first, month.until_ns, every, month.setup.calendar)
+    if firm := month.setup.folder.config.firm:
+        fields["firm"] = firm
+    if number := month.setup.stored.agreement:
+        fields["agreement"] = number
     return {**fields, "since": month.since}
 
 

@@ -26,11 +26,12 @@ def declared_misses(setup: Setup, first: date) -> list[MissesBefore]:
     if not entries:
         return []
     declared_for = setup.stored.since or setup.since
+    key = _key_of_misses(setup)
     try:
         if declared_for is None or setup.since is None:
-            raise BadKey("misses_before", _("needs since, the first trading day that the log covers"))
+            raise BadKey(key, _("needs since, the first trading day that the log covers"))
         for n, entry in enumerate(entries, 1):
-            _check(setup, entry, f"misses_before.{n}", declared_for)
+            _check(setup, entry, f"{key}.{n}", declared_for)
     except BadKey as fault:
         raise config.fault_in(setup.folder.root, fault) from None
     if not first == _month_of(setup, declared_for) == _month_of(setup, setup.since):
@@ -46,6 +47,14 @@ def since_note(since: date, declared: Sequence[MissesBefore]) -> Finding:
         misses=joined("; ", map(_in_words, declared)) or _("none"),
     )
     return Finding("counted_since", example)
+
+
+def _key_of_misses(setup: Setup) -> str:
+    """Returns the dotted key under which the agreement's ``misses_before`` stands."""
+    stored = setup.folder.config
+    if not stored.agreements:
+        return "misses_before"
+    return f"agreements.{stored.every_agreement().index(setup.stored) + 1}.misses_before"
 
 
 def _in_words(entry: MissesBefore) -> str:
@@ -71,7 +80,7 @@ def _check(setup: Setup, entry: MissesBefore, path: str, since: date) -> None:
         raise BadKey(f"{path}.rank", _("k={k} has no rank {rank}", k=k, rank=entry.rank))
     if entry.rank > 1 and not any(one.misses and one.misses.count == "window" for one in programme.editions):
         raise BadKey(f"{path}.rank", _("must be left out, since this programme counts misses by date"))
-    groups = list(setup.folder.config.groups) or [EVERYONE]
+    groups = list(setup.stored.groups) or [EVERYONE]
     if programme.has_contracts and entry.group not in (None, *groups):
         cause = _("must be one of {choices}, not {value}", choices=listed(groups), value=shown(entry.group))
         raise BadKey(f"{path}.group", cause)

@@ -92,8 +92,12 @@ class Month:
 
     @cached_property
     def trades(self) -> Trades:
-        trades = self.setup.folder.trades(
-            self.log.fills, expect_contracts=self.setup.programme.has_contracts, board=self.setup.board
+        setup = self.setup
+        trades = setup.folder.trades(
+            self.log.fills,
+            expect_contracts=setup.programme.has_contracts,
+            board=setup.board,
+            ownership=setup.ownership,
         )
         return with_inferred_sides(trades, self.log, self.runner.cache, self.start_ns, self.end_ns)
 

@@ -16,7 +16,8 @@ from kvant.common.words import _
 from kvant.desk.asking.setup import Setup
 from kvant.engine.rewards.trades import Trades
 from kvant.feeds import config
-from kvant.feeds.log.index import Log, Pair
+from kvant.feeds.log.activity import Activity
+from kvant.feeds.log.index import Log, LogFile, Pair
 from kvant.feeds.store import Store
 from kvant.strikes.boards import board_of, is_elsewhere, without_board
 from kvant.strikes.contracts import Contract
@@ -68,7 +69,7 @@ class Roster:
 
     def groups(self, *, everything_if_idle: bool) -> list[Group]:
         """Returns the groups. One that names no instruments gets all that have orders, to be narrowed."""
-        setup, stored = self._setup, self._setup.folder.config.groups
+        setup, stored = self._setup, self._setup.stored.groups
         if setup.choice.accounts or not stored:
             wanted = [(EVERYONE, frozenset(map(str.upper, setup.choice.accounts)) or None, setup.asked)]
         else:
@@ -146,7 +147,7 @@ class Roster:
             self._setup.choice.accounts,
             cache(lambda account: any(g.has(account) for g in groups)),
         )
-        for file, (symbol, account), active in self._log.activity(self._start_ns, self._end_ns):
+        for file, (symbol, account), active in self._activity(self._end_ns):
             if board_of(symbol) and not self.tick(symbol):
                 continue
             if not typed and not has_group(account) and self._setup.programme.has_contracts:
@@ -163,6 +164,12 @@ class Roster:
             elif count and account and account not in logged and logged - {""}:
                 yield Finding("account_without_orders", shown(account), count)
 
+    def _activity(self, end_ns: int) -> Iterator[tuple[LogFile, Pair, Activity]]:
+        """Yields the month's activity up to a moment, less that of the folder's other agreements."""
+        ownership, listing = self._setup.ownership, self._setup.market.listing
+        is_anothers = cache(lambda pair: ownership and ownership.is_anothers(pair[0], pair[1], listing))
+        return (one for one in self._log.activity(self._start_ns, end_ns) if not is_anothers(one[1]))
+
     def _tick(self, symbol: str) -> int | None:
         """Returns a symbol's tick in units; None if this kind of programme has nothing to do with it."""
         if is_elsewhere(symbol, self._setup.board):
@@ -176,7 +183,7 @@ class Roster:
     def _unknown_symbols(self, store: Store) -> Iterator[Finding]:
         # Where a trading day ends in the evening, the month's last window may reach into the next.
         reach_ns = self._end_ns + (self._end_ns != clock.midnight(clock.date_of(self._end_ns)))
-        for file, pair, active in self._log.activity(self._start_ns, min(reach_ns, self._until_ns + 1)):
+        for file, pair, active in self._activity(min(reach_ns, self._until_ns + 1)):
             self._first_orders[pair] = min(self._first_orders.get(pair, NEVER), active.first_add_ns)
             symbol, tick = pair[0], self.tick(pair[0])
             if is_elsewhere(symbol, self._setup.board):
@@ -201,7 +208,7 @@ class Roster:
     def _require_one_board(self) -> None:
         """Refuses a symbol on two boards, where nothing says which is the programme's."""
         boards: dict[str, str] = {}
-        for file, (symbol, _account), active in self._log.activity(self._start_ns, self._end_ns):
+        for file, (symbol, _account), active in self._activity(self._end_ns):
             if (board := board_of(symbol)) and boards.setdefault(self.key(symbol), board) != board:
                 cause = _(
                     "{symbol} is on the boards {boards}, and the programme names neither: give its board",
@@ -212,7 +219,7 @@ class Roster:
 
     def _unknown_accounts(self) -> Iterator[Finding]:
         typed = self._setup.choice.accounts
-        named = typed or [a for group in self._setup.folder.config.groups.values() for a in group.accounts]
+        named = typed or self._setup.stored.accounts
         unnamed = "" if self._setup.programme.has_contracts else UNNAMED
         logged = (
             {(pair[1] or unnamed).upper() for _file, pair, _one in self._log.activity()} if named else set()

@@ -9,7 +9,7 @@ from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding, summed
 from kvant.common.words import _
-from kvant.desk.asking.setup import Choice, agreed, choose_programme, is_configured, resolve
+from kvant.desk.asking.setup import Choice, programmes_asked
 from kvant.desk.documents.folder import Fetched
 from kvant.desk.jobs.runner import Progress
 from kvant.engine.market.calendar import Calendar
@@ -32,9 +32,7 @@ def fetch(
 ) -> Fetched:
     """Downloads the exchange's data into a folder, which need not exist yet."""
     stored = config.read_config(root)
-    file = choose_programme(name, root, stored)
-    own = stored if is_configured(file, root, stored) else config.Config()
-    programme = resolve(file, own, choice.settings)
+    asked = programmes_asked(name, root, stored, choice)
     iss = client.Client(
         base_url or os.environ.get("KVANT_ISS_URL") or stored.fetch.base_url or client.BASE_URL,
         timeout=timeout or float(stored.fetch.timeout or client.TIMEOUT_SECONDS),
@@ -43,9 +41,7 @@ def fetch(
     calendar = Folder(root).holding_back().market().calendar if root.is_dir() else Calendar()
     with closing(iss):
         fetcher = Fetcher(root, iss, calendar, clock.now(), progress)
-        saved = fetcher.run(
-            programme, programme.instruments(agreed(programme, choice.instruments) or own.instruments), month
-        )
+        saved = fetcher.run(asked, month)
     return _document(saved, fetcher.findings)
 
 

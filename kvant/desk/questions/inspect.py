@@ -8,7 +8,7 @@ import numpy as np
 from kvant.common import clock
 from kvant.common.errors import InputError, listed
 from kvant.common.findings import Finding, summed
-from kvant.common.words import _
+from kvant.common.words import _, joined
 from kvant.desk.asking.setup import Choice, Setup
 from kvant.desk.documents.folder import FileRow, InspectionDocument
 from kvant.desk.jobs.reading import read_files
@@ -29,7 +29,7 @@ from kvant.feeds.tables import Table
 
 
 def inspect(
-    folder: Folder, runner: Runner, programme: ProgrammeFile | None, choice: Choice, month: date | None
+    folder: Folder, runner: Runner, programmes: Sequence[ProgrammeFile], choice: Choice, month: date | None
 ) -> InspectionDocument:
     """Says what each file is, and what a month lacks. A damaged file does not hide the others."""
     rows: list[FileRow] = []
@@ -49,15 +49,17 @@ def inspect(
             except InputError as error:
                 errors.append(str(error))
                 rows.append(_row(table.name, table.layout.name, remark=_("refused: {cause}", cause=error)))
-    findings, missing = [], []
+    findings: list[Finding] = []
+    missing: list[str] = []
     try:
         if not errors:
             log = Log(logs)
-            findings = _check_together(folder, log, runner)
-            if programme:
-                setup = Setup(folder, programme, choice)
+            setups = [Setup(folder, file, choice.among(programmes, file)) for file in programmes]
+            findings = _check_together(folder, log, runner, setups)
+            for setup in setups:
                 first = month or setup.calendar.trading_day(log.last_ns or clock.now()).replace(day=1)
-                missing = list(_missing(setup, first, log, runner))
+                whose = [setup.programme.id] if len(setups) > 1 else []
+                missing += (joined(": ", [*whose, what]) for what in _missing(setup, first, log, runner))
     except InputError as error:
         errors.append(str(error))
     return {"files": rows, "errors": errors, "missing": missing, "warnings": summed(findings)}
@@ -124,17 +126,23 @@ def _extent(part: object) -> tuple[int, list[date]]:
     return int(not isinstance(part, Finding | PriceRows | TradeRows)), []
 
 
-def _check_together(folder: Folder, log: Log, runner: Runner) -> list[Finding]:
+def _check_together(folder: Folder, log: Log, runner: Runner, setups: Sequence[Setup]) -> list[Finding]:
     """What shows only when the files are put together."""
     listing = folder.market().listing
-    trades = folder.trades(log.fills, expect_contracts=bool(listing.contracts))
-    trades = with_inferred_sides(trades, log, runner.cache, 0, clock.NEVER)
+    shares = [
+        folder.trades(log.fills, expect_contracts=one.programme.has_contracts, ownership=one.ownership)
+        for one in setups
+        if one.ownership
+    ]
+    of_trades: list[Finding] = []
+    for trades in shares or [folder.trades(log.fills, expect_contracts=bool(listing.contracts))]:
+        of_trades += with_inferred_sides(trades, log, runner.cache, 0, clock.NEVER).findings
     for file, pair, active in log.activity():
         contract = listing.find(pair[0])
         tick = contract.tick_units if contract else None
         if tick and active.price_gcd % tick:
             raise off_tick_error(file.runs, pair, tick, runner.cache)
-    return [*folder.findings(), *trades.findings, *log.findings]
+    return [*folder.findings(), *of_trades, *log.findings]
 
 
 def _missing(setup: Setup, first: date, log: Log, runner: Runner) -> Iterator[str]:

@@ -17,6 +17,7 @@ from kvant.feeds.join.distinct import REPEAT, Columns, certainties, contradictio
 from kvant.feeds.join.future import DatedRows, far_future, future_row
 from kvant.feeds.join.resolution import resolution_of
 from kvant.feeds.join.rows import first_equal
+from kvant.feeds.ownership import Ownership
 from kvant.feeds.parts.own import Deletions, FeeRows, TradeRows
 from kvant.feeds.parts.part import Part
 from kvant.strikes.boards import board_of, is_elsewhere
@@ -41,17 +42,23 @@ _STEP_NS = 10 * clock.MINUTE
 
 
 def build_trades(
-    parts: Sequence[Part], listing: Listing, *, expect_contracts: bool, board: str | None = None
+    parts: Sequence[Part],
+    listing: Listing,
+    *,
+    expect_contracts: bool,
+    board: str | None = None,
+    ownership: Ownership | None = None,
 ) -> Trades:
     """Returns each trade once, with the fee that was charged for it, and the doubts about them.
 
-    With a ``board``, the trades of other boards are left out.
+    With a ``board``, the trades of other boards are left out; with ``ownership``, those of other agreements.
     """
     gathered = _GatheredTrades(
         [part for part in parts if isinstance(part, TradeRows)],
         [part for part in parts if isinstance(part, Deletions)],
         listing,
         board,
+        ownership,
     )
     findings = [part for part in parts if isinstance(part, Finding)]
     findings += gathered.drop_other_boards(listing if expect_contracts else None)
@@ -83,6 +90,16 @@ def build_trades(
     return Trades(rows, gathered.keys, gathered.accounts, gathered.files, findings)
 
 
+def _of_other_agreements(part: TradeRows, ownership: Ownership, listing: Listing) -> Flags:
+    table = [
+        [ownership.is_anothers(symbol, account, listing) for account in part.account.values]
+        for symbol in part.symbol.values
+    ]
+    shape = len(part.symbol.values), len(part.account.values)
+    flags: Flags = np.array(table, dtype=bool).reshape(shape)[part.symbol.codes, part.account.codes]
+    return flags
+
+
 def off_tick(price_units: int, symbol: str, tick_units: int, file: str, line: int) -> InputError:
     """Returns the refusal of a price that is no multiple of its contract's tick."""
     price, tick = units_text(price_units), units_text(tick_units)
@@ -96,7 +113,12 @@ class _GatheredTrades:
     """Holds the rows of every source by column, with the better sources first."""
 
     def __init__(
-        self, parts: Sequence[TradeRows], deletions: Sequence[Deletions], listing: Listing, board: str | None
+        self,
+        parts: Sequence[TradeRows],
+        deletions: Sequence[Deletions],
+        listing: Listing,
+        board: str | None,
+        ownership: Ownership | None,
     ) -> None:
         resolutions = _resolutions(parts)
         parts = sorted(parts, key=lambda part: (part.trust, resolutions[part.file], part.resent))
@@ -125,6 +147,8 @@ class _GatheredTrades:
             rows["kind"][:] = kinds.setdefault((part.trust, part.resolution_ns), len(kinds))
             rows["resolution_ns"][:] = resolutions[part.file]
             rows["estimated_side"][:] = _CHARGED if part.estimated_side is None else part.estimated_side
+            if ownership:
+                rows["deleted"] |= _of_other_agreements(part, ownership, listing)
             for deleted in deletions:
                 if deleted.file == part.file and part.identity is not None:
                     rows["deleted"] |= deleted.cover(part.identity, rows["revision"])

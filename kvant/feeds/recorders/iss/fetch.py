@@ -17,6 +17,7 @@ from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.programme.file import Programme
+from kvant.engine.programme.terms import Instrument
 from kvant.feeds.containers.blocks import Block
 from kvant.feeds.containers.json_reader import json_blocks
 from kvant.feeds.folder import Folder
@@ -61,9 +62,41 @@ class Fetcher:
         self._progress = progress
         self.findings: list[Finding] = []
 
-    def run(self, programme: Programme, instruments: Sequence[int], month: date | None) -> list[Saved]:
+    def run(self, asked: Sequence[tuple[Programme, Sequence[int]]], month: date | None) -> list[Saved]:
+        """Saves what some programmes' instruments need. A reply that several need is asked for once."""
+        wanted = [
+            one
+            for programme, instruments in asked
+            for _k, one in programme.terms_of(instruments)
+            if programme.has_contracts
+        ]
+        boards = []
+        for programme, _instruments in asked:
+            if (rating := programme.editions[-1].rating) and rating.board:
+                boards.append(rating.board)
+            elif rating:
+                cause = _(
+                    "the board of {id} is not in the text: name it with --set board=CODE", id=programme.id
+                )
+                if len(asked) == 1:
+                    raise InputError(cause, code="bad_setting", subject="board")
+                self.findings.append(Finding("missing_setting", cause))
+        if any(programme.has_contracts for programme, _instruments in asked):
+            saved = self._derivatives(wanted, month)
+        else:
+            saved = self._calendars(month or clock.date_of(self._now_ns))
+        for board in dict.fromkeys(boards):
+            saved += self._repo(board, month)
+        return saved
+
+    def _repo(self, board: str, month: date | None) -> Iterator[Saved]:
+        """Saves the market's volumes on a board."""
+        path = f"history/engines/stock/markets/gcc/boards/{quote(board, safe='')}/securities.json"
+        days = self._days(month or clock.date_of(self._now_ns).replace(day=1), 0)
+        return self._history([(path, {}, f"repo-{board}", day) for day in days], None)
+
+    def _derivatives(self, wanted: Sequence[Instrument], month: date | None) -> list[Saved]:
         """Saves today's listings, running prices and calendar; with a month, also its settlements."""
-        wanted = [one for _edition, one in programme.terms_of(instruments)]
         assets = sorted({one.asset for one in wanted if one.asset})
         option_assets = sorted({one.asset for one in wanted if one.asset and one.is_option})
         lookbacks = [
@@ -72,16 +105,6 @@ class Fetcher:
             if (v := one.volatility) and v.window
         ]
         today = clock.date_of(self._now_ns)
-        if rating := programme.editions[-1].rating:
-            if not rating.board:
-                cause = _(
-                    "the board of {id} is not in the text: name it with --set board=CODE", id=programme.id
-                )
-                raise InputError(cause, code="bad_setting", subject="board")
-            saved = self._calendars(month or today)
-            path = f"history/engines/stock/markets/gcc/boards/{quote(rating.board, safe='')}/securities.json"
-            days = self._days(month or today.replace(day=1), 0)
-            return [*saved, *self._history([(path, {}, f"repo-{rating.board}", day) for day in days], None)]
         saved = list(self._listings(assets, option_assets))
         if not saved:
             cause = _("ISS lists no contract of {assets}; nothing was written", assets=listed(assets))
