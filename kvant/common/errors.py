@@ -44,6 +44,11 @@ class InputError(Exception):
         self.cause, self.file, self.line, self.subject = cause, file, line, subject
         self.code: ErrorCode = code or ("bad_file" if file else "bad_argument")
 
+    @property
+    def may_pass(self) -> bool:
+        """Whether it can end with no change to any file, as when a program on Windows lets go of one."""
+        return self.code == "input_output"
+
     def __str__(self) -> str:
         return self.cause if self.file is None else joined(": ", [place(self.file, self.line), self.cause])
 

@@ -2,12 +2,17 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from kvant.common.errors import InputError, os_words
 from kvant.common.words import _
+
+#: Windows replaces no file that somebody has open. These pauses outlast a reader or a virus scanner.
+_REPLACE_PAUSES_SECONDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 1)
+_LOCK_POLL_SECONDS = 0.005
 
 
 def write(path: Path, data: bytes, *, durable: bool = True) -> None:
@@ -23,16 +28,30 @@ def write(path: Path, data: bytes, *, durable: bool = True) -> None:
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
         if durable:
             _sync_folder(path.parent)
             _sync_folder(path.parent.parent)
     except OSError as error:
-        cause = _("cannot be written: {reason}", reason=os_words(error))
-        raise InputError(cause, str(path), code="input_output") from None
+        raise _unwritable(path, os_words(error)) from None
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _replace(new: Path, path: Path) -> None:
+    """Puts a file in another's place, waiting a little for whoever has either open."""
+    for seconds in (0, *_REPLACE_PAUSES_SECONDS):
+        if seconds:
+            time.sleep(seconds)
+        with suppress(PermissionError):
+            new.replace(path)
+            return
+    raise _unwritable(path, _("it is open in another program, or protected"))
+
+
+def _unwritable(path: Path, reason: str) -> InputError:
+    return InputError(_("cannot be written: {reason}", reason=reason), str(path), code="input_output")
 
 
 def _sync_folder(folder: Path) -> None:
@@ -46,13 +65,19 @@ def _sync_folder(folder: Path) -> None:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keeps out other processes that ask for the same folder, where the system can lock one."""
-    with ExitStack() as stack:
-        with suppress(ImportError, OSError):
-            import fcntl
+def locked(path: Path, *, if_taken: str | None = None) -> Iterator[None]:
+    """Keeps out everybody else who asks for the same file or folder, by a hidden file beside it.
 
-            descriptor = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+    It waits its turn; or, given ``if_taken``, refuses with that cause. A killed process holds no lock.
+    """
+    from filelock import FileLock, Timeout  # It takes too long to load for the commands that only read.
+
+    lock_file = path.with_name(f".{path.name}.lock")
+    try:
+        held = FileLock(lock_file).acquire(blocking=if_taken is None, poll_interval=_LOCK_POLL_SECONDS)
+    except Timeout:
+        raise InputError(if_taken or "", str(path), code="input_output") from None
+    except OSError as error:
+        raise _unwritable(lock_file, os_words(error)) from None
+    with held:
         yield

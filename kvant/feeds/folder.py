@@ -87,8 +87,10 @@ class File:
             return list(table.parts())
         return self.reading(table, BatchedFile).accepted(hold_back=hold_back).parts()
 
-    def is_edited(self) -> bool:
-        """Returns whether bytes that were read have changed, though the file's stamp does not show it."""
+    def is_outdated(self) -> bool:
+        """Returns whether it must be read again under the same stamp: it was edited, or did not open."""
+        if self.error and self.error.may_pass:
+            return True
         return any(reading.edits.finds_edit() for reading in list(self._readings.values()))
 
 
@@ -135,7 +137,7 @@ class Folder:
 
     def _file(self, name: str, earlier: File | None) -> File:
         stamp = self._stamps[name]
-        if earlier and earlier.source.stamp == stamp and not earlier.is_edited():
+        if earlier and earlier.source.stamp == stamp and not earlier.is_outdated():
             return earlier
         return File(Source((self.root / name).absolute(), name, stamp), self.config, self.store, earlier)
 
@@ -157,7 +159,7 @@ class Folder:
         return (
             Stamp.at(self.root / config.NAME) != self._config_stamp
             or sources.walk(self.root, self.config.ignore) != self._stamps
-            or any(file.is_edited() for file in self.files)
+            or any(file.is_outdated() for file in self.files)
         )
 
     def tables(self, holds: str) -> list[Table]:
@@ -186,7 +188,7 @@ class Folder:
 
     def findings(self) -> list[Finding]:
         """Returns those of the market, and the files that were not recognised."""
-        unrecognised = (stranger for file in self.files for stranger in file.unrecognised)
+        unrecognised = (one for file in self.files for one in file.unrecognised)
         unknown = (Finding("unrecognised_file", joined(": ", [one.name, one.why])) for one in unrecognised)
         return [*self.market().findings, *unknown]
 

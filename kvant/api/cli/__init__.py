@@ -19,8 +19,9 @@ def main() -> None:
     gc.disable()  # A quick command is over before it would matter; see prepare_for_long_work.
     from kvant.api.cli import folders, init, months, programmes, today  # noqa: F401 - they add commands
     from kvant.api.cli.app import language_of, run
-    from kvant.api.cli.output import complain, locale
+    from kvant.api.cli.output import complain, locale, prepare_streams
 
+    prepare_streams()
     try:
         locale.language = language_of(sys.argv[1:])
         run(sys.argv[1:])

@@ -1,5 +1,7 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
+import errno
+import io
 import os
 import shutil
 import sys
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 _PLAIN = str.maketrans("─…\u00a0", "-> ")
 _QUIET_SECONDS = 2.0
+#: The mode of a console of Windows in which it obeys ANSI codes.
+_VIRTUAL_TERMINAL = 0x4
 _LINE_EVERY_SECONDS = 5.0
 
 
@@ -35,6 +39,14 @@ class _Locale:
 locale = _Locale()
 
 
+def prepare_streams() -> None:
+    """Makes any text writable. On Windows, a file or a pipe gets UTF-8 in place of the system's code page."""
+    is_left_to_windows = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8" if is_left_to_windows else None, errors="backslashreplace")
+
+
 def say(message: str) -> None:
     """Writes a line to standard error, in the run's language."""
     print(printable(locale.translate(message)), file=sys.stderr, flush=True)
@@ -42,8 +54,13 @@ def say(message: str) -> None:
 
 def put(data: bytes) -> None:
     """Writes bytes to standard output."""
-    sys.stdout.buffer.write(data)
-    sys.stdout.buffer.flush()
+    try:
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # That is how Windows says it.
+            raise BrokenPipeError from None
+        raise
 
 
 def put_text(text: str) -> None:
@@ -58,8 +75,24 @@ def put_line(message: str) -> None:
     put_text(printable(locale.translate(message)) + "\n")
 
 
+def takes_ansi(stream: TextIO) -> bool:
+    """Returns whether a stream is a terminal that obeys ANSI codes. A console of Windows is asked to."""
+    if not stream.isatty() or os.environ.get("TERM") == "dumb":
+        return False
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        system, mode = ctypes.windll.kernel32, ctypes.c_ulong()
+        console = ctypes.c_void_p(msvcrt.get_osfhandle(stream.fileno()))
+        is_console = system.GetConsoleMode(console, ctypes.pointer(mode))
+        return bool(is_console and system.SetConsoleMode(console, mode.value | _VIRTUAL_TERMINAL))
+    return True
+
+
 def has_colour(stream: TextIO) -> bool:
-    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM", "dumb") != "dumb"
+    is_known = "TERM" in os.environ or sys.platform == "win32"
+    return is_known and not os.environ.get("NO_COLOR") and takes_ansi(stream)
 
 
 def rendered(sections: Iterable[Section], stream: TextIO | None = None) -> str:

@@ -8,7 +8,16 @@ from collections.abc import Callable
 import typer
 
 from kvant.api.cli.call import Call, Format
-from kvant.api.cli.output import has_colour, locale, put, put_text, rendered, warn, warning_sections
+from kvant.api.cli.output import (
+    has_colour,
+    locale,
+    put,
+    put_text,
+    rendered,
+    takes_ansi,
+    warn,
+    warning_sections,
+)
 from kvant.api.cli.views import status as views
 from kvant.api.statements.text import as_text
 from kvant.common.errors import InputError
@@ -46,7 +55,7 @@ def follow(
     said = set[str]()
     while True:
         size = shutil.get_terminal_size()
-        if (doc, size) != shown and call.form is Format.TABLE and sys.stdout.isatty():
+        if (doc, size) != shown and call.form is Format.TABLE and takes_ansi(sys.stdout):
             put_text(_CLEAR + "".join(texts(doc, everything=everything)))
         elif (doc, size) != shown:
             if call.form is Format.JSON:

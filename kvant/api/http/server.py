@@ -1,5 +1,6 @@
 """Running the service: the socket, structured logs, and the work that goes on between requests."""
 
+import asyncio
 import json
 import logging
 import queue
@@ -102,7 +103,9 @@ def run(options: Options, runner: Runner, host: str, port: int) -> None:
         _log.warning("unfinished mark dropped", extra={"fields": {"file": file, "line": line}})
     for work in (_keep_watch, _keep_fetching):
         threading.Thread(target=work, args=(service,), daemon=True).start()
-    _Server(App(service)).run([listener])
+    # The usual loop of Windows stops listening for good if a client hangs up while it is being accepted.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as loop:
+        loop.run(_Server(App(service)).serve([listener]))
 
 
 def _check_start(service: Service) -> None:

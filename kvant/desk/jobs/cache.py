@@ -79,9 +79,18 @@ class Cache:
         self._write(self._entry_path(key), b"%s\n%s" % (key_of(key, body).encode(), body))
 
     def put_rows(self, data: bytes) -> str:
-        """Keeps packed rows, and returns their name."""
+        """Keeps packed rows, and returns their name. A sound copy stays: Windows replaces no mapped file."""
         name = key_of(data)
-        self._write(self.folder / f"{name}.rows", data)
+        path = self.folder / f"{name}.rows"
+        if self.get_rows(name) is not None:
+            with suppress(OSError):
+                os.utime(path)
+            return name
+        try:
+            self._write(path, data)
+        except InputError:
+            if self.get_rows(name) is None:  # Another thread may have been first.
+                raise
         return name
 
     def get_rows(self, name: str, *, checked: bool = False) -> mmap | None:
@@ -117,6 +126,6 @@ class Cache:
             if kept + size > budget_bytes or days > (1 if path.suffix == ".part" else KEEP_DAYS):
                 with suppress(OSError):
                     path.unlink()
-            else:
-                kept += size
+                    continue
+            kept += size
         return kept

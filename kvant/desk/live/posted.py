@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal
@@ -53,6 +54,8 @@ def post(watch: Watch, marks: Sequence[Mark]) -> Posted:
 
 def mend(root: Path) -> dict[str, str]:
     """Removes the requests that a kill left unfinished, and returns the first line of each by file."""
+    if not os.access(root, os.W_OK):
+        return {}
     with files.locked(root / FOLDER):
         torn = {path.name: _mend(path) for path in sorted((root / FOLDER).glob(posted.NAMES))}
     return {name: lines.splitlines()[0].decode(errors="replace") for name, lines in torn.items() if lines}
@@ -60,6 +63,8 @@ def mend(root: Path) -> dict[str, str]:
 
 def _new(marks: Sequence[Mark], market: Market) -> dict[_Point, prices.Mark]:
     """Returns the marks that add something to those stored, and refuses one that contradicts them."""
+    # The clock of Windows moves in steps, and two requests must not be given one time.
+    time.sleep(time.get_clock_info("time").resolution)
     now = clock.now()
     new: dict[_Point, prices.Mark] = {}
     # In time order, so that each stored date is loaded once.
@@ -82,10 +87,10 @@ def _new(marks: Sequence[Mark], market: Market) -> dict[_Point, prices.Mark]:
 
 def _read(mark: Mark, market: Market, now: int) -> tuple[_Point, prices.Mark]:
     key, (price, iv) = checked({name: mark[name] for name in mark if name != "time"}, market)
-    time, contract = mark.get("time"), market.listing.contracts.get(key)
-    time_ns = now if time is None else argument("time", clock.parse_moment, str(time))
+    stated, contract = mark.get("time"), market.listing.contracts.get(key)
+    time_ns = now if stated is None else argument("time", clock.parse_moment, str(stated))
     if time_ns > now + _SKEW_NS:
-        cause = _("mark {symbol}: its time, {time}, is in the future", symbol=shown(key), time=shown(time))
+        cause = _("mark {symbol}: its time, {time}, is in the future", symbol=shown(key), time=shown(stated))
         raise InputError(cause, subject="marks")
     # It is what a feed says when it has no price, and it would leave the month without limits.
     if price <= 0 and (contract is None or contract.kind == "future"):
@@ -145,9 +150,9 @@ def _appended(path: Path, lines: bytes) -> Iterator[None]:
         yield
     except BaseException:
         with suppress(OSError):
-            if size:
-                os.truncate(path, size)
-            elif size == 0:
+            if size is not None:
+                os.truncate(path, size)  # Windows deletes no file that a reader has open.
+            if size == 0:
                 path.unlink()
         raise
 

@@ -103,6 +103,7 @@ class Watch:
             changed = self._newest is None or self._newest.has_changed() or self._programme_changed()
         except InputError:
             changed = True
+        changed = changed or bool(self.problem and self.problem.may_pass)
         self.look_seconds = time.monotonic() - started
         if not changed:
             self.next_look = time.monotonic() + min(_LOOK_SHARE * self.look_seconds, _LONGEST_WAIT_SECONDS)

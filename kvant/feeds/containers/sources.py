@@ -183,15 +183,17 @@ def check_ratio(unpacked: int, packed: int, name: str) -> None:
 def walk(root: Path, ignore: Sequence[str] = ()) -> dict[str, Stamp]:
     """Returns a folder's files by relative name, but for the hidden and the ignored."""
     stamps: dict[str, Stamp] = {}
-    seen: set[tuple[int, int]] = set()
+    seen: set[object] = set()
     pending = [(str(root), "")]
     while pending:
         folder, prefix = pending.pop()
         try:
             status = os.stat(folder)  # noqa: PTH116 - this runs for every request that the service answers
-            if (status.st_dev, status.st_ino) in seen:
+            # Some network drives give every folder the inode 0.
+            identity = (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(folder)
+            if identity in seen:
                 continue
-            seen.add((status.st_dev, status.st_ino))
+            seen.add(identity)
             with os.scandir(folder) as listing:
                 entries = sorted(listing, key=lambda entry: entry.name)
         except OSError as error:
@@ -204,7 +206,8 @@ def walk(root: Path, ignore: Sequence[str] = ()) -> dict[str, Stamp]:
             try:
                 if entry.is_dir():
                     pending.append((entry.path, f"{name}/"))
-                elif stat.S_ISREG((status := entry.stat()).st_mode):
+                # On Windows, ``entry.stat()`` has no inode, and an old size while a writer has the file open.
+                elif stat.S_ISREG((status := os.stat(entry.path)).st_mode):  # noqa: PTH116
                     stamps[name] = Stamp.of(status)
             except OSError as error:
                 if entry.is_symlink():  # Anything else was renamed or deleted while we looked.

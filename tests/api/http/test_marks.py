@@ -19,7 +19,7 @@ FILE = "posted/marks-2026-04-01.csv"
 
 
 def files_of(root):
-    return {path: path.read_bytes() for path in root.rglob("*") if path.is_file()}
+    return {path: path.read_bytes() for path in root.rglob("*") if path.is_file() and path.suffix != ".lock"}
 
 
 def price_at(client, at=AT):

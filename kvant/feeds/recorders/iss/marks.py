@@ -57,6 +57,8 @@ def drop_old(folder: Path) -> Iterator[tuple[Path, int]]:
 
     Yields each file of those, with their count. Only the tables that ``fetch`` wrote are touched.
     """
+    if not folder.is_dir():
+        return
     with files.locked(folder):
         for path in sorted(folder.glob("marks-*.csv")):
             tables = recognise(Source.of(path), Config(), [KEPT])
