@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint bench fuzz mutants lowest lock clean
+.PHONY: install demo test lint windows bench fuzz mutants lowest lock clean
 
 install: $(INSTALLED)
 
@@ -25,6 +25,14 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Checks the types as Windows has them, and that pip's index has a Windows wheel of every dependency.
+windows: install
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(PIP) uv
+	index=$$($(BIN)/python -m pip config list | sed -n "s/^[^=]*\.index-url='\(.*\)'/\1/p" | head -n 1); \
+	$(BIN)/uv pip install --quiet --dry-run --reinstall --python $(BIN)/python $${index:+--default-index "$$index"} \
+		--python-platform x86_64-pc-windows-msvc --only-binary :all: --requirements requirements.lock
 
 bench: install
 	$(BIN)/python -m benchmarks $(ARGS)
