@@ -13,6 +13,10 @@ DOUBTS = {
         _("the desk traded on dates that the calendar has as closed"),
         _("Correct the calendar; kvant fetch downloads the exchange's."),
     ),
+    "clock_offset": (
+        _("the log's clock and the trades' clock differ"),
+        _("Set the robot's clock, and correct the times that it wrote."),
+    ),
     "crossed_all_day": (
         _("books crossed for nearly the whole day"),
         _("If the buy side lends, set sides=swapped."),
@@ -35,6 +39,10 @@ DOUBTS = {
         _("rows dated far beyond the rest of their log and the present"),
         _("Correct their date, or delete them."),
     ),
+    "incomparable_numbers": (
+        _("own and counter order numbers that cannot tell which side was active"),
+        _("Export the exchange's own numbers, as text."),
+    ),
     "log_gap": (
         _("the log seems to lack a span"),
         _("Add the missing part, or vouch for the span in kvant.toml."),
@@ -44,6 +52,10 @@ DOUBTS = {
         _("Keep rotated logs in the folder."),
     ),
     "log_silent": (_("the log has gone silent"), _("See that the robot runs and writes its log.")),
+    "market_shut": (
+        _("orders placed while the market was shut, so the log's clock or time zone may be wrong"),
+        _("Correct the times, or give the timezone of a layout in kvant.toml."),
+    ),
     "missing_expiry": (
         _("no listed expiry for a rank, so its window is left out, of the divisor too"),
         _("List the contract."),
@@ -123,6 +135,10 @@ DOUBTS = {
     "unused_column": (
         _("unused columns that look like a missing optional one"),
         _("Rename the column, or map it in kvant.toml."),
+    ),
+    "unusual_fee": (
+        _("fees that are nothing, or far from those of other dates"),
+        _("Export the fees again, in roubles."),
     ),
     "wrong_volume": (
         _("days on which the makers' passive volume exceeds the whole market's"),

@@ -13,7 +13,9 @@ from kvant.common.warning_kinds import DOUBTS
 from kvant.desk.checks.activity import ActiveMinutes, books_of
 from kvant.desk.checks.dates import check_dates
 from kvant.desk.checks.minutes import Minutes
+from kvant.desk.checks.offsets import check_offsets
 from kvant.desk.checks.silences import check_silences
+from kvant.desk.checks.trades import check_trades
 from kvant.desk.checks.vouching import is_vouched
 from kvant.desk.checks.zones import check_zones
 from kvant.desk.month.month import Month
@@ -50,6 +52,8 @@ def examine(
     ]
     return [
         *(doubt for doubt in of_log if not (doubt.effect & Effect.TIME and is_vouched(month, doubt))),
+        *check_offsets(month, days),
+        *check_trades(month, duties),
         *check_zones(month, (duty.due.window for duty in duties), activity),
         *_of_market(duties),
     ]

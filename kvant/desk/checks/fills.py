@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.units import Ints
 from kvant.common.words import _, ngettext
@@ -17,9 +16,6 @@ from kvant.desk.month.replay import ReplayedDay
 from kvant.desk.month.roster import Group
 from kvant.engine.rewards.doubts import Doubt, Effect
 from kvant.engine.rewards.trades import PASSIVE, TAKEN_FOR_REPEAT, Rows, copies
-
-#: Two sources that differ by this much on the time of most trades are in different zones.
-_ZONE_NS = 55 * clock.MINUTE
 
 
 def check_fills(month: Month, days: Sequence[ReplayedDay]) -> list[Doubt]:
@@ -71,10 +67,6 @@ class _Comparison:
         self._contract_of_order = contracts[self._first_row]
 
     def doubts(self) -> Iterator[Doubt]:
-        yield from self._differing_lots()
-        yield from self._differing_zones()
-
-    def _differing_lots(self) -> Iterator[Doubt]:
         fills, trades = self._fills, self._trades
         is_passive = (trades["role"] == PASSIVE) & ~trades["negotiated"]
         if self._is_doubled():
@@ -99,17 +91,6 @@ class _Comparison:
         has_surplus = (traded > logged) & (logged + passive > 0)
         if has_surplus.any():
             yield from self._copied(trades[has_surplus[self._order_of_trade]])
-
-    def _differing_zones(self) -> Iterator[Doubt]:
-        first_row = self._first_row[self._order_of_trade]
-        has_fill = first_row < len(self._fills)
-        apart = np.abs(self._trades["time_ns"][has_fill] - self._fills["time_ns"][first_row[has_fill]])
-        if len(apart) and apart.min() > _ZONE_NS:
-            hours = round(apart.min() / clock.HOUR)
-            example = _("the trades and the log's fills are {hours} h apart", hours=hours)
-            finding = self._of_trades("suspect_time_zone", example, self._trades[has_fill])
-            span = self._job.start_ns, self._job.end_ns
-            yield Doubt(finding, self._group.name, None, *span, Effect.WINDOW, shift_ns=int(apart.max()))
 
     def _lots_by_order(self, orders: Ints, lots: Ints) -> Ints:
         sums = np.zeros(len(self._first_row), dtype=np.int64)

@@ -12,7 +12,7 @@ import numpy as np
 from attrs import evolve
 
 from kvant.common import clock
-from kvant.common.units import NO_MONEY, Ints
+from kvant.common.units import NO_MONEY, SCALE, Ints
 from kvant.common.warning_kinds import DOUBTS
 from kvant.desk.month.month import Month
 from kvant.engine.obligations.spans import Obligations
@@ -112,6 +112,13 @@ def _effect(doubts: Sequence[Doubt]) -> Effect:
     return reduce(or_, (doubt.effect for doubt in doubts), Effect.NONE)
 
 
+def _without_edges(due: Obligations, margin_ns: int) -> Obligations:
+    rows = due.rows.copy()
+    rows["start_ns"] += margin_ns
+    rows["end_ns"] -= margin_ns
+    return evolve(due, rows=rows[rows["start_ns"] < rows["end_ns"]])
+
+
 class _DoubtedTrading:
     """What the trades of a group's windows bring, at worst and at best."""
 
@@ -120,22 +127,28 @@ class _DoubtedTrading:
         self._at_worst, self._at_best = cache(month.trades.at_worst), cache(month.trades.at_best)
 
     def worst(self, score: Score, doubts: Sequence[Doubt]) -> Trading:
-        effect = _effect(doubts)
-        if Effect.LESS_FEES in effect:
+        of_fees = [doubt for doubt in doubts if Effect.LESS_FEES in doubt.effect]
+        if any(Effect.AT_EDGES not in doubt.effect for doubt in of_fees):
             return Trading(market_lots=score.trading.market_lots)
-        return self._trading(score, score.due, self._at_worst(without_copies=Effect.COPIES in effect))
+        due = _without_edges(score.due, max((doubt.shift_ns for doubt in of_fees), default=0))
+        return self._trading(score, due, self._at_worst(without_copies=Effect.COPIES in _effect(doubts)))
 
     def best(self, score: Score, doubts: Sequence[Doubt]) -> Trading:
         effect, due, window = _effect(doubts), score.due, score.window
         shift_ns = max((doubt.shift_ns for doubt in doubts), default=0)
         if Effect.MORE_FEES in effect:
             due = whole_series(due, window.start_ns - shift_ns, window.end_ns + shift_ns)
-        trading = self._trading(score, due, self._at_best(either_side=Effect.SIDES in effect), shift_ns)
+        trades = self._at_best(either_side=Effect.SIDES in effect)
+        trading = self._trading(score, due, trades, shift_ns)
         fee = max(trading.fee, self.of_asset(window)) if Effect.SERIES in effect else trading.fee
+        if per_lot := max((doubt.fee_per_lot for doubt in doubts), default=0):
+            rows = trades.on_slots(score.reward.trading_span(due), self._accounts, score.until_ns)
+            paid_lots = int(rows["quantity"][trades.has_role(rows, score.reward.paid_role)].sum())
+            fee = max(fee, Fraction(paid_lots * per_lot, SCALE))
         lots = sum(doubt.missing_lots for doubt in doubts)
         return evolve(
             trading,
-            fee=fee * max((doubt.fee_factor for doubt in doubts), default=1),
+            fee=fee,
             passive_lots=trading.passive_lots + lots,
             traded_lots=trading.traded_lots + lots,
         )

@@ -41,6 +41,14 @@ def one_clearing_from_ns() -> int:
     return midnight(_built_in()["one_clearing_from"])
 
 
+def open_hours(day: date) -> tuple[int, int]:
+    """Returns the span of a date outside which the market takes no order, whatever its session."""
+    known = _built_in()
+    late = known["late_opening"]
+    opens = late["opens"] if late["from"] <= day < late["before"] else known["opens"]
+    return midnight(day) + parse_clock(opens), midnight(day) + parse_clock(known["closes"])
+
+
 def usual_session(day: date) -> str:
     return "regular" if day.weekday() < 5 else "closed"
 

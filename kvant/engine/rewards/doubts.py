@@ -14,6 +14,8 @@ from kvant.engine.obligations.windows import Window
 
 #: The key of a slot that has no contract.
 NO_CONTRACT = ""
+#: A contract with more obligations than this in a window is taken to be always near an edge of one.
+_MOST_EDGES = 16
 
 
 class Effect(Flag):
@@ -39,6 +41,8 @@ class Effect(Flag):
     COPIES = auto()
     #: The cost cannot be worked out. The group's bounds open, whether or not a window is touched.
     UNKNOWN_COST = auto()
+    #: The times are off by little, so only what lies that near to an edge of an obligation is in doubt.
+    AT_EDGES = auto()
     TIME = MORE_TIME | LESS_TIME
     FEES = MORE_FEES | LESS_FEES
     WINDOW = TIME | FEES
@@ -61,10 +65,10 @@ class Doubt:
     missing_lots: int = 0
     #: Windows that are not in the statement, and may have been due: met in full, or missed.
     missing_windows: tuple[Window, ...] = ()
-    #: How far the times of trades may be off, either way.
+    #: How far the times may be off, either way.
     shift_ns: int = 0
-    #: How many times larger the true fees may be.
-    fee_factor: int = 1
+    #: What each lot may truly have cost, in units, where its fee is too low.
+    fee_per_lot: int = 0
 
 
 class Doubts:
@@ -94,7 +98,7 @@ class Doubts:
         spans = defaultdict(set)
         for contract, doubt in self._on_contracts(group, due):
             if doubt.effect & effect:
-                spans[contract].add((doubt.start_ns, doubt.end_ns))
+                spans[contract].update(_spans_in_doubt(doubt, due, contract))
         # Most doubts touch many contracts alike, so those are cut together.
         alike = defaultdict(list)
         for contract, own in spans.items():
@@ -119,3 +123,13 @@ class Doubts:
             for doubt in (*self._by_book.get((group, key), ()), *self._by_book.get((group, None), ())):
                 if doubt.start_ns < window.end_ns and window.start_ns < doubt.end_ns:
                     yield contract, doubt
+
+
+def _spans_in_doubt(doubt: Doubt, due: Obligations, contract: int) -> list[tuple[int, int]]:
+    """Returns the spans of a contract's time that a doubt touches."""
+    if Effect.AT_EDGES in doubt.effect:
+        rows = due.rows[due.rows["contract"] == contract]
+        if len(rows) <= _MOST_EDGES:
+            edges = {*rows["start_ns"].tolist(), *rows["end_ns"].tolist()}
+            return [(edge - doubt.shift_ns, edge + doubt.shift_ns) for edge in edges]
+    return [(doubt.start_ns, doubt.end_ns)]

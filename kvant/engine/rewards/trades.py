@@ -19,7 +19,10 @@ SURE, PERHAPS_REPEAT, TAKEN_FOR_REPEAT = range(3)
 #: ``symbol``, ``account`` and ``file`` are positions in lists; ``price`` and ``fee`` are in units. An
 #: unknown number is 0, and so is a fee that is missing. ``resolution_ns`` is that of the file's times.
 TRADE = np.dtype(
-    [(name, "i8") for name in ("time_ns", "order_id", "trade_id", "price", "quantity", "fee")]
+    [
+        (name, "i8")
+        for name in ("time_ns", "order_id", "counter_order_id", "trade_id", "price", "quantity", "fee")
+    ]
     + [(name, "i4") for name in ("symbol", "account", "file", "line", "resolution_ns")]
     + [("role", "i1"), ("certainty", "i1"), ("negotiated", "?"), ("fee_missing", "?")]
 )

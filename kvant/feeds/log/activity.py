@@ -13,7 +13,7 @@ from kvant.common.units import Ints
 #: A symbol and an account, as the file spells them.
 Pair = tuple[str, str]
 #: The columns of an ``ActivityTable``'s figures.
-EVENTS, TRADES, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD = range(5)
+EVENTS, TRADES, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD, LAST_ADD_NS = range(6)
 
 
 class Activity(NamedTuple):
@@ -24,6 +24,7 @@ class Activity(NamedTuple):
     first_add_ns: int
     first_line: int
     price_gcd: int
+    last_add_ns: int
     #: Bit n is set if it has an event in minute n of the period's date.
     minutes: int
 
@@ -57,7 +58,7 @@ class ActivityTable(Mapping[Pair, Activity]):
         """Returns it with no minute of activity, and perhaps with all its orders added at one moment."""
         figures = self.figures.copy()
         if added_ns is not None:
-            figures[:, FIRST_ADD_NS] = added_ns
+            figures[:, [FIRST_ADD_NS, LAST_ADD_NS]] = added_ns
         return evolve(self, figures=figures, minutes=np.zeros_like(self.minutes))
 
     def joined(self, later: "ActivityTable") -> "ActivityTable":
@@ -72,6 +73,7 @@ class ActivityTable(Mapping[Pair, Activity]):
             (TRADES, np.add),
             (FIRST_ADD_NS, np.minimum),
             (PRICE_GCD, np.gcd),
+            (LAST_ADD_NS, np.maximum),
         ):
             figures[rows, column] = join(figures[rows, column], more[:, column])
         minutes[rows] |= later.minutes[is_known]

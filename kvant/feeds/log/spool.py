@@ -17,7 +17,15 @@ from kvant.common.jit import compiled
 from kvant.common.units import Codes, Ints
 from kvant.engine.market.calendar import period_of
 from kvant.engine.replay.events import CANCEL, TRADE, Bytes
-from kvant.feeds.log.activity import EVENTS, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD, TRADES, ActivityTable
+from kvant.feeds.log.activity import (
+    EVENTS,
+    FIRST_ADD_NS,
+    FIRST_LINE,
+    LAST_ADD_NS,
+    PRICE_GCD,
+    TRADES,
+    ActivityTable,
+)
 from kvant.feeds.parts.own import OrderRows
 
 NEVER, _MINUTE = clock.NEVER, clock.MINUTE
@@ -46,8 +54,9 @@ def _sum_up(
             out[row, FIRST_LINE], out[row, FIRST_ADD_NS] = line[n], NEVER
         out[row, EVENTS] += 1
         out[row, TRADES] += action[n] == TRADE
-        if out[row, FIRST_ADD_NS] == NEVER and action[n] not in (CANCEL, TRADE):
-            out[row, FIRST_ADD_NS] = time_ns[n]
+        if action[n] not in (CANCEL, TRADE):
+            out[row, FIRST_ADD_NS] = min(out[row, FIRST_ADD_NS], time_ns[n])
+            out[row, LAST_ADD_NS] = time_ns[n]
         divisor, rest = abs(prices[price[n]]), out[row, PRICE_GCD]
         while rest:
             divisor, rest = rest, divisor % rest
@@ -91,7 +100,7 @@ def pack(rows: OrderRows) -> tuple[bytes, ActivityTable]:
     # Only its own prices, so that a run stays the same when the next day is appended to its block.
     if not (used := np.bincount(price, minlength=len(prices)) > 0).all():
         price, prices = (np.cumsum(used) - 1)[price], prices[used]
-    summary = np.zeros((len(numbers), 5), dtype=np.int64)
+    summary = np.zeros((len(numbers), LAST_ADD_NS + 1), dtype=np.int64)
     wide = [np.require(column, np.int64, ("C", "W")) for column in (pair, rows.time_ns, rows.line, price)]
     _sum_up(wide[0], np.require(rows.action, np.int8, ("C", "W")), wide[1], wide[2], wide[3], prices, summary)
     present = np.flatnonzero(summary[:, EVENTS])

@@ -150,11 +150,11 @@ def test_doubled_trades_without_numbers_have_the_true_pay_as_their_lower_bound(d
     assert desk.pay == Decimal(only["total_low"]) < Decimal(only["total"]) == Decimal(only["total_high"])
 
 
-@pytest.mark.parametrize(("zone", "is_doubted"), [("", True), ("+03:00", False)])
-def test_only_times_without_an_offset_are_suspected(desk, tmp_path, zone, is_doubted):
+@pytest.mark.parametrize(("zone", "code"), [("", "suspect_time_zone"), ("+03:00", "market_shut")])
+def test_only_times_without_an_offset_are_taken_for_another_zones(desk, tmp_path, zone, code):
     mishaps.all_is_in_utc(desk, DAY)
     desk.zone = zone
-    assert ("suspect_time_zone" in doubts(settle(desk.save(tmp_path)))) == is_doubted
+    assert set(doubts(settle(desk.save(tmp_path)))) == {code}
 
 
 def test_trading_on_a_date_that_the_calendar_closes_is_doubted(desk, tmp_path):
