@@ -4,6 +4,8 @@ from collections import Counter, deque
 from itertools import pairwise
 from typing import NamedTuple
 
+SECOND = 10**9
+
 
 class Event(NamedTuple):
     time: int
@@ -66,3 +68,28 @@ def replay(events, due):
         spent[cause] += end - start
         cost += worth * (end - start)
     return dict(spent), cost
+
+
+def unknown(events):
+    """The events of one book whose order does not rest, but for a cancel within 10 s of its last fill."""
+    orders, filled, found = {}, {}, []
+    for event in events:
+        rested = event.order in orders
+        is_late = event.order in filled and event.time - filled[event.order] <= 10 * SECOND
+        if not rested and (event.action in ("trade", "amend") or (event.action == "cancel" and not is_late)):
+            found.append(event)
+        apply(event, orders)
+        if rested and event.action == "trade" and event.order not in orders:
+            filled[event.order] = event.time
+    return found
+
+
+def crossings(events, dues, until):
+    """The spans for which one book was crossed, if something was due in them."""
+    orders, edges = {}, []
+    for event in events:
+        apply(event, orders)
+        if (state(list(orders.values()), Due(0, 0, 0, 1, 0))[0] == "crossed") != len(edges) % 2:
+            edges.append(event.time)
+    spans = zip(edges[::2], [*edges[1::2], until], strict=False)
+    return [(a, b) for a, b in spans if any(max(a, due.start) < min(b, due.end) for due in dues)]

@@ -175,6 +175,7 @@ NOTES = {
     "other_market": _("rows of other markets, left out"),
     "own_log_only": _("a place needs the other makers' logs"),
     "price_overruled": _("prices that a better source overrules"),
+    "self_match": _("own orders that met each other and were removed at once; that instant is not quoted"),
     "trades_only": _("FIX drop copies in trades-only mode, from which no book can be built"),
     "unknown_parameter": _("parameters that this route does not take, ignored"),
     "unrecognised_file": _("files not recognised, passed over"),

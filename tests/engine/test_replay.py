@@ -88,6 +88,7 @@ def assert_agrees(log, wanted, cut=0):
         for _, start, end, cause, _, _ in (gap for gap in replay.gaps().tolist() if gap[0] == n):
             gaps[Cause(cause).code] += end - start
         assert gaps == {cause: time for cause, time in spent.items() if cause != "quoted"}
+    return replay
 
 
 @settings(max_examples=300)
@@ -95,7 +96,17 @@ def assert_agrees(log, wanted, cut=0):
     st.lists(events(), min_size=10, max_size=60), st.lists(dues(), min_size=1, max_size=5), st.integers(0, 60)
 )
 def test_agrees_with_the_twin_however_the_log_is_cut(log, wanted, cut):
-    assert_agrees(sorted(log, key=lambda event: event.time), wanted, cut)
+    log = sorted(log, key=lambda event: event.time)
+    replay = assert_agrees(log, wanted, cut)
+    counts, unknown, crossings = replay.faults(10**18)
+    for book in (0, 1):
+        own = [event for event in log if event.book == book]
+        kept = unknown[unknown["book"] == book][["time_ns", "order_id", "price", "lots"]].tolist()
+        assert kept == [(e.time, e.order, e.price, e.lots) for e in twin.unknown(own)]
+        crossed = twin.crossings(own, [due for due in wanted if due.book == book], 10**18)
+        long = [(start, end) for start, end in crossed if end - start > twin.SECOND]
+        assert crossings[crossings["book"] == book][["start_ns", "end_ns"]].tolist() == long
+        assert counts[book, FAULTS.index("self_match"), 0] == len(crossed) - len(long)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -128,16 +139,19 @@ def test_counts_each_fault_with_the_event_that_first_showed_it():
     log = [
         add,
         add._replace(action="cancel", order=9),
-        add,
+        add._replace(price=11),
         add._replace(action="trade", lots=6),
         add._replace(action="trade"),
     ]
-    faults = dict(zip(FAULTS, replayed(log, [Due(0, 1, 2, 1, 1)]).faults[0, :, :2].tolist(), strict=True))
+    faults = dict(
+        zip(FAULTS, replayed(log, [Due(0, 1, 2, 1, 1)]).books.faults[0, :, :2].tolist(), strict=True)
+    )
     assert faults == {
         "unknown_order": [2, 1],
         "duplicate_order": [1, 2],
         "overfilled_order": [1, 3],
         "crossed_book": [0, 0],
+        "self_match": [0, 0],
     }
 
 
@@ -150,6 +164,8 @@ def test_counts_each_fault_with_the_event_that_first_showed_it():
         ({"action": "trade", "lots": 2, "left": 4, "order": 2}, 9, "unknown_order"),
         ({"action": "amend", "lots": 8, "price": 11}, 8, None),
         ({"action": "amend", "lots": 8, "order": 2}, 13, "unknown_order"),
+        ({"action": "add"}, 5, None),
+        ({"action": "add", "lots": 4}, 4, "duplicate_order"),
         ({"action": "resting"}, 5, None),
         ({"action": "resting", "order": 2}, 10, None),
         ({"action": "resting", "lots": 4}, 4, "overfilled_order"),
@@ -159,7 +175,17 @@ def test_what_the_feed_says_is_left_wins_and_a_disagreement_is_a_fault(change, l
     add = Event(1, 0, "buy", "add", 1, 10, 5)
     replay = replayed([add, add._replace(**change)], [Due(0, 1, 2, 1, 1)])
     assert replay.books.lots()[0].tolist() == [lots, 0]
-    assert replay.faults[0, :, 0].tolist() == [name == fault for name in FAULTS]
+    assert replay.books.faults[0, :, 0].tolist() == [name == fault for name in FAULTS]
+
+
+def test_keeps_the_first_thousand_cases_of_a_book_and_counts_all():
+    log = [Event(1, 0, "buy", "add", 1, 10, 5)]
+    for n in range(1, 1201):
+        meets = Event(4 * n * twin.SECOND, 0, "sell", "add", 2, 10, 5)
+        cancel = meets._replace(time=meets.time + 2 * twin.SECOND, action="cancel")
+        log += [meets, cancel, cancel._replace(order=3)]
+    counts, unknown, crossings = replayed(log, [Due(0, 1, 10**17, 1, 1)]).faults(10**18)
+    assert (counts[0, :, 0].tolist(), len(unknown), len(crossings)) == ([1200, 0, 0, 1200, 0], 1000, 1000)
 
 
 ORDERS = st.lists(st.tuples(st.sampled_from(SIDES), st.integers(1, 14), st.integers(1, 5)), max_size=7)

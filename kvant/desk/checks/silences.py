@@ -92,10 +92,8 @@ def _with_orders_resting(
 
 def _leaves_orders(quoter: Quoter, day: ReplayedDay, activity: ActiveMinutes) -> bool:
     """Whether orders still rest in a quoter's books when the day's log ends."""
-    return any(
-        lots and group == quoter.group and key in activity.keys[quoter]
-        for (group, key), lots in zip(day.books, day.result.resting, strict=True)
-    )
+    books = (day.books[book] for book in day.result.resting)
+    return any(group == quoter.group and key in activity.keys[quoter] for group, key in books)
 
 
 def _is_the_only_outage(silence: Silence, day: ReplayedDay) -> bool:

@@ -1,13 +1,14 @@
 """A trading day's replay as a task: the same on one core, on many, and on a cluster's worker."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import field, frozen
-from numpy.typing import NDArray
 
+from kvant.common.clock import MINUTE
 from kvant.common.findings import Finding
 from kvant.common.keys import NOT_AN_INPUT
 from kvant.common.memory import Memory
@@ -16,6 +17,7 @@ from kvant.common.words import _
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner
 from kvant.engine.replay.events import (
+    CROSSED_BOOK,
     FAULT_COUNT,
     FAULTS,
     GAP_CAUSE,
@@ -24,8 +26,10 @@ from kvant.engine.replay.events import (
     GAP_START_NS,
     GAP_TALLY,
     NO_ORIGIN,
+    SELF_MATCH,
     TRADE,
     Cause,
+    Records,
 )
 from kvant.feeds.log.index import Pair, Run
 
@@ -46,6 +50,8 @@ class Gap:
     line: int | None
 
 
+#: Self-matches that add up to more than this in a book are a quick robot's quotes meeting a stale order.
+_MOST_SELF_MATCHED_NS = MINUTE
 #: A fill in the log. ``origin`` is as in ``Events``.
 _FILL_COLUMNS = ("time_ns", "book", "order_id", "quantity", "origin")
 FILL = np.dtype([(name, "i8") for name in _FILL_COLUMNS])
@@ -53,12 +59,21 @@ FILL = np.dtype([(name, "i8") for name in _FILL_COLUMNS])
 
 @frozen
 class DayResult:
-    """What a replay found. Each fault comes with its book, and ``resting`` says which books kept orders."""
+    """What a replay found. Each fault comes with its book."""
 
     tallies: Ints
     faults: list[tuple[int, Finding]]
-    resting: list[bool]
-    fills: NDArray[np.void]
+    #: The orders that were never ended.
+    left: Records
+    fills: Records
+    #: The cases behind the faults ``unknown_order`` and ``crossed_book``.
+    unknown: Records
+    crossings: Records
+
+    @property
+    def resting(self) -> Counter[int]:
+        """How many orders were left in each book."""
+        return Counter(self.left["book"].tolist())
 
 
 @frozen(kw_only=True, eq=False)
@@ -128,18 +143,23 @@ class DayJob:
             traded = np.flatnonzero(events.action == TRADE)
             traded = traded[events.book[traded] >= 0]
             fills.append(np.column_stack([getattr(events, name)[traded] for name in _FILL_COLUMNS]))
-        replay.advance(self.end_ns if until_ns is None else until_ns)
+        until_ns = self.end_ns if until_ns is None else until_ns
+        replay.advance(until_ns)
+        counts, unknown, crossings = replay.faults(until_ns)
         faults = [(self.routes[pair][0], finding) for pair, finding in merge.doubts if pair in self.routes]
-        resting = [any(sides) for sides in replay.books.lots().tolist()]
+        faults = [*self._faults(counts), *faults]
+        left = replay.books.resting_orders()
         filled = np.concatenate(fills).view(FILL).ravel()
-        return DayResult(replay.tallies, [*self._faults(replay), *faults], resting, filled), replay
+        return DayResult(replay.tallies, faults, left, filled, unknown, crossings), replay
 
-    def _faults(self, replay: "Replay") -> Iterator[tuple[int, Finding]]:
-        for book, kind in np.argwhere(replay.faults[:, :, FAULT_COUNT]).tolist():
-            count, origin, first_ns, last_ns = replay.faults[book, kind].tolist()
+    def _faults(self, counts: Ints) -> Iterator[tuple[int, Finding]]:
+        for book, kind in np.argwhere(counts[:, :, FAULT_COUNT]).tolist():
+            count, origin, first_ns, last_ns, length_ns = counts[book, kind].tolist()
+            is_stale = kind == SELF_MATCH and length_ns > _MOST_SELF_MATCHED_NS
+            code = FAULTS[CROSSED_BOOK if is_stale else kind]
             file, line = self.place(origin)
             span = first_ns, max(last_ns, first_ns + 1)
-            yield book, Finding(FAULTS[kind], self.books[book], count, file=file, line=line, span=span)
+            yield book, Finding(code, self.books[book], count, file=file, line=line, span=span)
 
 
 def run_jobs(jobs: Sequence[DayJob], runner: Runner) -> list[DayResult]:

@@ -16,7 +16,7 @@ from kvant.desk.month.month import Month
 from kvant.desk.month.replay import ReplayedDay
 from kvant.engine.replay import kernel
 from kvant.engine.replay.books import Books, Replay
-from kvant.engine.replay.events import END_NS, SELL, START_NS, Cause
+from kvant.engine.replay.events import END_NS, FAULTS, SELL, START_NS, Cause
 from kvant.engine.replay.plan import BookNumbers, Duty, ReplayPlan
 from kvant.feeds.log.compare import have_same_events
 from kvant.feeds.log.index import Pair, Run
@@ -24,7 +24,8 @@ from kvant.feeds.log.merge import open_run
 
 #: A checkpoint stays this far behind the last event, so that files may lag each other a little.
 _LAG_NS = 10 * SECOND
-_NOTHING = DayResult(np.zeros((1, 1), dtype=np.int64), [], [], np.zeros(0, dtype=FILL))
+_NO_ROWS = np.zeros(0, dtype=FILL)
+_NOTHING = DayResult(np.zeros((1, 1), dtype=np.int64), [], _NO_ROWS, _NO_ROWS, _NO_ROWS, _NO_ROWS)
 
 
 @frozen
@@ -122,7 +123,9 @@ def _step(
     obligations = _clipped(job.obligations, start_ns, end_ns)
     part = evolve(job, start_ns=start_ns, end_ns=end_ns, obligations=obligations)
     step, replay = part.replayed(books, until_ns)
-    faults = _summed([*before.faults, *step.faults])
+    # The books remember their own faults, so a step has all of those.
+    of_merge = [(book, fault) for book, fault in before.faults if fault.code not in FAULTS]
+    faults = _summed([*of_merge, *step.faults])
     return evolve(step, tallies=before.tallies + step.tallies, faults=faults), replay
 
 

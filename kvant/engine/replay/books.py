@@ -1,7 +1,7 @@
 """The replay: batches of events go through the books, and time is tallied against obligations."""
 
 import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,19 +10,35 @@ from kvant.engine.replay import kernel
 from kvant.engine.replay.events import (
     BOOK,
     CANCEL,
+    CROSSING,
     FAULT_WIDTH,
     FAULTS,
     GAP_WIDTH,
     NO_ORIGIN,
     OBLIGATION_WIDTH,
+    RESTING_ORDER,
     TALLY,
     TALLY_WIDTH,
+    UNKNOWN_EVENT,
     Events,
+    Records,
 )
 
 
+class Faults(NamedTuple):
+    """What was odd in some books: a row for each book and kind, and the cases that are kept."""
+
+    counts: Ints
+    unknown: Records
+    crossings: Records
+
+
+def _longer(rows: Ints, more: int) -> Ints:
+    return np.pad(rows, ((0, more), (0, 0)))
+
+
 class Books:
-    """The resting orders of numbered books. They outlive a ``Replay``, so a day can be done in parts."""
+    """The orders and faults of numbered books. They outlive a ``Replay``, so a day can be done in parts."""
 
     def __init__(self, emptied_ns: int = -1) -> None:
         #: When the books were emptied. A cancel at that very moment is of an expired order, and no fault.
@@ -34,6 +50,13 @@ class Books:
         #: The highest session number seen in a log that has them.
         self.session = 0
         self._levels_used = 0
+        # ``kernel.py`` describes these. ``unknown`` and ``crossings`` are the cases that are kept.
+        self.faults = np.zeros((0, len(FAULTS), FAULT_WIDTH), dtype=np.int64)
+        self.crossed = np.zeros((0, kernel.CROSSED_WIDTH), dtype=np.int64)
+        self.filled = np.zeros((4096, kernel.FILLED_WIDTH), dtype=np.int64)
+        self.unknown = np.zeros((16, UNKNOWN_EVENT.itemsize // 8), dtype=np.int64)
+        self.crossings = np.zeros((16, CROSSING.itemsize // 8), dtype=np.int64)
+        self.written = np.zeros(3, dtype=np.int64)
 
     def copy(self) -> "Books":
         return copy.deepcopy(self)
@@ -43,6 +66,15 @@ class Books:
         more = np.zeros((max(0, 2 * books - len(self.sides)), kernel.SIDE_WIDTH), dtype=np.int64)
         more[:, kernel.LAST] = NO_ORIGIN
         self.sides = np.concatenate([self.sides, more])
+        self.faults = np.pad(self.faults, ((0, len(more) // 2), (0, 0), (0, 0)))
+        self.crossed = _longer(self.crossed, len(more) // 2)
+
+    def make_room_for_cases(self) -> None:
+        """Makes room for one more case of each fault that is kept."""
+        if self.written[kernel.UNKNOWN] == len(self.unknown):
+            self.unknown = _longer(self.unknown, len(self.unknown))
+        if self.written[kernel.CROSSINGS] == len(self.crossings):
+            self.crossings = _longer(self.crossings, len(self.crossings))
 
     def make_room(self, side: int) -> None:
         """Makes room for one more order on a side: a larger table of orders, or more place for its levels."""
@@ -56,7 +88,7 @@ class Books:
             start = self._levels_used
             self._levels_used += room
             if self._levels_used > len(self.levels):
-                self.levels = np.pad(self.levels, ((0, self._levels_used), (0, 0)))
+                self.levels = _longer(self.levels, self._levels_used)
             self.levels[start : start + count] = self.levels[offset : offset + count]
             self.sides[side, : kernel.TOTAL] = start, count, room
 
@@ -64,16 +96,24 @@ class Books:
         """The lots that rest, by book and side."""
         return self.sides[:, kernel.TOTAL].reshape(-1, 2)
 
+    def resting_orders(self) -> Records:
+        """Returns the orders that rest, as ``RESTING_ORDER`` rows."""
+        held = self.orders[self.orders[:, kernel.OWNER] > 0]
+        book, side = np.divmod(held[:, kernel.OWNER] - 1, 2)
+        price = np.where(side, -held[:, kernel.KEY], held[:, kernel.KEY])
+        columns = book, side, held[:, kernel.ORDER_ID], price, held[:, kernel.LOTS], held[:, kernel.HEARD_NS]
+        return np.column_stack(columns).view(RESTING_ORDER).ravel()
+
     def cancels(self, moment: int, origin: int) -> Events:
         """The events that would empty every book."""
-        held = self.orders[self.orders[:, kernel.OWNER] > 0]
+        held = self.resting_orders()
         zeros = np.zeros(len(held), dtype=np.int64)
         return Events(
             time_ns=zeros + moment,
-            book=(held[:, kernel.OWNER] - 1) >> 1,
+            book=held["book"],
             side=zeros.astype(np.int8),
             action=(zeros + CANCEL).astype(np.int8),
-            order_id=held[:, kernel.ORDER_ID].copy(),
+            order_id=held["order_id"],
             price_ticks=zeros,
             quantity=zeros,
             origin=zeros + origin,
@@ -99,7 +139,6 @@ class Replay:
         books.hold(book_count)
         self.books = books
         self.tallies = np.zeros((tally_count, TALLY_WIDTH), dtype=np.int64)
-        self.faults = np.zeros((book_count, len(FAULTS), FAULT_WIDTH), dtype=np.int64)
         self._rows = np.zeros((len(obligations), kernel.ROW_WIDTH), dtype=np.int64)
         self._rows[:, :OBLIGATION_WIDTH] = obligations
         self._rows[:, kernel.CAUSE] = kernel.IDLE
@@ -140,6 +179,20 @@ class Replay:
         columns = rows[:, [TALLY, kernel.CAUSE, kernel.DETAIL, kernel.ORIGIN]].tolist()
         return {tally: (cause, detail, origin) for tally, cause, detail, origin in columns}
 
+    def faults(self, moment: int) -> Faults:
+        """Returns the faults up to the moment reached. A book that is still crossed counts until then."""
+        books = self.books
+        state = self._state()._replace(
+            faults=books.faults.copy(),
+            crossed=books.crossed.copy(),
+            crossings=_longer(books.crossings, len(books.crossed)),
+            written=books.written.copy(),
+        )
+        kernel.end_crossings(state, moment)
+        unknown = state.unknown[: state.written[kernel.UNKNOWN]].copy()
+        crossings = state.crossings[: state.written[kernel.CROSSINGS]].copy()
+        return Faults(state.faults, unknown.view(UNKNOWN_EVENT).ravel(), crossings.view(CROSSING).ravel())
+
     def gaps(self) -> Ints:
         return np.concatenate(self._gaps)
 
@@ -154,6 +207,7 @@ class Replay:
             self._keep_gaps()
             if start < len(arrays[0]):
                 self.books.make_room(int(self._counters[kernel.FULL_SIDE]))
+                self.books.make_room_for_cases()
 
     def _keep_gaps(self) -> None:
         if count := self._counters[kernel.GAPS]:
@@ -169,7 +223,12 @@ class Replay:
             self._rows,
             self._cursors,
             self.tallies,
-            self.faults,
+            books.faults,
             self._gap_buffer,
             self._counters,
+            books.crossed,
+            books.filled,
+            books.unknown,
+            books.crossings,
+            books.written,
         )

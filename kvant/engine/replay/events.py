@@ -10,6 +10,7 @@ from kvant.common.units import Ints
 from kvant.common.words import _, ngettext
 
 Bytes = NDArray[np.int8]
+Records = NDArray[np.void]
 
 BUY, SELL = 0, 1
 #: ``RESTING`` is a row of a snapshot: the order rests so, whether or not the log has placed it.
@@ -73,9 +74,20 @@ COST_SECONDS, COST_NS, TALLY_WIDTH = len(Cause), len(Cause) + 1, len(Cause) + 2
 BOOK, START_NS, END_NS, SIZE, LIMIT_TICKS, TALLY, TIGHTER, LARGER = range(8)
 OBLIGATION_WIDTH = 8
 
-#: Oddities of a log. Each book has a row for each: how many, the first one's origin, and their times.
-FAULTS = ("unknown_order", "duplicate_order", "overfilled_order", "crossed_book")
-FAULT_COUNT, FAULT_ORIGIN, FAULT_FIRST_NS, FAULT_LAST_NS, FAULT_WIDTH = range(5)
+#: Oddities of a log. Each book has a row for each: how many, the first one's origin, their times, and
+#: how long they lasted in all. A self-match is a crossed book that is over at once.
+FAULTS = ("unknown_order", "duplicate_order", "overfilled_order", "crossed_book", "self_match")
+UNKNOWN_ORDER, DUPLICATE_ORDER, OVERFILLED_ORDER, CROSSED_BOOK, SELF_MATCH = range(5)
+FAULT_COUNT, FAULT_ORIGIN, FAULT_FIRST_NS, FAULT_LAST_NS, FAULT_LENGTH_NS, FAULT_WIDTH = range(6)
+#: An event of an order that its book lacks, or a time for which a book was crossed. The first
+#: ``MOST_CASES`` of each in a book are kept. A crossing has the best prices at its start.
+UNKNOWN_EVENT = np.dtype(
+    [(name, "i8") for name in ("book", "origin", "time_ns", "side", "action", "order_id", "price", "lots")]
+)
+CROSSING = np.dtype([(name, "i8") for name in ("book", "origin", "start_ns", "end_ns", "bid", "ask")])
+MOST_CASES = 1000
+#: An order that rests, with the time of its last event. Prices here are in ticks.
+RESTING_ORDER = np.dtype([(name, "i8") for name in ("book", "side", "order_id", "price", "lots", "heard_ns")])
 #: A gap: a stretch of one tally that was not quoted, and the origin of the event that began it.
 GAP_TALLY, GAP_START_NS, GAP_END_NS, GAP_CAUSE, GAP_DETAIL, GAP_ORIGIN, GAP_WIDTH = range(7)
 NO_ORIGIN = -1

@@ -10,9 +10,12 @@ the loop returns, and ``books.py`` makes room and calls it again.
   place, as room for the next new level nearby; so even a deep book moves little.
 * ``rows`` are the obligations with their running state. Time is added to a tally only when that
   state changes.
+* ``filled`` is a ring of the orders that trades have lately emptied.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from kvant.common.jit import compiled, inlined, move_items
 from kvant.common.units import Ints
@@ -21,12 +24,16 @@ from kvant.engine.replay.events import (
     ADD,
     AMEND,
     BOOK,
+    CANCEL,
     COST_NS,
     COST_SECONDS,
+    CROSSED_BOOK,
+    DUPLICATE_ORDER,
     END_NS,
     FAULT_COUNT,
     FAULT_FIRST_NS,
     FAULT_LAST_NS,
+    FAULT_LENGTH_NS,
     FAULT_ORIGIN,
     GAP_CAUSE,
     GAP_DETAIL,
@@ -36,28 +43,40 @@ from kvant.engine.replay.events import (
     GAP_TALLY,
     LARGER,
     LIMIT_TICKS,
+    MOST_CASES,
+    OVERFILLED_ORDER,
     RESTING,
+    SELF_MATCH,
     SIZE,
     START_NS,
     TALLY,
     TIGHTER,
     TRADE,
+    UNKNOWN_ORDER,
     Bytes,
 )
 
 QUOTED, NO_ORDERS, NO_BID, NO_ASK, SHORT_SIZE, TOO_WIDE, CROSSED = range(7)
-UNKNOWN_ORDER, DUPLICATE_ORDER, OVERFILLED_ORDER, CROSSED_BOOK = range(4)
 IDLE = -1
 SHORT = -(2**63)
 NEVER = 2**63 - 1
 BILLION = 10**9
+#: A book that is crossed for no longer than this has met a self-match, which the exchange removes.
+SELF_MATCH_NS = BILLION
+#: A cancel that comes this soon after its order was filled had been sent before the fill was known.
+LATE_CANCEL_NS = 10 * BILLION
 
 # Columns of ``orders``; OWNER is the side's number plus one, and 0 in an empty place.
-ORDER_ID, OWNER, KEY, LOTS, HINT, ORDER_WIDTH = range(6)
+ORDER_ID, OWNER, KEY, LOTS, HINT, HEARD_NS, ORDER_WIDTH = range(7)
 # Columns of ``levels``.
 LEVEL_KEY, LEVEL_LOTS, LEVEL_WIDTH = range(3)
 # Columns of ``sides``, whose rows are 2 * book + side. LAST is the origin of the book's last event.
 OFFSET, COUNT, ROOM, TOTAL, EMPTY, LAST, SIDE_WIDTH = range(7)
+# Columns of ``crossed``, for each book: since when it is, or 0; by which event; the best prices then;
+# and whether an obligation has run meanwhile.
+CROSSED_NS, CROSSED_BY, CROSSED_BID, CROSSED_ASK, WAS_DUE, CROSSED_WIDTH = range(6)
+# Columns of ``filled``.
+FILLED_ID, FILLED_BOOK, FILLED_NS, FILLED_WIDTH = range(4)
 # Columns that ``rows`` has after the obligation's own. REACH and WORTH have one for each side.
 CAUSE, DETAIL, COST, SINCE, ORIGIN, REACH, _, WORTH, _, ROW_WIDTH = range(
     events.OBLIGATION_WIDTH, events.OBLIGATION_WIDTH + 10
@@ -66,6 +85,8 @@ CAUSE, DETAIL, COST, SINCE, ORIGIN, REACH, _, WORTH, _, ROW_WIDTH = range(
 FIRST, NEXT, STOP, WAKE = range(4)
 # Items of ``counters``.
 ORDER_COUNT, GAPS, TRACING, WEIGHING, FULL_SIDE, EMPTIED_NS, COUNTERS = range(7)
+# Items of ``written``: how many rows have gone into each of these arrays.
+FILLED, UNKNOWN, CROSSINGS = range(3)
 
 
 class State(NamedTuple):
@@ -78,6 +99,11 @@ class State(NamedTuple):
     faults: Ints
     gaps: Ints
     counters: Ints
+    crossed: Ints
+    filled: Ints
+    unknown: Ints
+    crossings: Ints
+    written: Ints
 
 
 @inlined
@@ -184,16 +210,18 @@ def _measure(rows: Ints, row: int, sides: Ints, levels: Ints, side: int) -> None
 
 
 @inlined
+def _best_key(sides: Ints, levels: Ints, side: int) -> int:
+    key: int = levels[sides[side, OFFSET] + sides[side, COUNT] - 1, LEVEL_KEY]
+    return key
+
+
+@inlined
 def _judge(rows: Ints, row: int, sides: Ints, levels: Ints, bid: int) -> tuple[int, int]:
     """The row's cause and its detail."""
     bids, asks = sides[bid, COUNT], sides[bid + 1, COUNT]
     if not bids or not asks:
         return (NO_ASK if bids else NO_BID if asks else NO_ORDERS), 0
-    if (
-        levels[sides[bid, OFFSET] + bids - 1, LEVEL_KEY]
-        + levels[sides[bid + 1, OFFSET] + asks - 1, LEVEL_KEY]
-        >= 0
-    ):
+    if _best_key(sides, levels, bid) + _best_key(sides, levels, bid + 1) >= 0:
         return CROSSED, 0
     if rows[row, REACH] == SHORT:
         return SHORT_SIZE, rows[row, SIZE] - rows[row, LARGER] - sides[bid, TOTAL]
@@ -209,6 +237,77 @@ def _count_fault(faults: Ints, book: int, kind: int, origin: int, since: int, un
         faults[book, kind, FAULT_ORIGIN], faults[book, kind, FAULT_FIRST_NS] = origin, since
     faults[book, kind, FAULT_COUNT] += 1
     faults[book, kind, FAULT_LAST_NS] = until
+    faults[book, kind, FAULT_LENGTH_NS] += until - since
+
+
+@inlined
+def _end_crossing(state: State, book: int, now: int) -> None:
+    """Count the time for which a book has been crossed, if anything was due in it."""
+    crossed, written = state.crossed, state.written
+    since, origin = crossed[book, CROSSED_NS], crossed[book, CROSSED_BY]
+    if crossed[book, WAS_DUE]:
+        kind = SELF_MATCH if now - since <= SELF_MATCH_NS else CROSSED_BOOK
+        _count_fault(state.faults, book, kind, origin, since, now)
+        if kind == CROSSED_BOOK and state.faults[book, kind, FAULT_COUNT] <= MOST_CASES:
+            case = book, origin, since, now, crossed[book, CROSSED_BID], crossed[book, CROSSED_ASK]
+            for column in range(len(case)):
+                state.crossings[written[CROSSINGS], column] = case[column]
+            written[CROSSINGS] += 1
+    crossed[book, CROSSED_NS] = crossed[book, WAS_DUE] = 0
+
+
+@inlined
+def _follow_crossing(state: State, book: int, now: int, origin: int) -> None:
+    """Note it if an event has crossed a book, or has ended that."""
+    sides, levels, crossed = state.sides, state.levels, state.crossed
+    bid, ask = 0, 1
+    if sides[2 * book, COUNT] and sides[2 * book + 1, COUNT]:
+        bid, ask = _best_key(sides, levels, 2 * book), -_best_key(sides, levels, 2 * book + 1)
+    if bid < ask:
+        if crossed[book, CROSSED_NS]:
+            _end_crossing(state, book, now)
+    elif not crossed[book, CROSSED_NS]:
+        crossed[book, CROSSED_NS], crossed[book, CROSSED_BY] = now, origin
+        crossed[book, CROSSED_BID], crossed[book, CROSSED_ASK] = bid, ask
+
+
+@inlined
+def _rests_so(orders: Ints, at: int, side: int, key: int, lots: int) -> bool:
+    return bool(orders[at, OWNER] == side + 1 and orders[at, KEY] == key and orders[at, LOTS] == lots)
+
+
+@inlined
+def _note_filled(state: State, order_id: int, book: int, now: int) -> None:
+    filled, at = state.filled, state.written[FILLED] % len(state.filled)
+    filled[at, FILLED_ID], filled[at, FILLED_BOOK], filled[at, FILLED_NS] = order_id, book, now
+    state.written[FILLED] += 1
+
+
+@inlined
+def _was_just_filled(state: State, order_id: int, book: int, now: int) -> bool:
+    filled, count = state.filled, state.written[FILLED]
+    for back in range(1, min(count, len(filled)) + 1):
+        at = (count - back) % len(filled)
+        if now - filled[at, FILLED_NS] > LATE_CANCEL_NS:
+            break
+        if filled[at, FILLED_ID] == order_id and filled[at, FILLED_BOOK] == book:
+            return True
+    return False
+
+
+@inlined
+def _meet_unknown(state: State, event: tuple[Any, ...]) -> None:
+    """Count and keep an ``UNKNOWN_EVENT``, unless it only confirms that its order is gone."""
+    book, origin, now, _side, action, order_id, _price, _lots = event
+    if action == CANCEL and now == state.counters[EMPTIED_NS]:
+        return
+    if action == CANCEL and _was_just_filled(state, order_id, book, now):
+        return
+    _count_fault(state.faults, book, UNKNOWN_ORDER, origin, now, now)
+    if state.faults[book, UNKNOWN_ORDER, FAULT_COUNT] <= MOST_CASES:
+        for column in range(len(event)):
+            state.unknown[state.written[UNKNOWN], column] = event[column]
+        state.written[UNKNOWN] += 1
 
 
 @inlined
@@ -226,7 +325,7 @@ def _settle_up(state: State, row: int, now: int) -> None:
         carry, tallies[tally, COST_NS] = divmod(tallies[tally, COST_NS] + ones * rest, BILLION)
         tallies[tally, COST_SECONDS] += rows[row, COST] * seconds + billions * rest + carry
     if cause == CROSSED:
-        _count_fault(state.faults, rows[row, BOOK], CROSSED_BOOK, rows[row, ORIGIN], since, now)
+        state.crossed[rows[row, BOOK], WAS_DUE] = 1
     if counters[TRACING] and cause != QUOTED:
         n = counters[GAPS]
         gaps[n, GAP_TALLY], gaps[n, GAP_START_NS], gaps[n, GAP_END_NS] = tally, since, now
@@ -280,6 +379,13 @@ def advance(state: State, now: int) -> None:
 
 
 @compiled
+def end_crossings(state: State, now: int) -> None:
+    """Count the books that are still crossed at a moment."""
+    for book in range(len(state.crossed)):
+        _end_crossing(state, book, now)
+
+
+@compiled
 def run(
     state: State,
     start: int,
@@ -299,11 +405,14 @@ def run(
     """
     orders, sides, levels, rows = state.orders, state.sides, state.levels, state.rows
     cursors, faults, gaps, counters = state.cursors, state.faults, state.gaps, state.counters
+    written = state.written
     for n in range(start, len(time_ns)):
-        book, now, action = books[n], time_ns[n], actions[n]
+        book, now, action = books[n], time_ns[n], np.int64(actions[n])
         if book < 0:
             continue
         if counters[TRACING] and len(gaps) - counters[GAPS] < 2 * len(rows):
+            return n
+        if written[UNKNOWN] == len(state.unknown) or written[CROSSINGS] == len(state.crossings):
             return n
         side = 2 * book + side_of[n]
         at = _find(orders, order_ids[n], book)
@@ -317,17 +426,23 @@ def run(
         if now >= cursors[book, WAKE]:
             _wake(state, book, now)
 
+        placed_key = -prices[n] if side_of[n] else prices[n]
         if action == RESTING:
             if known and orders[at, LOTS] != quantities[n]:
                 _count_fault(faults, book, OVERFILLED_ORDER, origins[n], now, now)
-        elif known == (action == ADD) and (known or places or now != counters[EMPTIED_NS]):
-            _count_fault(faults, book, DUPLICATE_ORDER if known else UNKNOWN_ORDER, origins[n], now, now)
+        elif action == ADD:
+            # An order that is listed again just as it rests changes nothing.
+            if known and not _rests_so(orders, at, side, placed_key, quantities[n]):
+                _count_fault(faults, book, DUPLICATE_ORDER, origins[n], now, now)
+        elif not known:
+            event = book, origins[n], now, side & 1, action, order_ids[n], prices[n], quantities[n]
+            _meet_unknown(state, event)
         # Placing first takes away any order of the same number, so an event is one change or two.
         for adding in range(0 if known else 1, 2 if places else 1):
             if adding:
                 lots = left if action == TRADE else quantities[n]
                 orders[at, ORDER_ID], orders[at, OWNER] = order_ids[n], 2 * book + side_of[n] + 1
-                orders[at, KEY], orders[at, LOTS] = -prices[n] if side_of[n] else prices[n], 0
+                orders[at, KEY], orders[at, LOTS] = placed_key, 0
                 counters[ORDER_COUNT] += not known
             elif action != TRADE:
                 lots = -orders[at, LOTS]
@@ -338,7 +453,10 @@ def run(
             side, key = orders[at, OWNER] - 1, orders[at, KEY]
             level = _level(sides, levels, side, key, -1 if adding else orders[at, HINT])
             orders[at, LOTS], orders[at, HINT] = orders[at, LOTS] + lots, level
+            orders[at, HEARD_NS] = now
             if not orders[at, LOTS] and not places:
+                if action == TRADE:
+                    _note_filled(state, order_ids[n], book, now)
                 _forget(orders, at)
                 counters[ORDER_COUNT] -= 1
             _change_level(sides, levels, side, level, lots)
@@ -348,6 +466,8 @@ def run(
                 if key >= rows[row, REACH + (side & 1)] and rows[row, CAUSE] != IDLE:
                     _measure(rows, row, sides, levels, side)
                     _review(state, row, now, origins[n])
+        if places or state.crossed[book, CROSSED_NS]:
+            _follow_crossing(state, book, now, origins[n])
     return len(time_ns)
 
 
