@@ -24,6 +24,8 @@ class Exchange:
         self.listed, self.stamp = list(OPTIONS), "2026-04-01 10:15:00"
         #: SECID, LAST and UPDATETIME of the futures; and the calendar's rows, if ISS is to give it.
         self.running, self.calendar = [], None
+        #: SECID, THEORPRICE and VOLAT of the calls on the option board, if ISS is to give it.
+        self.board = None
 
     def reply(self, path, query):
         if path.startswith("/iss/calendars"):
@@ -32,6 +34,10 @@ class Exchange:
         if path.startswith("/iss/securities/"):
             rows = [["SHORTNAME", "BR-6.26M070526CA70"], ["LSTTRADE", "2026-05-07"]]
             return {"description": {"columns": ["name", "value"], "data": rows}}
+        if path == "/iss/statistics/engines/futures/markets/options/assets/BR/optionboard.json":
+            calls = {"columns": ["SECID", "THEORPRICE", "VOLAT"], "data": self.board}
+            is_given = self.board and query["expiration_date"] == "2026-05-07"
+            return is_given and {"call": calls, "put": {**calls, "data": []}}
         if "/gcc/" in path:
             return {
                 "history": {

@@ -165,6 +165,7 @@ NOTES = {
     "late_price": _("running prices come late"),
     "missing_setting": _("left out, because the programme's text lacks the figure"),
     "month_not_over": _("the month is not over"),
+    "no_option_board": _("ISS gave no option board, so the IVs stay as they were"),
     "no_orders": _("no order was placed"),
     "no_running_price": _("the ladder rests on the last settlement, though trading has begun"),
     "nothing_due": _("nothing is due"),

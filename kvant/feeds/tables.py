@@ -29,13 +29,14 @@ from kvant.feeds.formats import (
     plaza,
     posted,
     quik,
+    volatility,
 )
 from kvant.feeds.layout import QUOTES, Layout
 from kvant.feeds.parts.own import Quote
 from kvant.feeds.parts.part import Part
 from kvant.feeds.table import Table as Table
 
-_FORMATS = (own, order_logs, plaza, quik, option_calc, iss, iss_marks, iss_days)
+_FORMATS = (own, order_logs, plaza, quik, option_calc, iss, iss_marks, iss_days, volatility)
 BUILT_IN = tuple(layout for module in _FORMATS for layout in module.LAYOUTS)
 _HEAD_BYTES = 2 * capacity.LINE_BYTES + 8
 

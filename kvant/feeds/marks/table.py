@@ -8,7 +8,7 @@ from attrs import field, frozen
 
 from kvant.common.findings import Finding
 from kvant.engine.market.prices import Records
-from kvant.feeds.formats import iss_marks
+from kvant.feeds.formats import iss_marks, volatility
 from kvant.feeds.layout import MARKET
 from kvant.feeds.marks.runs import MarkRun, by_date, pack, unpack, with_appended
 from kvant.feeds.parts.market import ContractRows, PriceRows, TwoWayPrice
@@ -19,9 +19,10 @@ from kvant.feeds.tables import Table
 
 
 def holds_marks(table: Table) -> bool:
-    """Returns whether it is our own table of marks, mapped or not, or the prices that ``fetch`` keeps."""
+    """Returns whether it is our own table of marks, mapped or not, or the exchange's running prices or IVs."""
     layout = table.layout
-    return layout.holds == MARKET and (layout.name.partition(" ")[0] == "marks" or layout is iss_marks.KEPT)
+    is_running = layout in (iss_marks.KEPT, *volatility.LAYOUTS)
+    return is_running or (layout.holds == MARKET and layout.name.partition(" ")[0] == "marks")
 
 
 @frozen(eq=False)

@@ -14,7 +14,7 @@ from attrs import evolve, frozen
 from kvant.common import clock, files
 from kvant.common.errors import InputError, listed
 from kvant.common.findings import Finding
-from kvant.common.words import _
+from kvant.common.words import _, joined
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.programme.file import Programme
 from kvant.engine.programme.terms import Instrument
@@ -24,7 +24,7 @@ from kvant.feeds.folder import Folder
 from kvant.feeds.formats import iss_marks
 from kvant.feeds.formats.iss import STAMPS
 from kvant.feeds.formats.iss_days import CALENDAR
-from kvant.feeds.recorders.iss import marks
+from kvant.feeds.recorders.iss import boards, marks
 from kvant.feeds.recorders.iss.client import Client, NotFound, Rows
 from kvant.feeds.tables import read_reply
 from kvant.strikes import codes
@@ -61,6 +61,8 @@ class Fetcher:
         self._root, self._client, self._calendar, self._now_ns = root, client, calendar, now_ns
         self._progress = progress
         self.findings: list[Finding] = []
+        #: When any future was last updated, by the running prices of this fetch.
+        self._last_update_ns: int | None = None
 
     def run(self, asked: Sequence[tuple[Programme, Sequence[int]]], month: date | None) -> list[Saved]:
         """Saves what some programmes' instruments need. A reply that several need is asked for once."""
@@ -70,10 +72,10 @@ class Fetcher:
             for _k, one in programme.terms_of(instruments)
             if programme.has_contracts
         ]
-        boards = []
+        repo_boards = []
         for programme, _instruments in asked:
             if (rating := programme.editions[-1].rating) and rating.board:
-                boards.append(rating.board)
+                repo_boards.append(rating.board)
             elif rating:
                 cause = _(
                     "the board of {id} is not in the text: name it with --set board=CODE", id=programme.id
@@ -85,7 +87,7 @@ class Fetcher:
             saved = self._derivatives(wanted, month)
         else:
             saved = self._calendars(month or clock.date_of(self._now_ns))
-        for board in dict.fromkeys(boards):
+        for board in dict.fromkeys(repo_boards):
             saved += self._repo(board, month)
         return saved
 
@@ -96,7 +98,7 @@ class Fetcher:
         return self._history([(path, {}, f"repo-{board}", day) for day in days], None)
 
     def _derivatives(self, wanted: Sequence[Instrument], month: date | None) -> list[Saved]:
-        """Saves today's listings, running prices and calendar; with a month, also its settlements."""
+        """Saves today's listings, running prices, IVs and calendar; with a month, also its settlements."""
         assets = sorted({one.asset for one in wanted if one.asset})
         option_assets = sorted({one.asset for one in wanted if one.asset and one.is_option})
         lookbacks = [
@@ -110,6 +112,8 @@ class Fetcher:
             cause = _("ISS lists no contract of {assets}; nothing was written", assets=listed(assets))
             raise InputError(cause, code="missing_data")
         saved += self._calendars(month or today)
+        if option_assets:
+            saved += self._option_boards(wanted)
         if month or lookbacks:
             days = self._days(month or today.replace(day=1), 2 + min(max(lookbacks, default=0), 1000))
             markets = [("forts", asset) for asset in assets] + [("options", asset) for asset in option_assets]
@@ -152,13 +156,36 @@ class Fetcher:
         for block in blocks:
             if block.name != iss_marks.BLOCK or iss_marks.RUNNING.missing(block.header):
                 continue
-            running = Rows.of(block).where("secid", symbols.__contains__)
             name = _("the running prices of {date}", date=clock.date_of(self._now_ns))
+            with suppress(InputError):  # A fault in another asset's row is no reason to stop.
+                every = marks.marks_in(read_reply(_document([Rows.of(block)]), name))
+                self._last_update_ns = max((time_ns for time_ns, _symbol in every), default=None)
+            running = Rows.of(block).where("secid", symbols.__contains__)
             if prices := marks.marks_in(read_reply(_document([running]), name)):
                 self.findings.append(marks.lateness(prices, self._now_ns))
             for day, of_day in marks.by_date(prices):
                 path = self._path(f"marks-{day}").with_suffix(".csv")
                 yield Saved(f"{SUBFOLDER}/{path.name}", marks.add(path, of_day))
+
+    def _option_boards(self, wanted: Sequence[Instrument]) -> Iterator[Saved]:
+        """Saves the IVs of the series that are due. A board that ISS does not give stops nothing."""
+        moment = boards.moment_of(self._now_ns, self._last_update_ns, self._calendar)
+        if moment is None:
+            return
+        listing, lines = Folder(self._root).holding_back().market().listing, []
+        for asset, expiry in boards.due(wanted, listing, clock.date_of(moment)):
+            path = f"statistics/{_DERIVATIVES}/options/assets/{quote(asset, safe='')}/optionboard.json"
+            blocks = self._client.offered(path, {"expiration_date": str(expiry)})
+            try:
+                of_board = list(boards.lines_of(blocks, listing, moment))
+            except (ValueError, ArithmeticError):
+                of_board = []
+            if not of_board:
+                self.findings.append(Finding("no_option_board", joined(", ", [asset, expiry])))
+            lines += of_board
+        if lines:
+            file = self._path(f"volatility-{clock.date_of(moment)}").with_suffix(".csv")
+            yield Saved(f"{SUBFOLDER}/{file.name}", boards.add(file, lines))
 
     def _calendars(self, since: date) -> list[Saved]:
         """Saves the calendars of this year and the next, once a day. ISS may not give them to everyone."""

@@ -199,7 +199,7 @@ def test_the_calendar_comes_once_a_day_and_gives_way_to_the_desks_own(exchange, 
 
 
 def test_fetch_goes_on_without_a_calendar_and_says_when_one_is_needed(exchange, bare, monkeypatch):
-    assert not warnings(ask("fetch", bare))
+    assert set(warnings(ask("fetch", bare))) == {"no_option_board"}
     monkeypatch.setattr("kvant.common.clock.now", lambda: parse_when("2026-12-20T10:15"))
     assert "2027 is provisional" in warnings(ask("fetch", bare))["assumed_calendar"]
 
