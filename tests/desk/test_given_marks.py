@@ -67,7 +67,7 @@ def test_check_holds_quotes_against_the_limit_at_the_given_price(paper, tmp_path
         rows = ask("check", paper, quotes, "--at", AT, *more, status=1)["rows"]
         assert [row["ok"] for row in rows if row["symbol"] == "BR71BE6A"] == [ok]
     header = next(csv.reader(io.StringIO(run("check", paper, quotes, "--at", AT, "--format", "csv").out)))
-    assert header[16:18] + header[-3:] == ["problem", "ok", "safe_spread", "central_from", "central_to"]
+    assert header[16:18] + header[-7:-4] == ["problem", "ok", "safe_spread", "central_from", "central_to"]
 
 
 @pytest.mark.parametrize(

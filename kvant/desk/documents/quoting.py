@@ -23,6 +23,10 @@ class SpreadRow(WindowKey):
     safe_spread: Price | None
     central_from: Price | None
     central_to: Price | None
+    price_time: Moment | None
+    price_source: str | None
+    iv_time: Moment | None
+    iv_source: str | None
 
 
 class SpreadsDocument(Named):
@@ -44,6 +48,12 @@ class ChainRow(TypedDict):
     iv: float | None
     vega: float | None
     problem: str | None
+    price_time: Moment | None
+    price_source: str | None
+    iv_time: Moment | None
+    iv_source: str | None
+    underlying_time: Moment | None
+    underlying_source: str | None
 
 
 class ChainDocument(WithWarnings):

@@ -8,10 +8,10 @@ import numpy as np
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding, summed
-from kvant.common.units import to_price
+from kvant.common.units import BLANK, to_price
 from kvant.common.words import _, joined
 from kvant.desk.documents.quoting import ChainDocument, ChainRow
-from kvant.desk.questions.spreads import known_price
+from kvant.desk.questions.spreads import known_price, origins
 from kvant.engine.market.published import Market
 from kvant.engine.market.smile import ImpliedVols, Smile
 from kvant.engine.obligations.doubts import stale_prices
@@ -47,7 +47,11 @@ def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> li
     used = np.append(greeks.record[0], smile.forward_record)
     user = _("the chain on {date}", date=day)
     notes += stale_prices(used[used >= 0], known, market.calendar, day, user, clock.day_span(day))
-    prices = known.price[known.at(np.arange(len(series.contracts)), moment)].tolist()
+    records = known.at(np.arange(len(series.contracts)), moment)
+    prices = known.price[records].tolist()
+    of_price = origins(known, np.where(known.price[records] == BLANK, -1, records))
+    of_iv = origins(known, np.where(smile.has_forward[0], greeks.record[0], -1))
+    [of_future] = origins(known, smile.forward_record)
     rows: list[ChainRow] = []
     for is_put, position in np.argwhere(series.grid >= 0).tolist():
         n = int(series.grid[is_put, position])
@@ -71,6 +75,12 @@ def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> li
                 "iv": None if problem else float(greeks.iv[0, position]) or None,
                 "vega": None if problem else float(greeks.vega[0, position]),
                 "problem": problem,
+                "price_time": of_price[n][0],
+                "price_source": of_price[n][1],
+                "iv_time": of_iv[position][0],
+                "iv_source": of_iv[position][1],
+                "underlying_time": of_future[0],
+                "underlying_source": of_future[1],
             }
         )
     return rows

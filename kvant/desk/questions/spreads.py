@@ -10,18 +10,27 @@ import numpy as np
 
 from kvant.common import clock
 from kvant.common.findings import Finding, summed
-from kvant.common.units import BLANK, to_price, trimmed
+from kvant.common.units import BLANK, Ints, to_price, trimmed
 from kvant.common.words import _
 from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.documents import Moment
 from kvant.desk.documents.quoting import SpreadRow, SpreadsDocument
 from kvant.desk.questions.due import LOOK_AHEAD_DAYS, due_at, windows_on, without_running_price, work_out
+from kvant.engine.market.prices import Prices
 from kvant.engine.market.smile import central_range
 from kvant.engine.obligations.spans import Obligations, Rows
 from kvant.engine.obligations.windows import Window, contracts_of
 
 R = TypeVar("R", bound=Mapping[str, object])
-_LATER_FIELDS = ("safe_spread", "central_from", "central_to")
+_LATER_FIELDS = (
+    "safe_spread",
+    "central_from",
+    "central_to",
+    "price_time",
+    "price_source",
+    "iv_time",
+    "iv_source",
+)
 _names_of = lru_cache(maxsize=64)(names_of)
 #: Rows share their moments and prices, which are costly to make.
 _moment = lru_cache(maxsize=4096)(Moment)
@@ -70,6 +79,16 @@ def known_price(units: int) -> Decimal | None:
     return None if units == BLANK else to_price(units)
 
 
+def origins(prices: Prices, records: Ints) -> list[tuple[Moment | None, str | None]]:
+    """Returns when each record took effect, and whether it is a mark or a settlement. -1 has neither."""
+    return [
+        (_moment(time_ns), "mark" if is_mark else "settlement") if time_ns else (None, None)
+        for time_ns, is_mark in zip(
+            prices.time_ns[records].tolist(), prices.is_mark[records].tolist(), strict=True
+        )
+    ]
+
+
 def spread_rows(due: Obligations, rows: Rows) -> Iterator[SpreadRow]:
     """Yields some of a window's obligations as rows of a document."""
     window, series = due.window, due.expiry
@@ -77,6 +96,7 @@ def spread_rows(due: Obligations, rows: Rows) -> Iterator[SpreadRow]:
     offsets = [None if slot.offset is None else trimmed(slot.offset) for slot in window.slots]
     columns = {name: rows[name].tolist() for name in rows.dtype.names or ()}
     prices = due.priced.prices.price[rows["price_record"]].tolist()
+    of_price, of_iv = (origins(due.priced.prices, rows[name]) for name in ("price_record", "iv_record"))
     ranges = {centre: central_range(series, centre) for centre in set(columns["central_strike"]) - {BLANK}}
     for n, slot in enumerate(columns["slot"]):
         contract = columns["contract"][n]
@@ -106,6 +126,10 @@ def spread_rows(due: Obligations, rows: Rows) -> Iterator[SpreadRow]:
             "safe_spread": known_price(columns["safe_limit"][n]) if is_known else None,
             "central_from": known_price(low),
             "central_to": known_price(high),
+            "price_time": of_price[n][0],
+            "price_source": of_price[n][1],
+            "iv_time": of_iv[n][0],
+            "iv_source": of_iv[n][1],
         }
 
 

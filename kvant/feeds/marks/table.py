@@ -19,7 +19,7 @@ from kvant.feeds.tables import Table
 
 
 def holds_marks(table: Table) -> bool:
-    """Returns whether it is our own table of marks, mapped or not, or the exchange's running prices or IVs."""
+    """Whether it is our own table of marks, mapped or not, or the exchange's running prices or IVs."""
     layout = table.layout
     is_running = layout in (iss_marks.KEPT, *volatility.LAYOUTS)
     return is_running or (layout.holds == MARKET and layout.name.partition(" ")[0] == "marks")

@@ -6,6 +6,7 @@ from decimal import Decimal
 from operator import itemgetter
 from typing import Any, TypeVar
 
+from kvant.api.cli.views.ages import ladder_ages, oldest
 from kvant.api.statements.phrases import (
     cause_words,
     instrument_words,
@@ -15,6 +16,7 @@ from kvant.api.statements.phrases import (
     window_words,
 )
 from kvant.api.statements.sections import Caption, Row, Section, Share, table
+from kvant.common import clock
 from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents import WithWarnings
 from kvant.desk.documents.quoting import ChainDocument, CheckDocument, CheckRow, SpreadRow, SpreadsDocument
@@ -78,9 +80,10 @@ def spreads(doc: SpreadsDocument) -> Iterator[Section]:
     single: list[Row | Caption] = []
     for rows in grouped((row for row in ordered if row["offset"] is None), "instrument"):
         single += [Caption(instrument_words(doc, rows[0]["instrument"])), *map(_single, rows)]
+        single += _ages(rows, _moment_of(doc, rows[0]))
     yield from table("", single, "Limit")
     for rows in grouped(options, "instrument quantum rank start end"):
-        yield from _ladder(window_words(doc, rows[0]), rows)
+        yield from _ladder(window_words(doc, rows[0]), rows, _moment_of(doc, rows[0]))
     if len(shown) < len(doc["rows"]):
         yield Section(
             _("Where prices moved often, only the latest limits are shown. Use --at for an earlier moment.")
@@ -88,16 +91,37 @@ def spreads(doc: SpreadsDocument) -> Iterator[Section]:
     yield from problems(doc["rows"])
 
 
+def _moment_of(doc: SpreadsDocument, row: SpreadRow) -> int:
+    """Returns the moment at which a row's ages are told: the one asked for, now if it runs, or its start."""
+    if doc["at"]:
+        return doc["at"].ns
+    now = clock.now()
+    return now if row["start"].ns <= now < row["end"].ns else row["start"].ns
+
+
+def _ages(rows: Sequence[Mapping[str, Any]], at_ns: int) -> list[Caption]:
+    words = ladder_ages(rows, at_ns)
+    return [Caption(words, is_heading=False)] if words else []
+
+
 def _shown_of(window: list[SpreadRow]) -> list[SpreadRow]:
     if len({row["start"] for row in window}) <= _MOST_SPANS:
         return window
     end, latest = max(row["end"] for row in window), max(window, key=itemgetter("start"))
     return [
-        {**row, "start": latest["start"], "price": latest["price"]} for row in window if row["end"] == end
+        {
+            **row,
+            "start": latest["start"],
+            "price": latest["price"],
+            "price_time": latest["price_time"],
+            "price_source": latest["price_source"],
+        }
+        for row in window
+        if row["end"] == end
     ]
 
 
-def _ladder(title: str, rows: Sequence[SpreadRow]) -> list[Section]:
+def _ladder(title: str, rows: Sequence[SpreadRow], at_ns: int) -> list[Section]:
     first = rows[0]
     if not any(row["symbol"] for row in rows):
         return [Section(_("{window}, {hours}: no limits", window=title, hours=_hours(first)))]
@@ -105,7 +129,7 @@ def _ladder(title: str, rows: Sequence[SpreadRow]) -> list[Section]:
     if first["price"] is not None:
         about.append(_("future at {price}", price=first["price"]))
     cells = [{**slot_cells(row), **_safe(row), _("Strike"): row["strike"], **_greeks(row)} for row in rows]
-    return table(title, cells, "Limit", subtitle=joined(", ", about))
+    return table(title, [*cells, *_ages(rows, at_ns)], "Limit", subtitle=joined(", ", about))
 
 
 def _single(row: SpreadRow) -> Row:
@@ -149,7 +173,11 @@ def chain(doc: ChainDocument) -> Iterator[Section]:
             | {_("Price"): row["price"], **_greeks(row)}
             for row in rows
         ]
-        yield from table(title, cells, "IV")
+        start_ns = clock.midnight(doc["date"])
+        ages = _ages(rows, start_ns)
+        if future := oldest(rows, "underlying", start_ns):
+            ages.append(Caption(_("future: {age}", age=future), is_heading=False))
+        yield from table(title, [*cells, *ages], "IV")
     yield from problems(doc["rows"])
 
 
@@ -160,6 +188,8 @@ def check(doc: CheckDocument, *, everything: bool) -> Iterator[Section]:
         yield Section(
             _("FAILED: {n} of {all} slots are not met", n=len(failing), all=len(doc["rows"])), tone="bad"
         )
+    if ages := ladder_ages(doc["rows"], doc["at"].ns):
+        yield Section(_("Oldest {ages}", ages=ages), tone="quiet")
     yield from table(
         "", _checked(doc, [row for row in failing if everything or not row["problem"]]), "Limit", "Bid", "Ask"
     )
