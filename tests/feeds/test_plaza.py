@@ -20,9 +20,9 @@ def resting(*arguments, **changes):
     return row(*arguments, **changes) | {"public_init_amount": 20}
 
 
-def quoted(root, *files):
+def quoted(root, *files, contents=("isin_id,isin", "5,BRX6")):
     """The minutes from 10:00 to 11:00, and the doubts."""
-    write(root / "contents.csv", "isin_id,isin", "5,BRX6")
+    write(root / "contents.csv", *contents)
     for n, rows in enumerate(files):
         write_rows(root / f"{n}.csv", rows)
     hour = "--from", "2026-10-15T10:00", "--to", "2026-10-15T11:00"
@@ -33,7 +33,25 @@ def quoted(root, *files):
 BID, ASK = row("10:00", 1, amount=14, rest=14), row("10:00", 2)
 FILL = row("10:20", 1, TRADE, 3, 11)
 DELETED = dict.fromkeys(BID, "") | {"replRev": 2, "replAct": 2}
+
+
+def unrevised(*rows):
+    return [{name: cell for name, cell in one.items() if name != "replRev"} for one in rows]
+
+
 CASES = {
+    "with no revisions, a later line deletes a row": ([unrevised(BID, ASK, ASK | {"replAct": 2})], 0, []),
+    "and an earlier line does not": ([unrevised(BID, ASK, ASK | {"replAct": 2}, ASK)], 60, []),
+    "a row that a snapshot takes back": (
+        [[resting("10:00", 2), resting("10:00", 2, replRev=2, replAct=2)], [BID]],
+        0,
+        [],
+    ),
+    "two snapshots of one order": (
+        [[resting("10:00", 2)], [resting("10:20", 2, replRev=2)], [BID]],
+        60,
+        None,
+    ),
     "what is left exposes a lost fill": (
         [[BID, ASK, row("10:20", 1, TRADE, 3, 5)]],
         20,
@@ -76,6 +94,18 @@ def test_the_book(tmp_path, monkeypatch, case, block_bytes):
     files, minutes, doubts = CASES[case]
     answer = quoted(tmp_path, *files)
     assert answer == (minutes, answer[1] if doubts is None else doubts)
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [("1,1,0,5,BRZ6", "1,2,2,,", "2,3,0,5,BRX6"), ("1,1,0,5,BRX6", "1,2,2,5,BRX6")],
+    ids=["a deleted name gives way", "and serves the log if nothing replaces it"],
+)
+def test_deleted_contents_of_a_session(tmp_path, contents):
+    assert quoted(tmp_path, [BID, ASK], contents=("replID,replRev,replAct,isin_id,isin", *contents)) == (
+        60,
+        [],
+    )
 
 
 @pytest.mark.parametrize("export", [exports.type_a, exports.stock_log])

@@ -26,6 +26,7 @@ from kvant.engine.replay.plan import Duty
 from kvant.feeds.layout import VERDICTS
 from kvant.feeds.log.index import Log
 from kvant.feeds.parts.own import Verdict
+from kvant.feeds.parts.part import deleted_lines
 
 #: The export gives a percentage to two places, and a limit to five.
 _PERCENT_SLACK = Fraction(1, 100)
@@ -65,7 +66,9 @@ def reconcile(setup: Setup, log: Log, runner: Runner) -> ReconciliationDocument:
 
 def _latest(setup: Setup) -> tuple[list[Verdict], list[Finding]]:
     """Returns the last revision of each of the exchange's rows, since the stream revises them."""
-    exported = [part for part in setup.folder.parts(VERDICTS) if isinstance(part, Verdict)]
+    parts = setup.folder.parts(VERDICTS)
+    deleted = deleted_lines(parts)
+    exported = [part for part in parts if isinstance(part, Verdict)]
     if not exported:
         raise InputError(
             _("has no export of opt_MM_info or fut_MM_info; --paid reconciles with a sum instead"),
@@ -75,6 +78,8 @@ def _latest(setup: Setup) -> tuple[list[Verdict], list[Finding]]:
     terms, asked = setup.programme.terms_of(setup.instruments), set(map(str.upper, setup.choice.accounts))
     latest, unknown = {}, []
     for verdict in sorted(exported, key=lambda verdict: verdict.revision):
+        if (verdict.file, verdict.line) in deleted:
+            continue
         contract = setup.market.listing.find(verdict.symbol)
         if contract is None:
             unknown.append(Finding("unknown_symbol", verdict.symbol, file=verdict.file, line=verdict.line))

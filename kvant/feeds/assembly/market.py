@@ -29,7 +29,7 @@ from kvant.feeds.parts.market import (
     SessionRows,
     VolumeRows,
 )
-from kvant.feeds.parts.part import Part
+from kvant.feeds.parts.part import Part, deleted_lines
 from kvant.feeds.store import Store
 
 
@@ -40,6 +40,20 @@ def by_type(parts: Iterable[Part]) -> dict[type, list[Any]]:
     return kinds
 
 
+def _standing_aliases(parts: Sequence[AliasRows], deleted: Set[tuple[str, int]]) -> Sequence[AliasRows]:
+    """Leaves out the deleted rows that others replace. The rest still name what older logs have."""
+    if not deleted:
+        return parts
+    named = {
+        alias for part in parts for alias, _codes, line in part.aliases if (part.file, line) not in deleted
+    }
+    standing = []
+    for part in parts:
+        rows = [row for row in part.aliases if (part.file, row[2]) not in deleted or row[0] not in named]
+        standing.append(AliasRows(part.file, rows))
+    return standing
+
+
 class MarketBuilder:
     """Puts together all of a market but its tables of marks, and then adds those as often as they change."""
 
@@ -47,7 +61,8 @@ class MarketBuilder:
         kinds = by_type(parts)
         kinds = by_type([*parts, *option_calc.join(kinds[Board], kinds[Series])])
         self._calendar = build_calendar(kinds[SessionRows])
-        self._listing, of_listing = build_listing(kinds[ContractRows], kinds[AliasRows], config.option_ticks)
+        aliases = _standing_aliases(kinds[AliasRows], deleted_lines(parts))
+        self._listing, of_listing = build_listing(kinds[ContractRows], aliases, config.option_ticks)
         builder = PriceBuilder(self._listing, self._calendar)
         # A part holds either settlements or marks.
         marks = [part for part in kinds[PriceRows] if part.records["is_mark"].any()]

@@ -23,16 +23,19 @@ from kvant.feeds.formats.common import (
 )
 from kvant.feeds.formats.plaza_rows import (
     MULTILEG,
+    REPLICATION,
     alive,
     deletions,
     isin_ids,
     moments,
+    records_and_deletions,
     symbols,
 )
 from kvant.feeds.layout import MARKET, TRADES, VERDICTS, Layout
 from kvant.feeds.parts import LISTED, STATED
 from kvant.feeds.parts.market import AliasRows
 from kvant.feeds.parts.own import Deletions, FeeRows, TradeRows, Verdict
+from kvant.feeds.parts.part import Part
 
 _SIGNS = {"spread_sign": "spread", "amount_sign": "size", "active_sign": "active"}
 _SIDES = ((BUY, "buy", "sell"), (SELL, "sell", "buy"))
@@ -65,8 +68,7 @@ def _flagged_roles(order_id: Ints, counter: Ints, status: Ints, *, are_whole: Fl
 def read_user_deals(frame: Frame) -> Iterator[TradeRows | Deletions]:
     if MULTILEG in frame:
         return
-    if len((deleted := deletions(frame)).line):
-        yield deleted
+    yield from deletions(frame)
     for side, own, other, rows in _own_sides(alive(frame), "code"):
         status = status_mask(rows, f"xstatus_{own}")
         whole, whole_counter = (rows.order_numbers(f"private_order_id_{name}", 0) for name in (own, other))
@@ -95,7 +97,8 @@ def read_user_deals(frame: Frame) -> Iterator[TradeRows | Deletions]:
         )
 
 
-def read_adjusted_fees(frame: Frame) -> Iterator[FeeRows]:
+def read_adjusted_fees(frame: Frame) -> Iterator[Part]:
+    yield from records_and_deletions(frame)
     frame = alive(frame)
     columns = [frame.identifiers("id_deal"), frame.identifiers("replrev", 0), frame.lines]
     for _side, own, other in _SIDES:
@@ -128,7 +131,8 @@ def read_trade_report(frame: Frame) -> Iterator[TradeRows]:
         )
 
 
-def read_session_contents(frame: Frame) -> Iterator[AliasRows]:
+def read_session_contents(frame: Frame) -> Iterator[Part]:
+    yield from records_and_deletions(frame)
     frame = alive(frame)
     columns = (isin_ids(frame), frame.text("short_isin", ""), frame.text("isin", ""))
     rows = zip(*(column.rows() for column in columns), frame.lines.tolist(), strict=True)
@@ -137,7 +141,8 @@ def read_session_contents(frame: Frame) -> Iterator[AliasRows]:
     )
 
 
-def read_verdicts(frame: Frame) -> Iterator[Verdict]:
+def read_verdicts(frame: Frame) -> Iterator[Part]:
+    yield from records_and_deletions(frame)
     frame = alive(frame)
     names, accounts = symbols(frame).rows(), frame.text("client_code", "").rows()
     start, end = frame.moments("period_start").tolist(), frame.moments("period_end").tolist()
@@ -172,7 +177,7 @@ def _both(*columns: str) -> str:
 _DEAL_COLUMNS = (
     f"id_deal price xamount|amount|public_amount {_both('public_order_id_{0}|id_ord_{0}', 'code_{}')}"
 )
-_DEAL_EXTRAS = f"replid replrev replact nosystem isin isin_id {MULTILEG} " + _both(
+_DEAL_EXTRAS = f"{REPLICATION} nosystem isin isin_id {MULTILEG} " + _both(
     "xstatus_{0}|status_{0}", "fee_{}", "private_order_id_{}"
 )
 _DEAL_INTEGERS = f"replid replrev id_deal moment_ns {_both('public_order_id_{}', 'private_order_id_{}')}"
@@ -194,9 +199,9 @@ LAYOUTS = (
         name=_("Plaza II adjusted_fee"),
         holds=TRADES,
         required=f"id_deal {_both('adjusted_fee_{}')}",
-        optional=f"replact replrev {_both('code_{}')}",
+        optional=f"{REPLICATION} {_both('code_{}')}",
         read=read_adjusted_fees,
-        integers="id_deal replrev",
+        integers="id_deal replid replrev",
     ),
     Layout(
         name=_("trade report (f04, o04)"),
@@ -212,7 +217,7 @@ LAYOUTS = (
         holds=VERDICTS,
         required="mm_spread period_start period_end",
         optional=(
-            "isin isin_id client_code xmm_amount|mm_amount percent_time cstrike_offset replact replrev "
+            f"isin isin_id client_code xmm_amount|mm_amount percent_time cstrike_offset {REPLICATION} "
             f"agmt_id {' '.join(_SIGNS)}"
         ),
         read=read_verdicts,
@@ -221,14 +226,14 @@ LAYOUTS = (
         name=_("Plaza II session contents"),
         holds=MARKET,
         required="isin_id isin",
-        optional="short_isin replact",
+        optional=f"short_isin {REPLICATION}",
         read=read_session_contents,
     ),
     Layout(
         name=_("Plaza II session contents"),
         holds=MARKET,
         required="isin_id short_isin",
-        optional="replact",
+        optional=REPLICATION,
         read=read_session_contents,
     ),
 )

@@ -13,7 +13,7 @@ from kvant.common.words import _
 from kvant.engine.replay.events import ADD, BUY, CANCEL, RESTING, SELL, Bytes
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.common import NEVER_RESTS, NUMBERED_ACTIONS, order_rows, record_numbers, status_mask
-from kvant.feeds.formats.plaza_rows import MULTILEG, alive, deletions, moments, symbols
+from kvant.feeds.formats.plaza_rows import MULTILEG, REPLICATION, alive, deletions, moments, symbols
 from kvant.feeds.layout import ORDERS, Layout
 from kvant.feeds.parts.own import Deletions, OrderRows
 from kvant.feeds.parts.part import NextState, Part
@@ -28,8 +28,7 @@ def read_log(frame: Frame) -> Iterator[OrderRows | Deletions | NextState]:
     """Yields a log's events, and the records that it takes back."""
     if MULTILEG in frame:
         return
-    if len((deleted := deletions(frame)).line):
-        yield deleted
+    yield from deletions(frame)
     frame = _in_the_book(frame)
     if not len(frame):
         return
@@ -39,7 +38,7 @@ def read_log(frame: Frame) -> Iterator[OrderRows | Deletions | NextState]:
         left, state = _lots_left(frame, action == ADD)
         rows = evolve(rows, left=left, quantity=np.where((action == ADD) & (left > 0), left, rows.quantity))
         yield NextState(state)
-    yield evolve(rows, identity=record_numbers(frame, "replid"), revision=record_numbers(frame, "replrev"))
+    yield rows
 
 
 def _lots_left(frame: Frame, adds: Flags) -> tuple[Ints, str | None]:
@@ -54,10 +53,11 @@ def _lots_left(frame: Frame, adds: Flags) -> tuple[Ints, str | None]:
     return np.where(is_unfilled & (left == 0), -1, left), _UNFILLED if at_adds[-1] else None
 
 
-def read_snapshot(frame: Frame) -> Iterator[OrderRows]:
+def read_snapshot(frame: Frame) -> Iterator[OrderRows | Deletions]:
     """Yields the orders that rest. A row is no event: it says what has rested since its last change."""
     if MULTILEG in frame:
         return
+    yield from deletions(frame)
     frame = _in_the_book(frame)
     is_cancelled = frame.words("public_action", NUMBERED_ACTIONS, ADD).array() == CANCEL
     frame = frame.where(~is_cancelled & (frame.wholes(_REST) > 0))
@@ -71,7 +71,7 @@ def _in_the_book(frame: Frame) -> Frame:
 
 
 def _events(frame: Frame, action: Bytes, quantity: str) -> OrderRows:
-    return order_rows(
+    rows = order_rows(
         frame,
         time_ns=moments(frame),
         symbol=symbols(frame),
@@ -84,11 +84,12 @@ def _events(frame: Frame, action: Bytes, quantity: str) -> OrderRows:
         account="client_code",
         session=frame.wholes("sess_id", 0) if "sess_id" in frame else None,
     )
+    return evolve(rows, identity=record_numbers(frame, "replid"), revision=record_numbers(frame, "replrev"))
 
 
 _ORDER = "public_order_id|id_ord price dir"
 _OPERATION = "public_amount|xamount|amount public_action|action"
-_EXTRAS = f"isin replact sess_id xstatus|status client_code {_REST}|xamount_rest|amount_rest {MULTILEG}"
+_EXTRAS = f"isin {REPLICATION} sess_id xstatus|status client_code {_REST}|xamount_rest|amount_rest {MULTILEG}"
 #: Only a snapshot says how and when an order began.
 _BEGINNING = "|".join(
     f"{part}init_{what}"
@@ -119,7 +120,7 @@ LAYOUTS = (
         for columns in ("isin_id moment_ns", "isin_id moment")
     ),
     *(
-        _layout(name, f"{_OPERATION} {columns}", read_log, "id_deal replid replrev")
+        _layout(name, f"{_OPERATION} {columns}", read_log, "id_deal")
         for name, columns in (
             (_LOG, "isin_id moment_ns"),
             (_REPORT, "isin moment_ns"),

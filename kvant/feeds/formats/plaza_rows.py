@@ -1,15 +1,17 @@
 """The columns that all of Plaza II's tables share."""
 
-import numpy as np
+from collections.abc import Iterator
 
 from kvant.common.units import Ints
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Coded, Frame
-from kvant.feeds.formats.common import record_numbers, status_mask
-from kvant.feeds.parts.own import Deletions
+from kvant.feeds.formats.common import status_mask
+from kvant.feeds.parts.own import Deletions, LiveRecords
 
 #: A table of calendar spreads has the columns of a plain one, and this. Their legs are in the plain table.
 MULTILEG = "swap_price"
+#: The columns by which a stream numbers, revises and deletes its records.
+REPLICATION = "replid replrev replact"
 
 
 def alive(frame: Frame) -> Frame:
@@ -17,13 +19,23 @@ def alive(frame: Frame) -> Frame:
     return frame.where(status_mask(frame, "replact") == 0) if "replact" in frame else frame
 
 
-def deletions(frame: Frame) -> Deletions:
-    """Returns the records that deleted rows take back. Without revisions, nothing says which is later."""
+def deletions(frame: Frame) -> Iterator[Deletions]:
+    """Yields the records that deleted rows take back, if there are any."""
     rows = frame.where(status_mask(frame, "replact") != 0)
-    identity, revision = record_numbers(rows, "replid"), record_numbers(rows, "replrev")
-    if identity is None or revision is None:
-        return Deletions(frame.file, *np.zeros((3, 0), dtype=np.int64))
-    return Deletions(frame.file, identity, revision, rows.lines)
+    if len(rows) and "replid" in rows:
+        yield Deletions(frame.file, *_records(rows))
+
+
+def records_and_deletions(frame: Frame) -> Iterator[LiveRecords | Deletions]:
+    """Yields what ``deleted_lines`` needs, for a table whose own parts have no records' numbers."""
+    if "replact" in frame and "replid" in frame:
+        yield LiveRecords(frame.file, *_records(alive(frame)))
+        yield from deletions(frame)
+
+
+def _records(rows: Frame) -> tuple[Ints, Ints, Ints]:
+    """Returns the identities and revisions, counted as ``record_numbers`` does, and the lines."""
+    return rows.identifiers("replid", -1) + 1, rows.identifiers("replrev", -1) + 1, rows.lines
 
 
 def symbols(frame: Frame) -> Coded[str]:

@@ -19,7 +19,7 @@ from kvant.feeds.join.resolution import resolution_of
 from kvant.feeds.join.rows import first_equal
 from kvant.feeds.ownership import Ownership
 from kvant.feeds.parts.own import Deletions, FeeRows, TradeRows
-from kvant.feeds.parts.part import Part
+from kvant.feeds.parts.part import Part, deleted_lines
 from kvant.strikes.boards import board_of, is_elsewhere
 from kvant.strikes.contracts import Listing
 
@@ -63,8 +63,9 @@ def build_trades(
     findings = [part for part in parts if isinstance(part, Finding)]
     findings += gathered.drop_other_boards(listing if expect_contracts else None)
     findings += gathered.drop_future_rows()
+    fees = _standing_fees(parts)
     for side in (BUY, SELL):
-        gathered.charge(side, [part for part in parts if isinstance(part, FeeRows)])
+        gathered.charge(side, fees)
     gathered.drop_repeats()
 
     trades = gathered.columns
@@ -151,7 +152,7 @@ class _GatheredTrades:
                 rows["deleted"] |= _of_other_agreements(part, ownership, listing)
             for deleted in deletions:
                 if deleted.file == part.file and part.identity is not None:
-                    rows["deleted"] |= deleted.cover(part.identity, rows["revision"])
+                    rows["deleted"] |= deleted.cover(part.identity, rows["revision"], part.line)
         self.keys, self.accounts, self.files = list(keys), list(accounts), list(files)
         self._keep(~self.columns.pop("deleted"))
 
@@ -263,6 +264,16 @@ def _trading_days(time_ns: Codes) -> Codes:
     days = np.array([calendar.trading_day(start).toordinal() for start in starts], dtype=np.int32)
     ordinals: Codes = days[np.searchsorted(starts, time_ns, side="right") - 1]
     return ordinals
+
+
+def _standing_fees(parts: Sequence[Part]) -> list[FeeRows]:
+    """Returns the charged fees, less those that their files take back."""
+    deleted, standing = deleted_lines(parts), []
+    for part in parts:
+        if isinstance(part, FeeRows):
+            lines = [line for file, line in deleted if file == part.file]
+            standing.append(FeeRows(part.file, part.fees[~np.isin(part.fees[:, _LINE], lines)]))
+    return standing
 
 
 def _last_revisions(parts: Sequence[FeeRows], side: int) -> tuple[Ints, Ints]:

@@ -46,8 +46,8 @@ class Run:
     remake: Remake | None = field(default=None, eq=False, repr=False, metadata=NOT_AN_INPUT)
     #: A snapshot's orders that all count from ``first_ns``, whatever their own times.
     is_carried: bool = False
-    #: The identity and the revision of each deletion in its file that may take back one of its records.
-    deleted: tuple[tuple[int, int], ...] = ()
+    #: The identity, revision and line of each deletion in its file that may take back one of its records.
+    deleted: tuple[tuple[int, int, int], ...] = ()
 
 
 @frozen(eq=False)

@@ -102,6 +102,5 @@ class Identities:
 
 
 def _are_deleted(run: Run, rows: Unpacked) -> Flags:
-    identity, revision = np.array(run.deleted, dtype=np.int64).T
-    deletions = Deletions(run.file, identity, revision, line=np.zeros_like(identity))
-    return deletions.cover(rows.column("identity"), rows.column("revision"))
+    deletions = Deletions(run.file, *np.array(run.deleted, dtype=np.int64).T)
+    return deletions.cover(rows.column("identity"), rows.column("revision"), rows.lines() + run.lines_before)

@@ -32,9 +32,9 @@ def with_deletions(file: LogFile) -> LogFile:
     if not file.deletions:
         return file
     deleted = sorted(
-        pair
+        deletion
         for one in file.deletions
-        for pair in zip(one.identity.tolist(), one.revision.tolist(), strict=True)
+        for deletion in zip(one.identity.tolist(), one.revision.tolist(), one.line.tolist(), strict=True)
     )
     runs = []
     for run in file.runs:
@@ -109,6 +109,8 @@ def _carried(file: LogFile, openings: dict[int, int]) -> LogFile:
     runs = []
     for run in file.runs:
         to_ns = openings.get(period_of(run.first_ns)[0])
+        # A record's older version, in an older snapshot, was true in its time and is no repeat.
+        run = evolve(run, numbers={name: span for name, span in run.numbers.items() if name != "identity"})
         runs.append(run if to_ns is None else evolve(run, first_ns=to_ns, last_ns=to_ns, is_carried=True))
     activity: dict[int, ActivityTable] = {}
     for start_ns, pairs in sorted(file.activity.items()):

@@ -120,21 +120,30 @@ class FeeRows:
 
 
 @frozen
-class Deletions:
-    """Records that a stream has taken back: every revision of each identity below the one given."""
+class LiveRecords:
+    """The record that each of some lines is a version of. An identity or a revision is 0 if it is unknown."""
 
     file: str
     identity: Ints
     revision: Ints
     line: Ints
 
-    def cover(self, identity: Ints, revision: Ints) -> Flags:
-        """Which of these records they are. There must be at least one deletion."""
-        order = np.lexsort((self.revision, self.identity))
+
+@frozen
+class Deletions:
+    """Records that a stream has taken back: each at lower revisions or, with none, on earlier lines."""
+
+    file: str
+    identity: Ints
+    revision: Ints
+    line: Ints
+
+    def cover(self, identity: Ints, revision: Ints, line: Ints) -> Flags:
+        """Tells which of these rows of the same file are taken back. There must be at least one deletion."""
+        order = np.lexsort((self.line, self.revision, self.identity))
         last = order[np.searchsorted(self.identity[order], identity, side="right") - 1]
-        covered: Flags = (
-            (self.identity[last] == identity) & (self.revision[last] > revision) & (identity != 0)
-        )
+        is_earlier = np.where(self.revision[last] > 0, revision < self.revision[last], line < self.line[last])
+        covered: Flags = (self.identity[last] == identity) & (identity != 0) & is_earlier
         return covered
 
 

@@ -1,5 +1,6 @@
 """Every kind of part that a layout's reader may yield, and placing a block's parts in their file."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from kvant.feeds.parts.own import (
     FeeRows,
     Fills,
     Heartbeats,
+    LiveRecords,
     OrderRows,
     OrderStates,
     Quote,
@@ -43,8 +45,8 @@ class NextState:
 
 MarketPart = ContractRows | PriceRows | AliasRows | SessionRows | VolumeRows | Board | Series
 LogPart = OrderRows | OrderStates | Heartbeats | Trace
-TradePart = TradeRows | Fills | FeeRows | Deletions
-Part = MarketPart | LogPart | TradePart | Verdict | Quote | Finding | NextState
+TradePart = TradeRows | Fills | FeeRows
+Part = MarketPart | LogPart | TradePart | LiveRecords | Deletions | Verdict | Quote | Finding | NextState
 
 
 def placed(part: Part, file: str, lines_before: int) -> Part:
@@ -75,6 +77,19 @@ def placed(part: Part, file: str, lines_before: int) -> Part:
         case _ if (line := getattr(part, "line", None)) is not None:
             changes["line"] = line + lines_before
     return evolve(part, **changes)
+
+
+def deleted_lines(parts: Sequence[Part]) -> set[tuple[str, int]]:
+    """Returns the file and line of each of the ``LiveRecords`` that its own file takes back."""
+    records = [part for part in parts if isinstance(part, LiveRecords)]
+    return {
+        (rows.file, line)
+        for deletions in parts
+        if isinstance(deletions, Deletions)
+        for rows in records
+        if rows.file == deletions.file
+        for line in rows.line[deletions.cover(rows.identity, rows.revision, rows.line)].tolist()
+    }
 
 
 def _shifted(rows: NDArray[Any], column: Any, lines_before: int) -> NDArray[Any]:

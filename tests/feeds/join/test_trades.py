@@ -99,6 +99,27 @@ def adjusted(fee, revision=0):
     return {"replRev": revision, "id_deal": 9, "adjusted_fee_buy": fee, "adjusted_fee_sell": 0}
 
 
+@pytest.mark.parametrize("has_revisions", [True, False])
+@pytest.mark.parametrize(
+    ("records", "fee"),
+    [([(1, 0, 4), (1, 9, "")], 1), ([(1, 0, 4), (2, 0, 6), (2, 9, 6)], 4), ([(1, 9, 4), (1, 0, 6)], 6)],
+    ids=["the estimate is back", "the earlier fee is back", "a deleted record comes again"],
+)
+def test_a_deleted_fee_is_taken_back(tmp_path, records, fee, has_revisions):
+    fees = [
+        {"replID": number, "replAct": act} | adjusted(charged, revision if has_revisions else "")
+        for revision, (number, act, charged) in enumerate(records, 1)
+    ]
+    rows, findings = read(tmp_path, [deal()], fees)
+    is_estimate = "estimated_fee" in {finding.code for finding in findings}
+    assert (rows["fee"].tolist(), is_estimate) == ([fee * 10**9], fee == 1)
+
+
+def test_a_deal_is_deleted_by_a_later_line_where_there_are_no_revisions(tmp_path):
+    deals = [deal(), deal(replID=2, id_deal=10, fee_buy=2), deal(replAct=5)]
+    assert read(tmp_path, [one | {"replRev": ""} for one in deals])[0]["fee"].tolist() == [2 * 10**9]
+
+
 @pytest.mark.parametrize(
     "files",
     [[[NUMBERED, NUMBERED | {"fee": 2}]], [[deal()], [adjusted(1)], [adjusted(2)]]],
