@@ -1,4 +1,4 @@
-"""Implied volatility and vega."""
+"""An option's implied volatility, price and greeks."""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,6 +10,7 @@ from kvant.common.units import Floats
 from kvant.greeks import solver
 from kvant.greeks.reference import vollib_iv
 
+DAYS_A_YEAR = 365
 #: From this many options on, loading the compiled loop pays for itself over a month of windows.
 _COMPILE_FROM = 2000
 #: A difference this small, relative to the prices that made it, is the floats' own error.
@@ -45,22 +46,82 @@ def volatility_of_time_value(
     solve(value, future, level, total)
     for n in np.flatnonzero(total == solver.DECLINED):
         # py_vollib keeps full precision at the extremes. It gets the out-of-the-money option and t = 1.
-        price, f, k = float(value[n]), float(future[n]), float(level[n])
-        total[n] = vollib_iv(price=price, forward=f, strike=k, years=1.0, is_call=k >= f) or 0.0
+        premium, f, k = float(value[n]), float(future[n]), float(level[n])
+        total[n] = vollib_iv(price=premium, forward=f, strike=k, years=1.0, is_call=k >= f) or 0.0
     result = np.zeros(solvable.shape)
     result[solvable] = total / np.sqrt(time[solvable])
     return result
 
 
+def price(
+    *, forward: ArrayLike, strike: ArrayLike, years: ArrayLike, iv: ArrayLike, is_call: ArrayLike
+) -> Floats:
+    """The price of each option; its intrinsic value where IV or the time left is 0."""
+    option, sign = _Option(forward, strike, years, iv), np.where(is_call, 1, -1)
+    received = option.forward * _cdf(sign * option.d1)
+    paid = option.strike * _cdf(sign * (option.d1 - option.total))
+    intrinsic = np.maximum(sign * (option.forward - option.strike), 0)
+    return np.where(option.is_live, sign * (received - paid), intrinsic)
+
+
+def delta(
+    *, forward: ArrayLike, strike: ArrayLike, years: ArrayLike, iv: ArrayLike, is_call: ArrayLike
+) -> Floats:
+    """The change of price for one unit of the future's price, which is negative for a put.
+
+    Where IV or the time left is 0, its size is 1 in the money, a half at the money, and 0 out of it.
+    """
+    option, sign = _Option(forward, strike, years, iv), np.where(is_call, 1, -1)
+    is_in_the_money = np.heaviside(sign * (option.forward - option.strike), 0.5)
+    size = np.where(option.is_live, _cdf(sign * option.d1), is_in_the_money)
+    return np.where(size == 0, 0.0, sign * size)
+
+
+def gamma(*, forward: ArrayLike, strike: ArrayLike, years: ArrayLike, iv: ArrayLike) -> Floats:
+    """The change of delta for one unit of the future's price; 0 where IV or the time left is 0."""
+    option = _Option(forward, strike, years, iv)
+    with np.errstate(all="ignore"):
+        return option.or_zero(option.density() / (option.forward * option.total))
+
+
 def vega(*, forward: ArrayLike, strike: ArrayLike, years: ArrayLike, iv: ArrayLike) -> Floats:
     """The change of price for one volatility point; 0 where IV or the time left is 0."""
-    future, level, time, volatility = (np.asarray(x, dtype=np.float64) for x in (forward, strike, years, iv))
+    option = _Option(forward, strike, years, iv)
     with np.errstate(all="ignore"):
-        root = np.sqrt(time)
-        total = volatility * root
-        d1 = np.log(future / level) / total + total / 2
-        result = future * np.exp(-d1 * d1 / 2) * root / (100 * np.sqrt(2 * np.pi))
-    return np.where((total > 0) & (future > 0) & (level > 0) & np.isfinite(result), result, 0.0)
+        return option.or_zero(option.forward * option.density() * np.sqrt(option.years) / 100)
+
+
+def theta(*, forward: ArrayLike, strike: ArrayLike, years: ArrayLike, iv: ArrayLike) -> Floats:
+    """The change of price in one calendar day, which is negative; 0 where IV or the time left is 0."""
+    option = _Option(forward, strike, years, iv)
+    with np.errstate(all="ignore"):
+        a_year = -option.forward * option.density() * option.total / (2 * option.years)
+        return option.or_zero(a_year / DAYS_A_YEAR)
+
+
+class _Option:
+    """What the formulas share. They hold where ``is_live``: with IV, time left, and prices above zero."""
+
+    def __init__(self, *terms: ArrayLike) -> None:
+        self.forward, self.strike, self.years, iv = (np.asarray(x, dtype=np.float64) for x in terms)
+        with np.errstate(all="ignore"):
+            self.total = iv * np.sqrt(self.years)
+            self.d1 = np.log(self.forward / self.strike) / self.total + self.total / 2
+        self.is_live = (self.total > 0) & (self.forward > 0) & (self.strike > 0)
+
+    def density(self) -> Floats:
+        density: Floats = np.exp(-self.d1 * self.d1 / 2) / np.sqrt(2 * np.pi)
+        return density
+
+    def or_zero(self, greek: Floats) -> Floats:
+        return np.where(self.is_live & np.isfinite(greek), greek, 0.0)
+
+
+def _cdf(x: Floats) -> Floats:
+    from scipy.special import ndtr  # It is slow to load, and most questions do without it.
+
+    share: Floats = ndtr(x)
+    return share
 
 
 def _floats(*values: ArrayLike) -> tuple[Floats, ...]:

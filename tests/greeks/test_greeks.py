@@ -4,10 +4,10 @@ from datetime import date
 import numpy as np
 import pytest
 from vollib.black import black
-from vollib.black.greeks.analytical import vega as vollib_vega
+from vollib.black.greeks import analytical
 from vollib.black.implied_volatility import implied_volatility as vollib_iv
 
-from kvant.greeks import implied_volatility, vega
+from kvant.greeks import delta, gamma, implied_volatility, price, theta, vega
 
 
 @pytest.mark.parametrize("count", [400, 3000], ids=["plain", "compiled"])
@@ -18,13 +18,13 @@ def test_agrees_with_vollib_from_the_money_to_the_far_wings(count):
     strike = forward * np.exp(chance.uniform(-9, 9, count) * sigma * np.sqrt(years))
     flags = np.where(strike >= forward, "c", "p").tolist()
     cases = list(zip(flags, forward.tolist(), strike.tolist(), years.tolist(), strict=True))
-    price = [black(*case, 0.0, s) for case, s in zip(cases, sigma.tolist(), strict=True)]
-    expected = [vollib_iv(p, f, k, 0.0, t, flag) for p, (flag, f, k, t) in zip(price, cases, strict=True)]
+    prices = [black(*case, 0.0, s) for case, s in zip(cases, sigma.tolist(), strict=True)]
+    expected = [vollib_iv(p, f, k, 0.0, t, flag) for p, (flag, f, k, t) in zip(prices, cases, strict=True)]
     iv = implied_volatility(
-        price=price, forward=forward, strike=strike, years=years, is_call=strike >= forward
+        price=prices, forward=forward, strike=strike, years=years, is_call=strike >= forward
     )
     assert iv == pytest.approx(expected, rel=1e-10)
-    vegas = [vollib_vega(*case, 0.0, s) for case, s in zip(cases, iv.tolist(), strict=True)]
+    vegas = [analytical.vega(*case, 0.0, s) for case, s in zip(cases, iv.tolist(), strict=True)]
     assert vega(forward=forward, strike=strike, years=years, iv=iv) == pytest.approx(vegas, rel=1e-10)
 
 
@@ -47,7 +47,7 @@ def test_a_price_that_gives_no_iv_gives_zero(price, forward, strike, years):
     assert (iv, vega(forward=forward, strike=strike, years=years, iv=iv)) == (0, 0)
 
 
-def test_gives_the_vegas_of_the_exchanges_calculator_from_its_prices(shared):
+def test_gives_the_greeks_of_the_exchanges_calculator_from_its_prices(shared):
     folder, compared = shared / "real" / "optioncalc", 0
     for address, reply in json.loads((folder / "index.json").read_text()).items():
         if not address.endswith("optionboard"):
@@ -63,5 +63,38 @@ def test_gives_the_vegas_of_the_exchanges_calculator_from_its_prices(shared):
                 terms = {"forward": forward, "strike": row["strike"], "years": years}
                 iv = implied_volatility(price=row["theorprice"], is_call=kind == "call", **terms)
                 assert vega(iv=iv, **terms) == pytest.approx(row["vega"], rel=1e-6)
+                # It prints six decimal places.
+                assert delta(iv=iv, is_call=kind == "call", **terms) == pytest.approx(row["delta"], abs=1e-6)
+                assert gamma(iv=iv, **terms) == pytest.approx(row["gamma"], abs=5e-7)
+                assert theta(iv=iv, **terms) == pytest.approx(row["theta"], rel=1e-6, abs=1e-6)
+                # Its volatility is rounded to a hundredth of a point.
+                own = price(iv=row["volatility"] / 100, is_call=kind == "call", **terms)
+                assert own == pytest.approx(row["theorprice"], abs=row["vega"] / 200)
                 compared += 1
     assert compared == 28
+
+
+@pytest.mark.parametrize("flag", "cp")
+def test_the_price_and_the_other_greeks_agree_with_vollib(flag):
+    chance = np.random.default_rng(5)
+    forward, years = chance.uniform(1, 90000, 300), chance.integers(1, 1500, 300) / 365
+    iv = chance.uniform(0.02, 2, 300)
+    strike = forward * np.exp(chance.uniform(-4, 4, 300) * iv * np.sqrt(years))
+    terms = {"forward": forward, "strike": strike, "years": years, "iv": iv}
+    for ours, theirs in (
+        (price(is_call=flag == "c", **terms), black),
+        (delta(is_call=flag == "c", **terms), analytical.delta),
+        (gamma(**terms), analytical.gamma),
+        (theta(**terms), analytical.theta),
+    ):
+        expected = [theirs(flag, f, k, t, 0.0, s) for f, k, t, s in zip(*terms.values(), strict=True)]
+        assert ours == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(("iv", "years"), [(0, 0.1), (np.nan, 0.1), (0.3, 0)])
+def test_without_iv_or_time_an_option_is_its_intrinsic_value(iv, years):
+    terms = {"forward": 70, "strike": [68, 70, 73], "years": years, "iv": iv}
+    is_call = [[True], [False]]
+    assert price(is_call=is_call, **terms).tolist() == [[2, 0, 0], [0, 0, 3]]
+    assert delta(is_call=is_call, **terms).tolist() == [[1, 0.5, 0], [0, -0.5, -1]]
+    assert gamma(**terms).tolist() == theta(**terms).tolist() == [0, 0, 0]

@@ -8,12 +8,11 @@ from attrs import frozen
 from kvant.common.clock import day_number, midnight
 from kvant.common.units import BLANK, SCALE, Flags, Floats, Ints, distinct
 from kvant.engine.market.prices import Prices
-from kvant.greeks.black import vega, volatility_of_time_value
+from kvant.greeks.black import DAYS_A_YEAR, vega, volatility_of_time_value
 from kvant.greeks.interpolation import interpolated_iv
 from kvant.strikes.contracts import Expiry
 from kvant.strikes.ladder import central_strike
 
-DAYS_A_YEAR = 365
 #: What an option's record says of its IV, from worst to best: there is no record; its price has no time
 #: value, so the IV is 0; no IV gives its price; the IV is given, or can be solved.
 _ABSENT, _NO_TIME_VALUE, _IMPOSSIBLE, _USABLE = range(4)

@@ -11,10 +11,11 @@ from attrs import evolve
 from kvant.common.units import BLANK, SCALE, from_units, to_price
 from kvant.common.words import _
 from kvant.engine.formulas import READING, Term
-from kvant.engine.market.smile import DAYS_A_YEAR, ImpliedVols
+from kvant.engine.market.smile import ImpliedVols
 from kvant.engine.obligations.priced_window import PricedWindow
 from kvant.engine.obligations.rows import SlotProblem
 from kvant.engine.obligations.spans import Obligations
+from kvant.greeks.black import DAYS_A_YEAR
 from kvant.greeks.reference import vollib_iv, vollib_vega
 
 _FORMULAS: WeakKeyDictionary[PricedWindow, dict[object, list[Term[Any]]]] = WeakKeyDictionary()

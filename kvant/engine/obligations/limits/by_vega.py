@@ -8,8 +8,8 @@ import numpy as np
 from kvant.common.units import Floats, Ints, percent, to_units
 from kvant.common.words import _
 from kvant.engine.formulas import READING, ZERO, Term
-from kvant.engine.market.smile import DAYS_A_YEAR
 from kvant.engine.obligations.limits.limit import Limit, LimitInputs, share_of
+from kvant.greeks.black import DAYS_A_YEAR
 from kvant.greeks.limit import limit_units, vega_term
 
 _VEGA = _("F · pdf(d1) · sqrt(t) / 100")
