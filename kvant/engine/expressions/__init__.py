@@ -1,0 +1,3 @@
+"""Formulas that a programme file writes as text: their grammar, and their values on arrays."""
+
+__all__: list[str] = []
