@@ -4,11 +4,17 @@ import gzip
 import json
 import shutil
 from contextlib import suppress
+from datetime import date
+from functools import cache
 from pathlib import Path
 from tempfile import mkdtemp
 
 from kvant.common import clock
 from kvant.common.errors import InputError
+from kvant.desk.questions.steps import limit_steps
+from kvant.engine.obligations.spans import obligations
+from kvant.engine.obligations.windows import schedule
+from kvant.engine.programme.file import ProgrammeFile
 from kvant.feeds.containers import cells
 from kvant.feeds.folder import Folder
 from kvant.feeds.formats.common import date_in_name, parse_mask, trade_number
@@ -69,6 +75,24 @@ def toml(data, root):
         log = "d,t,symbol,side,order_id,action,price,quantity\n04/01/2026,10.00,X,K,1,add,1,1\n"
         (root / "desk.log").write_text(log)
         _read_folder(root)
+
+
+def limits(data, root):
+    """The text stands as the limit of the paper programme's options."""
+    limit = json.dumps(data.decode(errors="replace"), ensure_ascii=False)
+    terms = (PAPER / "paper.toml").read_text("utf-8").replace("a = 0.03\nb = 0.2", f"limit = {limit}")
+    with suppress(InputError):
+        programme = ProgrammeFile(terms, "fuzzed.toml").resolve()
+        for window in schedule(programme, _paper_market(), [date(2026, 4, 1)], [1]):
+            due = obligations(window, _paper_market())
+            assert (due.rows["limit"] >= 0).all()
+            for row in due.rows:
+                limit_steps(due, row)
+
+
+@cache
+def _paper_market():
+    return Folder(PAPER).market()
 
 
 def values(data, root):
@@ -215,6 +239,12 @@ def seeds(name):
             (programmes_dir / "repo-gcc-7d.toml").read_bytes(),
             (programmes_dir / "agri-futures.toml").read_bytes(),
         ]
+    if name == "limits":
+        return [
+            b"max(0.03 * iv * vega * 100 / sqrt(years), 0.002 * underlying, -2 ** -rank * tick)",
+            b"abs(delta) + ln(strike) / exp(gamma - theta) if 0 < offset <= 1 or days else min(price, 1e3)",
+            b"1_0.5 if sampling == 'daily' and missing_iv != \"refuse\" else +.5 ** price",
+        ]
     if name == "scanner":
         return [
             b'2026-04-01 10:00:00.123456789+03:00,BR70BE6A,"a,b",2030000000000000101,,A1\r\n\n'
@@ -246,4 +276,5 @@ TARGETS = {
     "replies": files,
     "archives": one_file,
     "toml": toml,
+    "limits": limits,
 }

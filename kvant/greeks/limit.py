@@ -23,24 +23,21 @@ def spread_limit(
     _require("years", years > 0, _("years must be above zero; on the expiry date, count one day"))
     _require("tick", (tick >= 1 / SCALE) & (tick < LARGEST), _("tick must be a price above zero"))
     _require("floor", (floor >= 0) & (floor < LARGEST), _("floor must be a price, 0 or more"))
-    term = vega_term(a=a, iv=np.nan_to_num(iv), vega=np.nan_to_num(vega), years=years)
+    term = a * np.nan_to_num(iv) * np.nan_to_num(vega) * 100 / np.sqrt(years)
     _require("a", (term >= 0) & (term < LARGEST), _("a, iv and vega must give a price, 0 or more"))
     floor_units, tick_units = (np.rint(price * SCALE).astype(np.int64) for price in (floor, tick))
-    return limit_units(term=term, floor_units=floor_units, tick_units=tick_units) / SCALE
+    return to_tick(np.maximum(half_units(term), 2 * floor_units), tick_units) / SCALE
 
 
-def vega_term(*, a: Floats | float, iv: Floats, vega: Floats, years: Floats | float) -> Floats:
-    """The formula's first term, in price units."""
-    term: Floats = a * iv * vega * 100 / np.sqrt(years)
-    return term
+def half_units(prices: Floats) -> Ints:
+    """Returns prices of 0 or more in halves of a unit, rounded down: enough to show a tie of ticks."""
+    return np.asarray(prices * (2 * SCALE * _TIE)).astype(np.int64)
 
 
-def limit_units(*, term: Floats, floor_units: Ints, tick_units: Ints) -> Ints:
-    """The larger of the term and the floor, half-up to the tick, and at least one tick."""
-    whole, rest = np.divmod(floor_units, tick_units)
-    by_floor = whole + (rest >= tick_units - rest)
-    by_term = (term * (SCALE * _TIE) / tick_units + 0.5).astype(np.int64)
-    limit: Ints = np.maximum(np.maximum(by_term, by_floor), 1) * tick_units
+def to_tick(halves: Ints, tick_units: Ints) -> Ints:
+    """Returns ``half_units`` in units: half-up to the tick, and at least one tick."""
+    ticks = (halves // tick_units + 1) // 2
+    limit: Ints = np.maximum(ticks, 1) * tick_units
     return limit
 
 

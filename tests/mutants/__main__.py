@@ -22,7 +22,6 @@ from mutmut.stats import status_by_exit_code
 
 ROOT = Path(__file__).parents[2]
 HERE = Path(__file__).parent
-#: The test of a new kind of limit starts the command line, which is too slow to do for every mutant.
 #: Arguments are not removed or made None: most such mutants only raise an error.
 CONFIG = """
 [tool.mutmut]
@@ -30,7 +29,7 @@ source_paths = ["kvant"]
 only_mutate = {sources}
 also_copy = ["fixtures"]
 pytest_add_cli_args_test_selection = {tests}
-pytest_add_cli_args = ["-k", "not new_kind_of_limit", "--assert=plain", "--tb=no"]
+pytest_add_cli_args = ["--assert=plain", "--tb=no"]
 disable_mutation_types = ["argument.removal", "string.lower", "string.upper"]
 use_git_change_detection = false
 """

@@ -82,9 +82,12 @@ class KeptObligations:
 
 
 def _without_choice_of_inputs(edition: Edition) -> Edition:
-    """``expiry_day`` has chosen the expiry, ``sampling`` the prices, and ``unlisted`` only drops rows."""
+    """``expiry_day`` has chosen the expiry, ``sampling`` the prices, and ``unlisted`` only drops rows.
+
+    The other readings of a limit give only the safest one, which compact rows do without.
+    """
     quoting = evolve(edition.quoting, expiry_day="quote", sampling="latest", unlisted="unquoted")
-    return evolve(edition, quoting=quoting)
+    return evolve(edition, quoting=quoting, other_readings={})
 
 
 def _rows_from(inputs: WindowInputs, start_ns: int) -> tuple[Rows, tuple[Finding, ...]]:

@@ -14,13 +14,11 @@ from kvant.common.words import _
 from kvant.desk.month.month import Month
 from kvant.desk.month.roster import Group
 from kvant.engine.obligations.windows import Window
-from kvant.engine.programme.file import ProgrammeFile
+from kvant.engine.programme.file import MOST_COMBINATIONS, ProgrammeFile
 from kvant.engine.programme.terms import Edition, Positive
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.earnings import Before
 from kvant.engine.rewards.scores import Score, Scorecard
-
-MOST_COMBINATIONS = 256
 
 
 @frozen

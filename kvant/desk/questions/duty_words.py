@@ -26,16 +26,17 @@ def _what(window: Window) -> Iterator[str]:
             "The {n} nearest expiry is due.", "The {n} nearest expiries are due.", instrument.ranks
         )
     if instrument.is_option:
-        sizes = [rung.size for _kind, rung in instrument.ladder()]
+        rungs = [rung for _kind, rung in instrument.ladder()]
+        sizes = {size for rung in rungs for size in rung.size}
         yield ngettext(
             "The ladder around the central strike has {n} option.",
             "The ladder around the central strike has {n} options.",
-            len(sizes),
+            len(rungs),
         )
-        yield _("Lots on each side: {sizes}.", sizes=joined(" / ", sorted(set(sizes))))
+        yield _("Lots on each side: {sizes}.", sizes=joined(" / ", sorted(sizes)))
     else:
         yield _("Lots on each side: {sizes}.", sizes=joined(" / ", terms.size))
-    yield limit_of(window).words()
+    yield limit_of(window).formula.sentence()
 
 
 def _how_long(window: Window) -> Iterator[str]:

@@ -16,8 +16,9 @@ from kvant.desk.documents.month import PaidFit, PaidReconciliation, Reading
 from kvant.desk.month.month import Month
 from kvant.desk.month.roster import Group
 from kvant.desk.month.scoring import Scored
-from kvant.desk.month.trials import MOST_COMBINATIONS, trials
+from kvant.desk.month.trials import trials
 from kvant.engine.obligations.windows import contracts_of
+from kvant.engine.programme.file import MOST_COMBINATIONS
 from kvant.engine.rewards.scores import Scorecard
 
 #: Past this many instruments, only those that have orders are tried.

@@ -8,7 +8,7 @@ import numpy as np
 
 from kvant.common.clock import DAY, date_of, midnight
 from kvant.common.findings import Finding
-from kvant.common.units import BLANK, Flags, Ints
+from kvant.common.units import BLANK, Flags, Ints, distinct
 from kvant.common.words import _, joined
 from kvant.engine.market.calendar import Calendar
 from kvant.engine.market.history import marks_count_until, symbols_of
@@ -16,22 +16,21 @@ from kvant.engine.market.prices import Prices
 from kvant.engine.market.published import Market
 from kvant.engine.obligations.limits.limit import limit_of
 from kvant.engine.obligations.priced_window import PricedWindow
-from kvant.engine.obligations.rows import Rows, SlotProblem, problem_text
+from kvant.engine.obligations.rows import Rows, SlotProblem
 from kvant.engine.obligations.windows import Window
+
+_CODES = {SlotProblem.UNLISTED: "unlisted_strike", SlotProblem.BAD_LIMIT: "bad_limit"}
 
 
 def findings_of(priced: PricedWindow, rows: Rows, used: Flags, calendar: Calendar) -> Iterator[Finding]:
     """Yields the unlisted strikes, and the missing, interpolated or stale prices, with the window's span."""
     window, span = priced.window, (priced.window.start_ns, priced.window.end_ns)
-    if rows["problem"].any():
-        unlisted = rows["problem"] == SlotProblem.UNLISTED
-        for code, has in (
-            ("unlisted_strike", unlisted),
-            ("missing_price", ~unlisted & (rows["problem"] > 0)),
-        ):
-            if has.any():
-                example = joined(": ", [window, problem_text(window, priced.expiry, rows[has.argmax()])])
-                yield Finding(code, example, len(set(rows["slot"][has].tolist())), span=span)
+    for problem in distinct(rows["problem"][rows["problem"] != SlotProblem.NONE]).tolist():
+        own = rows[rows["problem"] == problem]
+        example = joined(": ", [window, priced.problem(own[0])])
+        yield Finding(
+            _CODES.get(problem, "missing_price"), example, len(set(own["slot"].tolist())), span=span
+        )
     if priced.limit.quoting.missing_iv == "interpolate":
         guessed = rows[(rows["iv"] > 0) & (rows["iv_record"] < 0)]
         if len(guessed):
@@ -78,7 +77,7 @@ def unused_marks(windows: Iterable[Window], market: Market) -> Iterator[Finding]
         if not window.expiry or not (market.given or window.date in stretches):
             continue
         limit = limit_of(window)
-        if "price" not in limit.needs or window.start_ns < marks_count_until(limit.source):
+        if not limit.follows_prices or window.start_ns < marks_count_until(limit.source):
             continue
         is_given = any(symbol.upper() in market.given for symbol in symbols_of(window.expiry))
         stored = (stretch.closing(window.expiry) for stretch in stretches.get(window.date, ()))

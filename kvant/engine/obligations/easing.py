@@ -4,16 +4,19 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from attrs import frozen
+import numpy as np
+from attrs import evolve, frozen
 
-from kvant.common.units import Ints
+from kvant.common.units import LARGEST, SCALE, Ints
 from kvant.common.words import _
 from kvant.engine.formulas import ZERO, Term
 from kvant.engine.market.published import Market
 from kvant.engine.market.volatility import Period, periods
-from kvant.engine.obligations.limits.limit import share_of
 from kvant.engine.obligations.windows import Window
 from kvant.engine.programme.terms import Volatility
+
+#: Wider than any two prices can lie apart.
+_WIDEST_UNITS = 2 * LARGEST * SCALE
 
 
 @frozen
@@ -26,8 +29,14 @@ class Easing:
     def size(self, usual: int) -> int:
         return math.ceil(usual * Fraction(self.figures.size_factor))
 
-    def terms(self, usual: Term[Ints]) -> list[Term[Any]]:
-        """Returns the steps that take the place of the usual limit."""
+    def limit(self, usual_units: Ints) -> Ints:
+        """Returns the wider limits, rounded down to a unit, which changes no comparison with a price."""
+        numerator, denominator = (self.figures.spread_factor or ZERO).as_integer_ratio()
+        wider = np.asarray(usual_units, dtype=object) * numerator // denominator
+        return np.asarray(np.minimum(np.asarray(wider, dtype=object), _WIDEST_UNITS), dtype=np.int64)
+
+    def terms(self, limit: Term[Any]) -> list[Term[Any]]:
+        """Returns the last steps to a limit that has been widened."""
         figures = self.figures
         period = self.period
         factor = self.figures.spread_factor or ZERO
@@ -38,11 +47,11 @@ class Easing:
             last=period.last or _("a day not yet known"),
         )
         effect = _("on the limit; the size takes {factor}, rounded up", factor=figures.size_factor)
-        how = _("{usual}, times the factor", usual=usual.how)
+        how = _("{usual}, times the factor", usual=limit.how)
         return [
             Term(_("sigma"), period.sigma, why, figures.clause),
             Term(_("factor"), factor, effect, figures.clause),
-            Term(_("limit"), share_of(usual.value, Fraction(factor)), how, usual.clause),
+            evolve(limit, how=how),
         ]
 
 

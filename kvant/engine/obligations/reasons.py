@@ -6,7 +6,6 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from attrs import evolve
 
 from kvant.common.units import BLANK, SCALE, from_units, to_price
 from kvant.common.words import _
@@ -33,15 +32,16 @@ def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
         yield Term(
             _("strike"), _price(row["strike"]), str(window.slots[row["slot"]]), window.instrument.clause
         )
+    own = int(row["own_record"])
     if problem := due.problem(row):
         yield Term(_("limit"), None, problem)
-    elif row["own_record"] >= 0:
-        how = _("published with {record}", record=prices.describe(row["own_record"]))
+    elif prices.max_spread[own] != BLANK:
+        how = _("published with {record}", record=prices.describe(own))
         yield Term(_("limit"), _price(row["limit"]), how)
     else:
         # A price that comes back brings the same terms, and a day of marks has few distinct prices.
         known = _FORMULAS.setdefault(due.priced, {})
-        state = (prices.price[lead], row["contract"], row["iv_record"], row["iv"])
+        state = (prices.price[lead], row["contract"], row["slot"], row["iv_record"], row["iv"], own)
         if state not in known:
             known[state] = list(_formula(due, row))
         yield from known[state]
@@ -50,19 +50,18 @@ def terms_of(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
 
 
 def _formula(due: Obligations, row: np.void) -> Iterator[Term[Any]]:
-    priced, values = due.priced, {}
+    priced = due.priced
     if priced.vols and "iv" in priced.limit.needs:
         yield from _volatility(priced.vols, row)
+    if (own := int(row["own_record"])) >= 0:
+        yield Term(_("own price"), _price(priced.prices.price[own]), priced.prices.describe(own))
     for term in priced.terms(row):
-        value = term.value
-        if isinstance(value, np.ndarray | np.generic):
-            value = from_units(value.item()) if value.dtype.kind == "i" else value.item()
-        values[term.name] = value
-        yield evolve(term, value=value)
-        if term.name == "vega" and "t" in values and row["iv"]:
+        yield term
+        if term.name == "vega" and row["iv"]:
             forward = int(priced.prices.price[row["price_record"]]) / SCALE
             strike = int(row["strike"]) / SCALE
-            theirs = vollib_vega(forward=forward, strike=strike, years=values["t"], iv=float(row["iv"]))
+            years = due.window.days_left / DAYS_A_YEAR
+            theirs = vollib_vega(forward=forward, strike=strike, years=years, iv=float(row["iv"]))
             yield Term(_("py_vollib vega"), theirs, _("black.greeks.analytical.vega, with r = 0"))
 
 

@@ -22,6 +22,8 @@ class SlotProblem(IntEnum):
     NO_FORWARD = 2
     NO_PRICE = 3
     NO_TICK = 4
+    NO_OWN_PRICE = 5
+    BAD_LIMIT = 6
 
     @property
     def cause(self) -> Cause:
@@ -32,8 +34,8 @@ class SlotProblem(IntEnum):
 DUE = ("limit", "contract", "slot", "size", "problem")
 #: What else a desk acts on.
 SHOWN = ("strike", "central_strike", "safe_limit")
-#: Positions in the window's prices, or -1: ``price_record`` is the future's, and ``own_record`` is the one
-#: that published the limit.
+#: Positions in the window's prices, or -1: ``price_record`` is the future's, and ``own_record`` is the slot's
+#: own contract's, where it publishes the limit or the formula takes its price.
 RECORDS = ("price_record", "central_record", "iv_record", "own_record")
 #: ``iv`` is 0 where there is none, and ``vega`` -1 where it is unknown.
 GREEKS = ("iv", "vega")
@@ -78,7 +80,7 @@ def brief(rows: Rows) -> Rows:
 
 
 def problem_text(window: Window, expiry: Expiry, row: np.void) -> str | None:
-    """Says why a row has no limit, or returns None if it has one."""
+    """Says what a row lacks for a limit, or returns None. ``PricedWindow`` says why a formula has failed."""
     problem = int(row["problem"])
     if not problem:
         return None
@@ -95,7 +97,7 @@ def problem_text(window: Window, expiry: Expiry, row: np.void) -> str | None:
         return _(
             "the tick of {symbol} is unknown: in kvant.toml, add {asset} = TICK to [option_ticks]", **about
         )
-    if window.instrument.is_option:
+    if window.instrument.is_option and problem == SlotProblem.NO_PRICE:
         return no_iv_text(symbol)
     if limit_of(window).source == "marks":
         return _("missing price: {symbol} has no mark in force", symbol=symbol)

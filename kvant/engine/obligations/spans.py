@@ -50,6 +50,11 @@ class Obligations:
         return evolve(self, rows=brief(self.rows), priced=None)
 
     def problem(self, row: np.void) -> str | None:
+        """Says why a row has no limit, or returns None if it has one."""
+        if self._priced:
+            return self._priced.problem(row)
+        if row["problem"] == SlotProblem.BAD_LIMIT:  # A compact row has lost its values.
+            return next(finding.example for finding in self.findings if finding.code == "bad_limit")
         return problem_text(self.window, self.expiry, row)
 
 

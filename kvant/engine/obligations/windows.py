@@ -67,6 +67,11 @@ class Window:
     def length_ns(self) -> int:
         return self.end_ns - self.start_ns
 
+    @property
+    def days_left(self) -> int:
+        """Calendar days from its date to the expiry, at least one."""
+        return max((self.expiry.date - self.date).days, 1) if self.expiry else 1
+
     def holds(self, moment: int) -> bool:
         return self.start_ns <= moment < self.end_ns
 
@@ -83,7 +88,10 @@ class Window:
     @cached_property
     def ladder(self) -> tuple[Ints, Ints, Ints]:
         """For each slot of options: its offset in units, 1 if it is a put's, and its size."""
-        rungs = [(to_units(rung.offset), kind == "put", rung.size) for kind, rung in self.instrument.ladder()]
+        rungs = [
+            (to_units(rung.offset), kind == "put", self.of_rank(rung.size))
+            for kind, rung in self.instrument.ladder()
+        ]
         offsets, is_put, sizes = np.array(rungs, dtype=np.int64).T
         return offsets, is_put, sizes
 

@@ -1,19 +1,24 @@
 """A programme file, its settings and its editions."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 from functools import cache, lru_cache
 from importlib.resources import files
+from itertools import product
+from math import prod
 
-from attrs import field, frozen
+from attrs import asdict, evolve, field, frozen
 
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding
 from kvant.common.words import _, joined, known
+from kvant.engine.programme.limit_names import named_settings
 from kvant.engine.programme.settings import OF_OPTIONS, Setting, imply_settings
 from kvant.engine.programme.structure import as_text, check_format, structure
-from kvant.engine.programme.terms import BadKey, Edition, Instrument
+from kvant.engine.programme.terms import BadKey, Edition, Instrument, WrittenEdition
 from kvant.engine.programme.toml_text import line_of, parse_toml
 from kvant.engine.programme.trees import (
     Tree,
@@ -25,6 +30,9 @@ from kvant.engine.programme.trees import (
 )
 
 FORMAT = 1
+MOST_COMBINATIONS = 256
+_LIMIT_KEYS = "a|b|spread_percent|spread|limit|constants"
+_Values = Mapping[str, str | None]
 
 
 @frozen(kw_only=True)
@@ -176,20 +184,52 @@ class ProgrammeFile:
         for number, tree in enumerate(self.trees):
             used: dict[str, str] = {}
             try:
-                filled = fill(tree, values, "", used)
-                unset = [key.split(".") for key, name in used.items() if values[name] is None]
-                left_out |= leave_out(filled, unset)
-                edition = structure(filled, Edition)
+                edition, unknown = self._edition(tree, values, used)
+                left_out |= unknown
                 listed_so_far |= {*edition.instruments, *left_out}
                 _check_edition(edition, editions, listed_so_far)
                 self._check_unset(used, values)
+                others = self._other_readings(tree, values, used)
             except BadKey as fault:
                 raise self._blame(fault, number, used, chosen) from None
-            editions.append(edition)
+            editions.append(evolve(edition, other_readings=others))
             self._uses = self._uses | used.items()
         return Programme(file=self, chosen=chosen, editions=tuple(editions), left_out=left_out)
 
-    def _check_unset(self, used: Mapping[str, str], values: Mapping[str, str | None]) -> None:
+    def _edition(self, tree: Tree, values: _Values, used: dict[str, str]) -> tuple[Edition, dict[int, str]]:
+        """Returns an edition under some settings, and the instruments left out. ``used`` gains their keys."""
+        filled = fill(tree, values, "", used)
+        named = named_settings(tree, self.settings, values, used)
+        unset = [key.split(".") for key, name in used.items() if values[name] is None]
+        left_out = leave_out(filled, unset)
+        written = structure(filled, WrittenEdition)
+        return Edition(**asdict(written, recurse=False), settings=named), left_out
+
+    def _other_readings(self, tree: Tree, values: _Values, used: dict[str, str]) -> dict[int, list[Edition]]:
+        """Returns each instrument's terms under the other choices of the open readings of its limit."""
+        others = defaultdict(list)
+        for k, instrument in tree["instruments"].items():
+            alone = tree | {"instruments": {k: instrument}}
+            for choices in self._choices_for_limit(k, used):
+                if choices.items() <= values.items():
+                    continue
+                with suppress(BadKey):  # Such a choice is refused when somebody makes it.
+                    edition, _left_out = self._edition(alone, {**values, **choices}, {})
+                    for number in edition.instruments:
+                        others[int(number)].append(edition)
+        return dict(others)
+
+    def _choices_for_limit(self, k: str, used: dict[str, str]) -> list[dict[str, str]]:
+        """Returns each combination of the readings that an instrument's limits rest on."""
+        own = rf"instruments\.{re.escape(k)}\.(quanta\.\w+\.)?({_LIMIT_KEYS})(\.|$)"
+        names = {name for key, name in used.items() if key == "quoting.floor" or re.match(own, key)}
+        readings = {name: choices for name, choices in self.readings.items() if name in names}
+        if prod(map(len, readings.values())) > MOST_COMBINATIONS:
+            cause = _("its limit has more combinations of readings than {limit}", limit=MOST_COMBINATIONS)
+            raise BadKey(f"instruments.{k}", cause)
+        return [dict(zip(readings, choices, strict=True)) for choices in product(*readings.values())]
+
+    def _check_unset(self, used: Mapping[str, str], values: _Values) -> None:
         for key, name in used.items():
             if values[name] is None and not self.settings[name].unset and not key.startswith("rating."):
                 raise BadKey(f"settings.{name}.unset", _("must say what is left out while there is no value"))
@@ -241,11 +281,16 @@ def figures(tree: Tree, prefix: str = "", clause: str = "") -> Iterator[tuple[st
         if isinstance(value, dict):
             yield from figures(value, f"{key}.", clause)
         elif name in ("calls", "puts"):
-            yield key, ", ".join(f"{as_text(rung['offset'])}: {rung['size']}" for rung in value), clause
+            yield key, ", ".join(map(_rung_text, value)), clause
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             yield from figures({str(n): item for n, item in enumerate(value, 1)}, f"{key}.", clause)
         else:
             yield key, as_text(value).lower() if isinstance(value, bool) else as_text(value), clause
+
+
+def _rung_text(rung: Tree) -> str:
+    sizes = as_text(rung["size"]).replace(",", " / ")
+    return f"{as_text(rung['offset'])}: {sizes}"
 
 
 def _check_edition(edition: Edition, earlier: list[Edition], instruments: set[int]) -> None:

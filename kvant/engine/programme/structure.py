@@ -51,6 +51,15 @@ def as_text(value: object) -> str:
     return plain(value) if isinstance(value, Decimal) and abs(value.adjusted()) < 30 else str(value)
 
 
+def is_number(text: str) -> bool:
+    """Returns whether a setting's value is a number that a file may hold."""
+    try:
+        _number(text)
+    except ValueError:
+        return False
+    return True
+
+
 def _first_fault(error: BaseException) -> tuple[list[str], str]:
     if isinstance(error, ClassValidationError | IterableValidationError):
         # A misspelt key is also a missing one; the misspelling is the more useful to hear of.

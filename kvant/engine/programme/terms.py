@@ -1,11 +1,11 @@
 """A programme's terms: the records that a programme file becomes once its settings are applied."""
 
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
-from typing import Any, Literal, NewType
+from typing import Literal, NewType
 
-from attrs import Attribute, field, fields, frozen
+from attrs import field, frozen
 
 from kvant.common.errors import listed
 from kvant.common.words import Text, _, known
@@ -44,17 +44,15 @@ class Hours:
 
 @frozen(kw_only=True)
 class Quantum:
-    """What is due in one quantum.
-
-    A key whose metadata names a ``limit`` chooses that module of ``kvant.engine.obligations.limits``.
-    """
+    """What is due in one quantum."""
 
     clause: Text = _UNSAID
     hours: Hours
     session: Literal["regular", "weekend"] = "regular"
     size: tuple[Positive, ...] = ()
-    spread_percent: tuple[Percent, ...] = field(default=(), metadata={"limit": "share_of_price"})
-    spread: Price | None = field(default=None, metadata={"limit": "fixed_spread"})
+    spread_percent: tuple[Percent, ...] = ()
+    spread: Price | None = None
+    limit: str | None = None
     minimum: Percent | None = None
     full: Percent | None = None
     strike_minimum: Percent | None = None
@@ -68,15 +66,10 @@ class Quantum:
             require(getattr(self, key) is not None, key, _("is missing"))
         require((self.minimum or 0) <= (self.full or 0), "full", _("is below the minimum"))
 
-    @cached_property
-    def limit_keys(self) -> "list[Attribute[Any]]":
-        """The keys of a limit that it gives."""
-        return [key for key in fields(Quantum) if key.metadata and getattr(self, key.name) != key.default]
-
     @property
-    def limit(self) -> str:
-        """Its kind of limit. An option's quantum may give none, and leave it to a and b."""
-        return str(self.limit_keys[0].metadata["limit"]) if self.limit_keys else "by_vega"
+    def limit_keys(self) -> list[str]:
+        """The keys of a limit that it gives."""
+        return [key for key in ("spread_percent", "spread", "limit") if getattr(self, key)]
 
     @property
     def reward(self) -> str:
@@ -88,10 +81,10 @@ class Quantum:
 
 @frozen(kw_only=True)
 class Rung:
-    """One row of a ladder: its distance from the central strike, and its size."""
+    """One row of a ladder: its distance from the central strike, and its size, or one for each rank."""
 
     offset: Decimal
-    size: Positive
+    size: tuple[Positive, ...]
 
 
 @frozen(kw_only=True)
@@ -144,6 +137,8 @@ class Instrument:
     tick: Price | None = None
     a: Amount | None = None
     b: Amount | None = None
+    limit: str | None = None
+    constants: dict[str, Decimal] = field(factory=dict)
     calls: tuple[Rung, ...] = ()
     puts: tuple[Rung, ...] | None = None
     quanta: dict[Positive, Quantum]
@@ -160,6 +155,10 @@ class Instrument:
             self._check_ladder()
         else:
             require(self.a is None and self.b is None, "calls", _("is missing, yet a and b are an option's"))
+        if self.limit:
+            require(self.a is None and self.b is None, "limit", _("stands in place of a and b"))
+            is_used = any(not quantum.limit_keys for quantum in self.quanta.values())
+            require(is_used, "limit", _("is never used, since each quantum gives a limit of its own"))
         for q, quantum in self.quanta.items():
             self._check_quantum(f"quanta.{q}", quantum)
         paid = [q for clause in self.fixed for q in clause.quanta]
@@ -171,27 +170,31 @@ class Instrument:
             require(set(self.volatility.quanta) <= set(self.quanta), "volatility.quanta", cause)
 
     def _check_ladder(self) -> None:
-        is_by_vega = any(not quantum.limit_keys for quantum in self.quanta.values())
+        is_by_vega = not self.limit and any(not quantum.limit_keys for quantum in self.quanta.values())
         for key, most in (("a", 10), ("b", 10**6)):
             require(getattr(self, key) is not None or not is_by_vega, key, _("is missing"))
             require((getattr(self, key) or 0) <= most, key, _("must be at most {most:,}", most=most))
         for key, rungs in (("calls", self.calls), ("puts", self.puts or ())):
             require(len({rung.offset for rung in rungs}) == len(rungs), key, _("has an offset twice"))
+            for number, rung in enumerate(rungs, 1):
+                self._check_by_rank(f"{key}.{number}.size", rung.size)
 
     def _check_quantum(self, key: str, quantum: Quantum) -> None:
-        limits = quantum.limit_keys
-        fits = all(one.metadata.get("of_options", False) == self.is_option for one in limits)
         if self.is_option:
-            require(fits and not quantum.size, key, _("an option's sizes and limit come from its ladder"))
-            require(len(limits) < 2, key, _("gives more than one limit"))
+            cause = _("an option's sizes come from its ladder, and its limit from a and b or from limit")
+            require(not (quantum.size or quantum.spread_percent or quantum.spread), key, cause)
             return
         require(quantum.size, f"{key}.size", _("is missing"))
-        require(fits and len(limits) == 1, f"{key}.spread_percent", _("give either this or spread"))
+        has_one = len(quantum.limit_keys) == 1 or (self.limit and not quantum.limit_keys)
+        require(has_one, f"{key}.spread_percent", _("give just one of this, spread and limit"))
         require(self.asset or not quantum.spread_percent, f"{key}.spread", _("is missing"))
-        for name in ("size", "spread_percent"):
-            fits = len(getattr(quantum, name)) in (0, 1, self.ranks)
-            cause = _("needs one value, or one for each of the {ranks} ranks", ranks=self.ranks)
-            require(fits, f"{key}.{name}", cause)
+        self._check_by_rank(f"{key}.size", quantum.size)
+        if quantum.spread_percent:
+            self._check_by_rank(f"{key}.spread_percent", quantum.spread_percent)
+
+    def _check_by_rank(self, key: str, figures: tuple[object, ...]) -> None:
+        cause = _("needs one value, or one for each of the {ranks} ranks", ranks=self.ranks)
+        require(len(figures) in (1, self.ranks), key, cause)
 
     @property
     def is_option(self) -> bool:
@@ -300,8 +303,8 @@ class Rating:
 
 
 @frozen(kw_only=True, eq=False)
-class Edition:
-    """The terms in force from one date. Editions are compared by identity."""
+class WrittenEdition:
+    """The terms in force from one date, with a field for each key of the file."""
 
     edition: str = ""
     effective: date | None = None
@@ -341,3 +344,13 @@ class Edition:
 
     def rebate_rate(self, instrument: Instrument) -> Decimal | None:
         return self.pay.rebate_rate if instrument.rebate_rate is None else instrument.rebate_rate
+
+
+@frozen(kw_only=True, eq=False)
+class Edition(WrittenEdition):
+    """The terms in force from one date, and what their limits need. Editions are compared by identity."""
+
+    #: The values of the settings that its limits name.
+    settings: Mapping[str, str] = field(factory=dict)
+    #: For an instrument whose limit rests on open readings: its terms under each other choice of them.
+    other_readings: Mapping[int, Sequence["Edition"]] = field(factory=dict)

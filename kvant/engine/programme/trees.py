@@ -11,6 +11,8 @@ Tree = dict[str, Any]
 #: Tables of an instrument that do without an unset figure. Any other leaves the instrument out.
 _OPTIONAL = ("fixed", "volatility", "rebate_rate")
 _DEEPEST = 12
+#: The keys that ``limit`` stands in place of.
+_USUAL_LIMITS = {"a", "b", "spread_percent", "spread"}
 
 
 def check_depth(value: object, key: str) -> None:
@@ -51,10 +53,32 @@ def with_shared_quanta(tree: Tree) -> Tree:
 
 
 def _merge(old: Tree, new: Tree) -> Tree:
-    return old | {
-        key: _merge(old[key], value) if isinstance(value, dict) and isinstance(old.get(key), dict) else value
-        for key, value in new.items()
-    }
+    merged = dict(old)
+    for key, value in new.items():
+        if isinstance(value, dict) and isinstance(old.get(key), dict):
+            earlier = old[key] if key == "constants" else _without_replaced_limit(old[key], value)
+            value = _merge(earlier, value)
+        merged[key] = value
+    return merged
+
+
+def _without_replaced_limit(old: Tree, new: Tree) -> Tree:
+    """Drops the keys of a limit that an edition now gives in another way, since it cannot remove a key."""
+    if new.keys() & _USUAL_LIMITS:
+        return _without(old, {"limit"})
+    if "limit" not in new:
+        return old
+    kept = _without(old, _USUAL_LIMITS)
+    quanta = old.get("quanta")
+    if "limit" not in old and isinstance(quanta, dict):
+        kept["quanta"] = {
+            q: _without(one, _USUAL_LIMITS) if isinstance(one, dict) else one for q, one in quanta.items()
+        }
+    return kept
+
+
+def _without(table: Tree, keys: set[str]) -> Tree:
+    return {key: value for key, value in table.items() if key not in keys}
 
 
 def fill(value: Any, values: Mapping[str, str | None], key: str, used: dict[str, str]) -> Any:

@@ -1,11 +1,12 @@
 """A maker's day in repo: Kv, Kt, Ks and the day's rating, each with the clause that the file gives."""
 
+from decimal import Decimal
 from fractions import Fraction
 
 from attrs import frozen
 
 from kvant.common.clock import SECOND
-from kvant.common.units import SCALE
+from kvant.common.units import SCALE, to_price
 from kvant.common.words import _
 from kvant.engine.formulas import Term
 from kvant.engine.obligations.windows import Window
@@ -42,7 +43,7 @@ def rate_day(score: Score) -> Day:
     quoted = time_quoted(score)
     spread = effective_spread(score)
     kt = time_coefficient(window, quoted.value)
-    ks = spread_coefficient(window, spread.value)
+    ks = spread_coefficient(score, spread.value)
     kv = volume_coefficient(window, trading)
     rating = day_rating(window, kv=kv.value, kt=kt.value, ks=ks.value)
     met = day_met(window, kt=kt.value, lots=trading.traded_lots)
@@ -79,9 +80,14 @@ def rate_day(score: Score) -> Day:
     )
 
 
+def _spread_limit(score: Score) -> Decimal:
+    """Returns the programme's spread. Where it is a formula, that has one value all day."""
+    return score.window.quantum.spread or to_price(int(score.due.rows["limit"].max(initial=0)))
+
+
 def time_quoted(score: Score) -> Term[int]:
-    quantum = score.window.quantum
-    how = _("seconds quoted at {size:,} lots within {spread}", size=quantum.size[0], spread=quantum.spread)
+    size = score.window.quantum.size[0]
+    how = _("seconds quoted at {size:,} lots within {spread}", size=size, spread=_spread_limit(score))
     return Term("T", score.quoted_ns[0], how, unit="duration")
 
 
@@ -100,9 +106,9 @@ def time_coefficient(window: Window, quoted_ns: int) -> Term[Fraction]:
     return Term("Kt", Fraction(quoted_ns, required), how, terms_of(window).clause)
 
 
-def spread_coefficient(window: Window, effective: Fraction | None) -> Term[Fraction]:
-    limit = window.quantum.spread
-    ks = Fraction(limit or 0) / effective if effective else Fraction(0)
+def spread_coefficient(score: Score, effective: Fraction | None) -> Term[Fraction]:
+    window, limit = score.window, _spread_limit(score)
+    ks = Fraction(limit) / effective if effective else Fraction(0)
     return Term("Ks", ks, _("{limit} / the effective spread", limit=limit), terms_of(window).clause)
 
 

@@ -36,6 +36,11 @@ def programme(instrument=LADDER, quantum="", quoting=""):
     return ProgrammeFile(text, "own.toml").resolve()
 
 
+def setting(name, default, *choices):
+    """The table of a setting, which goes at the end of ``quoting``."""
+    return f'[settings.{name}]\nabout = "A test."\ndefault = "{default}"\nchoices = {list(choices)}\n'
+
+
 def write_market(root, settlements=(), marks=(), *, expiry="2026-05-07", tick="0.01", strikes=range(68, 74)):
     """The futures F and G, and options on F such as C70 and P70."""
     options = [

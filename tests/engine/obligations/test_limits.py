@@ -4,10 +4,6 @@ With vega = F pdf(d1) sqrt(t) / 100, the option formula is a * IV * F * pdf(d1).
 F = 70 and IV = 0.4 it is 0.3299, 0.3345 and 0.3347 for the strikes 69, 70 and 71.
 """
 
-import json
-import os
-import shutil
-import subprocess
 from datetime import date
 from decimal import Decimal
 
@@ -23,16 +19,20 @@ from tests.engine.obligations.markets import (
     flat,
     limits,
     programme,
+    setting,
     steps,
     windows,
     write_market,
 )
-from tests.helpers import COMMAND, ROOT, edit, write
 
 WORTHLESS = ["2026-03-31,C70,0", "2026-03-31,C71,0", "2026-03-31,P70,0", "2026-03-31,P69,0"]
 VOLATILITY = """volatility = { clause = "4", quanta = [1], window = 2, threshold = %s, spread_factor = 1.5, \
 size_factor = 0.5, lookback = %s }"""
 SHARE = "size = 25\nspread_percent = 1"
+
+
+def open_floor(default):
+    return f'floor = "$floor"\n{setting("floor", default, "underlying", "absolute")}'
 
 
 def test_an_options_limit_is_the_formula_to_the_nearest_tick(tmp_path):
@@ -83,7 +83,7 @@ def test_its_terms_cite_their_clauses_and_stand_beside_py_vollibs(tmp_path):
     ],
 )
 def test_the_floor_under_each_reading(tmp_path, b, reading, limit, safe):
-    terms = programme(LADDER.replace("0.2", b), quoting=f'floor = "{reading}"')
+    terms = programme(LADDER.replace("0.2", b), quoting=open_floor(reading))
     owed = due(write_market(tmp_path, ["2026-03-31,F,70", *WORTHLESS]), terms)
     assert (limits(owed), limits(owed, "safe_limit")) == ([limit] * 4, [safe] * 4)
     floor = steps(owed)["floor"]
@@ -93,8 +93,14 @@ def test_the_floor_under_each_reading(tmp_path, b, reading, limit, safe):
 def test_the_safe_limit_is_never_under_the_formula(tmp_path):
     # 0.2% of 4000 is 8. At the money the formula is 0.03 * 0.05 * 4000 * 0.39893 = 2.39.
     write_market(tmp_path, flat(4000, 0.05, strikes=[4000]), strikes=[4000])
-    owed = due(tmp_path)
+    owed = due(tmp_path, programme(quoting=open_floor("underlying")))
     assert (limits(owed), limits(owed, "safe_limit")) == (["8", None] * 2, ["2.39", None] * 2)
+
+
+@pytest.mark.parametrize("quoting", ["", 'floor = "underlying"'])
+def test_a_floor_that_the_programme_settles_has_no_safer_reading(tmp_path, quoting):
+    write_market(tmp_path, flat(4000, 0.05, strikes=[4000]), strikes=[4000])
+    assert limits(due(tmp_path, programme(quoting=quoting)), "safe_limit") == ["8", None] * 2
 
 
 @pytest.mark.parametrize(("expiry", "limit"), [("04-01", "0.02"), ("04-02", "0.02"), ("04-03", "0.08")])
@@ -257,30 +263,4 @@ def test_an_option_whose_tick_is_unknown_has_no_limit(tmp_path):
     ],
 )
 def test_each_kind_describes_itself(tmp_path, terms, words):
-    assert words in limit_of(due(write_market(tmp_path), terms).window).words()
-
-
-def test_a_new_kind_of_limit_is_one_file_and_its_key_in_the_schema(paper, tmp_path):
-    """With the very lines that the manual shows."""
-    manual = (ROOT / "docs" / "programmes.md").read_text("utf-8")
-    key, module = (block.partition("```")[0] for block in manual.split("```python\n")[1:])
-    package = shutil.copytree(ROOT / "kvant", tmp_path / "kvant", ignore=shutil.ignore_patterns("*.nb?"))
-    write(package / "engine" / "obligations" / "limits" / "in_ticks.py", module)
-    edit(package / "engine" / "programme" / "terms.py", "    minimum: Per", f"    {key}    minimum: Per")
-    edit(paper / "paper.toml", "a = 0.03\nb = 0.2\n", "")
-    edit(paper / "paper.toml", "full = 90", "full = 90\nspread_ticks = 7")
-
-    def ask_the_copy(*arguments):
-        command, env = [*COMMAND, *arguments, "--format", "json"], os.environ | {"PYTHONPATH": ""}
-        return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, check=True).stdout
-
-    plan = ask_the_copy("plan", paper, "--month", "2026-04", "--share", "90")
-    assert (b"programme's formula" in plan, b"vega" in plan) == (True, False)
-    answer = json.loads(ask_the_copy("explain", paper, "--date", "2026-04-01"))
-    assert [row["max_spread"] for row in answer["limits"]] == ["0.07"] * 4
-    assert [(step["name"], step["value"]) for step in answer["limits"][0]["steps"][-3:]] == [
-        ("n", "7"),
-        ("limit", "0.07"),
-        ("size", "10"),
-    ]
-    assert {slot["quoted"] for slot in answer["windows"][0]["slots"]} == {0}
+    assert words in limit_of(due(write_market(tmp_path), terms).window).formula.sentence()

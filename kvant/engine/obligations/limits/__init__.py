@@ -1,3 +1,3 @@
-"""The kinds of limit, one in each module. The programme's schema says which a quantum has."""
+"""A slot's spread limit: its formula, the values that go into it, and its rounding."""
 
 __all__: list[str] = []

@@ -1,80 +1,90 @@
-"""What every kind of limit is, and how a window finds its own."""
+"""A window's limit: which prices it follows, and its formula's result as a price."""
 
-from abc import ABC, abstractmethod
-from fractions import Fraction
-from functools import cache
-from importlib import import_module
-from typing import Any, ClassVar, Literal
+from functools import cached_property
+from operator import ge, lt
+from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
 
-from kvant.common.units import LARGEST, SCALE, Floats, Ints
-from kvant.common.words import _
-from kvant.engine.formulas import Term
+from kvant.common.units import LARGEST, SCALE, Flags, Ints
+from kvant.engine.expressions.numbers import Exact, choose, holds
 from kvant.engine.market.history import Source
+from kvant.engine.obligations.limits.formulas import Formula, Values, formula_of
 from kvant.engine.obligations.windows import Window
-
-#: Wider than any two prices can lie apart.
-_WIDEST_UNITS = 2 * LARGEST * SCALE
-
-
-@frozen(kw_only=True)
-class LimitInputs:
-    """What a formula may read, as arrays that broadcast together. Prices are in units.
-
-    ``price`` is the future's for an option, else the contract's own. An unknown figure has a harmless value.
-    """
-
-    price: Ints
-    tick: Ints
-    iv: Floats
-    vega: Floats
-    #: Calendar days from the window's date to the expiry, at least one.
-    days: int
+from kvant.engine.programme.limit_names import FROM_IV
+from kvant.greeks.limit import half_units, to_tick
 
 
-class Limit(ABC):
-    """A window's limit. Its module names the class as ``KIND``."""
+class Limits(NamedTuple):
+    """The limits of some slots, in units, and the least of each under any open reading."""
 
-    #: Where one of these is unknown, so is the limit, and the slot says why.
-    needs: ClassVar[frozenset[Literal["price", "iv", "tick"]]] = frozenset()
+    units: Ints
+    safest: Ints
+    #: Where the formula's result is negative, not finite or too large.
+    failed: Flags
+
+
+class Limit:
+    """The limit of one window."""
 
     def __init__(self, window: Window) -> None:
-        self.window, self.quoting = window, window.edition.quoting
+        self.window = window
+        self.quoting = window.edition.quoting
 
     @property
     def source(self) -> Source:
+        """Which prices it follows."""
         if self.window.instrument.is_option:
             return "settlements" if self.quoting.sampling == "daily" else "latest"
         return self.quoting.spread_price
 
-    @abstractmethod
-    def terms(self, basis: LimitInputs) -> list[Term[Any]]:
-        """The steps of the formula, the limit last. An array of integers holds prices in units."""
+    @cached_property
+    def formula(self) -> Formula:
+        return formula_of(self.window, self.window.edition)
 
-    def words(self) -> str:
-        """The limit in a sentence, for ``plan``."""
-        return _("The spread limit is set by the programme's formula.")
+    @cached_property
+    def _other_readings(self) -> list[Formula]:
+        editions = self.window.edition.other_readings.get(self.window.k, ())
+        return [formula_of(self.window, edition) for edition in editions]
 
-    def safest(self, basis: LimitInputs, limit: Ints) -> Ints:
-        """The least limit under any reading of the formula."""
-        return limit
+    @cached_property
+    def needs(self) -> set[str]:
+        """The names that it takes from a slot. Where one is unknown, so is the limit."""
+        names = self.formula.needs.union(*(formula.needs for formula in self._other_readings))
+        if names & FROM_IV:
+            names.add("iv")
+        if self.window.instrument.is_option:
+            names.add("tick")
+        return names
+
+    @property
+    def follows_prices(self) -> bool:
+        """Whether a new price can change what is due."""
+        return self.window.instrument.is_option or "price" in self.needs
+
+    def of_slots(self, values: Values, tick_units: Ints) -> Limits:
+        """Works out the limits of the slots that have these values."""
+        units, failed = self._units(self.formula, values, tick_units)
+        safest = units
+        for formula in self._other_readings:
+            other, has_none = self._units(formula, values, tick_units)
+            safest = np.minimum(safest, np.where(has_none, safest, other))
+        return Limits(units, safest, failed)
+
+    def _units(self, formula: Formula, values: Values, tick_units: Ints) -> tuple[Ints, Flags]:
+        evaluation = formula.evaluation(values)
+        result = evaluation.value(formula.expression.tree)
+        failed = evaluation.failed | holds(lt, result, Exact(0)) | holds(ge, result, Exact(LARGEST))
+        if failed.any():
+            result = choose(failed, Exact(0), result)
+        if isinstance(result, Exact):
+            halves = np.asarray(2 * SCALE * result.numerator // result.denominator, dtype=np.int64)
+        else:
+            halves = half_units(result)
+        if self.window.instrument.is_option:
+            return to_tick(halves, tick_units), failed
+        return halves // 2, failed  # What is under a unit changes no comparison with a price.
 
 
 def limit_of(window: Window) -> Limit:
-    return _kind(window.quantum.limit)(window)
-
-
-@cache
-def _kind(module: str) -> type[Limit]:
-    kind: type[Limit] = import_module(f"{__package__}.{module}").KIND
-    return kind
-
-
-def share_of(units: Ints, share: Fraction) -> Ints:
-    """Of amounts of 0 or more, rounded down to a unit, which changes no comparison with a price."""
-    if max(int(units.max(initial=1)) * share.numerator, share.denominator) < _WIDEST_UNITS:
-        return units * share.numerator // share.denominator
-    exact = units.astype(object) * share.numerator // share.denominator
-    return np.array(np.minimum(exact, _WIDEST_UNITS), dtype=np.int64)
+    return Limit(window)
