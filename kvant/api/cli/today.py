@@ -35,7 +35,7 @@ def spreads(call: Call, at: At = None, day: On = None, marks: Marks = None) -> N
 
 @command(
     "chain",
-    _("Every listed option of an asset with IV, vega and CS at the start of a date."),
+    _("Every listed option of an asset with IV, the greeks and CS at the start of a date."),
     f"root {RESULT}",
 )
 def chain(

@@ -54,6 +54,9 @@ class ChainRow(TypedDict):
     iv_source: str | None
     underlying_time: Moment | None
     underlying_source: str | None
+    delta: float | None
+    gamma: float | None
+    theta: float | None
 
 
 class ChainDocument(WithWarnings):

@@ -105,7 +105,7 @@ class Desk:
         return self._result(results.Spreads, self._core().spreads(at, date, _marks(marks)))
 
     def chain(self, asset: str, date: When | None = None) -> results.Chain:
-        """Every listed option of an asset, with IV, vega and the central strike at the start of a date."""
+        """Every listed option of an asset, with IV, greeks and the central strike at the start of a date."""
         return self._result(results.Chain, self._core().chain(asset, date))
 
     def check(

@@ -1,4 +1,4 @@
-"""Every listed option of an asset, with IV, vega and the central strike at the start of a date."""
+"""Every listed option of an asset, with IV, the greeks and the central strike at the start of a date."""
 
 from collections.abc import Iterable
 from datetime import date
@@ -8,15 +8,16 @@ import numpy as np
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding, summed
-from kvant.common.units import BLANK, to_price
+from kvant.common.units import BLANK, SCALE, Floats, to_price
 from kvant.common.words import _, joined
 from kvant.desk.documents.quoting import ChainDocument, ChainRow
 from kvant.desk.questions.spreads import known_price, origins
 from kvant.engine.market.published import Market
-from kvant.engine.market.smile import ImpliedVols, Smile
+from kvant.engine.market.smile import ImpliedVols, Smile, days_left
 from kvant.engine.obligations.doubts import stale_prices
 from kvant.engine.obligations.rows import no_forward_text, no_iv_text
 from kvant.feeds.folder import Folder
+from kvant.greeks import black
 from kvant.strikes.contracts import Expiry
 
 
@@ -52,6 +53,7 @@ def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> li
     of_price = origins(known, np.where(known.price[records] == BLANK, -1, records))
     of_iv = origins(known, np.where(smile.has_forward[0], greeks.record[0], -1))
     [of_future] = origins(known, smile.forward_record)
+    delta, gamma, theta = _other_greeks(series, moment, smile.forward[0], greeks.iv[0])
     rows: list[ChainRow] = []
     for is_put, position in np.argwhere(series.grid >= 0).tolist():
         n = int(series.grid[is_put, position])
@@ -81,6 +83,20 @@ def _rows(market: Market, series: Expiry, day: date, notes: list[Finding]) -> li
                 "iv_source": of_iv[position][1],
                 "underlying_time": of_future[0],
                 "underlying_source": of_future[1],
+                "delta": None if problem else float(delta[is_put, position]),
+                "gamma": None if problem else float(gamma[position]),
+                "theta": None if problem else float(theta[position]),
             }
         )
     return rows
+
+
+def _other_greeks(series: Expiry, moment: int, forward: int, iv: Floats) -> tuple[Floats, Floats, Floats]:
+    """Returns each strike's delta, with a line for calls and one for puts, and its gamma and theta."""
+    terms = {
+        "forward": np.array(forward / SCALE),
+        "strike": series.strikes / SCALE,
+        "years": days_left(series, np.array([moment])) / black.DAYS_A_YEAR,
+        "iv": iv,
+    }
+    return black.delta(is_call=[[True], [False]], **terms), black.gamma(**terms), black.theta(**terms)

@@ -154,6 +154,11 @@ def _greeks(row: Mapping[str, Any]) -> Row:
     }
 
 
+def _short(greek: float | None) -> Decimal | None:
+    """Returns a greek to three significant digits and six places at most, so that a chain fits 80 columns."""
+    return None if greek is None else Decimal(f"{round(greek, 6) or 0:.3g}")
+
+
 def chain(doc: ChainDocument) -> Iterator[Section]:
     yield Section(
         _("Options on {asset} at the start of {date}", asset=doc["asset"], date=doc["date"]),
@@ -171,6 +176,8 @@ def chain(doc: ChainDocument) -> Iterator[Section]:
         cells = [
             {_("Symbol"): row["symbol"], _("Kind"): str(Slot(row["kind"])), _("Strike"): row["strike"]}
             | {_("Price"): row["price"], **_greeks(row)}
+            | {_("Delta"): _short(row["delta"]), _("Gamma"): _short(row["gamma"])}
+            | {_("Theta"): _short(row["theta"])}
             for row in rows
         ]
         start_ns = clock.midnight(doc["date"])
