@@ -17,6 +17,7 @@ from kvant.feeds.containers import text
 from kvant.feeds.folder import Folder
 from kvant.feeds.formats import own
 from kvant.feeds.log import identities
+from kvant.feeds.log.activity import NO_ASK
 from kvant.feeds.log.merge import Merge
 from kvant.feeds.parts.own import Heartbeats, Trace
 
@@ -181,11 +182,24 @@ def test_a_future_row_changes_nothing_else(tables, runner, monkeypatch, now, dat
 def test_activity_adds_up_over_blocks_and_spellings_of_a_symbol(tables, runner):
     rows = [row(1, 1), row(2, 2).replace(",X,", ",Y,"), row(3, 1, "trade").replace(",X,", ",X ,"), row(3, 4)]
     activity = {pair[0]: one for _file, pair, one in read_log(tables(a=rows), runner).activity()}
-    ten = 10 * 60
+    ten, seven = 10 * 60, 7 * 10**9
+    one, two, three = (MIDNIGHT + (ten + minute) * clock.MINUTE for minute in (1, 2, 3))
     assert activity == {
-        "X": (3, 1, MIDNIGHT + (ten + 1) * clock.MINUTE, 2, 7 * 10**9, 0b1010 << ten),
-        "Y": (1, 0, MIDNIGHT + (ten + 2) * clock.MINUTE, 3, 7 * 10**9, 0b100 << ten),
+        "X": (3, 1, one, 2, seven, three, seven, NO_ASK, 0b1010 << ten),
+        "Y": (1, 0, two, 3, seven, two, seven, NO_ASK, 0b100 << ten),
     }
+
+
+def test_activity_has_the_best_price_placed_on_each_side(tables, runner):
+    """Neither a cancel nor an order at the market counts."""
+    events = [("buy", "add", 5), ("buy", "add", 6), ("buy", "cancel", 7)]
+    events += [("sell", "add", 9), ("sell", "add", 0), ("sell", "add", 8), ("sell", "add", 11)]
+    rows = [
+        row(n, n + 1, action).replace(",buy,", f",{side},").replace(f",{action},7,", f",{action},{price},")
+        for n, (side, action, price) in enumerate(events)
+    ]
+    ((_file, _pair, activity),) = read_log(tables(a=rows), runner).activity()
+    assert (activity.best_bid, activity.best_ask) == (6 * 10**9, 8 * 10**9)
 
 
 def test_a_source_is_last_heard_in_any_of_its_files_up_to_any_moment(tables, runner):

@@ -13,7 +13,9 @@ from kvant.common.units import Ints
 #: A symbol and an account, as the file spells them.
 Pair = tuple[str, str]
 #: The columns of an ``ActivityTable``'s figures.
-EVENTS, TRADES, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD, LAST_ADD_NS = range(6)
+EVENTS, TRADES, FIRST_ADD_NS, FIRST_LINE, PRICE_GCD, LAST_ADD_NS, BEST_BID, BEST_ASK, WIDTH = range(9)
+#: The best price of a side that had no order.
+NO_BID, NO_ASK = -(2**63), 2**63 - 1
 
 
 class Activity(NamedTuple):
@@ -25,6 +27,9 @@ class Activity(NamedTuple):
     first_line: int
     price_gcd: int
     last_add_ns: int
+    #: The highest price of any buy order, and the lowest of any sell order.
+    best_bid: int
+    best_ask: int
     #: Bit n is set if it has an event in minute n of the period's date.
     minutes: int
 
@@ -74,6 +79,8 @@ class ActivityTable(Mapping[Pair, Activity]):
             (FIRST_ADD_NS, np.minimum),
             (PRICE_GCD, np.gcd),
             (LAST_ADD_NS, np.maximum),
+            (BEST_BID, np.maximum),
+            (BEST_ASK, np.minimum),
         ):
             figures[rows, column] = join(figures[rows, column], more[:, column])
         minutes[rows] |= later.minutes[is_known]

@@ -16,14 +16,19 @@ from kvant.common import clock, packing
 from kvant.common.jit import compiled
 from kvant.common.units import Codes, Ints
 from kvant.engine.market.calendar import period_of
-from kvant.engine.replay.events import CANCEL, TRADE, Bytes
+from kvant.engine.replay.events import BUY, CANCEL, TRADE, Bytes
 from kvant.feeds.log.activity import (
+    BEST_ASK,
+    BEST_BID,
     EVENTS,
     FIRST_ADD_NS,
     FIRST_LINE,
     LAST_ADD_NS,
+    NO_ASK,
+    NO_BID,
     PRICE_GCD,
     TRADES,
+    WIDTH,
     ActivityTable,
 )
 from kvant.feeds.parts.own import OrderRows
@@ -46,17 +51,23 @@ def cut_into_runs(rows: OrderRows) -> Iterator[OrderRows]:
 
 @compiled
 def _sum_up(
-    pair: Ints, action: Bytes, time_ns: Ints, line: Ints, price: Ints, prices: Ints, out: Ints
+    pair: Ints, action: Bytes, side: Bytes, time_ns: Ints, line: Ints, price: Ints, prices: Ints, out: Ints
 ) -> None:
     for n in range(len(pair)):
         row = pair[n]
         if not out[row, EVENTS]:
             out[row, FIRST_LINE], out[row, FIRST_ADD_NS] = line[n], NEVER
+            out[row, BEST_BID], out[row, BEST_ASK] = NO_BID, NO_ASK
         out[row, EVENTS] += 1
         out[row, TRADES] += action[n] == TRADE
         if action[n] not in (CANCEL, TRADE):
             out[row, FIRST_ADD_NS] = min(out[row, FIRST_ADD_NS], time_ns[n])
             out[row, LAST_ADD_NS] = time_ns[n]
+            # An order at the market has the price 0.
+            if prices[price[n]] and side[n] == BUY:
+                out[row, BEST_BID] = max(out[row, BEST_BID], prices[price[n]])
+            elif prices[price[n]]:
+                out[row, BEST_ASK] = min(out[row, BEST_ASK], prices[price[n]])
         divisor, rest = abs(prices[price[n]]), out[row, PRICE_GCD]
         while rest:
             divisor, rest = rest, divisor % rest
@@ -100,9 +111,10 @@ def pack(rows: OrderRows) -> tuple[bytes, ActivityTable]:
     # Only its own prices, so that a run stays the same when the next day is appended to its block.
     if not (used := np.bincount(price, minlength=len(prices)) > 0).all():
         price, prices = (np.cumsum(used) - 1)[price], prices[used]
-    summary = np.zeros((len(numbers), LAST_ADD_NS + 1), dtype=np.int64)
+    summary = np.zeros((len(numbers), WIDTH), dtype=np.int64)
     wide = [np.require(column, np.int64, ("C", "W")) for column in (pair, rows.time_ns, rows.line, price)]
-    _sum_up(wide[0], np.require(rows.action, np.int8, ("C", "W")), wide[1], wide[2], wide[3], prices, summary)
+    action, side = (np.require(column, np.int8, ("C", "W")) for column in (rows.action, rows.side))
+    _sum_up(wide[0], action, side, wide[1], wide[2], wide[3], prices, summary)
     present = np.flatnonzero(summary[:, EVENTS])
     renumbered = np.zeros(len(numbers), dtype=np.min_scalar_type(len(present)))
     renumbered[present] = np.arange(len(present))
