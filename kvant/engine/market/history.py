@@ -4,7 +4,7 @@ Settlements are one table. Marks are cut into stretches of time, and a stretch i
 that it overlaps; later windows need no more than the few marks with which it closes.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 from weakref import WeakKeyDictionary
 
@@ -15,6 +15,7 @@ from kvant.common.clock import NEVER, date_of, midnight
 from kvant.common.keys import NOT_AN_INPUT, unique_key
 from kvant.common.units import BLANK, Ints
 from kvant.engine.market.calendar import one_clearing_from_ns
+from kvant.engine.market.outline import Outline
 from kvant.engine.market.prices import NO_FILE, NO_RECORD, Prices, Records, in_order, stacked
 from kvant.strikes.contracts import Expiry
 
@@ -79,13 +80,20 @@ class Stretch:
     """Every mark from ``first_ns`` to ``last_ns``, within one date. ``name`` stands for their content.
 
     ``closing`` holds those that are ``needed_from`` its end on, and each symbol's last published limit, with
-    the symbols of the loaded table.
+    the symbols of the loaded table. ``outlines`` are what the checks need of it, by ``outline_key``.
     """
 
     def __init__(
-        self, name: str, first_ns: int, last_ns: int, count: int, closing: Prices, load: Callable[[], Prices]
+        self,
+        name: str,
+        first_ns: int,
+        last_ns: int,
+        count: int,
+        closing: Prices,
+        outlines: Mapping[str, Outline],
+        load: Callable[[], Prices],
     ) -> None:
-        self.made_from = name
+        self.made_from, self.outlines = name, outlines
         self.first_ns, self.last_ns, self.count, self.load = first_ns, last_ns, count, load
         self.by_expiry = PricesByExpiry(closing)
         self._has_limits = bool((closing.max_spread != BLANK).any())

@@ -10,6 +10,7 @@ from kvant.common.clock import date_of
 from kvant.common.findings import Finding
 from kvant.common.keys import key_of
 from kvant.engine.market.history import Stretch, needed_from
+from kvant.engine.market.outline import outlines
 from kvant.engine.market.prices import NO_RECORD, Prices, Records, in_order, stacked
 from kvant.feeds.assembly.prices import PriceBuilder
 from kvant.feeds.marks.runs import MarkRun
@@ -44,16 +45,18 @@ class StretchBuilder:
         extent = min(run.first_ns for run in runs), last_ns, sum(run.count for run in runs)
         if not store or not any(run.is_stored for run in runs):
             marks, findings = _build(self._builder, runs)
-            return Stretch(name, *extent, self._closing(marks, last_ns), lambda: marks), findings
+            closing = self._closing(marks, last_ns)
+            return Stretch(name, *extent, closing, outlines(marks, listing), lambda: marks), findings
         strays = [key for key in contracts if isinstance(key, str) and self._builder.is_unknown(key)]
         key = key_of(Stretch, name, strays)
         if (kept := store.get(key)) is None:
             marks, findings = self._built(runs)
-            closing = self._closing(marks, last_ns)
-            kept = closing.records[:-1], closing.symbols, list(closing.files), findings
+            closing, outlined = self._closing(marks, last_ns), outlines(marks, listing)
+            kept = closing.records[:-1], closing.symbols, list(closing.files), outlined, findings
             store.put(key, kept)
-        *packed, findings = kept
-        return Stretch(name, *extent, self._renumbered(*packed), lambda: self._built(runs)[0]), findings
+        *packed, outlined, findings = kept
+        closing = self._renumbered(*packed)
+        return Stretch(name, *extent, closing, outlined, lambda: self._built(runs)[0]), findings
 
     def _built(self, runs: tuple[MarkRun, ...]) -> Built:
         """Returns a stretch's marks, which stay loaded while their date is in use."""

@@ -3,6 +3,7 @@
 import gzip
 import random
 from datetime import date
+from functools import reduce
 
 import pandas
 import pytest
@@ -12,6 +13,7 @@ from kvant.common import clock
 from kvant.desk.jobs.cache import Cache
 from kvant.desk.month import obligations as kept
 from kvant.desk.month.obligations import KeptObligations
+from kvant.engine.market.outline import Outline
 from kvant.engine.obligations.spans import obligations
 from kvant.feeds.folder import Folder
 from kvant.feeds.marks import runs
@@ -83,6 +85,21 @@ def test_spooled_marks_give_what_marks_in_memory_give(root, store, form):
     expected = everything(Folder(root))
     assert len(expected[2]) == 1 + (form == "cut")
     assert everything(Folder(root, store=store)) == everything(Folder(root, store=store)) == expected
+
+
+def test_a_date_is_outlined_without_loading_its_marks(root, store, monkeypatch):
+    append(root / "marks.csv", "2026-04-03 12:00:00,F,7,,,", "2026-04-03 12:01:30,F,700,,,")
+    lines = len((root / "marks.csv").read_text().splitlines())
+    Folder(root, store=store).market()
+    loaded = spy(monkeypatch, runs.MarkRun, "part")
+    stretches = Folder(root, store=store).market().history.stretches
+    of_future = [one.outlines["F"] for one in stretches if clock.date_of(one.first_ns) == DAYS[-1]]
+    outline = reduce(Outline.joined, of_future)
+    assert [n for n in range(24 * 60) if outline.minutes >> n & 1] == [*range(600, 630), 720, 721]
+    lowest, highest = min(outline.extremes), max(outline.extremes)
+    assert (lowest.units, lowest.line) == (7 * 10**9, lines - 1)
+    assert (highest.units, highest.line) == (700 * 10**9, lines)
+    assert not loaded
 
 
 def test_only_the_date_asked_for_is_loaded_and_a_damaged_store_is_mended(root, store, monkeypatch):
