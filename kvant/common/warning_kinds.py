@@ -17,6 +17,10 @@ DOUBTS = {
         _("the log's clock and the trades' clock differ"),
         _("Set the robot's clock, and correct the times that it wrote."),
     ),
+    "code_differs": (
+        _("contracts whose code contradicts their columns, which are followed"),
+        _("Correct the table of contracts."),
+    ),
     "crossed_all_day": (
         _("books crossed for nearly the whole day"),
         _("If the buy side lends, set sides=swapped."),
@@ -56,6 +60,10 @@ DOUBTS = {
         _("orders placed while the market was shut, so the log's clock or time zone may be wrong"),
         _("Correct the times, or give the timezone of a layout in kvant.toml."),
     ),
+    "marks_gap": (
+        _("marks that came regularly have stopped or shifted"),
+        _("Add the missing marks, with the offset of their times; for a halt, vouch for it in kvant.toml."),
+    ),
     "missing_expiry": (
         _("no listed expiry for a rank, so its window is left out, of the divisor too"),
         _("List the contract."),
@@ -84,6 +92,10 @@ DOUBTS = {
         _("reports of an order's status that differ from its events in the log"),
         _("Look for lost lines."),
     ),
+    "other_contracts": (
+        _("the desk quoted other contracts than those that are due"),
+        _("Check the contracts, the prices and the programme."),
+    ),
     "overfilled_order": (
         _("trades larger than what was left of their order"),
         _("Look for lost or doubled lines."),
@@ -91,6 +103,14 @@ DOUBTS = {
     "partial_reply": (
         _("replies whose cursor counts rows that the folder lacks"),
         _("Download the other pages."),
+    ),
+    "rarely_met": (
+        _("a month of two-sided quotes meets almost no window"),
+        _("Compare the quotes with kvant spreads."),
+    ),
+    "repeated_prices": (
+        _("settlements that repeat the last date's throughout"),
+        _("Get that date's settlements again; kvant fetch downloads them."),
     ),
     "repeated_rows": (
         _("rows that may or may not be repeats"),
@@ -104,6 +124,10 @@ DOUBTS = {
     "stale_price": (
         _("stale prices, older than the previous regular date"),
         _("Add the missing settlements; kvant fetch downloads them."),
+    ),
+    "suspect_price": (
+        _("prices further from the desk's own quotes than a market moves"),
+        _("Correct the price or the log."),
     ),
     "suspect_time_zone": (
         _("times without an offset fit the sessions only when shifted"),
@@ -165,6 +189,7 @@ NOTES = {
     "late_price": _("running prices come late"),
     "missing_setting": _("left out, because the programme's text lacks the figure"),
     "month_not_over": _("the month is not over"),
+    "no_marks": _("the month has no marks of the futures, so each ladder stays all day where it settled"),
     "no_option_board": _("ISS gave no option board, so the IVs stay as they were"),
     "no_orders": _("no order was placed"),
     "no_running_price": _("the ladder rests on the last settlement, though trading has begun"),
