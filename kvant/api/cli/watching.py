@@ -24,6 +24,7 @@ from kvant.common.errors import InputError
 from kvant.common.findings import Finding, summed
 from kvant.desk.documents import to_json
 from kvant.desk.documents.status import StatusDocument
+from kvant.desk.questions.verdicts import verdict
 
 _POLL_SECONDS = 0.1
 _CLEAR = "\x1b[H\x1b[J"
@@ -77,4 +78,9 @@ def follow(
             doc = good = now()
         except InputError as error:  # As between the renaming of a log and the start of the next.
             others = [note for note in good["warnings"] if note["code"] != "stale_data"]
-            doc = {**good, "warnings": [*summed([Finding("stale_data", str(error))]), *others]}
+            warnings = [*summed([Finding("stale_data", str(error))]), *others]
+            doc = {
+                **good,
+                "warnings": warnings,
+                "verdict": verdict(good["windows"], good["sources"], warnings),
+            }

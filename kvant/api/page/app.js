@@ -3,11 +3,11 @@ import { address } from "./address.js";
 import { board } from "./board.js";
 import { check } from "./check.js";
 import { dayView } from "./day.js";
-import { programme, programmes, route } from "./desk.js";
+import { programme, programmes, route, shownVerdict } from "./desk.js";
 import { h, update } from "./dom.js";
 import { crumbs, header, lostStream, tokenForm } from "./frame.js";
 import { settledMonth } from "./month.js";
-import { failingCount, headline, instrumentList, keyFigures, runningWindows } from "./now.js";
+import { headline, instrumentList, keyFigures, runningWindows } from "./now.js";
 import { awaited, failure } from "./parts.js";
 import { ratedMonth } from "./rating.js";
 import { ask, service } from "./service.js";
@@ -46,7 +46,8 @@ function draw() {
   speak(address().lang ?? localStorage.getItem("language") ?? service.language ?? navigator.language);
   const main = h("main", { class: (live.isOld || (live.problem && live.status)) && "stale" }, view());
   update(document.getElementById("page"), header(), !service.needsToken && lostStream(), main);
-  document.title = live.lost ? _("Offline · Kvant") : failingCount() && !live.isOld ? `(${failingCount()}) Kvant` : "Kvant";
+  const failing = shownVerdict()?.failing;
+  document.title = live.lost ? _("Offline · Kvant") : failing && !live.isOld ? `(${failing}) Kvant` : "Kvant";
 }
 
 let frame = null;

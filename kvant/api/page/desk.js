@@ -24,6 +24,12 @@ export const ofInstrument = (row) => [undefined, String(row.instrument)].include
 export const isShown = (row) => ofInstrument(row) && [undefined, row.group].includes(address().group);
 export const standing = () => live.status?.groups.find(ofGroup);
 
+export function shownVerdict() {
+  const { group: name = null, instrument = null } = address();
+  const isOwn = (one) => one.group === name && String(one.instrument) === String(instrument);
+  return name || instrument ? live.status?.verdicts.find(isOwn) : live.status?.verdict;
+}
+
 export const windowKey = (row) => [row.group, row.instrument, row.quantum, row.rank, row.offset ? "" : row.symbol].join(" ");
 export const instrumentName = (k) => (live.status ?? live.spreads)?.names[k] ?? `k=${k}`;
 export const whose = (name) => groupNames().length > 1 && name;

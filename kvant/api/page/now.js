@@ -2,10 +2,10 @@
 import { address, here, to } from "./address.js";
 import {
   askOfMonth, dotted, group, instrumentName, isShown, nextRows, now, ofGroup, ofInstrument, programme, quantumName, rankName,
-  slotName, standing, toWindow, until, whose, windowKey,
+  shownVerdict, slotName, standing, toWindow, until, whose, windowKey,
 } from "./desk.js";
 import { h } from "./dom.js";
-import { clock, hours, isZero, kopecks, longDate, money, shortDate, sum, time } from "./format.js";
+import { clock, hours, isZero, longDate, money, shortDate, sum, time } from "./format.js";
 import { monthLoss } from "./month.js";
 import { card, causeLink, figure, figures, heading, link, loss, quiet, slack, table } from "./parts.js";
 import { ratingFigures } from "./rating.js";
@@ -17,20 +17,14 @@ import { _, ngettext } from "./words.js";
 const MOST_NAMED_SLOTS = 3;
 
 const running = () => (live.status?.windows ?? []).filter(isShown);
-export const failingCount = () => running().reduce((count, window) => count + window.failing, 0);
 
 export function headline() {
-  const [windows, failing, status] = [running(), failingCount(), live.status];
-  if (!windows.length) return idleHeadline();
-  const slots = windows.reduce((count, window) => count + window.slots, 0);
+  const [verdict, status] = [shownVerdict(), live.status];
+  if (!verdict?.slots) return idleHeadline();
   const lastEvent = status.last_event
     && _("The log’s last event: {date}, {time}", { date: shortDate(status.last_event), time: clock(status.last_event) });
-  const about = dotted(`${longDate(status.at)}, ${clock(status.at)}`, lastEvent);
-  const alarm = ngettext("{n} slot of {slots} is failing now", "{n} slots of {slots} are failing now", failing, { slots });
-  if (failing) return heading(alarm, about, "bad");
-  // With a silent or broken log, the book that looks well may be an old one.
-  const isOld = status.warnings.some((one) => ["log_silent", "stale_data"].includes(one.code));
-  return isOld ? heading(_("Every slot was quoted when the log last spoke"), about, "warn") : heading(_("Every slot is quoted"), about, "good");
+  const silences = status.sources.map((source) => source.silent && h("b.warn.silence", source.message));
+  return heading(verdict.message, [dotted(`${longDate(status.at)}, ${clock(status.at)}`, lastEvent), silences], verdict.tone);
 }
 
 function idleHeadline() {
@@ -68,6 +62,7 @@ export function keyFigures() {
 
 function failingSlots(window) {
   const rows = live.status.rows.filter((row) => !row.quoted_now && windowKey(row) === windowKey(window));
+  rows.sort((a, b) => a.slack - b.slack);
   if (!rows.length) return h("span.good", _("all quoted"));
   const toGap = (row) => toWindow(window, { symbol: row.symbol, gap: now().slice(11, 19) });
   const more = rows.length - MOST_NAMED_SLOTS;
@@ -82,7 +77,7 @@ function windowName(window) {
   const about = dotted(window.symbol, quantumName(window), rankName(window));
   return [
     h("a.name", { href: to({ group: whose(window.group), instrument: window.instrument }) }, name), " ",
-    !window.can_be_met && h("span.tag.bad", _("missed")), doubtMark(window),
+    window.consequence && h("span.tag.bad", window.consequence), doubtMark(window),
     h("a.under", { href: toWindow(window), title: hours(window) }, about),
   ];
 }
@@ -94,9 +89,7 @@ function lane(window) {
 }
 
 export function runningWindows() {
-  const cost = (window) => kopecks(window.lost) + kopecks(window.at_risk);
-  const worstFirst = (a, b) => Number(cost(b) - cost(a)) || b.failing / b.slots - a.failing / a.slots || a.slack - b.slack;
-  const [windows, isPaid] = [running().sort(worstFirst), !programme().rated];
+  const [windows, isPaid] = [running().sort((a, b) => a.urgency - b.urgency), !programme().rated];
   const columns = [
     [_("Instrument"), windowName, "title"],
     [_("Failing now"), failingSlots, "text"],

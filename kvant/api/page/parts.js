@@ -6,7 +6,7 @@ import { _ } from "./words.js";
 const LITTLE_SLACK_SECONDS = 15 * 60;
 
 export const link = (href, ...children) => h("a", { href }, children);
-export const causeLink = (href, name, { cause, reason }) => h("a.slot", { href }, h(`i.${cause}`), h("span", h("b", name), " ", reason));
+export const causeLink = (href, name, { cause, reason, fix }) => h("a.slot", { href, title: fix }, h(`i.${cause}`), h("span", h("b", name), " ", reason));
 export const quiet = (...children) => h("span.quiet", children);
 export const heading = (title, about, tone = "") => h(`div.heading.${tone}`, h("h1", { tabindex: -1 }, title), h("p", about));
 export const card = (id, title, ...children) => h("section.card", { id }, h("h2", title), children);

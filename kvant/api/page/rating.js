@@ -25,8 +25,9 @@ export function ratingFigures() {
   const final = until() && askOfMonth().doc ? makers(askOfMonth().doc) : [];
   return live.status.groups.filter(ofGroup).map(({ group, symbol, provisional }) => {
     const maker = provisional ?? final.find((one) => ofGroup(one) && one.symbol === symbol);
-    const value = maker?.place
-      ? _("Place {place}, rating {rating}", { place: maker.place, rating: number(maker.rating, RATING_PLACES) }) : _("Not placed");
+    const rating = number(maker?.rating, RATING_PLACES);
+    const unplaced = maker?.place_unknown ? _("Place unknown, rating {rating}", { rating }) : _("Not placed");
+    const value = maker?.place ? _("Place {place}, rating {rating}", { place: maker.place, rating }) : unplaced;
     const about = provisional && _("among the makers who can still fulfil the month, on the days so far");
     return maker && figure([dotted(group, symbol), " ", provisional && h("span.tag.warn", _("provisional"))], value, about);
   });
@@ -44,10 +45,10 @@ function ranking(doc) {
     h("div", calendar(dayOf, _("Each day’s rating."))),
     h("div", table([
       [_("Maker"), name, "title"],
-      [_("Place"), (row) => h("b", number(row.place)), "number"],
+      [_("Place"), (row) => (row.place_unknown ? quiet(_("unknown")) : h("b", number(row.place))), "number"],
       [_("Rating"), (row) => number(row.rating, RATING_PLACES), "number"],
       [_("Rebate"), (row) => money(row.rebate), "number"],
-      [_("Prize"), (row) => money(row.prize), "number"],
+      [_("Prize"), (row) => (row.prize === null ? quiet(_("unknown")) : money(row.prize)), "number"],
       until() && [_("Misses"), (row) => row.count && missMeter(row.count), "wide"],
     ], rows, (row) => ({ "data-key": `${row.account} ${row.symbol}`, class: ofGroup(row) && "chosen" })),
     rows.some((row) => row.provisional) && h("p.hint", h("span.tag.warn", _("provisional")), " ",

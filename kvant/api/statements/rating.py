@@ -1,5 +1,6 @@
 """The tables of a month's repo rating."""
 
+import math
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
@@ -22,8 +23,8 @@ def totals(symbol: SymbolRanking) -> Iterator[Section]:
     rows = [
         {
             _("Maker"): maker["account"],
-            _("Best place"): maker["place_best"] or _("no place"),
-            _("Worst place"): maker["place_worst"] or _("no place"),
+            _("Best place"): _bound(maker["place_best"], maker["total_high"], symbol),
+            _("Worst place"): _bound(maker["place_worst"], maker["total_low"], symbol),
             _("Lowest pay"): roubles(maker["total_low"]),
             _("Highest pay"): roubles_or_unknown(maker["total_high"]),
         }
@@ -31,6 +32,12 @@ def totals(symbol: SymbolRanking) -> Iterator[Section]:
         if maker["place_best"] != maker["place_worst"] or maker["total_low"] != maker["total_high"]
     ]
     yield from table(_("Places and pay that the doubts could change"), rows, tone="doubt")
+
+
+def _bound(place: int | None, pay: Decimal | None, symbol: SymbolRanking) -> int | str:
+    """Returns the best or the worst place. A maker that is paid has one, and a lone maker may have any."""
+    is_alone = len(symbol["makers"]) == 1 and symbol["makers"][0]["place_unknown"]
+    return _("unknown") if is_alone or (not place and pay != 0) else place or _("no place")
 
 
 def days_in_doubt(symbol: SymbolRanking) -> Iterator[Section]:
@@ -49,11 +56,17 @@ def provisional_words() -> str:
 def standing(figures: MakerRow | Provisional) -> Row:
     """Returns the cells of a maker's place, rating and pay."""
     return {
-        _("Place"): figures["place"],
+        _("Place"): _("unknown") if figures["place_unknown"] else figures["place"],
         _("Rating"): None if figures["rating"] is None else Decimal(f"{figures['rating']:.4f}"),
         _("Rebate"): roubles(figures["rebate"]),
         _("Prize"): roubles_or_unknown(figures["prize"]),
     }
+
+
+def by_place(row: Row) -> float:
+    """Returns the key that sorts makers by place, and those with no known place last."""
+    place = row.get("Place")
+    return place if isinstance(place, int) else math.inf
 
 
 def places(symbols: Sequence[SymbolRanking], title: str) -> list[Section]:
@@ -62,7 +75,7 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Section]:
     def row(symbol: str, maker: MakerRow) -> Row:
         so_far = maker["provisional"]
         figures = so_far or maker
-        is_open = so_far and not maker["fulfilled"] and (so_far["place"] or so_far["rebate"])
+        is_open = so_far and not maker["fulfilled"] and (so_far["place"] or so_far["place_unknown"])
         return {
             _("Maker"): maker["account"],
             _("Symbol"): symbol,
@@ -74,7 +87,7 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Section]:
         }
 
     rows = [row(symbol["symbol"], maker) for symbol in symbols for maker in symbol["makers"]]
-    rows.sort(key=lambda row: (row["Symbol"], row["Place"] is None, row["Place"]))
+    rows.sort(key=lambda row: (row["Symbol"], by_place(row)))
     return table(title, rows, "Place", "Rating", summed=("Rebate", "Prize", "Pay"))
 
 

@@ -20,7 +20,7 @@ from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.plan import Duty
 
 #: An unusual silence lasts at least this many minutes,
-_LEAST_MINUTES = 10
+LEAST_MINUTES = 10
 #: and this many times the usual step between active minutes, which 19 in 20 of the steps stay within,
 _TIMES_USUAL_STEP = 6
 #: and this many times its like in the typical window.
@@ -43,13 +43,15 @@ class Silence(NamedTuple):
     is_regular: bool
 
 
-def unusual_silences(month: Month, duties: Sequence[Duty], activity: ActiveMinutes) -> Iterator[Silence]:
-    """Yields the silences of each quoter that are far longer than it keeps in the same quantum."""
+def unusual_silences(
+    month: Month, duties: Sequence[Duty], activity: ActiveMinutes, quoters: Iterable[Quoter] | None = None
+) -> Iterator[Silence]:
+    """Yields the silences of each quoter, or of some, that are far longer than it keeps in that quantum."""
     quanta: dict[tuple[str, int], dict[int, dict[date, Window]]] = defaultdict(lambda: defaultdict(dict))
     for duty in duties:
         window = duty.due.window
         quanta[duty.group, window.k][window.q][window.date] = window
-    for quoter in sorted(activity.of_quoter):
+    for quoter in sorted(activity.of_quoter if quoters is None else quoters):
         for windows in quanta[quoter.group, quoter.k].values():
             yield from _unusual_in_quantum(month, quoter, activity, windows.values())
 
@@ -64,7 +66,7 @@ def _unusual_in_quantum(
     step = _usual_step(lengths.values())
     if step is None:
         return
-    least = max(_LEAST_MINUTES, _TIMES_USUAL_STEP * step)
+    least = max(LEAST_MINUTES, _TIMES_USUAL_STEP * step)
     longest = {day: int(own.max()) for day, own in lengths.items()}
     closing = {day: int(own[-1]) for day, own in lengths.items()}
     is_regular = 2 * len(lengths) > len(pauses)
@@ -106,6 +108,17 @@ def _usual_step(pause_lengths: Iterable[Ints]) -> int | None:
     steps = np.sort(np.concatenate(between_events)) + 1
     usual = int(steps[len(steps) * 19 // 20])
     return usual if usual <= _LONGEST_STEP else None
+
+
+def is_unusual_pause(length: int, active: Ints) -> bool:
+    """Whether a pause is far outside the habit of some active minutes, which are in order."""
+    pauses = np.diff(active) - 1
+    step = _usual_step([np.pad(pauses, 1)])
+    if step is None:
+        return False
+    # The longest pause so far may have been an outage, which must not hide the next.
+    second_longest = int(np.sort(pauses)[-2])
+    return length >= max(LEAST_MINUTES, _TIMES_USUAL_STEP * step, _TIMES_USUAL_LONGEST * second_longest)
 
 
 def silent_writers(month: Month, activity: ActiveMinutes, least_ns: int) -> Iterator[Finding]:

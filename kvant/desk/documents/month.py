@@ -172,6 +172,7 @@ class Provisional(TypedDict):
     place: int | None
     rebate: Money
     prize: Money | None
+    place_unknown: bool
 
 
 class MakerRow(TypedDict):
@@ -191,6 +192,7 @@ class MakerRow(TypedDict):
     place_worst: int | None
     total_low: Money
     total_high: Money | None
+    place_unknown: bool
 
 
 class SymbolRanking(TypedDict):

@@ -28,6 +28,10 @@ class StatusRow(SpreadRow):
     #: The desk's own prices at which its orders add up to ``min_size``.
     bid: Price | None
     ask: Price | None
+    spread: Price | None
+    #: From when the slot has been quoted on end, or else unquoted on end.
+    state_since: Moment
+    fix: str | None
 
 
 class RunningWindow(WindowKey):
@@ -46,6 +50,35 @@ class RunningWindow(WindowKey):
     lost: Money | None
     at_risk: Money | None
     doubts: list[str]
+    #: The misses that its counter has left, with this window counted if it can no longer be met.
+    misses_left: int
+    miss_voids: bool
+    voided: bool
+    consequence: str | None
+    #: 1 for the worst window.
+    urgency: int
+
+
+class SourceRow(TypedDict):
+    name: str
+    kind: str
+    signs_of_life: bool
+    last_heard: Moment
+    silent: bool
+    message: str | None
+
+
+class Verdict(TypedDict):
+    state: str
+    tone: str
+    message: str
+    slots: int
+    failing: int
+
+
+class NarrowVerdict(Verdict):
+    group: str | None
+    instrument: int | None
 
 
 class AllowanceRow(MissRow):
@@ -88,4 +121,7 @@ class StatusDocument(Named):
     rows: list[StatusRow]
     windows: list[RunningWindow]
     groups: list[MonthStanding]
+    sources: list[SourceRow]
+    verdict: Verdict
+    verdicts: list[NarrowVerdict]
     timeline: NotRequired[list[Timeline]]

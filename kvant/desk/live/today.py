@@ -16,7 +16,7 @@ from kvant.desk.month.month import Month
 from kvant.desk.month.replay import ReplayedDay
 from kvant.engine.replay import kernel
 from kvant.engine.replay.books import Books, Replay
-from kvant.engine.replay.events import END_NS, FAULTS, SELL, START_NS, Cause
+from kvant.engine.replay.events import BUY, END_NS, FAULTS, SELL, START_NS, Cause
 from kvant.engine.replay.plan import BookNumbers, Duty, ReplayPlan
 from kvant.feeds.log.compare import have_same_events
 from kvant.feeds.log.index import Pair, Run
@@ -38,15 +38,25 @@ class DaySoFar:
     running: dict[int, tuple[Cause, int]]
     books: Books
     book_numbers: BookNumbers
+    #: As ``Replay.latest``, for the whole day.
+    latest: Ints
 
     def price_ticks(self, book: int, side: int, size: int) -> int | None:
         """Returns the price at which a side's orders add up to a size, if they do."""
-        offset, count = self.books.sides[2 * book + side, [kernel.OFFSET, kernel.COUNT]].tolist()
-        for key, lots in self.books.levels[offset : offset + count][::-1].tolist():
+        for price, lots in self._best_first(book, side):
             size -= lots
             if size <= 0:
-                return int(-key if side == SELL else key)
+                return price
         return None
+
+    def levels(self, book: int) -> list[tuple[int, int, int]]:
+        """Returns the side, the price in ticks and the lots of each level of a book."""
+        return [(side, *level) for side in (BUY, SELL) for level in self._best_first(book, side)]
+
+    def _best_first(self, book: int, side: int) -> list[tuple[int, int]]:
+        offset, count = self.books.sides[2 * book + side, [kernel.OFFSET, kernel.COUNT]].tolist()
+        levels = self.books.levels[offset : offset + count][::-1].tolist()
+        return [(-key if side == SELL else key, lots) for key, lots in levels if lots]
 
 
 @frozen
@@ -59,6 +69,7 @@ class _Checkpoint:
     moment: int
     books: Books
     result: DayResult
+    latest: Ints
 
     def holds_for(self, job: DayJob) -> bool:
         """Whether another job has the same inputs up to the checkpoint."""
@@ -90,19 +101,21 @@ def replay_today(month: Month, duties: Sequence[Duty], bins: int, checkpoints: M
     numbers = BookNumbers(last.book_numbers if last and last.job.start_ns == start_ns else {})
     plan, job = month.day(duties, start_ns, end_ns, bins).job(numbers)
     if last and last.moment <= moment and last.holds_for(job):
-        reached_ns, books, result = last.moment, last.books.copy(), last.result
+        reached_ns, books, result, latest = last.moment, last.books.copy(), last.result, last.latest
     else:
-        reached_ns, books, result = start_ns, Books(start_ns), _NOTHING
+        reached_ns, books, result, latest = start_ns, Books(start_ns), _NOTHING, _NOTHING.tallies
 
     last_ns = max((run.last_ns for run in job.runs), default=start_ns)
     settled_ns = max(reached_ns, min(last_ns, moment) - _LAG_NS)
-    result, _replay = _step(job, books, result, reached_ns, settled_ns, settled_ns)
+    result, replay = _step(job, books, result, reached_ns, settled_ns, settled_ns)
+    latest = np.maximum(latest, replay.latest)
     pairs = [pair for _file, pair, _active in month.log.activity(start_ns, end_ns)]
-    checkpoints.keep(key, _Checkpoint(job, pairs, numbers, settled_ns, books, result))
+    checkpoints.keep(key, _Checkpoint(job, pairs, numbers, settled_ns, books, result, latest))
 
     result, replay = _step(job, books.copy(), result, settled_ns, moment + 1, moment)
     running = {tally: (Cause(cause), detail) for tally, (cause, detail, _) in replay.running().items()}
-    return DaySoFar(plan, ReplayedDay(job, list(numbers), result), running, replay.books, numbers)
+    latest = np.maximum(latest, replay.latest)
+    return DaySoFar(plan, ReplayedDay(job, list(numbers), result), running, replay.books, numbers, latest)
 
 
 def last_event_ns(runs: Sequence[Run], moment: int, cache: Cache) -> int | None:

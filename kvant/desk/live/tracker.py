@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from attrs import evolve, frozen
 
 from kvant.common import clock
@@ -14,11 +15,13 @@ from kvant.desk.checks.examine import examine
 from kvant.desk.checks.habits import silent_writers
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.past import FinishedDaysMemory
+from kvant.desk.live.sources import Source, sources
 from kvant.desk.live.today import DaySoFar, replay_today
 from kvant.desk.month.agreement import narrowed
 from kvant.desk.month.month import Month
 from kvant.desk.month.obligations import KeptObligations
 from kvant.desk.questions.due import windows_on
+from kvant.engine.obligations.spans import SlotProblem
 from kvant.engine.obligations.windows import unlisted
 from kvant.engine.replay.events import BUY, SELL, Cause
 from kvant.engine.replay.plan import Duty
@@ -43,6 +46,10 @@ class WindowToday:
     states: dict[int, tuple[Cause, int]]
     #: By slot, the desk's own bid and ask at the slot's size, in units.
     quotes: dict[int, tuple[int, ...]]
+    #: By failing slot, the side, the price in ticks and the lots of each level of its book.
+    levels: dict[int, list[tuple[int, int, int]]]
+    #: By slot, from when it has been quoted on end, or else unquoted on end.
+    since_ns: list[int]
 
 
 @frozen
@@ -54,6 +61,7 @@ class MonthSoFar:
     today: list[WindowToday]
     doubts: Doubts
     findings: list[Finding]
+    sources: list[Source]
 
 
 class Tracker:
@@ -102,7 +110,8 @@ class Tracker:
         findings = [*unlisted(absent, setup.market), *doubts.findings]
         if any(not one.score.is_over for one in today):
             findings += silent_writers(month, activity, self.silence_ns)
-        return MonthSoFar(month, cards, today, doubts, findings)
+        heard = sources(month, agreed_duties, activity, self.silence_ns)
+        return MonthSoFar(month, cards, today, doubts, findings, heard)
 
     def _month(self, setup: Setup, log: Log, at: int) -> Month:
         """Opens the month of a moment. A window that runs past its trading day keeps that day's month."""
@@ -124,15 +133,37 @@ def _scored_today(
         quoted = {slot for slot, (cause, _detail) in states.items() if cause is Cause.QUOTED}
         failing = frozenset(duty.due.at(at)["slot"].tolist()) - quoted
         score = evolve(month.score(duty, bins, at), failing=failing)
-        yield WindowToday(duty.group, score, bins, states, dict(_quotes(duty, at, day)))
+        quotes, levels = {}, {}
+        for slot, book, size, tick in _books(duty, at, day):
+            prices = (day.price_ticks(book, side, size) for side in (BUY, SELL))
+            quotes[slot] = tuple(BLANK if ticks is None else ticks * tick for ticks in prices)
+            if slot in failing:
+                levels[slot] = day.levels(book)
+        since_ns = _since_ns(score, day.latest[first:stop], earlier_tallies[n], day.replayed.job.start_ns)
+        yield WindowToday(duty.group, score, bins, states, quotes, levels, since_ns)
 
 
-def _quotes(duty: Duty, at: int, day: DaySoFar) -> Iterator[tuple[int, tuple[int, ...]]]:
-    """Yields each slot that has a book, with the desk's bid and ask at the slot's size."""
+def _books(duty: Duty, at: int, day: DaySoFar) -> Iterator[tuple[int, int, int, int]]:
+    """Yields each slot that has a book, with the book's number, the slot's size and the tick."""
     expiry = duty.due.expiry
     for slot, contract, size in duty.due.at(at)[["slot", "contract", "size"]].tolist():
         book = day.book_numbers.get((duty.group, expiry.contracts[contract].key))
         if contract >= 0 and book is not None:
-            tick = int(expiry.ticks[contract]) or 1
-            prices = (day.price_ticks(book, side, size) for side in (BUY, SELL))
-            yield slot, tuple(BLANK if ticks is None else ticks * tick for ticks in prices)
+            yield slot, book, size, int(expiry.ticks[contract]) or 1
+
+
+def _since_ns(score: Score, latest: Ints, earlier: Ints, day_start_ns: int) -> list[int]:
+    """Returns when each slot was last in the other state: quoted if it fails now, and the reverse."""
+    rows, at = score.due.rows, score.until_ns
+    quoted_ns, unquoted_ns = latest.reshape(-1, BINS, 2).max(axis=1).T
+    # The books are emptied between trading days, and a slot with a problem never reaches the replay.
+    if earlier.any():
+        unquoted_ns = np.maximum(unquoted_ns, day_start_ns)
+        quoted_ns = np.maximum(quoted_ns, day_start_ns * earlier[:, :, Cause.QUOTED].any(axis=1))
+    problems = rows[(rows["problem"] != SlotProblem.NONE) & (rows["end_ns"] <= at)]
+    np.maximum.at(unquoted_ns, problems["slot"], problems["end_ns"])
+    due_from_ns = np.full(len(quoted_ns), at)
+    np.minimum.at(due_from_ns, rows["slot"], rows["start_ns"])
+    is_failing = np.isin(np.arange(len(quoted_ns)), list(score.failing))
+    since_ns: list[int] = np.maximum(np.where(is_failing, quoted_ns, unquoted_ns), due_from_ns).tolist()
+    return since_ns

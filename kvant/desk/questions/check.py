@@ -1,7 +1,7 @@
 """Whether a set of orders meets each slot at a moment."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from kvant.common.findings import Finding, summed
@@ -105,6 +105,17 @@ def _row(due: Obligations, row: Any, terms: SpreadRow, fair: int, quotes: Quotes
         "fix": None if ok else _in_words(changes) or _without_prices(row, tick),
         "changes": changes,
     }
+
+
+def fix_of(due: Obligations, row: Any, orders: Iterable[tuple[int, int, int]]) -> str | None:
+    """Words the smallest change that would mend a failing slot, whose orders are as the replay has them."""
+    contract = due.contract(row)
+    if contract is None or row["problem"] != SlotProblem.NONE:
+        return None
+    tick, swapped = contract.tick_units or 1, due.window.edition.quoting.sides == "swapped"
+    judgement = judge(orders, size=int(row["size"]), limit_ticks=int(row["limit"]) // tick)
+    changes = [_change(change, tick, swapped) for change in judgement.changes]
+    return _in_words(changes) or _without_prices(row, tick)
 
 
 def _side(side: int, swapped: bool) -> int:

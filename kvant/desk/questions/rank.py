@@ -46,6 +46,7 @@ def provisional(account: str, makers: Sequence[Maker]) -> Provisional | None:
         "place": maker.place,
         "rebate": maker.rebate,
         "prize": maker.prize,
+        "place_unknown": maker.is_place_unknown,
     }
 
 
@@ -77,6 +78,7 @@ def _maker(
         "place_worst": None if is_open else worst.place,
         "total_low": NO_MONEY if is_open else min(worst.pay, maker.pay),
         "total_high": None if is_open or within.lacks_fees else max(best.pay, maker.pay),
+        "place_unknown": maker.is_place_unknown,
     }
 
 

@@ -1,6 +1,7 @@
 """Where the running quanta and the month stand at a moment."""
 
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -14,24 +15,35 @@ from kvant.desk.documents.status import (
     AllowanceRow,
     MonthStanding,
     RunningWindow,
+    SourceRow,
     StatusDocument,
     StatusRow,
     Timeline,
     TimelineSlot,
 )
+from kvant.desk.live.sources import Source
 from kvant.desk.live.today import last_event_ns
 from kvant.desk.live.tracker import BINS, MonthSoFar, WindowToday
 from kvant.desk.month.agreement import choice_notes, outside
 from kvant.desk.month.basis import month_findings
+from kvant.desk.questions.check import fix_of
 from kvant.desk.questions.due import nothing_due, windows_on
 from kvant.desk.questions.rank import provisional
 from kvant.desk.questions.settle import miss_row
 from kvant.desk.questions.spreads import in_csv_order, known_price, spread_rows
+from kvant.desk.questions.verdicts import (
+    consequence,
+    in_order_of_urgency,
+    narrow_verdicts,
+    silence_words,
+    verdict,
+)
 from kvant.engine.obligations.moment import obligations_at
 from kvant.engine.obligations.spans import SlotProblem
+from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.events import Cause
 from kvant.engine.rewards.rating import makers_by_symbol
-from kvant.engine.rewards.reward import Outlook, WindowLoss
+from kvant.engine.rewards.reward import Allowance, Outlook
 
 
 def status(so_far: MonthSoFar, silence_ns: int, *, timeline: bool = False) -> StatusDocument:
@@ -41,9 +53,8 @@ def status(so_far: MonthSoFar, silence_ns: int, *, timeline: bool = False) -> St
     today = [one for one in so_far.today if month.is_asked(one.group)]
     running = [one for one in today if not one.score.is_over]
     outlooks = [(card.group, outlook) for card in cards for outlook in month.reward.outlooks(card)]
-    losses = {window: loss for _group, outlook in outlooks for window, loss in outlook.losses.items()}
     last_ns = last_event_ns(month.log.runs(0, at + 1), at, month.runner.cache)
-    beats = [file.last_heartbeat_ns for file in month.log.files if 0 < file.last_heartbeat_ns <= at]
+    beats = month.log.last_heard(at).values()
     first_start_ns = min((one.score.window.start_ns for one in running), default=at)
     silent_ns = at - max([last_ns or first_start_ns, *beats])
     findings = [*so_far.findings, *_findings(so_far, is_running=bool(running))]
@@ -52,7 +63,10 @@ def status(so_far: MonthSoFar, silence_ns: int, *, timeline: bool = False) -> St
     ends = (score.window.end_ns - clock.SECOND for card in cards for score in card.scores)
     last_due = max((min(end_ns, at) for end_ns in ends), default=None)
     rows = (row for one in running for row in _rows(setup, one, at))
-    windows = (_window(one, losses.get(one.score.window), so_far) for one in running)
+    windows = [_window(one, outlooks, so_far) for one in running]
+    for urgency, window in enumerate(in_order_of_urgency(windows), 1):
+        window["urgency"] = urgency
+    sources, warnings = list(map(_source, so_far.sources)), summed(findings)
     document: StatusDocument = {
         "programme": setup.programme.id,
         "at": Moment(at),
@@ -65,7 +79,10 @@ def status(so_far: MonthSoFar, silence_ns: int, *, timeline: bool = False) -> St
         "windows": sorted(windows, key=lambda window: window["slack"]),
         "groups": list(_standings(so_far, outlooks)),
         "names": names_of(setup.programme),
-        "warnings": summed(findings),
+        "warnings": warnings,
+        "sources": sources,
+        "verdict": verdict(windows, sources, warnings),
+        "verdicts": narrow_verdicts(windows, sources, warnings),
     }
     if timeline:
         document["timeline"] = [
@@ -98,17 +115,29 @@ def _silent(last_ns: int | None) -> Finding:
     return Finding("log_silent", example)
 
 
+def _source(source: Source) -> SourceRow:
+    return {
+        "name": source.name,
+        "kind": source.kind,
+        "signs_of_life": source.sends_signs_of_life,
+        "last_heard": Moment(source.heard_ns),
+        "silent": source.is_silent,
+        "message": silence_words(source.name, source.kind, source.heard_ns) if source.is_silent else None,
+    }
+
+
 def _rows(setup: Setup, one: WindowToday, at: int) -> Iterator[StatusRow]:
     score = one.score
     detailed = obligations_at(score.window, setup.market, at)
     least = score.reward.slot_minimum(score.window)
     full = score.reward.full_share(score.window)
     numbers = detailed.rows[["slot", "problem"]].tolist()
-    for (slot, problem), terms in zip(numbers, spread_rows(detailed, detailed.rows), strict=True):
+    for n, terms in enumerate(spread_rows(detailed, detailed.rows)):
+        slot, problem = numbers[n]
         cause, detail = one.states.get(slot, (SlotProblem(problem).cause, 0))
         quoted_now = cause is Cause.QUOTED
         bid, ask = one.quotes.get(slot, (BLANK, BLANK))
-        row: StatusRow = {
+        row = {
             **terms,
             "group": one.group,
             "quoted": clock.seconds(score.quoted_ns[slot]),
@@ -120,12 +149,26 @@ def _rows(setup: Setup, one: WindowToday, at: int) -> Iterator[StatusRow]:
             "bid": known_price(bid),
             "ask": known_price(ask),
         }
-        yield in_csv_order(row)
+        last_columns = {
+            "spread": None if BLANK in (bid, ask) else known_price(ask - bid),
+            "state_since": Moment(one.since_ns[slot]),
+            "fix": None if quoted_now else fix_of(detailed, detailed.rows[n], one.levels.get(slot, ())),
+        }
+        yield cast(StatusRow, in_csv_order(row) | last_columns)
 
 
-def _window(one: WindowToday, loss: WindowLoss | None, so_far: MonthSoFar) -> RunningWindow:
+def _window(one: WindowToday, outlooks: Sequence[tuple[str, Outlook]], so_far: MonthSoFar) -> RunningWindow:
     score, window = one.score, one.score.window
     best = score.finished().grade
+    symbol = None if window.instrument.is_option else score.due.expiry.contracts[0].symbol
+    outlook = next(own for group, own in outlooks if group == one.group and own.symbol in (None, symbol))
+    loss, allowance = outlook.losses.get(window), _allowance(outlook, window)
+    count = allowance.misses
+    # A date is missed once, whichever window of its counter misses it.
+    is_counted = window.date in count.dates
+    left = count.allowed - count.used - (not best.met and not is_counted)
+    voided = allowance.voided or left < 0
+    miss_voids = left == 0 and best.met and not is_counted and not voided
     slots = [n for n, due in enumerate(score.due_ns) if due]
     slack = min(score.slack_ns(n, score.reward.slot_minimum(window)) for n in slots)
     to_full = sum(score.slack_ns(n, score.reward.full_share(window)) for n in slots) / len(slots)
@@ -134,7 +177,7 @@ def _window(one: WindowToday, loss: WindowLoss | None, so_far: MonthSoFar) -> Ru
         "instrument": window.k,
         "quantum": window.q,
         "rank": window.rank,
-        "symbol": None if window.instrument.is_option else score.due.expiry.contracts[0].symbol,
+        "symbol": symbol,
         "start": Moment(window.start_ns),
         "end": Moment(window.end_ns),
         "slack": float(slack / clock.SECOND),
@@ -146,7 +189,24 @@ def _window(one: WindowToday, loss: WindowLoss | None, so_far: MonthSoFar) -> Ru
         "lost": loss.lost if loss else None,
         "at_risk": loss.at_risk if loss else None,
         "doubts": sorted(so_far.doubts.codes(one.group, score.due)),
+        "misses_left": max(left, 0),
+        "miss_voids": miss_voids,
+        "voided": voided,
+        "consequence": consequence(
+            can_be_met=best.met,
+            is_failing=bool(score.failing),
+            miss_voids=miss_voids,
+            voided=voided,
+            left=left,
+        ),
+        "urgency": 0,
     }
+
+
+def _allowance(outlook: Outlook, window: Window) -> Allowance:
+    """Returns the counter of a window's misses, which is its rank's or its whole quantum's."""
+    counters = outlook.allowances
+    return counters.get((window.k, window.q, window.rank)) or counters[window.k, window.q, None]
 
 
 def _standings(so_far: MonthSoFar, outlooks: Sequence[tuple[str, Outlook]]) -> Iterator[MonthStanding]:

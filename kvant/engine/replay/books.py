@@ -139,6 +139,8 @@ class Replay:
         books.hold(book_count)
         self.books = books
         self.tallies = np.zeros((tally_count, TALLY_WIDTH), dtype=np.int64)
+        #: By tally, until when it was last quoted, and until when last unquoted; 0 if it never was.
+        self.latest = np.zeros((tally_count, 2), dtype=np.int64)
         self._rows = np.zeros((len(obligations), kernel.ROW_WIDTH), dtype=np.int64)
         self._rows[:, :OBLIGATION_WIDTH] = obligations
         self._rows[:, kernel.CAUSE] = kernel.IDLE
@@ -223,6 +225,7 @@ class Replay:
             self._rows,
             self._cursors,
             self.tallies,
+            self.latest,
             books.faults,
             self._gap_buffer,
             self._counters,

@@ -10,6 +10,7 @@ the loop returns, and ``books.py`` makes room and calls it again.
   place, as room for the next new level nearby; so even a deep book moves little.
 * ``rows`` are the obligations with their running state. Time is added to a tally only when that
   state changes.
+* ``latest`` has, for each tally, the last moments at which it was quoted and at which it was not.
 * ``filled`` is a ring of the orders that trades have lately emptied.
 """
 
@@ -96,6 +97,7 @@ class State(NamedTuple):
     rows: Ints
     cursors: Ints
     tallies: Ints
+    latest: Ints
     faults: Ints
     gaps: Ints
     counters: Ints
@@ -319,6 +321,7 @@ def _settle_up(state: State, row: int, now: int) -> None:
         return
     rows[row, SINCE] = now
     tallies[tally, cause] += now - since
+    state.latest[tally, int(cause != QUOTED)] = now
     if rows[row, COST]:
         seconds, rest = divmod(now - since, BILLION)
         billions, ones = divmod(rows[row, COST], BILLION)

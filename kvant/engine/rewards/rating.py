@@ -69,6 +69,11 @@ class Maker:
         return MissCount(missed, self.days_due - self.days_needed, self.declared_misses)
 
     @property
+    def is_place_unknown(self) -> bool:
+        """Whether it has a place that cannot be told, for want of the other makers' logs or of a volume."""
+        return self.place is None and self.prize is None
+
+    @property
     def is_final(self) -> bool:
         return not self.days_ahead and self.days[-1].score.is_over
 

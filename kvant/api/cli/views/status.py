@@ -15,16 +15,19 @@ from kvant.api.statements.phrases import (
     rub,
     window_words,
 )
-from kvant.api.statements.rating import provisional_words, standing
-from kvant.api.statements.sections import Caption, Row, Section, cell_text, table
+from kvant.api.statements.rating import by_place, provisional_words, standing
+from kvant.api.statements.sections import Caption, Row, Section, Tone, cell_text, table
 from kvant.api.statements.text import as_text, wrapped
 from kvant.common.language import Language
 from kvant.common.units import NO_MONEY
-from kvant.common.words import _, joined, ngettext
+from kvant.common.words import _, joined
 from kvant.desk.documents.status import AllowanceRow, MonthStanding, RunningWindow, StatusDocument, StatusRow
+from kvant.desk.questions.verdicts import verdict
 
 #: From this width there is room for a slot's place in the ladder and its size.
 _WIDE = 110
+_MOST_SILENCES = 2
+_TONES: dict[str, Tone] = {"good": "good", "warn": "doubt", "bad": "bad", "none": "strong"}
 _WINDOW = ("group", "instrument", "quantum", "rank")
 _window_key = itemgetter(*_WINDOW)
 Ranked = list[tuple[RunningWindow, list[StatusRow]]]
@@ -74,7 +77,7 @@ def everything(doc: StatusDocument) -> Iterator[Section]:
         {_("Instrument"): name_of(doc, window["instrument"]), _("Group"): _whose(doc, window["group"])}
         | {_("q"): window["quantum"], _("Rank"): window["rank"], _("Ends"): f"{window['end'].local:%H:%M}"}
         | {
-            **_slacks(window),
+            **_slacks(window["slack"], None if window["best_i"] is None else window["slack_to_full"]),
             _("Best I"): window["best_i"] and round(window["best_i"], 3),
             _("Can be met"): window["can_be_met"],
         }
@@ -100,24 +103,12 @@ def _headline(doc: StatusDocument) -> Iterator[Section]:
     windows = doc["windows"]
     about = {"programme": doc["programme"], "moment": moment_words(doc["at"]), "last": _last_event(doc)}
     yield Section(_("{programme} at {moment}; last event: {last}", **about))
-    failing = sum(not row["quoted_now"] for row in doc["rows"])
-    if not doc["rows"]:
-        yield Section(_("At this moment {why}", why=why_empty(doc)), tone="strong")
-    elif failing:
-        counts = {"n": failing, "all": len(doc["rows"]), "bad": sum(bool(one["failing"]) for one in windows)}
-        yield Section(
-            _(
-                "FAILING NOW: {n} of {all} slots, in {bad} of {windows} windows",
-                **counts,
-                windows=len(windows),
-            ),
-            tone="bad",
-        )
-    else:
-        yield Section(
-            ngettext("OK: the {n} slot is quoted", "OK: all {n} slots are quoted", len(doc["rows"])),
-            tone="good",
-        )
+    # The document may have been narrowed to some instruments since its own verdict was given.
+    own = verdict(windows, doc["sources"], doc["warnings"])
+    words = own["message"] if windows else _("At this moment {why}", why=why_empty(doc))
+    yield Section(words, tone=_TONES[own["tone"]])
+    silences = [source["message"] for source in doc["sources"] if source["message"]]
+    yield from (Section(words, tone="doubt") for words in silences[:_MOST_SILENCES])
     if priced := [window for window in windows if window["lost"] is not None]:
         lost = sum((window["lost"] or NO_MONEY for window in priced), NO_MONEY)
         at_risk = sum((window["at_risk"] or NO_MONEY for window in priced), NO_MONEY)
@@ -142,7 +133,7 @@ def _month(doc: StatusDocument, most: int) -> Iterator[Section]:
         yield Section(_("Pay so far: {pay}; best within reach: {best}", **pay))
         yield from _allowance(doc, groups[0]["misses"])
         return
-    rows = sorted(map(_standing, groups), key=lambda row: (row.get("Place") is None, row.get("Place")))[:most]
+    rows = sorted(map(_standing, groups), key=by_place)[:most]
     title = provisional_words() if any(group["provisional"] for group in groups) else ""
     rest = [Caption(_("and {n} more", n=len(groups) - most), is_heading=False)] if len(groups) > most else []
     several = len({group["symbol"] for group in groups}) > 1
@@ -188,15 +179,10 @@ def _money_at_stake(window: RunningWindow) -> Decimal:
 
 
 def _worst_first(doc: StatusDocument) -> Ranked:
-    """Returns the windows with their slots.
-
-    Those that fail now come first, since they can still be mended.
-    """
+    """Returns the windows with their slots."""
     ranked: Ranked = []
     slots = {_window_key(rows[0]): rows for rows in grouped(doc["rows"], " ".join(_WINDOW))}
-    for window in sorted(
-        doc["windows"], key=lambda one: (not one["failing"], -_money_at_stake(one), one["slack"])
-    ):
+    for window in sorted(doc["windows"], key=itemgetter("urgency")):
         own = [row for row in slots.get(_window_key(window), ()) if window["symbol"] in (None, row["symbol"])]
         if own:
             ranked.append((window, sorted(own, key=itemgetter("quoted_now", "slack"))))
@@ -210,20 +196,23 @@ def _slots(doc: StatusDocument, windows: Ranked, *, is_whole: bool = False) -> I
         if not is_repo:
             yield Caption(_window_line(doc, window))
         for row in rows:
+            slacks = _slacks(row["slack"], None if is_repo else window["slack_to_full"])
             cells = {_("Maker"): _whose(doc, row["group"]) if is_repo else None, **slot_cells(row)}
             state = row["reason"] or cause_words("quoted")
             state = cause_words(row["cause"]) if row["problem"] and row["cause"] else state
             if is_whole:
-                yield {**cells, _("Quoted"): lasting(row["quoted"]), **_slacks(row)}
+                yield {**cells, _("Quoted"): lasting(row["quoted"]), **slacks}
                 if not row["quoted_now"]:
-                    yield Caption(state, is_heading=False)
+                    yield Caption(joined(": ", filter(None, [state, row["fix"]])), is_heading=False)
             else:
                 yield {
                     **cells,
                     _("Symbol"): row["symbol"] or slot_words(row),
-                    **_slacks(row),
+                    **slacks,
                     _("Now"): state,
                 }
+        if window["consequence"]:
+            yield Caption(window["consequence"], is_heading=False)
 
 
 def _window_line(doc: StatusDocument, window: RunningWindow) -> str:
@@ -232,16 +221,15 @@ def _window_line(doc: StatusDocument, window: RunningWindow) -> str:
         marks.append(_("lost {amount:,}", amount=window["lost"]))
     if window["at_risk"]:
         marks.append(_("at risk {amount:,}", amount=window["at_risk"]))
-    if not window["can_be_met"]:
-        marks.append(_("missed"))
     if window["doubts"]:
         marks.append(_("in doubt"))
     name = joined(", ", filter(None, [_whose(doc, window["group"]), window_words(doc, window)]))
     return joined(": ", [name, joined(", ", marks)]) if marks else name
 
 
-def _slacks(row: StatusRow | RunningWindow) -> Row:
-    return {_("Slack"): lasting(row["slack"]), _("To full"): lasting(row["slack_to_full"])}
+def _slacks(slack: float, to_full: float | None) -> Row:
+    """Returns the cells of slack. Full pay hangs on the sum over slots, so ``to_full`` is a window's."""
+    return {_("Slack"): lasting(slack), _("To full"): None if to_full is None else lasting(to_full)}
 
 
 def _whose(doc: StatusDocument, name: str) -> str | None:
