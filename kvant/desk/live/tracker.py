@@ -62,6 +62,9 @@ class MonthSoFar:
     doubts: Doubts
     findings: list[Finding]
     sources: list[Source]
+    #: With these, the sources can be judged at an earlier moment too.
+    duties: list[Duty]
+    activity: ActiveMinutes
 
 
 class Tracker:
@@ -111,7 +114,7 @@ class Tracker:
         if any(not one.score.is_over for one in today):
             findings += silent_writers(month, activity, self.silence_ns)
         heard = sources(month, agreed_duties, activity, self.silence_ns)
-        return MonthSoFar(month, cards, today, doubts, findings, heard)
+        return MonthSoFar(month, cards, today, doubts, findings, heard, agreed_duties, activity)
 
     def _month(self, setup: Setup, log: Log, at: int) -> Month:
         """Opens the month of a moment. A window that runs past its trading day keeps that day's month."""
