@@ -46,6 +46,7 @@ def _environment(tmp_path_factory):
         patch.setenv("KVANT_ISS_URL", "http://127.0.0.1:1")
         patch.setattr("kvant.feeds.recorders.iss.client.BASE_URL", "http://127.0.0.1:1/default")
         patch.delenv("KVANT_TOKEN", raising=False)
+        patch.delenv("KVANT_ALERTS", raising=False)
         yield
 
 
