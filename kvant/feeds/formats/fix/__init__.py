@@ -2,18 +2,27 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 from attrs import evolve, field, frozen
 
-from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.units import Flags, Ints
 from kvant.common.words import _
 from kvant.feeds.containers import cells, messages
 from kvant.feeds.containers.frame import Frame
-from kvant.feeds.formats.fix import checksums, events, fills, gaps, numbering, ranges, replaces, reports, tags
+from kvant.feeds.formats.fix import (
+    checksums,
+    events,
+    fills,
+    gaps,
+    notes,
+    numbering,
+    ranges,
+    replaces,
+    reports,
+    tags,
+)
 from kvant.feeds.formats.fix.orders import OrdersState
 from kvant.feeds.layout import ORDERS, Layout
 from kvant.feeds.parts.own import Heartbeats, Trace
@@ -55,10 +64,12 @@ def _read(frame: Frame) -> Iterator[Part]:
     damaged, of_checksums, checksum = checksums.check(frame, sent_ns, state.checksum)
     of_numbers, sessions = numbering.number_ranges(frame, sent_ns, damaged, state.sessions)
     yield Trace(np.concatenate([of_checksums, *of_numbers]))
+    yield from notes.read(frame, sent_ns)
 
     kind = reports.kinds(frame)
     is_event = (kind != reports.NO_REPORT) & (kind < reports.RESTS)
-    if (shows_life := ~is_event & ~damaged & (stated_ns > 0)).any():
+    is_heard = tags.is_absent(frame, tags.NOTE)
+    if (shows_life := is_heard & ~is_event & ~damaged & (stated_ns > 0)).any():
         yield Heartbeats(stated_ns[shows_life])
 
     old_order_id, pending = replaces.old_orders(frame, state.pending)
@@ -82,11 +93,10 @@ def _read(frame: Frame) -> Iterator[Part]:
 
 def _stated_times(frame: Frame) -> Ints:
     """Returns when each message says that it was sent, or 0."""
-    in_utc = partial(clock.parse_moment, zone_ns=0)
-    sent_ns = tags.lenient(frame, tags.SENDING_TIME, in_utc)
+    sent_ns = tags.moments(frame, tags.SENDING_TIME)
     if sent_ns.all():
         return sent_ns
-    return np.where(sent_ns > 0, sent_ns, tags.lenient(frame, tags.TRANSACT_TIME, in_utc))
+    return np.where(sent_ns > 0, sent_ns, tags.moments(frame, tags.TRANSACT_TIME))
 
 
 def _filled_forward(time_ns: Ints, before_ns: int) -> Ints:
@@ -135,6 +145,7 @@ def _review(traces: Sequence[tuple[str, Ints]]) -> Iterator[Finding]:
     for file, of_file in files:
         yield from checksums.doubts(file, of_file)
         yield from events.doubts(file, of_file)
+        yield from notes.doubts(file, of_file)
     yield from gaps.doubts(files)
 
 

@@ -24,8 +24,8 @@ _SLACK = 0.05
 #: Fewer missing numbers than this fit some interval by chance.
 _LEAST_BEATS = 5
 #: Between these times of day nothing trades, and engines start their new day.
-_NIGHT_BEGINS_NS = 23 * clock.HOUR + 50 * clock.MINUTE
-_NIGHT_ENDS_NS = 5 * clock.HOUR
+NIGHT_BEGINS_NS = 23 * clock.HOUR + 50 * clock.MINUTE
+NIGHT_ENDS_NS = 5 * clock.HOUR
 
 
 class _Jump(NamedTuple):
@@ -186,8 +186,8 @@ def _resets_in_mid_day(logs: Mapping[str, _SessionLog]) -> Iterator[Finding]:
     heard_ns = last_report_ns = 0
     for file, one in sorted(placed, key=lambda item: item[1].first_ns):
         is_same_date = clock.day_number(last_report_ns) == clock.day_number(one.first_ns)
-        has_begun = is_same_date and clock.time_of_day(last_report_ns) >= _NIGHT_ENDS_NS
-        is_over = clock.time_of_day(heard_ns) >= _NIGHT_BEGINS_NS
+        has_begun = is_same_date and clock.time_of_day(last_report_ns) >= NIGHT_ENDS_NS
+        is_over = clock.time_of_day(heard_ns) >= NIGHT_BEGINS_NS
         if _is_first_logon(one) and has_begun and not is_over and heard_ns < one.first_ns:
             example = _(
                 "the Logon of {time} resets the numbers, which forfeits the reports before it",

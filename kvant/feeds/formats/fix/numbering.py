@@ -10,6 +10,7 @@ from kvant.common.units import Flags, Ints
 from kvant.feeds.containers import cells
 from kvant.feeds.containers.frame import Frame
 from kvant.feeds.formats.fix import ranges, tags
+from kvant.feeds.formats.fix.notes import RecorderNote
 from kvant.feeds.formats.fix.ranges import RangeKind
 
 #: A shorter silence than this cannot have had a heartbeat in it.
@@ -44,7 +45,8 @@ def number_ranges(
     """Returns the ranges of each session, and the last message of every session so far."""
     messages = _numbered(frame, time_ns, damaged)
     found, sessions = [], dict(sessions)
-    for key, rows in _sessions(frame, messages.first > 0):
+    is_recorders_own = tags.is_any(frame, tags.NOTE, RecorderNote.SENT)
+    for key, rows in _sessions(frame, (messages.first > 0) & ~is_recorders_own):
         own = _Numbered._make(column[rows] for column in messages)
         of_session, sessions[key] = _of_session(key, own, sessions.get(key, LastMessage()))
         found.append(of_session)
@@ -55,7 +57,9 @@ def _numbered(frame: Frame, time_ns: Ints, damaged: Flags) -> _Numbered:
     first = last = tags.lenient(frame, tags.SEQ_NUM, cells.identifier)
     kind = np.where(tags.is_any(frame, tags.POSS_DUP, "Y"), RangeKind.RESENT.value, RangeKind.SENT.value)
     kind[tags.is_any(frame, tags.MSG_TYPE, "A")] = RangeKind.LOGON
-    if (skips := tags.is_any(frame, tags.MSG_TYPE, "4")).any():
+    if (
+        skips := tags.is_any(frame, tags.MSG_TYPE, "4") | tags.is_any(frame, tags.NOTE, RecorderNote.NEXT)
+    ).any():
         fills_gap = tags.is_any(frame, tags.GAP_FILL, "Y")
         kind[skips & fills_gap] = RangeKind.RESENT
         kind[skips & ~fills_gap] = RangeKind.RESET

@@ -26,6 +26,9 @@ class RangeKind(IntEnum):
     #: Reports of an iceberg whose visible part is not known; reports that contradict what is known.
     UNSIZED = auto()
     DIFFERING = auto()
+    #: The recorder's notes that reports are missing, and that none is.
+    BEHIND = auto()
+    WHOLE = auto()
 
 
 class MessageRange(NamedTuple):

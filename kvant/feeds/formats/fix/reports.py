@@ -1,5 +1,6 @@
 """What each execution report says of its order, taken on its own. ``orders`` holds it against the earlier."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -18,6 +19,7 @@ from kvant.feeds.formats.common import IMMEDIATE, NEVER_RESTS, on_boards, status
 from kvant.feeds.formats.fix import replaces, tags
 from kvant.feeds.formats.fix.tags import is_any
 from kvant.feeds.parts.own import OrderRows
+from kvant.strikes import codes
 
 #: The kinds of report. The last four give a state and no event: the order rests, is paused, has ended, or
 #: was never taken.
@@ -163,7 +165,7 @@ def read(
         "time_ns": events.time_ns,
         "day": day,
         "order_id": events.order_id,
-        "scope": -tags.hashes(frame, tags.SYMBOL) - (day << 40),
+        "scope": -tags.hashes(frame, tags.SYMBOL, _in_either_code) - (day << 40),
         "price": events.price.array(),
         "lots": lots,
         "left": left,
@@ -184,6 +186,14 @@ def read(
         "is_damaged": damaged,
     }
     return Reports(events, columns, status, has_plain_ids)
+
+
+@lru_cache(maxsize=1 << 14)
+def _in_either_code(symbol: str) -> str:
+    """Returns what a contract's short and long codes both say. A backup gate goes over to the long ones."""
+    if option := codes.short_option(symbol) or codes.long_option(symbol):
+        return f"{option.kind} {option.strike.normalize()}"
+    return codes.shortened_future(symbol) or symbol
 
 
 def _lots(frame: Frame, kind: Ints, whole: Ints, left: Ints) -> Ints:

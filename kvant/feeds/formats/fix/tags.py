@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import xxhash
 
+from kvant.common import clock
 from kvant.common.units import BLANK, Flags, Ints
 from kvant.feeds.containers.frame import Coded, Frame, Typed
 from kvant.feeds.containers.messages import FINGERPRINT, INTEGER, MOMENT, PREFIXED, REPEATING, TEXT, Tag
@@ -41,6 +43,10 @@ FEES, LIQUIDITY = _tag(137, "MiscFeeAmt", REPEATING), _tag(851, "LastLiquidityIn
 DISPLAY_QTY, MAX_FLOOR = _tag(1138, "DisplayQty"), _tag(111, "MaxFloor")
 DISPLAY_VARIANCE, PART_ID = _tag(20036, "DisplayVarianceQty"), _tag(278, "MDEntryID", FINGERPRINT)
 
+#: A line with this tag was written by Kvant's recorder, and not heard from a gate. See ``notes``.
+NOTE_TAG = 29001
+NOTE = _tag(NOTE_TAG, "RecorderNote")
+
 
 def is_any(frame: Frame, column: str, *values: str) -> Flags:
     """Returns which messages have one of these values. An absent tag has the empty one."""
@@ -73,8 +79,13 @@ def lenient(frame: Frame, column: str, parser: Callable[[str], int] = int) -> In
     return frame.parse(column, or_zero, 0).array()
 
 
-def hashes(frame: Frame, column: str) -> Ints:
-    """Returns a number for each message's text, which is the same in every block."""
+def moments(frame: Frame, column: str) -> Ints:
+    """Returns a tag's times, and 0 where one is absent or unreadable."""
+    return lenient(frame, column, partial(clock.parse_moment, zone_ns=0))
+
+
+def hashes(frame: Frame, column: str, gist: Callable[[str], str] = str) -> Ints:
+    """Returns a number for the gist of each message's text, which is the same in every block."""
     texts = frame.raw(column)
-    hashed = [xxhash.xxh3_64_intdigest(text.encode(errors="replace")) >> 2 for text in texts.values]
+    hashed = [xxhash.xxh3_64_intdigest(gist(text).encode(errors="replace")) >> 2 for text in texts.values]
     return Coded(texts.codes, hashed).array()
