@@ -20,6 +20,7 @@ from kvant.feeds import capacity
 from kvant.feeds.containers.sources import Source
 from kvant.feeds.containers.text import whole_text
 from kvant.feeds.formats.mapped import Mapping
+from kvant.feeds.recorders.drop_copy.settings import DropCopy
 
 NAME = "kvant.toml"
 FORMAT = 1
@@ -122,6 +123,7 @@ class Config(Agreement):
     ignore: tuple[str, ...] = ()
     layouts: tuple[Mapping, ...] = ()
     vouched: tuple[Vouched, ...] = ()
+    drop_copy: DropCopy | None = None
     fetch: Fetch = field(factory=Fetch)
     lang: Language = "en"
 
