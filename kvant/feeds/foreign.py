@@ -36,6 +36,18 @@ _STATEMENT = re.compile(
     r"|\S+, \d{4}-\d\d.*\(editions?: "
 )
 _OF_STATEMENTS = re.compile(r"(?i)──|<html|\A.*(statement|отч[её]т|расч[её]т|выписк|ведомост|раздел)")
+#: QuickFIX's names for its store, its logs of events and its logs of messages; and how events begin.
+_QUICKFIX_STORE = re.compile(r"FIXT?\.\d\.\d-[^/]+\.(body|header|session|(sender|target)?seqnums)(\.\w+)?$")
+_QUICKFIX_LOG = re.compile(r"(FIXT?\.\d\.\d-[^/]+|GLOBAL)\.(event|messages)\.[^/]*log[^/]*$")
+_QUICKFIX_EVENT = re.compile(r"\d{8}-[\d:.]{8,18} ?: (Created session|Connecting to|Session FIX)")
+
+
+def is_quickfix_bookkeeping(name: str, start: str) -> bool:
+    """Whether a text is QuickFIX's store or log of events, which may quote messages, or its unused log."""
+    log = _QUICKFIX_LOG.search(name)
+    if log and (log[2] == "event" or not start):
+        return True
+    return bool(_QUICKFIX_STORE.search(name) or _QUICKFIX_EVENT.match(start))
 
 
 def markup(start: str) -> str:

@@ -151,7 +151,10 @@ def _past_the_limits(blank: Table, headers: Iterable[Header], layouts: Sequence[
 def _in_text(blank: Table, layouts: Sequence[Layout]) -> Recognised:
     source = blank.source
     raw = source.head(_HEAD_BYTES)
-    if not (start := text.start_of(raw)):
+    start = text.start_of(raw)
+    if foreign.is_quickfix_bookkeeping(source.name, start):
+        return []
+    if not start:
         return [Unrecognised(source.name, _("it is empty"))]
     if re.match(r"<!doctype html|<html", start, re.IGNORECASE):
         return [] if foreign.is_statement(start) else [Unrecognised(source.name, _("it is a web page"))]
