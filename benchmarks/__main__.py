@@ -4,7 +4,19 @@ import os
 import platform
 import sys
 
-from benchmarks import appending, fix, greeks, inputs, live, marks, quik, replaying, serving, settling
+from benchmarks import (
+    appending,
+    fix,
+    greeks,
+    inputs,
+    live,
+    marks,
+    quik,
+    recording,
+    replaying,
+    serving,
+    settling,
+)
 from benchmarks.measure import WORK
 
 BENCHMARKS = {
@@ -33,6 +45,7 @@ BENCHMARKS = {
     "stall": serving.during_a_settlement,
     "follow": serving.following,
     "append": appending.against_an_event,
+    "record": recording.against_quickfix,
 }
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

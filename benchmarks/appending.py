@@ -7,10 +7,11 @@ import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from statistics import median
 
-from benchmarks import data
+from benchmarks import data, recording
 from benchmarks.fix import as_report
 from benchmarks.measure import KVANT, fresh, report
 from benchmarks.serving import BASE, get, server
@@ -47,10 +48,11 @@ def _as_trade(add: Event, number: int) -> str:
 def _write_folders(events: int) -> dict[str, Path]:
     """Writes the same events as CSV, as a drop copy and as QUIK's orders. A full folder has trades too."""
     source = data.desk(events)
-    roots = {name: fresh(f"appended-{name}") for name in ("csv", "fix", "quik", "full")}
+    roots = {name: fresh(f"appended-{name}") for name in ("csv", "fix", "recorded", "quik", "full")}
     for root in roots.values():
         shutil.copytree(source, root, dirs_exist_ok=True, ignore=shutil.ignore_patterns("orders-*", ".*"))
     log = Path(shutil.copy(source / "orders-01.csv", roots["csv"] / "orders"))
+    shutil.copy(log, roots["recorded"] / ".events")
     with (roots["fix"] / "orders").open("wb") as out:
         out.writelines(as_report(n, *event.values()) for n, event in enumerate(_events(log), 1))
     adds = [event for event in _events(log) if event["action"] == "add"]
@@ -72,10 +74,18 @@ def _served(root: Path) -> Iterator[http.client.HTTPConnection]:
 
 def _wait(served: http.client.HTTPConnection, path: Path, row: Callable[[int], str]) -> float:
     """Returns the median seconds from appending a row until the status is another."""
-    shown, waits = get(served, _STATUS), []
-    for n in range(_ROWS):
+
+    def append(n: int) -> None:
         with path.open("a", encoding="utf-8") as file:
             file.write(row(n))
+
+    return _wait_after(served, append, path)
+
+
+def _wait_after(served: http.client.HTTPConnection, add_row: Callable[[int], None], path: Path) -> float:
+    shown, waits = get(served, _STATUS), []
+    for n in range(_ROWS):
+        add_row(n)
         started = time.perf_counter()
         while (status := get(served, _STATUS)) == shown:
             if time.perf_counter() - started > _LONGEST_WAIT_SECONDS:
@@ -84,6 +94,21 @@ def _wait(served: http.client.HTTPConnection, path: Path, row: Callable[[int], s
         if b"stale_data" in (shown := status):
             raise SystemExit(f"a row added to {path} is refused: {json.loads(status)['warnings']}")
     return median(waits)
+
+
+def _wait_through_recorder(root: Path, event: Callable[[int], Event]) -> float:
+    """Has the recorder take the CSV folder's events, and returns the wait from sending it one more."""
+    numbers = count(2)
+    with recording.gate(recording.recorder, root) as connection:
+
+        def send(one: Event) -> None:
+            connection.sendall(as_report(next(numbers), *one.values()).rstrip(b"\n"))
+
+        for one in _events(root / ".events"):
+            send(one)
+        recording.wait_until_taken(connection, next(numbers))
+        with _served(root) as served:
+            return _wait_after(served, lambda n: send(event(n)), root)
 
 
 def against_an_event(events: int = 600_000) -> None:
@@ -111,6 +136,7 @@ def against_an_event(events: int = 600_000) -> None:
         usual = _wait(served, root / "orders", as_csv)
     with _served(root := roots["fix"]) as served:
         _report("a drop copy", _wait(served, root / "orders", as_fix), usual)
+    _report("a gate, through kvant record", _wait_through_recorder(roots["recorded"], event), usual)
     with _served(root := roots["quik"]) as served:
         _report("QUIK's orders", _wait(served, root / "orders", lambda n: _as_quik_order(event(n))), usual)
     with _served(root := roots["full"]) as served:

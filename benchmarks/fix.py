@@ -36,8 +36,12 @@ def as_report(n: int, *event: str) -> bytes:
         lots=lots,
         left=lots if action == "add" else 0,
     )
+    return framed(body) + b"\n"
+
+
+def framed(body: str) -> bytes:
     message = f"8=FIX.4.4\x019={len(body)}\x01{body}".encode()
-    return b"%b10=%03d\x01\n" % (message, sum(message) % 256)
+    return b"%b10=%03d\x01" % (message, sum(message) % 256)
 
 
 def _write_drop_copy(log: Path, out: Path) -> None:
