@@ -25,8 +25,8 @@ def holds(document, path, expected):
 
 
 def within_bounds(document, path, expected):
-    low, high = (Decimal(value_at(document, f"{path}_{end}")) for end in ("low", "high"))
-    return low <= Decimal(expected) <= high
+    low, high = (value_at(document, f"{path}_{end}") for end in ("low", "high"))
+    return Decimal(low) <= Decimal(expected) <= Decimal(high or "Infinity")
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -28,6 +28,8 @@ class Finding:
     file: str | None = field(default=None, kw_only=True)
     line: int | None = field(default=None, kw_only=True)
     span: tuple[int, int] | None = field(default=None, kw_only=True)
+    #: Whether a doubt is known to change no figure of the result, which makes it a note.
+    is_harmless: bool = field(default=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.code not in DOUBTS and self.code not in NOTES:
@@ -64,8 +66,11 @@ def _summed(code: str, findings: list[Finding]) -> Note:
         example = _("{example} ({place})", example=example, place=place(first.file, first.line))
     if count > 1:
         example = _("{count} in all, such as {example}", count=count, example=example)
+    is_harmless = all(finding.is_harmless for finding in findings)
     if code in NOTES:
         message = joined(": ", [NOTES[code], example])
+    elif is_harmless:
+        message = joined(". ", [joined(": ", [DOUBTS[code][0], example]), _("It cannot change the pay.")])
     else:
         what, remedy = DOUBTS[code]
         sentences = [joined(": ", [what, example])]
@@ -78,7 +83,7 @@ def _summed(code: str, findings: list[Finding]) -> Note:
         "code": code,
         "message": message,
         "count": count,
-        "level": "note" if code in NOTES else "doubt",
+        "level": "note" if code in NOTES or is_harmless else "doubt",
         "files": files,
         "dates": list(map(str, days)),
     }

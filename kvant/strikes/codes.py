@@ -36,6 +36,21 @@ class ShortOption(NamedTuple):
     margined: bool
 
 
+class Meaning(NamedTuple):
+    """What any code says of its contract. A short code's ``asset`` is None if its prefix is not known."""
+
+    asset: str | None
+    prefix: str
+    is_future: bool
+    year_digit: int
+    month: int
+
+    def months_after(self, day: date) -> int:
+        """Returns how many months the code's month lies after a date's, taking the nearest such year."""
+        months = 12 * (self.year_digit - day.year) + self.month - day.month
+        return (months + 60) % 120 - 60
+
+
 @cache
 def _assets() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("assets.toml").read_text("utf-8"))
@@ -81,6 +96,21 @@ def asset_of_future(code: str) -> str | None:
         return match[1]
     match = _SHORT_FUTURE.fullmatch(code)
     return asset_of_prefix(match[1]) if match else None
+
+
+def meaning(code: str) -> Meaning | None:
+    """Parses a future's or an option's code, long or short."""
+    prefix = code[:2].upper()
+    if match := _SHORT_FUTURE.fullmatch(code):
+        month = _FUTURE_MONTHS.index(match[2].upper()) + 1
+        return Meaning(asset_of_prefix(prefix), prefix, True, int(match[3]), month)
+    if match := _LONG_FUTURE.fullmatch(code):
+        return Meaning(match[1], prefix, True, int(match[3]) % 10, int(match[2]))
+    if match := _LONG_OPTION.fullmatch(code):
+        return Meaning(match[2], prefix, False, int(match[5]) % 10, int(match[4]))
+    if short := short_option(code):
+        return Meaning(asset_of_prefix(prefix), prefix, False, short.year_digit, short.month)
+    return None
 
 
 def code_ending(series: str, expiry: date) -> tuple[int, int, str]:

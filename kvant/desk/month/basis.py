@@ -37,10 +37,9 @@ def basis(
     }
 
 
-def basis_of(month: Month, groups: Sequence[Group], findings: Iterable[Finding]) -> Basis:
-    """Returns a month's basis, given its windows' findings and the groups as they were settled."""
-    every = [*findings, *month_findings(month, groups)]
-    fields = basis(month.setup.programme, month.first, month.until_ns, every, month.setup.calendar)
+def basis_of(month: Month, findings: Iterable[Finding]) -> Basis:
+    """Returns the basis of a month that is scored from a folder."""
+    fields = basis(month.setup.programme, month.first, month.until_ns, findings, month.setup.calendar)
     if firm := month.setup.folder.config.firm:
         fields["firm"] = firm
     if number := month.setup.stored.agreement:

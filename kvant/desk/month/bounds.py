@@ -23,7 +23,7 @@ from kvant.engine.rewards.doubts import Doubt, Doubts, Effect
 from kvant.engine.rewards.earnings import Earnings, Grade, total
 from kvant.engine.rewards.paid import at_share
 from kvant.engine.rewards.scores import Score, Scorecard, Trading
-from kvant.engine.rewards.trades import SURE, UNKNOWN_SIDE, Trades, fees, whole_series
+from kvant.engine.rewards.trades import Trades, fees, whole_series
 
 
 class Bounds(NamedTuple):
@@ -35,6 +35,8 @@ class Bounds(NamedTuple):
     lacks_fees: bool
     #: Whether a doubt's cost cannot be worked out, so that neither case holds.
     is_open: bool
+    #: Whether a repo rating may be any.
+    is_unrated: bool
     codes: dict[Score, list[str]]
     #: The windows that may not have been due.
     not_due: set[Window]
@@ -88,11 +90,10 @@ def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bou
         low, high, codes, not_due, lacks_fees = {}, {}, {}, set(), False
         for score in card.scores:
             own = doubts.touching(card.group, score.due)
-            of_trades = _trade_doubts(month, card.group, score)
-            codes[score] = sorted(of_trades | ({doubt.finding.code for doubt in own} & DOUBTS.keys()))
+            codes[score] = sorted({doubt.finding.code for doubt in own} & DOUBTS.keys())
             if not codes[score]:
                 continue
-            lacks_fees |= Effect.UNKNOWN_FEES in _effect(own) or "missing_fees" in of_trades
+            lacks_fees |= Effect.UNKNOWN_FEES in _effect(own)
             if Effect.NOT_DUE in _effect(own):
                 not_due.add(score.window)
             less = doubted.get((score, Effect.LESS_TIME))
@@ -102,14 +103,18 @@ def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bou
         of_group = doubts.of_group(card.group)
         missing = {window: trading.of_asset(window) for doubt in of_group for window in doubt.missing_windows}
         is_open = Effect.UNKNOWN_COST in _effect(of_group)
-        every.append(
-            Bounds(card.replacing(low), card.replacing(high), lacks_fees, is_open, codes, not_due, missing)
-        )
+        is_unrated = Effect.RATING in _effect(of_group)
+        cases = card.replacing(low), card.replacing(high)
+        every.append(Bounds(*cases, lacks_fees, is_open, is_unrated, codes, not_due, missing))
     return every
 
 
 def _effect(doubts: Sequence[Doubt]) -> Effect:
     return reduce(or_, (doubt.effect for doubt in doubts), Effect.NONE)
+
+
+def _accounts(doubts: Sequence[Doubt]) -> frozenset[str]:
+    return frozenset(account for doubt in doubts for account in doubt.accounts)
 
 
 def _without_edges(due: Obligations, margin_ns: int) -> Obligations:
@@ -123,7 +128,8 @@ class _DoubtedTrading:
     """What the trades of a group's windows bring, at worst and at best."""
 
     def __init__(self, month: Month, group: str) -> None:
-        self._month, self._accounts = month, month.group(group).accounts
+        self._month = month
+        self._accounts = frozenset(filter(month.group(group).has, month.trades.accounts))
         self._at_worst, self._at_best = cache(month.trades.at_worst), cache(month.trades.at_best)
 
     def worst(self, score: Score, doubts: Sequence[Doubt]) -> Trading:
@@ -131,7 +137,8 @@ class _DoubtedTrading:
         if any(Effect.AT_EDGES not in doubt.effect for doubt in of_fees):
             return Trading(market_lots=score.trading.market_lots)
         due = _without_edges(score.due, max((doubt.shift_ns for doubt in of_fees), default=0))
-        return self._trading(score, due, self._at_worst(without_copies=Effect.COPIES in _effect(doubts)))
+        trades = self._at_worst(without_copies=Effect.COPIES in _effect(doubts))
+        return self._trading(score, due, trades, self._accounts - _accounts(doubts))
 
     def best(self, score: Score, doubts: Sequence[Doubt]) -> Trading:
         effect, due, window = _effect(doubts), score.due, score.window
@@ -139,10 +146,11 @@ class _DoubtedTrading:
         if Effect.MORE_FEES in effect:
             due = whole_series(due, window.start_ns - shift_ns, window.end_ns + shift_ns)
         trades = self._at_best(either_side=Effect.SIDES in effect)
-        trading = self._trading(score, due, trades, shift_ns)
+        accounts = self._accounts | _accounts(doubts)
+        trading = self._trading(score, due, trades, accounts, shift_ns)
         fee = max(trading.fee, self.of_asset(window)) if Effect.SERIES in effect else trading.fee
         if per_lot := max((doubt.fee_per_lot for doubt in doubts), default=0):
-            rows = trades.on_slots(score.reward.trading_span(due), self._accounts, score.until_ns)
+            rows = trades.on_slots(score.reward.trading_span(due), accounts, score.until_ns)
             paid_lots = int(rows["quantity"][trades.has_role(rows, score.reward.paid_role)].sum())
             fee = max(fee, Fraction(paid_lots * per_lot, SCALE))
         lots = sum(doubt.missing_lots for doubt in doubts)
@@ -161,9 +169,11 @@ class _DoubtedTrading:
         rows = rows[np.array(may_count, dtype=bool)[rows["symbol"]]]
         return fees(rows[trades.has_role(rows, self._month.reward.paid_role)])
 
-    def _trading(self, score: Score, due: Obligations, trades: Trades, shift_ns: int = 0) -> Trading:
+    def _trading(
+        self, score: Score, due: Obligations, trades: Trades, accounts: frozenset[str], shift_ns: int = 0
+    ) -> Trading:
         until_ns = min(score.until_ns + shift_ns, clock.NEVER)
-        return score.reward.trading(due, self._accounts, trades, self._month.setup.market, until_ns)
+        return score.reward.trading(due, accounts, trades, self._month.setup.market, until_ns)
 
 
 def _doubted_time(
@@ -246,19 +256,3 @@ def _best_tallies(score: Score, more: _DoubtedTime | None) -> Ints:
 
 def _set_cost(tallies: Ints, tick_lot_ns: int) -> None:
     tallies[0, [COST_SECONDS, COST_NS]] = divmod(tick_lot_ns, clock.SECOND)
-
-
-def _trade_doubts(month: Month, group: str, score: Score) -> set[str]:
-    """Returns the codes of what is doubtful in a window's own trades."""
-    if not month.trades.findings:
-        return set()
-    due, trades = score.reward.trading_span(score.due), month.trades
-    end_ns = min(due.window.end_ns, score.until_ns)
-    rows = trades.every(due.window.start_ns, end_ns, month.group(group).accounts)
-    rows = rows[trades.fill_slots(rows, due) & ~rows["negotiated"]]
-    doubtful = {
-        "missing_fees": rows["fee_missing"],
-        "unknown_side": rows["role"] == UNKNOWN_SIDE,
-        "repeated_rows": rows["certainty"] != SURE,
-    }
-    return {code for code, flags in doubtful.items() if flags.any()}

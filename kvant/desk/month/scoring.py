@@ -7,14 +7,14 @@ from functools import cached_property
 from attrs import evolve, frozen
 
 from kvant.common.errors import InputError
-from kvant.common.findings import Finding
 from kvant.common.memory import Memory
+from kvant.desk.checks.costs import Weighed, weighed
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
 from kvant.desk.documents import Basis
 from kvant.desk.documents.month import LeftOut
 from kvant.desk.month.agreement import choice_notes, narrowed, outside
-from kvant.desk.month.basis import basis_of
+from kvant.desk.month.basis import basis_of, month_findings
 from kvant.desk.month.month import Month
 from kvant.desk.month.replay import ReplayedDay
 from kvant.desk.month.roster import Group
@@ -51,26 +51,27 @@ class Scored:
         """Each group's card, with only the instruments of its agreement."""
         return [self.cards[group.name].only(group.instruments) for group in self.groups]
 
-    @cached_property
-    def doubts(self) -> Doubts:
-        month = self.month.with_groups(self.groups)
-        return Doubts(examine(month, self._duties_of(self.groups), self.days, check_fills(month, self.days)))
-
     @property
-    def findings(self) -> list[Finding]:
-        windows = (w for group in self.groups for w in self.unlisted[group.name] if w.k in group.instruments)
-        market = self.month.setup.market
-        return [
-            *unlisted(windows, market),
-            *self.doubts.findings,
-            *self.month.reward.findings(self.agreed, market),
-        ]
+    def doubts(self) -> Doubts:
+        return self._weighed.doubts
 
     def basis(self) -> Basis:
-        findings = self.findings
+        findings = list(self._weighed.findings)
         for group in self.groups:
             findings += choice_notes(self.month, group, self.left_out[group.name])
-        return basis_of(self.month, self.groups, findings)
+        return basis_of(self.month, findings)
+
+    @cached_property
+    def _weighed(self) -> Weighed:
+        month, market = self.month.with_groups(self.groups), self.month.setup.market
+        checked = examine(month, self._duties_of(self.groups), self.days, check_fills(month, self.days))
+        windows = (w for group in self.groups for w in self.unlisted[group.name] if w.k in group.instruments)
+        others = [
+            *unlisted(windows, market),
+            *month.reward.findings(self.agreed, market),
+            *month_findings(self.month, self.groups),
+        ]
+        return weighed(month, self.agreed, checked, others)
 
     @cached_property
     def left_out(self) -> dict[str, LeftOut | None]:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import cast
 
+from attrs import evolve
+
 from kvant.common import clock
 from kvant.common.units import NO_MONEY, kopecks
 from kvant.desk.documents.month import (
@@ -17,7 +19,7 @@ from kvant.desk.documents.month import (
 from kvant.desk.month.bounds import Bounds, bounds
 from kvant.desk.month.scoring import Scored
 from kvant.engine.rewards.rated_day import Day
-from kvant.engine.rewards.rating import Maker, makers_by_symbol, ranked
+from kvant.engine.rewards.rating import Maker, makers_by_symbol, prize, ranked
 
 
 def rank(scored: Scored) -> RankingDocument:
@@ -56,12 +58,18 @@ def _placed(account: str, own: Sequence[Maker], others: Sequence[Maker]) -> Make
     return next(maker for maker in ranked(makers) if maker.account == account)
 
 
+def _placed_at(maker: Maker, place: int) -> Maker:
+    return evolve(maker, place=place, prize=prize(maker.terms, place)) if maker.fulfilled else maker
+
+
 def _maker(
     maker: Maker, so_far: Sequence[Maker], low: Sequence[Maker], high: Sequence[Maker], within: Bounds
 ) -> MakerRow:
     worst, best = _placed(maker.account, low, high), _placed(maker.account, high, low)
     # The days that a maker needs hang on the days that are due.
     is_open = within.is_open or bool(within.not_due or within.missing)
+    if within.is_unrated and len(low) > 1:
+        worst, best = _placed_at(worst, len(low)), _placed_at(best, 1)
     return {
         "account": maker.account,
         "fulfilled": maker.fulfilled,

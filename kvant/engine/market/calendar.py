@@ -82,6 +82,9 @@ class Calendar:
             return self
         return Calendar(self._sessions, by_date=wanted, vouched=self._vouched, guesses=self._guesses)
 
+    def with_session(self, day: date, session: str) -> "Calendar":
+        return Calendar(self._sessions | {day: session}, by_date=self.by_date)
+
     def session(self, day: date) -> str:
         """``regular``, ``weekend`` or ``closed``."""
         return self._sessions.get(day) or usual_session(day)

@@ -39,6 +39,10 @@ class Effect(Flag):
     UNKNOWN_FEES = auto()
     #: Equal trades may be copies of each other.
     COPIES = auto()
+    #: Each trade that is marked as doubtful may count, or not.
+    EACH_TRADE = auto()
+    #: In repo, the rating may be any, and so may the place.
+    RATING = auto()
     #: The cost cannot be worked out. The group's bounds open, whether or not a window is touched.
     UNKNOWN_COST = auto()
     #: The times are off by little, so only what lies that near to an edge of an obligation is in doubt.
@@ -69,6 +73,17 @@ class Doubt:
     shift_ns: int = 0
     #: What each lot may truly have cost, in units, where its fee is too low.
     fee_per_lot: int = 0
+    #: Accounts whose trades may be the group's, or not.
+    accounts: frozenset[str] = frozenset()
+
+    @property
+    def has_cost(self) -> bool:
+        return bool(self.effect or self.missing_windows or self.fee_per_lot or self.accounts)
+
+    @property
+    def is_beyond_windows(self) -> bool:
+        """Whether it moves a group's bounds even if it touches none of the group's windows."""
+        return bool(self.missing_windows) or Effect.UNKNOWN_COST in self.effect
 
 
 class Doubts:

@@ -3,6 +3,7 @@
 from datetime import date
 from decimal import Decimal
 
+from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.desk.asking.setup import Choice
 from kvant.desk.core import Core
@@ -16,11 +17,12 @@ from kvant.engine.rewards.doubts import Doubt, Doubts, Effect
 from kvant.feeds.folder import Folder
 
 
-def test_fees_in_doubt_are_kept_out_of_the_lower_bound_and_the_whole_dates_are_in_the_upper(paper):
-    """A rouble of active fee earns (1/32 + 1) / 4. The window has 64.00, and the date 64 + 30 + 40."""
+def test_fees_in_doubt_are_kept_out_of_the_lower_bound_and_those_within_the_shift_are_in_the_upper(paper):
+    """A rouble of active fee earns (1/32 + 1) / 4. The window has 64.00, and its shift 64 + 30 + 40."""
     core = Core(Folder(paper), None, Choice(), Runner(Cache.temporary()))
     month = Month(core.setup, date(2026, 4, 1), read_log(core.folder.logs(), core.runner), core.runner)
-    doubt = Doubt(Finding("suspect_time_zone", "2 h"), "all", None, month.start_ns, month.end_ns, Effect.FEES)
+    finding = Finding("suspect_time_zone", "2 h")
+    doubt = Doubt(finding, "all", None, month.start_ns, month.end_ns, Effect.FEES, shift_ns=2 * clock.HOUR)
     (card,) = score_month(month).agreed
     (within,) = bounds(month, [card], Doubts([doubt]))
     low, stated, high = (one.earnings.pay()[1] for one in (within.low, card, within.high))
