@@ -43,6 +43,8 @@ def data_tables(doc: Any) -> dict[str, list[Row]]:
         "kvant": __version__,
         "made_by": "Kvant",
     }
+    if doubts := [one["code"] for one in doc["warnings"] if one["level"] == "doubt"]:
+        about["doubts"] = "; ".join(doubts)
     parts: dict[str, list[Row]] = {"statement": [{"name": n, "value": value} for n, value in about.items()]}
     if "groups" in doc:
         inner = ("instruments", "misses", "days", "windows")

@@ -19,6 +19,11 @@ def roubles_or_unknown(amount: Decimal | None) -> Roubles | str:
     return _("unknown") if amount is None else Roubles(amount)
 
 
+def is_in_doubt(*owners: Mapping[str, Any]) -> bool:
+    """Whether doubts may change the pay of any of these groups or makers."""
+    return any(one["total_low"] != one["total_high"] for one in owners)
+
+
 def rub(amount: Decimal) -> str:
     """Words a sum. English leaves the digits ungrouped, so that the sum can be copied."""
     return _("{amount} RUB", amount=amount)

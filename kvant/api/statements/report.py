@@ -9,6 +9,7 @@ from kvant import __version__
 from kvant.api.statements import rating, settlement
 from kvant.api.statements.phrases import (
     assignments,
+    is_in_doubt,
     name_of,
     origin_words,
     period,
@@ -168,17 +169,19 @@ def brief(doc: Any, *, every_window: bool = False) -> Iterator[Section]:
 
 
 def _total(group: GroupStatement) -> Iterator[Section]:
-    yield Section(
-        _("Total for group {group}: {total}", group=group["group"], total=rub(group["total"])), tone="strong"
-    )
-    low, high = group["total_low"], group["total_high"]
-    if high is None:
-        yield Section(
-            _("Given the doubts, it is at least {low}; some fees are unknown", low=rub(low)), tone="doubt"
-        )
-    elif low != high:
-        yield Section(
-            _("Given the doubts, it is from {low} to {high}", low=rub(low), high=rub(high)), tone="doubt"
-        )
+    values = {"group": group["group"], "total": rub(group["total"])}
+    if is_in_doubt(group):
+        yield Section(_("Total for group {group}: {total}, in doubt", **values), tone="strong")
+        yield Section(_bounds_words(group["total_low"], group["total_high"]), tone="doubt")
+    else:
+        yield Section(_("Total for group {group}: {total}", **values), tone="strong")
     for condition, amount in settlement.alternatives(group):
         yield Section(_("{condition} it would be {total}", condition=condition, total=rub(amount)))
+
+
+def _bounds_words(low: Decimal, high: Decimal | None) -> str:
+    if high is not None:
+        return _("Given the doubts, it is from {low} to {high}", low=rub(low), high=rub(high))
+    if low:
+        return _("Given the doubts, it is at least {low}; some fees are unknown", low=rub(low))
+    return _("The cost of the doubts cannot be worked out, so the true pay may be any sum")

@@ -46,6 +46,8 @@ class Section:
     tone: Tone = ""
     is_list: bool = False
     subtitle: str = ""
+    #: Whether doubts may change its total, which then says so.
+    is_in_doubt: bool = False
 
     def without(self, *headings: str) -> "Section":
         return evolve(self, columns=tuple(name for name in self.columns if name not in headings))
@@ -66,7 +68,13 @@ class Section:
                 if not isinstance(row, Caption) and is_figure(value := row[name]):
                     sums[name] = type(value)(sums.get(name, 0) + value)
         if sums:
-            yield Total(dict.fromkeys(self.columns, "") | {self.columns[0]: _("Total")} | sums)
+            yield Total(
+                dict.fromkeys(self.columns, "") | {self.columns[0]: total_words(self.is_in_doubt)} | sums
+            )
+
+
+def total_words(is_in_doubt: bool) -> str:
+    return _("Total, in doubt") if is_in_doubt else _("Total")
 
 
 class Total(dict[str, Any]):

@@ -6,11 +6,12 @@ from decimal import Decimal
 from kvant.api.statements.phrases import (
     cause_words,
     instrument_words,
+    is_in_doubt,
     name_of,
     roubles,
     roubles_or_unknown,
 )
-from kvant.api.statements.sections import Caption, Row, Section, Share, facts, table
+from kvant.api.statements.sections import Caption, Row, Section, Share, facts, table, total_words
 from kvant.common.errors import listed
 from kvant.common.words import _
 from kvant.desk.documents.month import GroupStatement, StatementDocument, WindowRow
@@ -20,7 +21,7 @@ def totals(doc: StatementDocument, group: GroupStatement) -> Iterator[Section]:
     """The total, its bounds and the other reading."""
     title = _("Pay of group {group}, in roubles", group=group["group"])
     pairs: list[tuple[str, object]] = [
-        (_("Total"), roubles(group["total"])),
+        (total_words(is_in_doubt(group)), roubles(group["total"])),
         (_("If every doubt goes against it"), roubles(group["total_low"])),
         (
             _("If every doubt goes for it"),
@@ -68,7 +69,9 @@ def pay(doc: StatementDocument, groups: Sequence[GroupStatement]) -> list[Sectio
         for one in group["instruments"]
     ]
     summed = ("Rebate base", "Rebate", "Fixed pay", "Over the cap", "Pay")
-    return table(_("Pay by instrument"), rows, "Rebate", "Fixed pay", summed=summed)
+    return table(
+        _("Pay by instrument"), rows, "Rebate", "Fixed pay", summed=summed, is_in_doubt=is_in_doubt(*groups)
+    )
 
 
 def shortfall(doc: StatementDocument, groups: Sequence[GroupStatement]) -> list[Section]:
@@ -109,7 +112,8 @@ def misses(doc: StatementDocument, groups: Sequence[GroupStatement]) -> list[Sec
 
 def windows(doc: StatementDocument) -> list[Section]:
     rows = [_window(doc, group, window) for group in doc["groups"] for window in group["windows"]]
-    return table(_("Pay by window"), rows, summed=("Active fees", "Pay before the cap"))
+    summed = ("Active fees", "Pay before the cap")
+    return table(_("Pay by window"), rows, summed=summed, is_in_doubt=is_in_doubt(*doc["groups"]))
 
 
 def weak_windows(doc: StatementDocument, group: GroupStatement, *, every: bool) -> list[Section]:

@@ -72,7 +72,8 @@ class Result:
 
     def __repr__(self) -> str:
         tables = (name for name in dir(type(self)) if isinstance(getattr(type(self), name), _Table))
-        return f"<kvant.{type(self).__name__} with {', '.join(tables)}>"
+        doubted = "; in doubt" if self.has_doubts else ""
+        return f"<kvant.{type(self).__name__} with {', '.join(tables)}{doubted}>"
 
 
 class Spreads(Result):
@@ -138,7 +139,7 @@ class Statement(_Monthly):
 
     @property
     def total_high(self) -> Decimal | None:
-        """The pay if every doubt went for the desk; None where the log has fills whose fees are missing."""
+        """The pay if every doubt went for the desk; None where their cost cannot be worked out."""
         if any(group["total_high"] is None for group in self._document["groups"]):
             return None
         return self._sum("total_high")
