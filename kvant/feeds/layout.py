@@ -55,6 +55,8 @@ class Layout:
     our_names: Mapping[str, str] = field(factory=dict, eq=False)
     #: Its source writes decimal commas without quotes, even where commas part the cells.
     has_bare_commas: bool = False
+    #: A row that is short of cells was torn by a failed write, and its writer gives it again whole.
+    has_torn_rows: bool = False
 
     def bind(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each column that the header has. ``OrderId`` and ``Repl Act`` are found too."""

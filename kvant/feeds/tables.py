@@ -29,6 +29,7 @@ from kvant.feeds.formats import (
     plaza,
     posted,
     quik,
+    quik_script,
     volatility,
 )
 from kvant.feeds.layout import QUOTES, Layout
@@ -36,7 +37,7 @@ from kvant.feeds.parts.own import Quote
 from kvant.feeds.parts.part import Part
 from kvant.feeds.table import Table as Table
 
-_FORMATS = (own, order_logs, plaza, quik, option_calc, iss, iss_marks, iss_days, volatility)
+_FORMATS = (quik_script, own, order_logs, plaza, quik, option_calc, iss, iss_marks, iss_days, volatility)
 BUILT_IN = tuple(layout for module in _FORMATS for layout in module.LAYOUTS)
 _HEAD_BYTES = 2 * capacity.LINE_BYTES + 8
 

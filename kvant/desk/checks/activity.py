@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from kvant.common import clock
-from kvant.desk.checks.minutes import MinutesByDate
+from kvant.desk.checks.minutes import Minutes, MinutesByDate
 from kvant.desk.month.month import Month
 from kvant.desk.month.roster import Group
 from kvant.engine.replay.plan import Duty
@@ -36,14 +36,23 @@ class ActiveMinutes:
         #: This counts only the contracts that are due.
         self.of_file: dict[LogFile, MinutesByDate] = defaultdict(MinutesByDate)
         self._filled_accounts: dict[date, set[str]] = defaultdict(set)
+        self._heard = {file: _heard_minutes(month, file) for file in month.log.files}
         self._add_events(month, _quoters(month, duties))
+        caught_up = [file for file in month.log.files if file.is_caught_up]
+        #: The dates on which a writer that catches up was heard, while it has never had an event.
+        self._idle_dates = {day for file in caught_up for day in self._heard[file]}
+        if any(file.runs for file in caught_up):
+            self._idle_dates.clear()
         for quoter, files in self.files.items():
             self.keys[quoter] = {month.roster.key(symbol) for symbol, _account in self.pairs[quoter]}
-            self._add_heartbeats(quoter, files)
+            # Such a writer has a file for each day, and would have had the quoter's events in any of them.
+            sources = {file.source for file in files}
+            self._add_heartbeats(quoter, files | {file for file in caught_up if file.source in sources})
 
     def has_events(self, group: Group, day: date) -> bool:
         """Whether any account of a group has an event or a heartbeat on a date."""
-        return any(by_date[day] for account, by_date in self.of_account.items() if group.has(account))
+        of_group = (by_date for account, by_date in self.of_account.items() if group.has(account))
+        return day in self._idle_dates or any(by_date[day] for by_date in of_group)
 
     def has_fills(self, group: Group, day: date) -> bool:
         """Whether the log shows a fill of a group on a date."""
@@ -52,7 +61,7 @@ class ActiveMinutes:
     def _add_events(self, month: Month, quoters: dict[Pair, Quoter]) -> None:
         for file, period in _periods(month):
             day = clock.date_of(period)
-            heartbeats = file.heartbeats.get(period, 0)
+            heartbeats = self._heard[file].get(day, 0)
             for pair, active in file.activity[period].items():
                 _symbol, account = pair
                 self.of_account[account.upper()].add(day, active.minutes | heartbeats)
@@ -66,10 +75,19 @@ class ActiveMinutes:
 
     def _add_heartbeats(self, quoter: Quoter, files: Iterable[LogFile]) -> None:
         for file in files:
-            for period, heartbeats in file.heartbeats.items():
-                day = clock.date_of(period)
+            for day, heartbeats in self._heard[file].items():
                 self.of_quoter[quoter].add(day, heartbeats)
                 self.of_account[quoter.account].add(day, heartbeats)
+
+
+def _heard_minutes(month: Month, file: LogFile) -> dict[date, int]:
+    """Returns, by date, the minutes for which a file's heartbeats speak. On a day off they say nothing."""
+    by_date: dict[date, int] = defaultdict(int)
+    for period, bits in file.heartbeats.items():
+        day = clock.date_of(period)
+        if month.setup.calendar.session(day) != "closed":
+            by_date[day] |= Minutes(bits).since_midnight().bits if file.is_caught_up else bits
+    return by_date
 
 
 def books_of(month: Month, files: Iterable[LogFile]) -> dict[str, frozenset[str]]:

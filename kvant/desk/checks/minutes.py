@@ -52,6 +52,10 @@ class Minutes:
         """The latest minute, or -1 if there is none."""
         return self.bits.bit_length() - 1
 
+    def since_midnight(self) -> "Minutes":
+        """Returns all the minutes up to its last."""
+        return Minutes((1 << self.bits.bit_length()) - 1)
+
     def numbers(self) -> Ints:
         """Returns the minutes in order."""
         packed = np.frombuffer(self.bits.to_bytes(DAY_MINUTES // 8, "little"), dtype=np.uint8)

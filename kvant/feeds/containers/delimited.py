@@ -142,7 +142,7 @@ def _plain(data: bytes | bytearray, header: Header, layout: Layout, file: str) -
     rows: list[list[str]] = []
     lines: list[int] = []
     for line, row in split_rows(decode(data), header.delimiter, file):
-        if len(row) < width and says_total(map(cells.clean, row)):
+        if len(row) < width and (layout.has_torn_rows or says_total(map(cells.clean, row))):
             continue
         if header.delimiter == "," and (len(row) > width or any(row[commas.named :])):
             row = _rejoined(row, commas, layout, file, line)

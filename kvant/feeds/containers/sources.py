@@ -30,6 +30,7 @@ _NOTES = (
     "*.rst",
     "*.toml",
     "expected.json",
+    "kvant.lua",
     "readme*",
     "notes.txt",
     "license*",

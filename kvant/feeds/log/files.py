@@ -113,7 +113,7 @@ class LogFile:
 
     def with_parts(self, parts: Sequence[Part]) -> "LogFile":
         """Returns the file with more of the parts that are not events."""
-        beats = [one for one in parts if isinstance(one, Heartbeats) and len(one.time_ns)]
+        beats = [one for one in parts if isinstance(one, Heartbeats)]
         heard_ns = self.heard_ns
         if beats:
             heard_ns = np.sort(np.concatenate([heard_ns, *(one.time_ns for one in beats)]), kind="stable")

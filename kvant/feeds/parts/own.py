@@ -97,7 +97,7 @@ class Heartbeats:
     time_ns: Ints
     #: Its writer catches up after a break, so each says that the log has all its date's events until then.
     is_caught_up: bool = False
-    #: Its writer was being stopped on purpose.
+    #: Its writer was being stopped on purpose, after a day's work that left no order resting.
     is_sign_off: bool = False
 
 
