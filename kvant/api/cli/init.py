@@ -1,4 +1,4 @@
-"""``kvant init``."""
+"""``kvant init`` and ``kvant quik``, which set a folder up."""
 
 import shlex
 import sys
@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from kvant.api.cli.app import command
-from kvant.api.cli.call import Call
+from kvant.api.cli.call import FOLDER, Call
 from kvant.api.cli.output import complain, locale, put_line, say
 from kvant.common import clock
-from kvant.common.errors import InputError, argument
+from kvant.common.errors import InputError, argument, listed
 from kvant.common.words import _, joined, known
 
 T = TypeVar("T")
@@ -58,6 +58,22 @@ def init(call: Call) -> None:
     put_line(_("Then:"))
     put_line(_("  kvant fetch {where}     # contracts and prices, unless QUIK records them", where=where))
     put_line(_("  kvant serve {where}    # then open http://127.0.0.1:8000", where=where))
+
+
+@command("quik", _("Write kvant.lua, which records from the QUIK terminal into the folder."), FOLDER)
+def quik(call: Call) -> None:
+    from kvant.desk.questions.quik import set_up_script
+
+    script = set_up_script(call.root, call.programme, call.choice, locale.language)
+    put_line(_("Wrote {file}", file=script.path))
+    assets = listed(script.assets)
+    if script.accounts:
+        put_line(_("It records {assets} for {accounts}.", assets=assets, accounts=listed(script.accounts)))
+    else:
+        put_line(_("It records {assets} for all the terminal's accounts.", assets=assets))
+    if script.advice:
+        say(script.advice)
+    put_line(_("In QUIK, open Сервисы → Lua скрипты, add this file and start it."))
 
 
 def _programme(call: Call) -> str | None:
