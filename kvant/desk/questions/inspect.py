@@ -23,7 +23,7 @@ from kvant.feeds.layout import ORDERS, TRADES
 from kvant.feeds.log.index import Log, LogFile
 from kvant.feeds.log.merge import off_tick_error
 from kvant.feeds.parts import UNDATED
-from kvant.feeds.parts.market import AliasRows, Board, ContractRows, PriceRows, SessionRows, VolumeRows
+from kvant.feeds.parts.market import AliasRows, ChainRows, ContractRows, PriceRows, SessionRows, VolumeRows
 from kvant.feeds.parts.own import FeeRows, TradeRows, Verdict
 from kvant.feeds.tables import Table
 
@@ -37,8 +37,8 @@ def inspect(
     logs: list[LogFile] = []
     for file in folder.files:
         rows += [
-            _row(stranger.name, None, remark=_("not recognised: {why}", why=stranger.why))
-            for stranger in file.unrecognised
+            _row(unknown.name, None, remark=_("not recognised: {why}", why=unknown.why))
+            for unknown in file.unrecognised
         ]
         if file.error:
             errors.append(str(file.error))
@@ -121,7 +121,7 @@ def _extent(part: object) -> tuple[int, list[date]]:
             return 1, [clock.date_of(part.start_ns)]
         case ContractRows(contracts=items) | AliasRows(aliases=items) | FeeRows(fees=items):
             return len(items), []
-        case Board():
+        case ChainRows():
             return len(part.symbols), []
     return int(not isinstance(part, Finding | PriceRows | TradeRows)), []
 

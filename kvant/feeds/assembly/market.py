@@ -22,7 +22,7 @@ from kvant.feeds.marks.table import MarkFile
 from kvant.feeds.parts import DERIVED
 from kvant.feeds.parts.market import (
     AliasRows,
-    Board,
+    ChainRows,
     ContractRows,
     PriceRows,
     Series,
@@ -59,7 +59,7 @@ class MarketBuilder:
 
     def __init__(self, parts: Sequence[Part], config: Config, store: Store | None = None) -> None:
         kinds = by_type(parts)
-        kinds = by_type([*parts, *option_calc.join(kinds[Board], kinds[Series])])
+        kinds = by_type([*parts, *option_calc.join(kinds[ChainRows], kinds[Series])])
         self._calendar = build_calendar(kinds[SessionRows])
         aliases = _standing_aliases(kinds[AliasRows], deleted_lines(parts))
         self._listing, of_listing = build_listing(kinds[ContractRows], aliases, config.option_ticks)

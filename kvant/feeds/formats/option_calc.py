@@ -18,7 +18,7 @@ from kvant.feeds.formats.iss import OPTION_TYPES
 from kvant.feeds.formats.own import SERIES
 from kvant.feeds.layout import MARKET, Layout
 from kvant.feeds.parts import DERIVED
-from kvant.feeds.parts.market import Board, ContractRows, PriceRows, Series, price_rows
+from kvant.feeds.parts.market import ChainRows, ContractRows, PriceRows, Series, price_rows
 from kvant.feeds.parts.part import Part
 from kvant.greeks import implied_volatility
 from kvant.strikes import codes
@@ -76,9 +76,9 @@ def read_series(frame: Frame) -> Iterator[Series]:
     )
 
 
-def read_board(frame: Frame) -> Iterator[Board]:
+def read_board(frame: Frame) -> Iterator[ChainRows]:
     percent = frame.decimals("volatility", None).rows()
-    yield Board(
+    yield ChainRows(
         frame,
         frame.text("secid").rows(),
         frame.decimals("strike").rows(),
@@ -92,9 +92,11 @@ def read_nothing(frame: Frame) -> Sequence[Part]:
     return ()
 
 
-def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[ContractRows | PriceRows | Finding]:
+def join(
+    boards: Sequence[ChainRows], series: Sequence[Series]
+) -> Iterator[ContractRows | PriceRows | Finding]:
     """Gives each board its series, and yields its prices as marks at the series' time of update."""
-    placed: list[tuple[Board, list[tuple[Contract, Series]]]] = []
+    placed: list[tuple[ChainRows, list[tuple[Contract, Series]]]] = []
     forwards: dict[Series, int] = {}
     for board in boards:
         rows = []
@@ -137,7 +139,7 @@ def join(boards: Sequence[Board], series: Sequence[Series]) -> Iterator[Contract
         yield price_rows(frame, symbol=futures, time_ns=times, price=forward, is_mark=True, trust=DERIVED)
 
 
-def _unrounded(board: Board, rows: Sequence[tuple[Contract, Series]], forward: Ints) -> Floats:
+def _unrounded(board: ChainRows, rows: Sequence[tuple[Contract, Series]], forward: Ints) -> Floats:
     """Returns a board's IVs, solved from its prices where that rounds to the stated figure.
 
     A volatility has two decimals, and a price six. The price is valued on the day of the update or the next.

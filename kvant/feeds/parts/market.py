@@ -107,8 +107,8 @@ class Series:
 
 
 @frozen
-class Board:
-    """A board's rows. Those in the money give the future's price, by their intrinsic value."""
+class ChainRows:
+    """The calculator's option chain. Rows in the money give the future's price, by their intrinsic value."""
 
     frame: Frame
     symbols: list[str]

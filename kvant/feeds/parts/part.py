@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from kvant.common.findings import Finding
 from kvant.feeds.parts.market import (
     AliasRows,
-    Board,
+    ChainRows,
     ContractRows,
     PriceRows,
     Series,
@@ -43,7 +43,7 @@ class NextState:
     state: object
 
 
-MarketPart = ContractRows | PriceRows | AliasRows | SessionRows | VolumeRows | Board | Series
+MarketPart = ContractRows | PriceRows | AliasRows | SessionRows | VolumeRows | ChainRows | Series
 LogPart = OrderRows | OrderStates | Heartbeats | Trace
 TradePart = TradeRows | Fills | FeeRows
 Part = MarketPart | LogPart | TradePart | LiveRecords | Deletions | Verdict | Quote | Finding | NextState
@@ -72,7 +72,7 @@ def placed(part: Part, file: str, lines_before: int) -> Part:
             changes["sessions"] = [(*row, line + lines_before) for *row, line in part.sessions]
         case VolumeRows():
             changes["volumes"] = [(*row, line + lines_before) for *row, line in part.volumes]
-        case Board():
+        case ChainRows():
             changes["frame"] = evolve(part.frame, lines=part.frame.lines + lines_before)
         case _ if (line := getattr(part, "line", None)) is not None:
             changes["line"] = line + lines_before
