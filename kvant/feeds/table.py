@@ -1,6 +1,6 @@
 """A table that was recognised, and reading it as its layout says."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 from attrs import evolve, field, fields, frozen
@@ -45,6 +45,8 @@ class BlockParts:
     clues: Clues = field(factory=Clues)
     #: Why it does not read. That is not final if it started from the wrong state, or with too few clues.
     error: InputError | None = None
+    #: Whether its reading took in other rows of the table, as a row of sums does. It is then not stored.
+    needs_table: bool = False
 
 
 @frozen(kw_only=True)
@@ -91,8 +93,8 @@ class Table:
         yield from self._unused_columns()
         state, book = None, ClueBook()
         units_line = 1 + (self.header.line + 1 if self.header.delimiter or self.sheet else 0)
-        for frame in self._text_frames() if self.form == sources.TEXT else self._frames():
-            parts, state = self._read(evolve(frame, state=state, clues=book), units_line)
+        for frame in self._every_frame():
+            parts, state = self._read(evolve(frame, state=state, clues=book), units_line, self._every_frame)
             yield from parts
 
     def split(self, data: bytes | bytearray) -> SplitBlock:
@@ -105,11 +107,18 @@ class Table:
         parts: list[Part] = [*self._unused_columns()]
         state, book, errors = start.state, ClueBook(start.clues), []
         units_line = 2 if start.is_first else 0
+        needs_table = False
+
+        def whole_table() -> Iterator[Frame]:
+            nonlocal needs_table
+            needs_table = True
+            return self._every_frame()
+
         try:
             frames, lines = split or self._frames_of(data)
             for frame in frames:
                 try:
-                    new, state = self._read(evolve(frame, state=state, clues=book), units_line)
+                    new, state = self._read(evolve(frame, state=state, clues=book), units_line, whole_table)
                     parts += new
                 except InputError as error:
                     if not book.clues.used:
@@ -119,7 +128,7 @@ class Table:
             return BlockParts(error=error)
         if errors:
             return BlockParts(lines=lines, state=state, clues=book.clues, error=errors[0])
-        return BlockParts(parts=parts, lines=lines, state=state, clues=book.clues)
+        return BlockParts(parts=parts, lines=lines, state=state, clues=book.clues, needs_table=needs_table)
 
     def is_of_another_market(self) -> bool:
         if self.fault or self.layout.keeps is None or self.form == sources.TEXT:
@@ -144,6 +153,9 @@ class Table:
             return False
         return len(self.header.names) - 1 in self.layout.bind(self.header.names).values()
 
+    def _every_frame(self) -> Iterator[Frame]:
+        return map(self._with_mark, self._text_frames() if self.form == sources.TEXT else self._frames())
+
     def _text_frames(self) -> Iterator[Frame]:
         before = self.header.line
         try:
@@ -167,16 +179,22 @@ class Table:
         else:
             yield from self.held
 
-    def _read(self, frame: Frame, units_line: int) -> tuple[list[Part], object]:
-        """Returns a frame's parts and the next state. Its first row may be of units up to ``units_line``."""
+    def _with_mark(self, frame: Frame) -> Frame:
+        """Returns a frame with the table's decimal mark, and the time at which its file was saved."""
         layout, delimiter = self.layout, self.header.delimiter
         # What kvant.toml says of decimal marks is about files that people save, not the exchange's JSON.
         stated = None if layout.is_reply and not delimiter else self.decimal
         mark = stated or (cells.COMMA if delimiter == ";" else None)
-        frame = evolve(frame, mark=mark, mark_stated=bool(stated), saved_ns=self.source.stamp.modified_ns)
+        return evolve(frame, mark=mark, mark_stated=bool(stated), saved_ns=self.source.stamp.modified_ns)
+
+    def _read(
+        self, frame: Frame, units_line: int, whole_table: Callable[[], Iterator[Frame]]
+    ) -> tuple[list[Part], object]:
+        """Returns a frame's parts and the next state. Its first row may be of units up to ``units_line``."""
+        layout, frame = self.layout, self._with_mark(frame)
         if self.header.names:
             key = next(iter(layout.bind(self.header.names)))
-            frame = without_margins(frame, key, units_line, has_zone=bool(layout.terms))
+            frame = without_margins(frame, key, units_line, whole_table, has_zone=bool(layout.terms))
         frame, doubts = without_unheaded(frame)
         frame = frame.where(layout.keeps(frame)) if layout.keeps else frame
         parts: list[Part] = [*doubts]

@@ -218,31 +218,36 @@ class Frame:
         return self._typed(name, False, cells.identifier, blank)
 
     def order_numbers(self, name: str, blank: int = REQUIRED) -> Ints:
-        """Reads order numbers, unless those of several orders all end in a spreadsheet's zeros."""
+        """Reads order numbers, unless those of several orders in a row end in a spreadsheet's zeros."""
         numbers = self.identifiers(name, blank)
-        rows = np.flatnonzero(numbers[:256] >= 10**18)
-        if len(rows) and self._are_rounded(name, numbers[rows], rows):
+        if (row := self._first_rounded(name, numbers)) is not None:
             cause = _(
                 "and the numbers after it end in zeros: a spreadsheet rounded them. Export the column as text"
             )
-            self.refuse_where(numbers == numbers[rows[0]], name, cause)
+            self.refuse_where(numbers == numbers[row], name, cause)
         return numbers
 
-    def _are_rounded(self, name: str, numbers: Ints, rows: Ints) -> bool:
-        """Returns whether the numbers of several orders end in zeros: all of these, or all of the table's."""
+    def _first_rounded(self, name: str, numbers: Ints) -> int | None:
+        """Returns the row from which several orders' long numbers end in zeros, or all of the table's do."""
+        long = np.flatnonzero(numbers >= 10**18)
+        # A multiple of 10,000 is one of 16, which is far quicker to tell.
+        in_zeros = np.flatnonzero(numbers[long] & 15 == 0)
+        in_zeros = in_zeros[numbers[long[in_zeros]] % 10**4 == 0]
+        runs = np.split(long[in_zeros], np.flatnonzero(np.diff(in_zeros) > 1) + 1)
+        for rows in runs:
+            if len(rows) >= _ROUNDED_ORDERS and len(self._orders(numbers, rows)) >= _ROUNDED_ORDERS:
+                return int(rows[0])
         question = f"zeros of {name}"
-        if (numbers % 10**4).any():
-            self.clues.signs(question, [_EXACT], is_needed=False)
-            return False
-        # Rounding makes numbers equal, so orders are told apart by their contracts and sides too.
+        own = [_EXACT] if len(in_zeros) < len(long) else []
+        if not len(long) or _EXACT in self.clues.signs(question, own, is_needed=False):
+            return None
+        signs = self.clues.signs(question, self._orders(numbers, long), is_needed=True)
+        return int(long[0]) if len(signs) >= _ROUNDED_ORDERS else None
+
+    def _orders(self, numbers: Ints, rows: Ints) -> set[str]:
+        """Tells some rows' orders apart by contract and side too, since rounding makes numbers equal."""
         symbols, sides = self.raw("symbol")[rows].rows(), self.raw("side")[rows].rows()
-        orders = set(map(repr, zip(numbers.tolist(), symbols, sides, strict=True)))
-        if len(orders) >= _ROUNDED_ORDERS:
-            return True
-        if _EXACT in self.clues.signs(question, [], is_needed=False):
-            return False
-        signs = self.clues.signs(question, orders, is_needed=True)
-        return _EXACT not in signs and len(signs) >= _ROUNDED_ORDERS
+        return set(map(repr, zip(numbers[rows].tolist(), symbols, sides, strict=True)))
 
     def moments(self, name: str, blank: int = REQUIRED, zone_ns: int | None = None) -> Ints:
         """Reads dates with times. A text that states no zone is Moscow's, or ``zone_ns`` ahead of UTC."""

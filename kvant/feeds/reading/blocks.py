@@ -147,7 +147,7 @@ class BlockTask:
         block = evolve(
             block, lines=read.lines, state=read.state, clues=read.clues, error=read.error, checksum=checksum
         )
-        return _kept(block, key, store) if store and not block.error else block
+        return _kept(block, key, store) if store and not (block.error or read.needs_table) else block
 
 
 def parsed_block(parts: Iterable[Part], pack: Packer, store: Store | None) -> ParsedBlock:

@@ -194,11 +194,4 @@ def _with_last_line(so_far: ReadSoFar[C]) -> C:
     except InputError as error:
         if error.line == last_line:
             raise text.shifted(error, so_far.lines + 1 - last_line) from None
-    try:
-        return so_far.in_memory_to(size).checked().content
-    except InputError:
-        if size > _CONTEXT_BYTES:
-            raise
-        # A short table may end in a row of sums, which reads only beside the rows that it adds up.
-        start = ReadSoFar.at_start(table, type(so_far.content), so_far.known_clues)
-        return start.in_memory_to(size).checked().content
+    return so_far.in_memory_to(size).checked().content

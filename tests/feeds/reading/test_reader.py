@@ -162,6 +162,38 @@ def test_rounded_order_numbers_are_refused(read):
         read(*rounded)
 
 
+def test_a_rounded_stretch_is_refused_wherever_it_lies_in_a_block(source):
+    exact = [trade(order=2 * 10**18 + 1)] * 300
+    write(source.path, HEADER, *exact, *(trade(order=2 * 10**18 + n * 10**4) for n in range(3)), *exact)
+    with pytest.raises(InputError, match=r"line 302: .*a spreadsheet rounded them"):
+        source.read()
+
+
+def test_a_few_numbers_that_end_in_zeros_are_an_accident(read):
+    exact = [trade(order=2 * 10**18 + 1)] * 2
+    rounded = [trade(order=2 * 10**18 + n * 10**4) for n in range(3)]
+    assert len(column(read(*exact, *rounded[:2], *exact, rounded[2]), "line")) == 7
+
+
+def test_a_row_of_sums_adds_up_the_whole_table(read):
+    rows = [trade(lots=2), trade(lots=3), trade(lots=4)]
+    assert column(read("msk;;;;rub;lots;rub", *rows, ";;;;;9;"), "line") == [3, 4, 5]
+
+
+def test_the_sum_of_a_part_is_refused(read):
+    with pytest.raises(InputError, match="line 5"):
+        read(trade(lots=2), trade(lots=3), trade(lots=4), ";;;;;7;")
+
+
+def test_a_row_of_sums_is_judged_anew_when_a_row_above_changes(source, monkeypatch):
+    monkeypatch.setattr(text, "BLOCK_BYTES", 30)
+    write(source.path, HEADER, trade(lots=2), trade(lots=3), trade(lots=4), ";;;;;9;")
+    source.read()
+    edit(source.path, ";7;2;", ";7;5;")
+    with pytest.raises(InputError, match="line 5"):
+        source.read()
+
+
 def test_a_total_may_stand_anywhere_and_units_under_the_header(read):
     units = "msk;;;;rub;lots;rub"
     assert column(read(units, trade(), "Total;1", trade()), "line") == [3, 5]
