@@ -5,7 +5,6 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar, cast, get_args
 from weakref import WeakSet
@@ -17,7 +16,7 @@ from starlette.types import Scope
 
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
-from kvant.common.keys import key_of
+from kvant.common.keys import key_of, unique_key
 from kvant.common.language import Language
 from kvant.common.memory import Memory
 from kvant.common.words import _
@@ -75,7 +74,8 @@ class Service:
         self.responses = Counter[int]()
         #: Long work waits its turn on a thread of its own, so the quick routes always find one free.
         self.long_work = anyio.CapacityLimiter(1)
-        self.core = lru_cache(_KEPT_CORES)(self._open_core)
+        self.made_from = unique_key()
+        self._cores = Memory(_KEPT_CORES)
         self._latest: Snapshot | None = None
         self._changed = asyncio.Event()
         self._replies = Memory(_KEPT_BYTES, weigh=lambda body: len(body) + _REPLY_BYTES)
@@ -89,7 +89,7 @@ class Service:
             await anyio.to_thread.run_sync(watch.refresh)
         snapshot = watch.current()
         if snapshot is not self._latest:
-            self.core.cache_clear()  # Only so that they do not hold the old folder in memory.
+            self._cores = Memory(_KEPT_CORES)  # Only so that they do not hold the old folder in memory.
             self._changed.set()
             self._latest, self._changed = snapshot, asyncio.Event()
         return snapshot
@@ -153,6 +153,10 @@ class Service:
             cause = _("unknown programme {name}; the programmes are {ids}", name=shown(name), ids=ids)
             raise InputError(cause, code="not_found")
         return shipped(name)
+
+    def core(self, snapshot: Snapshot, subject: Subject) -> WatchedCore:
+        """Returns the questions about a subject, which requests share while the folder stays the same."""
+        return self._cores.call(self._open_core, snapshot, subject)
 
     def _open_core(self, snapshot: Snapshot, subject: Subject) -> WatchedCore:
         file = self.programme(snapshot, subject.id)

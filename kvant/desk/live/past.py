@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from attrs import frozen
+from attrs import field, frozen
 
-from kvant.common.keys import key_of
+from kvant.common.keys import NOT_AN_INPUT, key_of
 from kvant.common.memory import Memory
 from kvant.desk.checks.fills import check_fills
 from kvant.desk.month.month import Month
@@ -22,10 +22,23 @@ _DAYS_A_MONTH = 31
 class FinishedDays:
     """The windows that ended before today, by group, and the days that were replayed for them."""
 
-    key: str
+    #: The key of their month.
+    made_from: str
     cards: dict[str, Scorecard]
     duties: list[Duty]
     days: list[ReplayedDay]
+
+
+@frozen
+class _Scoring:
+    """A month to score, and the days that have been replayed already."""
+
+    month: Month
+    days: Memory = field(metadata=NOT_AN_INPUT)
+
+    def run(self) -> FinishedDays:
+        scored = score_month(self.month, days_memory=self.days)
+        return FinishedDays(key_of(self.month), scored.cards, scored.duties, scored.days)
 
 
 class FinishedDaysMemory:
@@ -38,20 +51,12 @@ class FinishedDaysMemory:
 
     def scored(self, past: Month) -> FinishedDays:
         """Scores the month. After a change, only the days that it touches are replayed."""
-        runs = past.log.runs(0, past.until_ns)
-        key = key_of(past.setup, past.first, past.until_ns, past.groups, runs, vars(past.trades))
-        finished: FinishedDays | None = self._months.recall(key)
-        if finished is None:
-            scored = score_month(past, days_memory=self._days)
-            finished = FinishedDays(key, scored.cards, scored.duties, scored.days)
-            self._months.keep(key, finished)
-        return finished
+        return self._months.call(_Scoring(past, self._days).run)
 
     def fill_doubts(self, past: Month, finished: FinishedDays, groups: Sequence[Group]) -> list[Doubt]:
         """Holds the days' fills against the trades. Today's trades may be exported later than the log."""
-        key = key_of(finished.key, groups)
-        doubts: list[Doubt] | None = self._fill_doubts.recall(key)
-        if doubts is None:
-            doubts = check_fills(past.with_groups(list(groups)), finished.days)
-            self._fill_doubts.keep(key, doubts)
-        return doubts
+        return self._fill_doubts.call(_fill_doubts, past, finished, groups)
+
+
+def _fill_doubts(past: Month, finished: FinishedDays, groups: Sequence[Group]) -> list[Doubt]:
+    return check_fills(past.with_groups(list(groups)), finished.days)

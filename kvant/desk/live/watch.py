@@ -9,12 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.findings import Finding
-from kvant.common.keys import key_of
+from kvant.common.keys import key_of, unique_key
 from kvant.common.language import Language
 from kvant.common.words import _
 from kvant.desk.asking.agreements import agreements_of, choose_programme
@@ -55,6 +55,7 @@ class Snapshot:
     agreements: dict[str, ProgrammeFile]
     logs: list[Table]
     problem: InputError | None = None
+    made_from: str = field(factory=unique_key, init=False)
 
     @property
     def findings(self) -> list[Finding]:

@@ -90,6 +90,13 @@ class Month:
             self.groups = self.roster.groups(everything_if_idle=everything_if_idle)
         self.declared = declared_misses(setup, first)
 
+    @property
+    def made_from(self) -> object:
+        """All its attributes but its tools and what follows from the rest. The log ends at ``until_ns``."""
+        left_out = ("runner", "kept", "reward", "roster", "routes")
+        inputs = vars(self) | {"log": self.log.runs(0, self.until_ns), "trades": self.trades}
+        return {name: value for name, value in inputs.items() if name not in left_out}
+
     @cached_property
     def trades(self) -> Trades:
         setup = self.setup

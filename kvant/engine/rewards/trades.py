@@ -52,6 +52,11 @@ class Trades:
         self._times = self.rows["time_ns"].copy()
         self._key_numbers = {key: n for n, key in enumerate(keys)}
 
+    @property
+    def made_from(self) -> object:
+        """All its attributes."""
+        return vars(self)
+
     def at_best(self, *, either_side: bool = False) -> "Trades":
         """Returns the trades with every doubtful one going for the desk."""
         rows = self.rows
