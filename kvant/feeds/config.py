@@ -1,5 +1,6 @@
 """``kvant.toml``, and programme files on disk."""
 
+import re
 from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
@@ -11,7 +12,7 @@ from attrs import evolve, field, frozen
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.language import Language
-from kvant.common.words import _, joined
+from kvant.common.words import Text, _, joined
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
 from kvant.engine.programme.structure import as_text, check_format, structure
 from kvant.engine.programme.terms import BadKey, Count, Positive, Price
@@ -27,6 +28,7 @@ FORMAT = 1
 _VOUCHED_KEYS = ("from", "to", "accounts", "programme", "instruments", "reason")
 #: Beside ``[[agreements]]``, these keys could be of any of them.
 _OF_ONE_AGREEMENT = ("programme", "agreement", "instruments", "misses_before", "settings")
+_ADDRESS = re.compile(r"\w*://[^\s'\"]*")
 
 
 @frozen(kw_only=True)
@@ -83,6 +85,16 @@ class Fetch:
 
 
 @frozen(kw_only=True)
+class Alerts:
+    """Where alerts go, and their thresholds in seconds."""
+
+    to: tuple[str, ...] = field(default=(), repr=False)
+    failing: Positive = field(default=Positive(60))
+    slack: Positive = field(default=Positive(900))
+    silence: Positive = field(default=Positive(60))
+
+
+@frozen(kw_only=True)
 class Agreement:
     """The desk's terms in one programme. ``agreement`` is its number, for the statement."""
 
@@ -125,6 +137,7 @@ class Config(Agreement):
     vouched: tuple[Vouched, ...] = ()
     drop_copy: DropCopy | None = None
     fetch: Fetch = field(factory=Fetch)
+    alerts: Alerts = field(factory=Alerts)
     lang: Language = "en"
 
     def __attrs_post_init__(self) -> None:
@@ -150,8 +163,22 @@ class Config(Agreement):
 
 
 def read_config(folder: Path) -> Config:
-    if not (folder / NAME).exists():
-        return Config()
+    """Returns a folder's settings. An error never quotes an address, wherever in the file it was put."""
+    try:
+        return _read_config(folder) if (folder / NAME).exists() else Config()
+    except InputError as error:
+        raise InputError(_without_addresses(error.cause), error.file, error.line, error.code) from None
+
+
+def _without_addresses(text: str) -> str:
+    if not isinstance(text, Text) or not text.values:
+        return _ADDRESS.sub("…", text) if "://" in text else text
+    values = text.plain_values()
+    hidden = {name: _without_addresses(one) for name, one in values.items() if isinstance(one, str)}
+    return Text(text.template, values | hidden, text.plural)
+
+
+def _read_config(folder: Path) -> Config:
     text = whole_text(Source.of(folder / NAME, NAME), capacity.TOML_BYTES)
     document: dict[str, Any] = {"format": FORMAT} | parse_toml(text, NAME)
     check_format(document, NAME, FORMAT)
@@ -165,6 +192,7 @@ def read_config(folder: Path) -> Config:
         if not isinstance(spans, list) or not all(isinstance(span, dict) for span in spans):
             raise BadKey("vouched", _("must be tables, each under the heading [[vouched]]"))
         document["vouched"] = [_with_moments(span, f"vouched.{n}") for n, span in enumerate(spans, 1)]
+        _check_alerts(document.get("alerts", {}))
         return structure(document, Config)
     except BadKey as fault:
         raise fault_in(folder, fault) from None
@@ -184,6 +212,16 @@ def _spell_out(agreement: dict[str, Any]) -> None:
         }
     if isinstance(agreement.get("settings"), dict):
         agreement["settings"] = dict(_flattened(agreement["settings"]))
+
+
+def _check_alerts(table: object) -> None:
+    """Refuses a wrong shape without quoting it, and keeps a lone address from being split at its commas."""
+    if not isinstance(table, dict):
+        raise BadKey("alerts", _("must be a table, under the heading [alerts]"))
+    addresses = table.setdefault("to", [])
+    table["to"] = addresses if isinstance(addresses, list) else [addresses]
+    if not all(isinstance(address, str) for address in table["to"]):
+        raise BadKey("alerts.to", _("must be a list of addresses, each in quotes"))
 
 
 def _with_moments(span: dict[str, Any], path: str) -> dict[str, Any]:
