@@ -27,7 +27,8 @@ CORRECTIONS = [
     ),
     Correction("kvant p* *-futures[- ]*", "json.*spread_price.value", _FROM_A_CLEARING),
     *(
-        Correction(f"kvant s* worked/foreign-futures* {flag} foreign-futures* *", "*", _FROM_A_CLEARING)
+        Correction(f"kvant s* worked/{programme}* {flag} {programme}* *", "*", _FROM_A_CLEARING)
+        for programme in ("foreign-futures", "agri-futures")
         for flag in ("-p", "--programme")
     ),
 ]
