@@ -35,6 +35,7 @@ BENCHMARKS = {
     "day": settling.one_more_day,
     "marks": settling.with_minute_marks,
     "ticks": marks.settling,
+    "formula": marks.with_a_written_limit,
     "ticks-spreads": marks.spreads,
     "ticks-day": marks.one_more_mark,
     "new-price": marks.at_a_new_price,

@@ -1,5 +1,6 @@
 """A price each second for the futures of four option instruments, against the same folder with none."""
 
+import re
 import shutil
 from functools import partial
 from itertools import count, islice
@@ -19,6 +20,7 @@ from kvant.desk.jobs.cache import Cache
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.month.obligations import KeptObligations
 from kvant.engine.obligations.windows import month_schedule
+from kvant.engine.programme.file import shipped
 from kvant.feeds.folder import Folder
 
 #: Weekly options on Brent, gas, gold and silver.
@@ -74,6 +76,18 @@ def settling() -> None:
         f"{marked.seconds:.1f} s, {marked.megabytes:.0f} MB peak (under 1,000); "
         f"with none {bare.seconds:.1f} s; ratio {marked.seconds / bare.seconds:.1f} (at most 4)",
     )
+
+
+def with_a_written_limit() -> None:
+    """The shipped programme, against the same with ``limit`` in place of ``a`` and ``b``."""
+    formula = 'max(a * iv * vega * 100 / sqrt(years), b if floor == "absolute" else b / 100 * underlying)'
+    written = rf"\nconstants = {{ a = \1, b = \2 }}\nlimit = '{formula}'"
+    path = WORK / "written-limit.toml"
+    path.write_text(re.sub(r"\na = (.*)\nb = (.*)", written, shipped(data.PROGRAMME.id).text), "utf-8")
+    settle = partial(_command, "settle", second_marks()[1], "--month", f"{data.MONTH:%Y-%m}", cold=True)
+    built_in, own = best_of(3, lambda: settle().seconds, lambda: settle("--programme", path).seconds)
+    figures = f"{own:.1f} s; built in {built_in:.1f} s; ratio {own / built_in:.2f} (at most 1.2)"
+    report("  with the limit written as a formula", figures)
 
 
 def spreads() -> None:
