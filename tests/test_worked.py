@@ -35,4 +35,7 @@ def assert_gives_answer(expected, given, path="answer"):
 def test_worked_case(case, monkeypatch):
     monkeypatch.chdir(WORKED.parent)
     expected = json.loads((WORKED / case["answer"]).read_text("utf-8"))
-    assert_gives_answer(expected, ask(*case["command"].split()))
+    given = ask(*case["command"].split())
+    assert_gives_answer(expected, given)
+    # Their books are locked by stray orders on purpose.
+    assert {note["code"] for note in given["warnings"] if note["level"] == "doubt"} <= {"crossed_book"}

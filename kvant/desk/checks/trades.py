@@ -26,6 +26,8 @@ _EXACT, _SPREADSHEET_GRAIN = 2**53, 10**4
 _JUMP, _GAP = 30, 8
 #: The fee of so large a share of the days is the habit.
 _HABIT_SHARE = 3 / 4
+#: Where fees scatter, it takes so many trades to make a level of their own.
+_FEWEST_OF_LEVEL = 3
 #: A true fee per lot is taken to be at most so many times the dearest that was seen.
 _FEE_MARGIN = 2
 
@@ -136,11 +138,11 @@ def _check_fees(month: Month, group: Group, exports: Sequence[_Export]) -> Itera
     too_low, too_high = [one for one in exports if not one.per_lot], []
     if too_low:  # The fees may have stopped, or come back, within a date.
         too_low += [_Export(free) for one in charged if len(free := one.rows[one.rows["fee"] == 0])]
-    if cheap and len(cheap) < _HABIT_SHARE * len(charged):
-        too_low += cheap
     has_kopecks = any((one.rows["fee"] % SCALE).any() for one in dear)
     if cheap and (len(dear) < _HABIT_SHARE * len(charged) or not has_kopecks):
         too_high = dear
+    if cheap and len(cheap) < _HABIT_SHARE * len(charged) and (too_high or not _is_chance(cheap, dear)):
+        too_low += cheap
 
     def doubt(one: _Export, others: Sequence[_Export], effect: Effect, fee_per_lot: int = 0) -> Doubt:
         fee, usual = (kopecks(Fraction(export.per_lot) / SCALE) for export in (one, _middle(others)))
@@ -167,6 +169,14 @@ def _levels(charged: list[_Export]) -> tuple[list[_Export], list[_Export]]:
         if high.per_lot >= _JUMP * low.per_lot and high.per_premium >= _GAP * low.per_premium:
             return cheap, dear
     return [], charged
+
+
+def _is_chance(cheap: Sequence[_Export], dear: Sequence[_Export]) -> bool:
+    """Whether the cheap trades are too few to be a level, where the others' fees scatter widely too."""
+    rows = np.concatenate([one.rows for one in dear])
+    per_lot = (rows["fee"] / np.maximum(rows["quantity"], 1))[rows["fee"] > 0]
+    is_scattered = per_lot.max(initial=0) >= _GAP * per_lot.min(initial=math.inf)
+    return bool(is_scattered) and sum(len(one.rows) for one in cheap) < _FEWEST_OF_LEVEL
 
 
 def _middle(exports: Sequence[_Export]) -> _Export:
