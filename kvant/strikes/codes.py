@@ -16,6 +16,8 @@ _SHORT_FUTURE = re.compile(rf"(\w\w)([{_FUTURE_MONTHS}])(\d)", _FLAGS)
 _LONG_OPTION = re.compile(rf"((\w+)-\d\d?\.\d\d)M(\d\d)(\d\d)(\d\d)([CP])[AE] ?{_STRIKE}", _FLAGS)
 _SHORT_OPTION = re.compile(rf"(\w\w){_STRIKE}([ABC])([A-X])(\d)([A-E]?)", _FLAGS)
 _PREMIUM_OPTION = re.compile(rf"\w+P\d{{6}}[CP][AE] ?{_STRIKE}", _FLAGS)
+_SPREAD = re.compile(rf"(\w\w[{_FUTURE_MONTHS}]\d){{2}}|\w+(-\d\d?\.\d\d){{2}}", _FLAGS)
+_PERPETUAL = re.compile(r"[A-Z]{4,6}F", _FLAGS)
 
 
 class LongOption(NamedTuple):
@@ -89,6 +91,11 @@ def short_option(code: str) -> ShortOption | None:
 def is_premium_option(code: str) -> bool:
     """Whether it is an option on a share or a currency. Those share the listing, but are in no programme."""
     return _PREMIUM_OPTION.fullmatch(code) is not None
+
+
+def is_of_no_series(code: str) -> bool:
+    """Whether it is a calendar spread, a perpetual future or a premium option, none of which has a rank."""
+    return any(pattern.fullmatch(code) for pattern in (_SPREAD, _PERPETUAL, _PREMIUM_OPTION))
 
 
 def asset_of_future(code: str) -> str | None:

@@ -107,7 +107,7 @@ def unknown_symbols(month: Month, card: Scorecard, findings: Sequence[Finding]) 
     for (key, code), score in product(said.items(), card.scores):
         window = score.window
         if code is None:
-            is_due = window.date in dates[key]
+            is_due = window.date in dates[key] and not codes.is_of_no_series(key)
         elif _may_be_of(month, code, window.instrument):
             due = score.due.expiry.contracts[0]
             own, last = code.months_after(window.date), _months_after(due.symbol, due.expiry, window.date)
@@ -144,6 +144,9 @@ def _may_be_of(month: Month, code: codes.Meaning, instrument: Instrument) -> boo
     """Whether a code names an instrument's asset, or begins as its listed contracts do."""
     asset = (instrument.asset or "").upper()
     if code.is_future == instrument.is_option:
+        return False
+    # A future may expire in the month before that of its code.
+    if instrument.months and {code.month, code.month - 1 or 12}.isdisjoint(instrument.months):
         return False
     if code.asset:
         return code.asset.upper() == asset

@@ -50,7 +50,7 @@ class BusyDesk:
         self.chance, self.kind, self.step, self.outages = random.Random(seed), kind, step, outages
         self.logs, self.trades = {WRITERS[k]: [] for k in instruments}, []
         self.number, self.zone, self.config = 2_030_000_000_000_000_000, "", []
-        self.contracts, self.settlements, self.marks = [], [], []
+        self.contracts, self.settlements, self.marks, self.calendar = [], [], [], []
         for k in ASSETS:
             self._list(k)
         self.instruments = instruments
@@ -87,6 +87,7 @@ class BusyDesk:
         write(root / "busy.toml", *programme(self.kind))
         write(root / "kvant.toml", 'programme = "busy.toml"', *self.config)
         tables = {"contracts": self.contracts, "settlements": self.settlements, "marks": self.marks}
+        tables["calendar"] = self.calendar
         for name, rows in (
             tables | {name: spelt(rows) for name, rows in (self.logs | {"trades": self.trades}).items()}
         ).items():
