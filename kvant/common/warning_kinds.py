@@ -200,6 +200,7 @@ NOTES = {
     "other_board": _("orders and trades on a board that is not the programme's, left out"),
     "other_market": _("rows of other markets, left out"),
     "own_log_only": _("a place needs the other makers' logs"),
+    "pooled_accounts": _("nobody has chosen the accounts, so these are settled together"),
     "price_overruled": _("prices that a better source overrules"),
     "self_match": _("own orders that met each other and were removed at once; that instant is not quoted"),
     "trades_only": _("FIX drop copies in trades-only mode, from which no book can be built"),

@@ -1,7 +1,8 @@
-"""Which instruments a group's agreement covers, where nobody says: the divisor depends on them."""
+"""Which instruments and accounts a group's agreement covers, where nobody says: the pay depends on them."""
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 from attrs import evolve
 
 from kvant.common.errors import listed
@@ -46,8 +47,24 @@ def outside(month: Month, group: Group) -> list[int]:
     return [k for k in month.roster.with_orders(group) if k not in group.instruments]
 
 
+def _pooled(month: Month, group: Group) -> list[str]:
+    """Returns the accounts that have orders or trades in the contracts that a group's books hold."""
+    pairs = month.roster.routes([group])
+    logged = {account.upper() for _symbol, account in pairs}
+    keys = {month.roster.key(symbol) for symbol, _account in pairs}
+    trades = month.trades
+    rows = trades.between(month.start_ns, min(month.end_ns, month.until_ns), None)
+    is_own = np.array([key in keys for key in trades.keys], dtype=bool)[rows["symbol"]]
+    traded = {trades.accounts[n] for n in np.unique(rows["account"][is_own]).tolist()} - {""}
+    # A log or a table of trades that names no account at all is taken to be of those that the other names.
+    return sorted(traded if logged == {""} else traded | logged)
+
+
 def choice_notes(month: Month, group: Group, left_out: LeftOut | None) -> Iterator[Finding]:
-    """Yields the notes that a group's instruments were inferred, and that others were left out."""
+    """Yields the notes that accounts were pooled, instruments were inferred, and others were left out."""
+    if group.accounts is None and len(accounts := _pooled(month, group)) > 1:
+        names = listed(name or _("orders that name no account") for name in accounts)
+        yield Finding("pooled_accounts", _("{accounts}; --account names yours", accounts=names))
     if group.inferred and month.roster.with_orders(group):
         named = group.about(_("k={instruments}", instruments=listed(group.instruments)))
         yield Finding("inferred_instruments", _("{instruments}; --instrument names them", instruments=named))
