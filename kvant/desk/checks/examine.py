@@ -1,7 +1,4 @@
-"""The stage that tests the evidence: every check, and how far each doubt reaches.
-
-A book is emptied when the trading day ends, so no doubt about it reaches further.
-"""
+"""The stage that tests the evidence: every check, and how far each doubt reaches."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -11,6 +8,7 @@ from attrs import evolve
 from kvant.common import clock
 from kvant.common.warning_kinds import DOUBTS
 from kvant.desk.checks.activity import ActiveMinutes, books_of
+from kvant.desk.checks.books import book_faults, bounded
 from kvant.desk.checks.dates import check_dates
 from kvant.desk.checks.minutes import Minutes
 from kvant.desk.checks.offsets import check_offsets
@@ -39,16 +37,18 @@ def examine(
     ``of_fills`` come from ``check_fills``, whose result a caller may keep while the days stand.
     """
     activity = activity or ActiveMinutes(month, duties)
-    of_books = list(_of_books(month, days))
+    widest = {fault: list(fault.widest()) for fault in book_faults(month, days)}
+    of_books = [doubt for doubts in widest.values() for doubt in doubts]
     of_feeds = list(_of_feeds(month))
     losses = [doubt for doubt in [*of_fills, *of_feeds, *of_books] if _proves_loss(month, doubt)]
     gaps = list(check_silences(month, duties, activity, days, losses))
+    reaches = {fault: [_reach_of_book_fault(one, gaps) for one in own] for fault, own in widest.items()}
     of_log = [
         *check_dates(month, duties, activity),
         *gaps,
         *of_feeds,
         *(_reach_of_missing_fill(doubt, activity, gaps) for doubt in of_fills),
-        *(_reach_of_book_fault(doubt, gaps) for doubt in of_books),
+        *bounded(month, reaches, activity),
     ]
     return [
         *(doubt for doubt in of_log if not (doubt.effect & Effect.TIME and is_vouched(month, doubt))),
@@ -62,30 +62,6 @@ def examine(
 def _proves_loss(month: Month, doubt: Doubt) -> bool:
     is_loss = doubt.finding.code in _LOSSES and bool(doubt.effect & Effect.TIME)
     return is_loss and not is_vouched(month, doubt)
-
-
-def _of_books(month: Month, days: Sequence[ReplayedDay]) -> Iterator[Doubt]:
-    """Yields a doubt for each fault that the replay met in a book.
-
-    Where every order is ended by the close, no cancel is lost, so no time is counted in excess.
-    """
-    replayed = {(group, month.roster.key(symbol)) for (symbol, _account), group in month.routes.items()}
-    for job, books, result, _tallies in days:
-        for book, finding in result.faults:
-            group, key = books[book]
-            if (group, key) not in replayed:
-                continue
-            first_ns, last_ns = finding.span or (job.start_ns, job.end_ns)
-            ends_empty = not result.resting[book]
-            if finding.code == "crossed_book" and ends_empty:
-                reach = first_ns, last_ns, Effect.MORE_TIME
-            elif finding.code == "unknown_order" and ends_empty:
-                reach = job.start_ns, last_ns, Effect.MORE_TIME
-            elif finding.code == "repeated_rows":
-                reach = first_ns, job.end_ns, Effect.TIME
-            else:
-                reach = job.start_ns, job.end_ns, Effect.TIME
-            yield Doubt(finding, group, frozenset([key]), *reach)
 
 
 def _gaps_in_book(doubt: Doubt, gaps: Sequence[Doubt]) -> list[Doubt]:

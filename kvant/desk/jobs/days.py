@@ -120,14 +120,11 @@ class DayJob:
         ]
         return sorted(gaps, key=lambda gap: (gap.start_ns, gap.tally)), len(whole)
 
-    def replayed(
-        self, books: "Books | None" = None, until_ns: int | None = None, *, trace: bool = False
-    ) -> tuple[DayResult, "Replay"]:
-        """Replays the span, going on from ``books`` if given. Time is tallied to ``until_ns`` or the end."""
+    def replay(self, books: "Books | None" = None, *, trace: bool = False) -> "Replay":
+        """Returns a replay of the obligations that has had no event yet, on ``books`` or on empty ones."""
         from kvant.engine.replay.books import Books, Replay
-        from kvant.feeds.log.merge import Merge
 
-        replay = Replay(
+        return Replay(
             books or Books(self.start_ns),
             self.obligations,
             book_count=len(self.books),
@@ -135,6 +132,14 @@ class DayJob:
             trace=trace,
             weigh=self.weigh,
         )
+
+    def replayed(
+        self, books: "Books | None" = None, until_ns: int | None = None, *, trace: bool = False
+    ) -> tuple[DayResult, "Replay"]:
+        """Replays the span, going on from ``books`` if given. Time is tallied to ``until_ns`` or the end."""
+        from kvant.feeds.log.merge import Merge
+
+        replay = self.replay(books, trace=trace)
         merge = Merge(self.runs, self.routes, self.cache, swapped=self.swapped)
         fills = [np.zeros((0, len(_FILL_COLUMNS)), dtype=np.int64)]
         batches = merge.batches(self.start_ns, self.end_ns) if self.start_ns < self.end_ns else ()

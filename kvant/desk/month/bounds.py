@@ -98,8 +98,12 @@ def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bou
                 not_due.add(score.window)
             less = doubted.get((score, Effect.LESS_TIME))
             more = doubted.get((score, Effect.MORE_TIME))
-            low[score] = _changed(score, _worst_tallies(score, less, more), trading.worst(score, own))
-            high[score] = _changed(score, _best_tallies(score, more), trading.best(score, own))
+            lost_ns = doubts.most_ns(card.group, score.due, Effect.LESS_TIME)
+            gained_ns = doubts.most_ns(card.group, score.due, Effect.MORE_TIME)
+            worst = _moved(score, _worst_tallies(score, less, more), -lost_ns)
+            best = _moved(score, _best_tallies(score, more), gained_ns)
+            low[score] = _changed(score, worst, trading.worst(score, own))
+            high[score] = _changed(score, best, trading.best(score, own))
         of_group = doubts.of_group(card.group)
         missing = {window: trading.of_asset(window) for doubt in of_group for window in doubt.missing_windows}
         is_open = Effect.UNKNOWN_COST in _effect(of_group)
@@ -223,7 +227,7 @@ def _without_replay(score: Score, length_ns: Ints, effect: Effect) -> Ints | Non
     most = np.minimum(length_ns, quoted_ns)
     if (least != most).any() and grade_with(least) != grade_with(most):
         return None
-    return tallies_of(most)
+    return tallies_of(least if effect is Effect.MORE_TIME else most)
 
 
 def _changed(score: Score, tallies: Ints, trading: Trading) -> Score:
@@ -252,6 +256,13 @@ def _best_tallies(score: Score, more: _DoubtedTime | None) -> Ints:
         sure = int(tallies[0, COST_SECONDS]) * clock.SECOND + int(tallies[0, COST_NS])
         _set_cost(tallies, sure + int(more.length_ns[0]) * int(score.due.rows[0]["size"]))
     return tallies
+
+
+def _moved(score: Score, tallies: Ints, by_ns: Ints) -> Ints:
+    """Adds to each slot's quoted time, as far as it can go."""
+    moved = tallies.copy()
+    moved[:, Cause.QUOTED] = (tallies[:, Cause.QUOTED] + by_ns).clip(0, score.due_ns)
+    return moved
 
 
 def _set_cost(tallies: Ints, tick_lot_ns: int) -> None:

@@ -11,6 +11,7 @@ from kvant.common.errors import InputError, listed, shown
 from kvant.common.findings import Finding, summed
 from kvant.common.units import LARGEST, SCALE
 from kvant.common.words import _
+from kvant.desk.checks.expired import without_expired
 from kvant.desk.documents.status import Presence
 from kvant.desk.jobs.days import DayJob, run_jobs
 from kvant.desk.jobs.reading import read_log
@@ -107,7 +108,7 @@ def presence(
         if not log.runs(first, last):
             findings.append(Finding("no_log", str(day), span=clock.day_span(day)))
     tally = np.zeros(TALLY_WIDTH, dtype=np.int64)
-    for result in run_jobs(jobs, runner):
+    for result in without_expired(log, calendar, jobs, run_jobs(jobs, runner), runner):
         findings += [fault for _book, fault in result.faults]
         tally += result.tallies[0]
     return {

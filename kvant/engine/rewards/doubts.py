@@ -8,6 +8,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from kvant.common.findings import Finding
+from kvant.common.units import Ints
 from kvant.common.warning_kinds import DOUBTS
 from kvant.engine.obligations.spans import Obligations
 from kvant.engine.obligations.windows import Window
@@ -69,6 +70,8 @@ class Doubt:
     missing_lots: int = 0
     #: Windows that are not in the statement, and may have been due: met in full, or missed.
     missing_windows: tuple[Window, ...] = ()
+    #: The most of its time that may differ in each slot, where that is known.
+    most_ns: int | None = None
     #: How far the times may be off, either way.
     shift_ns: int = 0
     #: What each lot may truly have cost, in units, where its fee is too low.
@@ -109,10 +112,10 @@ class Doubts:
         return {doubt.finding.code for doubt in self.touching(group, due)} & DOUBTS.keys()
 
     def doubted(self, group: str, due: Obligations, effect: Effect) -> Obligations:
-        """The part of a window's obligations whose time is in doubt in this way."""
+        """The part of a window's obligations all of whose time is in doubt in this way."""
         spans = defaultdict(set)
         for contract, doubt in self._on_contracts(group, due):
-            if doubt.effect & effect:
+            if doubt.effect & effect and doubt.most_ns is None:
                 spans[contract].update(_spans_in_doubt(doubt, due, contract))
         # Most doubts touch many contracts alike, so those are cut together.
         alike = defaultdict(list)
@@ -129,6 +132,18 @@ class Doubts:
                 pieces.append(rows.compress(rows["start_ns"] < rows["end_ns"]))
                 reached_ns = max(reached_ns, end_ns)
         return evolve(due, rows=np.concatenate(pieces))
+
+    def most_ns(self, group: str, due: Obligations, effect: Effect) -> Ints:
+        """By slot, the time that may differ in this way besides. Doubts that say the same count once."""
+        own = self._on_contracts(group, due)
+        limits = {(n, one.start_ns, one.end_ns, one.most_ns) for n, one in own if one.effect & effect}
+        by_slot = np.zeros(len(due.window.slots), dtype=np.int64)
+        for contract, start_ns, end_ns, most_ns in limits:
+            if most_ns:
+                rows = due.rows[due.rows["contract"] == contract]
+                rows = rows[(rows["start_ns"] < end_ns) & (start_ns < rows["end_ns"])]
+                by_slot[np.unique(rows["slot"])] += most_ns
+        return by_slot
 
     def _on_contracts(self, group: str, due: Obligations) -> Iterable[tuple[int, Doubt]]:
         """Yields each doubt on a window with the position of a contract that it touches."""
