@@ -72,6 +72,10 @@ DOUBTS = {
         _("fees are missing, so the rebate may be too low"),
         _("Add the trades with their fees."),
     ),
+    "bad_limit": (
+        _("slots for which the programme's formula gives no limit"),
+        _("Check the formula against the programme's text, and the prices that it names."),
+    ),
     "missing_price": (
         _("slots whose limit cannot be worked out"),
         _("Add the price; kvant fetch downloads it."),

@@ -76,6 +76,7 @@ COSTS: dict[str, Cost] = {
     "missing_fees": rows.missing_fees,
     # A month is refused if the group had an order where a limit is unknown.
     "missing_price": _nothing,
+    "bad_limit": _nothing,
     "missing_volume": _on_every_book(Effect.RATING),
     "no_contracts": setup.instruments_without_contracts,
     "no_log": BY_CHECK,
