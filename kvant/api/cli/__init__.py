@@ -17,7 +17,8 @@ def main() -> None:
     # Kvant does no linear algebra; starting a thread for each core would only slow every command's start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()  # A quick command is over before it would matter; see prepare_for_long_work.
-    from kvant.api.cli import folders, init, months, programmes, recording, today  # noqa: F401 - commands
+    # Importing a module adds its commands.
+    from kvant.api.cli import alerts, folders, init, months, programmes, recording, today  # noqa: F401
     from kvant.api.cli.app import language_of, run
     from kvant.api.cli.output import complain, locale, prepare_streams
 

@@ -145,6 +145,10 @@ class Watch:
         def answer(used: Setup, log: Log) -> StatusDocument:
             return status(self._tracker.so_far(used, log, at), self._tracker.silence_ns, timeline=timeline)
 
+        return self.with_followed_log(snapshot, setup, answer)
+
+    def with_followed_log(self, snapshot: Snapshot, setup: Setup, answer: Callable[[Setup, Log], T]) -> T:
+        """Answers from the logs as they are followed, one question at a time."""
         with self._status_lock:
             return self._with_good_log(
                 "followed", snapshot, setup, lambda: self._follower.refresh(snapshot.logs), answer

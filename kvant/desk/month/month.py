@@ -118,6 +118,12 @@ class Month:
         other.groups, other.routes = groups, self.roster.routes(groups)
         return other
 
+    def at(self, moment: int) -> "Month":
+        """Returns the same month and groups as they stood at an earlier moment."""
+        other = copy.copy(self)
+        other.until_ns = moment
+        return other
+
     def until(self, moment: int) -> "Month":
         """Returns the month cut at the start of a trading day, without later marks and trades."""
         trades = self.trades
