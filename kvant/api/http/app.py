@@ -60,7 +60,8 @@ async def health(caller: Calling) -> Health:
         _("a file is broken; the last good data, if any, is in service"): watch.problem or watch.log_problem,
         _("the last scheduled fetch failed"): service.fetch_problem,
     }
-    detail = joined("; ", (what for what, trouble in troubles.items() if trouble))
+    of_alerts = [service.alerts.problem] if service.alerts and service.alerts.problem else []
+    detail = joined("; ", [*(what for what, trouble in troubles.items() if trouble), *of_alerts])
     return {"status": "degraded" if detail else "ok", "detail": translated(detail, caller.language) or None}
 
 

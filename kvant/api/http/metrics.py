@@ -34,6 +34,8 @@ GAUGES = {
     "kvant_status_ok": ("1 if the programme's status could be worked out.", ("programme",)),
     "kvant_data_ok": ("0 while a file is broken, and the last good data or none is in service.", ()),
     "kvant_fetch_ok": ("0 if the last scheduled fetch failed.", ()),
+    "kvant_alerts_ok": ("0 if an address refused its last message, or alerts cannot be worked out.", ()),
+    "kvant_alerts_waiting": ("Alerts that are yet to be delivered, once for each address.", ()),
 }
 
 
@@ -74,6 +76,9 @@ async def scrape(service: Service, statuses: Statuses, at: int | None) -> bytes:
         is_sound = False
     health.add("kvant_data_ok", is_sound and service.watch.log_problem is None)
     health.add("kvant_fetch_ok", service.fetch_problem is None)
+    if service.alerts:
+        health.add("kvant_alerts_ok", service.alerts.problem is None)
+        health.add("kvant_alerts_waiting", service.alerts.outbox.waiting)
     for status, count in sorted(service.responses.items()):
         responses.add_metric([str(status)], count)
     figures = jobs[-1].rendered(tuple(jobs[:-1]), lambda _last: _figures(jobs)) if jobs else _figures([])
@@ -83,7 +88,7 @@ async def scrape(service: Service, statuses: Statuses, at: int | None) -> bytes:
 def _figures(jobs: Sequence[StatusJob]) -> bytes:
     gauges = _Gauges()
     for name in GAUGES:
-        if not name.endswith("_ok"):
+        if not name.endswith(("_ok", "_waiting")):
             gauges.add(name, None)
     for job in jobs:
         _add_status(gauges, job.task.result())

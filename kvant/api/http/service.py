@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar, cast, get_args
+from typing import TYPE_CHECKING, TypeVar, cast, get_args
 from weakref import WeakSet
 
 import anyio
@@ -25,6 +25,9 @@ from kvant.desk.asking.setup import Choice, parse_settings
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.watch import Snapshot, Watch, WatchedCore
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
+
+if TYPE_CHECKING:
+    from kvant.api.alerts.watcher import Watcher
 
 T = TypeVar("T")
 #: What the stored replies may take together, and what each is taken to need beside its body.
@@ -71,6 +74,7 @@ class Service:
         self.options, self.runner = options, runner
         self.watch = Watch(options.root, options.programme, runner, options.silence_seconds)
         self.fetch_problem: str | None = None
+        self.alerts: Watcher | None = None
         self.responses = Counter[int]()
         #: Long work waits its turn on a thread of its own, so the quick routes always find one free.
         self.long_work = anyio.CapacityLimiter(1)
