@@ -37,5 +37,5 @@ def test_worked_case(case, monkeypatch):
     expected = json.loads((WORKED / case["answer"]).read_text("utf-8"))
     given = ask(*case["command"].split())
     assert_gives_answer(expected, given)
-    # Their books are locked by stray orders on purpose.
-    assert {note["code"] for note in given["warnings"] if note["level"] == "doubt"} <= {"crossed_book"}
+    known = {"crossed_book", "no_contracts"}  # Stray orders lock books, and some assets are unlisted.
+    assert {note["code"] for note in given["warnings"] if note["level"] == "doubt"} <= known

@@ -70,7 +70,7 @@ def _summed(code: str, findings: list[Finding]) -> Note:
     if code in NOTES:
         message = joined(": ", [NOTES[code], example])
     elif is_harmless:
-        message = joined(". ", [joined(": ", [DOUBTS[code][0], example]), _("It cannot change the pay.")])
+        message = joined(". ", [joined(": ", [DOUBTS[code][0], example]), _("It puts no figure in doubt.")])
     else:
         what, remedy = DOUBTS[code]
         sentences = [joined(": ", [what, example])]

@@ -20,6 +20,19 @@ _FROM_A_CLEARING = (
 )
 #: Results that a release got wrong. Say why it was wrong, and test the right value elsewhere.
 CORRECTIONS = [
+    *(
+        Correction(
+            "kvant settle folders/every-key *",
+            path,
+            "A group's account has no log and no trades, so its fees are unknown. The bounds ignored that.",
+        )
+        for path in ("*.doubts", "*.1.total_high")
+    ),
+    Correction(
+        "kvant settle folders/fix-carets-no-checksums *",
+        "*.bad_checksum.level",
+        "A log with no checksums shows no damage, so that is a note.",
+    ),
     Correction(
         "kvant programmes * repo-gcc-7d -f json",
         "json.*board.*",

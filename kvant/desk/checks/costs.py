@@ -42,6 +42,11 @@ def _crossed_days(_month: Month, card: Scorecard, findings: Sequence[Finding]) -
             yield rows.on_window(findings[0], card, score, Effect.TIME)
 
 
+def _bad_checksums(month: Month, card: Scorecard, findings: Sequence[Finding]) -> Iterator[Doubt]:
+    """Doubts the damaged lines. A file with no checksums at all shows no more damage than a table does."""
+    return InFile(Effect.TIME, _ANY_FEE)(month, card, [one for one in findings if one.line])
+
+
 def _nothing(_month: Month, _card: Scorecard, _findings: Sequence[Finding]) -> Iterable[Doubt]:
     return ()
 
@@ -55,7 +60,7 @@ _LOST_ROWS = InFile(of_log=Effect.TIME, of_trades=Effect.UNKNOWN_FEES)
 
 COSTS: dict[str, Cost] = {
     "account_without_orders": setup.accounts_without_orders,
-    "bad_checksum": InFile(of_log=Effect.TIME, of_trades=_ANY_FEE),
+    "bad_checksum": _bad_checksums,
     "calendar_differs": setup.closed_dates,
     "clock_offset": BY_CHECK,
     "code_differs": BY_CHECK,
@@ -136,11 +141,10 @@ def weighed(
 
 def _with_its_trades(month: Month, doubt: Doubt) -> Doubt:
     """Widens a doubt about a log that is the only source of the trades too, as a drop copy may be."""
-    cost, sources = COSTS.get(doubt.finding.code), set(month.trades.files)
-    if not isinstance(cost, InFile) or doubt.finding.file not in sources:
-        return doubt
-    has_table = bool(sources - {file.table.name for file in month.log.files})
-    return doubt if has_table else evolve(doubt, effect=doubt.effect | cost.of_trades)
+    cost = COSTS.get(doubt.finding.code)
+    if isinstance(cost, InFile) and rows.is_of_sole_drop_copy(month, doubt.finding):
+        return evolve(doubt, effect=doubt.effect | cost.of_trades)
+    return doubt
 
 
 def _harmful(cards: Sequence[Scorecard], doubts: Doubts) -> set[str]:

@@ -58,7 +58,7 @@ class InFile:
     def __call__(self, month: Month, card: Scorecard, findings: Sequence[Finding]) -> Iterator[Doubt]:
         for finding in findings:
             span, logs = self.place(month, finding), _logs(month, finding)
-            has_trades = finding.file in month.trades.files
+            has_trades = is_of_sole_drop_copy(month, finding) if logs else finding.file in month.trades.files
             if span is None:
                 yield Doubt(finding, card.group, None, 0, clock.NEVER, Effect.UNKNOWN_COST)
                 continue
@@ -68,6 +68,12 @@ class InFile:
                 yield Doubt(finding, card.group, None, *span, self.of_trades or Effect.UNKNOWN_FEES)
             elif not logs:
                 yield Doubt(finding, card.group, None, *span, self.of_market)
+
+
+def is_of_sole_drop_copy(month: Month, finding: Finding) -> bool:
+    """Whether a finding's file is a log that holds trades, and no table of trades lies beside it."""
+    sources = set(month.trades.files)
+    return finding.file in sources and sources <= {file.table.name for file in month.log.files}
 
 
 def on_window(finding: Finding, card: Scorecard, score: Score, effect: Effect) -> Doubt:

@@ -27,7 +27,7 @@ def test_the_workbook_opens_on_what_is_signed(paper):
     book, settled = book_of(paper), group(paper)
     summary = {line[0]: line[1] for line in reversed(list(book.active.values))}
     assert book.active.title == "Summary" and "Kvant" in book.active["A1"].value
-    assert summary["Total"] == float(PAPER_TOTAL)
+    assert summary["Total, in doubt"] == float(PAPER_TOTAL)
     assert summary["If every doubt goes against it"] == float(settled["total_low"])
     assert summary["If every doubt goes for it"] == float(settled["total_high"])
     assert {"crossed_book", "Prepared by", "Approved by"} <= summary.keys()
