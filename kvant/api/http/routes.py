@@ -150,9 +150,11 @@ async def get_status(asked: About, at: str | None = None, timeline: bool = False
 @router.get(
     "/programmes/{id}/stream", response_class=Response, responses={200: {"content": {EVENT_STREAM: {}}}}
 )
-async def get_stream(asked: About, at: str | None = None, day: On = None, timeline: bool = False) -> Response:
+async def get_stream(
+    asked: About, at: str | None = None, day: On = None, timeline: bool = False, changes: bool = False
+) -> Response:
     topic = Topic(*Arguments().moment_or_date(with_plus(at), day), timeline)
-    return Listening(asked.caller.request.app.state.streams, asked, topic)
+    return Listening(asked.caller.request.app.state.streams, asked, topic, as_changes=changes)
 
 
 @router.get("/programmes/{id}/explain", response_model=ExplanationDocument)

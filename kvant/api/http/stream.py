@@ -1,11 +1,14 @@
 """Server-sent events. Listeners who ask the same share the work, and each is sent only the latest."""
 
 import asyncio
+import json
 import logging
 import time
+import zlib
 from collections.abc import Awaitable, Callable, Hashable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from datetime import date
+from typing import Any
 
 import anyio
 from attrs import frozen
@@ -14,18 +17,22 @@ from starlette.types import Receive, Scope, Send
 
 from kvant.api.http import problems
 from kvant.api.http.asking import Asked, Document
+from kvant.api.http.changes import changes, in_steady_order
 from kvant.api.http.problems import Refusal
 from kvant.api.http.statuses import FRESH_SECONDS, Statuses
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.common.words import _
-from kvant.desk.documents import to_json
+from kvant.desk.documents import to_json, to_quick_json
 from kvant.desk.live.watch import Snapshot
 
 EVENT_STREAM = "text/event-stream"
 KEEP_ALIVE_SECONDS = 10.0
 MOST_LISTENERS, MOST_CHANNELS = 512, 64
 _LOOK_SECONDS, _RECHECK_SECONDS = 0.1, 10.0
+#: A client that asks for changes gets at most one event of each kind in this time.
+_CHANGES_SECONDS = 0.5
+_GZIP = 16 + zlib.MAX_WBITS
 _log = logging.getLogger("kvant.http")
 
 
@@ -64,6 +71,9 @@ class _Feed:
         self._gist: object = None
         self._document: Document | None = None
         self._frame = b""
+        #: The latest document as plain JSON values, and by id each earlier one with its patch's event.
+        self._plain: Any = None
+        self._changes: dict[int, tuple[Any, bytes]] = {}
         self.error: InputError | None = None
         self.replaced = asyncio.Event()
 
@@ -78,6 +88,7 @@ class _Feed:
             except InputError as error:
                 document, self.error = problems.problem(error, self._caller.language), error
             self._basis, self._document, self._frame = basis, document, b""
+            self._plain, self._changes = None, {}
             # That the clock has moved is no change in itself.
             gist = document and {**document, "at": None, "last_due": None}
             if gist != self._gist:
@@ -91,6 +102,18 @@ class _Feed:
             data = to_json(self._document) if self.error else self._caller.encoded(self._document)
             self._frame = b"event: %s\ndata: %s\n" % (b"problem" if self.error else self._name.encode(), data)
         return self._frame
+
+    def frame_after(self, held: Any) -> tuple[bytes, Any]:
+        """Returns the event that brings a client's document up to date, and what the client then holds."""
+        if self.error or not self._document:
+            return self.frame(), None
+        if self._plain is None:
+            self._plain = in_steady_order(json.loads(self._caller.encoded(self._document)))
+        if id(held) not in self._changes:
+            name = self._name if held is None else f"{self._name}-changes"
+            data = to_quick_json(self._plain if held is None else changes(held, self._plain))
+            self._changes[id(held)] = held, b"event: %s\ndata: %s\n" % (name.encode(), data)
+        return self._changes[id(held)][1], self._plain
 
     async def follow(self, *, rests: bool) -> None:
         """Keeps the document fresh. If it ``rests``, it takes at most half of the time."""
@@ -148,7 +171,9 @@ class Streams:
         """Ends every stream, so that the service can stop."""
         self._closed.set()
 
-    async def listen(self, asked: Asked, topic: Topic, receive: Receive, send: Send) -> None:
+    async def listen(
+        self, asked: Asked, topic: Topic, receive: Receive, send: Send, *, as_changes: bool
+    ) -> None:
         """Streams events until the client leaves. A question with no answer is refused before that."""
         key = asked.subject, topic, asked.caller.lang, asked.caller.findings
         is_full = key not in self._channels and len(self._channels) >= MOST_CHANNELS
@@ -160,7 +185,10 @@ class Streams:
             await channel.ladder.refresh()
             if channel.ladder.error:
                 raise channel.ladder.error.with_traceback(None)
-            await self._relay(channel, receive, send)
+            takes_gzip = "gzip" in asked.caller.request.headers.get("accept-encoding", "")
+            await self._relay(
+                channel, receive, send, as_changes=as_changes, as_gzip=as_changes and takes_gzip
+            )
         finally:
             channel.listeners -= 1
             if not channel.listeners:
@@ -168,22 +196,32 @@ class Streams:
                 for task in channel.tasks:
                     task.cancel()
 
-    async def _relay(self, channel: _Channel, receive: Receive, send: Send) -> None:
+    async def _relay(
+        self, channel: _Channel, receive: Receive, send: Send, *, as_changes: bool, as_gzip: bool
+    ) -> None:
         """Sends a channel's events to one client.
 
         Sending waits for this client alone, and what it missed meanwhile is never queued.
         """
 
+        packer, one_at_a_time = zlib.compressobj(wbits=_GZIP) if as_gzip else None, asyncio.Lock()
+
         async def write(data: bytes) -> None:
-            await send({"type": "http.response.body", "body": data, "more_body": True})
+            async with one_at_a_time if packer else nullcontext():  # Packed pieces must leave in order.
+                body = packer.compress(data) + packer.flush(zlib.Z_SYNC_FLUSH) if packer else data
+                await send({"type": "http.response.body", "body": body, "more_body": True})
 
         async def relay(feed: _Feed) -> None:
             if feed is channel.status:
                 await feed.refresh()
+            held = None
             while True:
                 replaced = feed.replaced
-                if frame := feed.frame():
+                frame, held = feed.frame_after(held) if as_changes else (feed.frame(), None)
+                if frame:
                     await write(frame)
+                if as_changes:
+                    await asyncio.sleep(_CHANGES_SECONDS)
                 await replaced.wait()
 
         async def keep_alive() -> None:
@@ -196,6 +234,7 @@ class Streams:
                 pass
 
         headers = [(b"content-type", b"text/event-stream; charset=utf-8"), (b"x-accel-buffering", b"no")]
+        headers += [(b"content-encoding", b"gzip")] if packer else []
         await send({"type": "http.response.start", "status": 200, "headers": headers})
         works = (
             relay(channel.ladder),
@@ -214,13 +253,14 @@ class Streams:
             if not isinstance(fault := task.exception(), OSError | None):
                 _log.error("stream failed", exc_info=fault)
         with suppress(OSError):
-            await send({"type": "http.response.body"})
+            await send({"type": "http.response.body", "body": packer.flush() if packer else b""})
 
 
 class Listening(Response):
-    def __init__(self, streams: Streams, asked: Asked, topic: Topic) -> None:
+    def __init__(self, streams: Streams, asked: Asked, topic: Topic, *, as_changes: bool) -> None:
         super().__init__()
+        self._as_changes = as_changes
         self._streams, self._asked, self._topic = streams, asked, topic
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await self._streams.listen(self._asked, self._topic, receive, send)
+        await self._streams.listen(self._asked, self._topic, receive, send, as_changes=self._as_changes)

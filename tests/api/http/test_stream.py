@@ -9,8 +9,11 @@ import sys
 from contextlib import asynccontextmanager
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from kvant.api.http import stream
+from kvant.api.http.changes import changes
 from kvant.common import clock
 from kvant.desk.live.watch import WatchedCore
 from tests.api.http.clients import AT, BASE, app_of, centre, listening, mark, next_of, post
@@ -173,3 +176,39 @@ def test_the_example_robot_follows_the_price_that_it_posts(paper, monkeypatch):
                 robot.kill()
     assert before == {f"BR{code}6A ok\n" for code in ("70BE", "71BE", "70BQ", "69BQ")}
     assert after == {f"BR{code}6A ok\n" for code in ("69BE", "70BE", "69BQ", "68BQ")}
+
+
+def patched(old, patch):
+    """Applies a patch as the manual describes it."""
+    if not isinstance(patch, dict):
+        return patch[0] if isinstance(patch, list) else patch
+    items = dict(old) if isinstance(old, dict) else {str(n): item for n, item in enumerate(old)}
+    items |= {key: patched(items.get(key), inner) for key, inner in patch.items()}
+    return items if isinstance(old, dict) else list(items.values())
+
+
+_VALUES = st.recursive(
+    st.none() | st.integers(2, 4) | st.sampled_from("ab"),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from("x0"), inner),
+)
+
+
+@given(_VALUES, _VALUES)
+def test_a_patch_turns_any_value_into_any_other(old, new):
+    assert patched(old, changes(old, new)) == new
+
+
+def test_changes_come_packed_and_only_to_a_client_that_asks(paper):
+    with serving(paper) as client:
+        for query, encoding in (("", None), ("&changes=true", "gzip")):
+            with client.stream("GET", f"{BASE}/stream?at={AT}{query}") as reply:
+                assert reply.headers.get("content-encoding") == encoding
+        with listening(client, f"at={AT}&timeline=true&changes=true") as events:
+            held = next_of(events, "status")
+            append(paper / "orders.csv", "2026-04-01 10:48:00,BR70BQ6A,sell,7,add,3.70,1,A1")
+            patch = next_of(events, "status-changes")
+        whole = client.get(f"{BASE}/status?at={AT}&timeline=true").json()
+    held = patched(held, patch)
+    for one in (held, whole):
+        one["rows"].sort(key=lambda row: row["symbol"])
+    assert held == whole and len(patch["rows"]) == 1
