@@ -1,9 +1,10 @@
 // The page: the address chooses a view, and the view is drawn again whenever the service has news.
 import { address } from "./address.js";
-import { board } from "./board.js";
+import { callAttention } from "./alarm.js";
+import { board, showCentralStrike } from "./board.js";
 import { check } from "./check.js";
 import { dayView } from "./day.js";
-import { programme, programmes, route, shownVerdict } from "./desk.js";
+import { programme, programmes, route } from "./desk.js";
 import { h, update } from "./dom.js";
 import { crumbs, header, lostStream, tokenForm } from "./frame.js";
 import { settledMonth } from "./month.js";
@@ -46,14 +47,16 @@ function draw() {
   speak(address().lang ?? localStorage.getItem("language") ?? service.language ?? navigator.language);
   const main = h("main", { class: (live.isOld || (live.problem && live.status)) && "stale" }, view());
   update(document.getElementById("page"), header(), !service.needsToken && lostStream(), main);
-  const failing = shownVerdict()?.failing;
-  document.title = live.lost ? _("Offline · Kvant") : failing && !live.isOld ? `(${failing}) Kvant` : "Kvant";
+  callAttention();
+  showCentralStrike();
 }
 
 let frame = null;
 addEventListener("news", () => {
   cancelAnimationFrame(frame);
-  frame = requestAnimationFrame(draw);
+  // A hidden tab gets no frames, and its timers are slowed.
+  if (document.hidden) queueMicrotask(draw);
+  else frame = requestAnimationFrame(draw);
 });
 addEventListener("popstate", draw);
 document.addEventListener("visibilitychange", draw);

@@ -1,13 +1,17 @@
 // What to quote: an option board for each expiry, or a table of futures or repo.
+import { address } from "./address.js";
 import { dotted, isShown, nextRows, now, ofGroup, quantumName, rankName, toWindow, whose } from "./desk.js";
 import { h } from "./dom.js";
-import { fullDate, longDate, number, placesOf, price, time } from "./format.js";
+import { longDate, number, placesOf, price, time } from "./format.js";
 import { card, grouped, quiet, slack, table } from "./parts.js";
 import { live } from "./stream.js";
 import { _, causes } from "./words.js";
 
 const MOST_PROBLEMS = 4;
+const SETTLING_MS = 5000;
 const isFailing = (row) => row.quoted_now === false || Boolean(row.problem);
+const hasSafeLimit = (row) => Boolean(row.safe_spread) && row.safe_spread !== row.max_spread;
+const isOverSafeLimit = (row) => hasSafeLimit(row) && Number(row.spread) > Number(row.safe_spread);
 
 export function ladderRows() {
   const running = (live.status?.rows ?? []).filter((row) => isShown(row) && ofGroup(row));
@@ -15,7 +19,7 @@ export function ladderRows() {
 }
 
 function state(row) {
-  if (row.cause) return h("b.bad", { title: row.reason }, causes()[row.cause]);
+  if (row.cause) return h("b.bad", { title: dotted(row.reason, row.fix) }, causes()[row.cause]);
   return h("span.good", { role: "img", "aria-label": _("quoted"), title: _("quoted") }, "✓");
 }
 
@@ -25,16 +29,18 @@ function slotColumns(rows) {
     const places = Math.max(...rows.flatMap((row) => names.map((name) => placesOf(row[name]))));
     return (value) => price(value, places);
   };
-  const [quote, spread] = [aligned("bid", "ask"), aligned("max_spread")];
+  const [quote, spread] = [aligned("bid", "ask"), aligned("max_spread", "safe_spread", "spread")];
   const explained = (row) => toWindow(row, { symbol: row.symbol, time: row.start.slice(11, -6) });
-  const safe = (row) => row.safe_spread && row.safe_spread !== row.max_spread
-    && _("{limit} under the strictest reading", { limit: price(row.safe_spread) });
-  const limit = (row) => h("a.limit", { href: explained(row), title: dotted(row.symbol, row.problem, safe(row)) }, spread(row.max_spread));
+  const safe = (row) => hasSafeLimit(row) && spread(row.safe_spread);
+  const own = (row) => h(row.cause === "too_wide" ? "b.bad" : isOverSafeLimit(row) ? "b.warn" : "span", spread(row.spread));
+  const limit = (row) => h("a.limit", { href: explained(row), title: dotted(row.symbol, row.problem) }, spread(row.max_spread));
   const isRunning = "quoted_now" in rows[0];
   return {
     bid: isRunning && [_("Bid"), (row) => quote(row.bid), "number"],
     ask: isRunning && [_("Ask"), (row) => quote(row.ask), "number"],
+    own: isRunning && [_("Spread"), own, "number.own"],
     limit: [_("Limit"), limit, "number"],
+    safe: rows.some(hasSafeLimit) && [_("Safe limit"), safe, isRunning ? "number.safe.minor" : "number.safe"],
     size: [_("Size"), (row) => number(row.min_size), isRunning ? "number.minor" : "number"],
     slack: isRunning && [_("Slack"), (row) => slack(row.slack), "number.minor"],
     state: isRunning && [_("Now"), state, "state.minor"],
@@ -42,8 +48,9 @@ function slotColumns(rows) {
 }
 
 function optionBoard(rows) {
-  const [first, { bid, ask, limit, size, slack: spare, state }] = [rows[0], slotColumns(rows)];
-  const [calls, puts] = [[state, spare, size, limit, bid, ask], [bid, ask, limit, size, spare, state]].map((columns) => columns.filter(Boolean));
+  const [first, { bid, ask, own, limit, safe, size, slack: spare, state }] = [rows[0], slotColumns(rows)];
+  const calls = [state, spare, size, safe, limit, own, bid, ask].filter(Boolean);
+  const puts = [bid, ask, own, limit, safe, size, spare, state].filter(Boolean);
   const side = (columns, row) => columns.map(([, cell, kind]) => h(`td.${kind}`, { class: row && isFailing(row) && "failing" }, row && cell(row)));
   const heads = (columns) => columns.map(([name, , kind]) => h(`th.${kind}`, { scope: "col" }, name));
   const places = Math.max(...rows.map((row) => placesOf(row.strike)));
@@ -55,10 +62,10 @@ function optionBoard(rows) {
   const holds = first.central_from && first.central_to
     && _("while the future is from {low} to {high}", { low: price(first.central_from), high: price(first.central_to) });
   return h("div", { "data-key": first.rank },
-    h("h3", dotted(rankName(first), fullDate(first.expiry)),
+    h("h3", rankName(first),
       h("span.fact", quiet(_("Future")), " ", price(first.price)),
       h("span.fact", quiet(_("Central strike")), " ", price(first.central_strike), " ", quiet(holds))),
-    h(state ? "table.board" : "table.board.ahead",
+    h(state ? "table.board" : "table.board.ahead", { class: safe && "with-safe" },
       h("thead",
         h("tr.sides", h("th", { colspan: calls.length }, _("Calls")), h("td", { colspan: 2 }), h("th", { colspan: puts.length }, _("Puts"))),
         h("tr", heads(calls), h("th.strike", _("Strike")), h(`th.${iv}`, "IV"), heads(puts))),
@@ -66,11 +73,11 @@ function optionBoard(rows) {
 }
 
 function contractTable(rows) {
-  const { bid, ask, limit, size, slack: spare, state } = slotColumns(rows);
+  const { bid, ask, own, limit, safe, size, slack: spare, state } = slotColumns(rows);
   const columns = [
-    [_("Contract"), (row) => [h("b", row.symbol ?? _("any symbol")), " ", row.expiry && quiet(dotted(rankName(row), fullDate(row.expiry)))], "title"],
+    [_("Contract"), (row) => [h("b", row.symbol ?? _("any symbol")), " ", row.expiry && quiet(rankName(row))], "title"],
     rows.some((row) => row.price) && [_("Price"), (row) => price(row.price), "number"],
-    limit, bid, ask, size, spare, state,
+    bid, ask, own, limit, safe, size, spare, state,
   ];
   return table(columns, rows, (row) => ({ "data-key": `${row.rank} ${row.symbol}`, class: isFailing(row) && "failing" }));
 }
@@ -84,5 +91,18 @@ export function board() {
     first.offset ? h(first.group ? "div" : "div.columns", grouped(rows, (row) => row.rank).map(optionBoard)) : contractTable(rows),
     [...new Set(rows.map((row) => row.problem))].slice(0, MOST_PROBLEMS).map((problem) => problem && h("p.hint.bad", problem)),
     h("p.hint", first.group && _("The bid and the ask are the desk’s own, at the size that is due."), " ",
+      rows.some(hasSafeLimit) && _("The safe limit holds under the strictest reading of the text."), " ",
       _("Open a limit to see how it is worked out.")));
+}
+
+// On opening an instrument, scrolls just far enough to show its central strike with two strikes beyond it.
+// What loads later may push it down, so this goes on until the user takes over.
+let [opened, isLeftAlone] = [null, false];
+for (const name of ["wheel", "touchstart", "keydown", "pointerdown"]) addEventListener(name, () => { isLeftAlone = true; }, { passive: true });
+
+export function showCentralStrike() {
+  const row = document.querySelector(".board .central");
+  const view = row && location.search;
+  if (view !== opened?.view) [opened, isLeftAlone] = [{ view, at: Date.now() }, false];
+  if (row && address().instrument && !isLeftAlone && Date.now() - opened.at < SETTLING_MS) row.scrollIntoView({ block: "nearest" });
 }

@@ -1,6 +1,6 @@
 // What the views show: the service's documents, narrowed to what the address names. No figure changes by that.
 import { address, to } from "./address.js";
-import { daysAfter, moscow, price } from "./format.js";
+import { daysAfter, fullDate, moscow, price } from "./format.js";
 import { ask } from "./service.js";
 import { live } from "./stream.js";
 import { _ } from "./words.js";
@@ -35,7 +35,11 @@ export const instrumentName = (k) => (live.status ?? live.spreads)?.names[k] ?? 
 export const whose = (name) => groupNames().length > 1 && name;
 export const dotted = (...parts) => parts.filter(Boolean).join(" · ");
 export const quantumName = (row) => _("Quantum {q}", { q: row.quantum });
-export const rankName = (row) => row.rank && !programme().rated && _("Expiry {rank}", { rank: row.rank });
+
+export function rankName({ rank, expiry }) {
+  if (!rank || programme().rated) return null;
+  return expiry ? _("Expires {date}", { date: fullDate(expiry) }) : _("Expiry {rank}", { rank });
+}
 
 export function slotName(row) {
   if (!row.offset) return row.symbol ?? "";

@@ -1,5 +1,6 @@
 // What surrounds every view: the choices, the way back, the state of the stream, and the token.
 import { address, go, here, query, to } from "./address.js";
+import { alarmSwitch } from "./alarm.js";
 import { groupNames, instrumentName, programme, programmes } from "./desk.js";
 import { h } from "./dom.js";
 import { clock, shortDate } from "./format.js";
@@ -38,7 +39,7 @@ export function header() {
   const remember = () => localStorage.setItem("language", other);
   const attributes = { id: "language", href: here({ lang: other }), lang: other, "data-stay": true, onclick: remember };
   return h("header", h("a.brand", { href: to() }, "Kvant"),
-    programme() && [h("div.choices", choices()), pulse()],
+    programme() && [h("div.choices", choices()), pulse(), alarmSwitch()],
     h("a.button", attributes, other === "ru" ? "Русский" : "English"));
 }
 

@@ -57,6 +57,7 @@ class RunningWindow(WindowKey):
     consequence: str | None
     #: 1 for the worst window.
     urgency: int
+    expiry: Date | None
 
 
 class SourceRow(TypedDict):
@@ -108,6 +109,7 @@ class Timeline(WindowKey):
     end: Moment
     parts: int
     slots: list[TimelineSlot]
+    expiry: Date | None
 
 
 class StatusDocument(Named):

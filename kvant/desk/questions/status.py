@@ -200,6 +200,7 @@ def _window(one: WindowToday, outlooks: Sequence[tuple[str, Outlook]], so_far: M
             left=left,
         ),
         "urgency": 0,
+        "expiry": score.due.expiry.date if window.instrument.asset else None,
     }
 
 
@@ -258,4 +259,5 @@ def _timeline(one: WindowToday, at: int) -> Timeline:
         "end": Moment(window.end_ns),
         "parts": BINS,
         "slots": slots,
+        "expiry": due.expiry.date if window.instrument.asset else None,
     }

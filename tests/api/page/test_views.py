@@ -34,7 +34,10 @@ def test_it_opens_on_what_is_failing_and_what_that_costs(page, options):
 def test_the_board_has_calls_and_puts_either_side_of_the_strike(page, options):
     page.goto(f"{options}/{AT}&instrument=1")
     expect(page.locator(".board tbody .strike")).to_have_text(["69", "70", "71"])
-    calls, puts = ["✓", "0:18:00", "10", "0.33", "3.40", "3.73"], ["3.40", "–", "0.33", "10", "0:13:00"]
+    calls, puts = (
+        ["✓", "0:18:00", "10", "0.33", "0.33", "3.40", "3.73"],
+        ["3.40", "–", "–", "0.33", "10", "0:13:00"],
+    )
     expect(page.locator(".board .central td:not(.iv)")).to_have_text([*calls, *puts, "short size"])
     expect(page.locator("#board h3")).to_contain_text("7 May 2026")
     expect(page.locator("#board .fact")).to_have_text(
@@ -90,8 +93,8 @@ def test_a_check_a_download_and_russian(page, options):
     page.click("#check button")
     expect(page.locator("#check tbody tr").first).to_contain_text("too wide by 1 tick")
     page.click("#language")
-    expect(page.locator("h1")).to_have_text("Сейчас не котируются 2 позиции из 4")
-    expect(page.locator(".verdict")).to_have_text("Не выполнены 4 позиции из 4.")
+    expect(page.locator("h1")).to_have_text("Сейчас не котируются 2 контракта из 4")
+    expect(page.locator(".verdict")).to_have_text("Обязательства не выполнены по 4 контрактам из 4.")
     expect(page.locator("a.limit")).to_have_text(["0,33"] * 4)
 
     page.goto(f"{options}/?at=2026-04-06T12:00")  # The choice of language is remembered.
