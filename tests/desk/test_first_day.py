@@ -8,6 +8,7 @@ import json
 import shutil
 from datetime import date
 from decimal import Decimal
+from itertools import product
 
 import pytest
 
@@ -212,3 +213,37 @@ def test_a_worked_month_keeps_its_later_windows_and_its_misses(name, since, read
     later = [one for one in worked["windows"] if one["trading_day"] >= since]
     assert entries and any(one["voided"] for one in later)
     assert facts(group(root, "--set", reading, month=since[:7])["windows"]) == facts(later)
+
+
+def first_day_in_futures(root, programme, asset, expiries):
+    """Settles one instrument that is quoted all through Tuesday 21 April, with futures that expire then."""
+    symbols = {expiry: f"{asset}-{int(expiry[5:7])}.26" for expiry in expiries}
+    listing = (f"{symbol},{asset},future,{expiry},0.01" for expiry, symbol in symbols.items())
+    write(root / "contracts.csv", "symbol,asset,kind,expiry,tick", *listing)
+    live = [symbol for expiry, symbol in symbols.items() if expiry > "2026-04-21"]
+    write(root / "settlements.csv", "date,symbol,price", *(f"2026-04-20,{symbol},500" for symbol in live))
+    orders = [
+        f"2026-04-21T08:50+03:00,{symbol},{side},{n},add,{price},9000"
+        for n, (symbol, (side, price)) in enumerate(product(live, [("buy", 500), ("sell", 500.01)]), 1)
+    ]
+    write(root / "orders.csv", "time,symbol,side,order_id,action,price,quantity", *orders)
+    write(root / "trades.csv", "time,symbol,order_id,counter_order_id,price,quantity,fee")
+    write(root / "kvant.toml", f'programme = "{programme}"', "instruments = [1]", SINCE)
+    return settle(root, "--until", "2026-04-21T23:59")
+
+
+@pytest.mark.parametrize(("programme", "asset"), [("foreign-futures", "SPYF"), ("agri-futures", "SUGR")])
+def test_a_future_that_expired_before_since_and_is_unlisted_is_a_doubt(tmp_path, programme, asset):
+    expiries = "2026-04-17", "2026-05-15", "2026-06-19", "2026-07-17"
+    whole = first_day_in_futures(tmp_path / "whole", programme, asset, expiries)
+    live = first_day_in_futures(tmp_path / "live", programme, asset, expiries[1:])
+    assert (doubts(whole), doubts(live)) == (set(), {"missing_expiry"})
+    true = Decimal(whole["groups"][0]["total"])
+    low, total, high = (Decimal(live["groups"][0][name]) for name in ("total_low", "total", "total_high"))
+    assert total != true
+    assert true * Decimal("0.8") < low <= true <= high < true * Decimal("1.2")
+
+
+def test_a_month_that_has_no_expiry_lacks_none(tmp_path):
+    quarterly = "2026-06-19", "2026-09-18"
+    assert doubts(first_day_in_futures(tmp_path, "foreign-futures", "SPYF", quarterly)) == set()

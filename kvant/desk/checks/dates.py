@@ -7,7 +7,6 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.desk.checks.activity import ActiveMinutes
-from kvant.desk.checks.signs import check_signs_of_life
 from kvant.desk.month.month import Month
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import Doubt, Effect
@@ -17,8 +16,7 @@ _TRADING_MINUTES = 60
 
 
 def check_dates(month: Month, duties: Sequence[Duty], activity: ActiveMinutes) -> Iterator[Doubt]:
-    """Doubts each date that is due and has no log, a dead terminal, or fills and no trades; and each that is
-    closed and was traded.
+    """Doubts each date that is due and has no log, has fills and no trades, or is closed and was traded.
 
     Each date stands alone: Saturday's events do not speak for Monday, though they share a trading day.
     """
@@ -36,7 +34,6 @@ def check_dates(month: Month, duties: Sequence[Duty], activity: ActiveMinutes) -
         elif activity.has_fills(group, day) and not len(month.trades.every(*clock.day_span(day), None)):
             example = _("the log has trades on {date}, and no table of trades does", date=day)
             yield Doubt(Finding("missing_fees", example, span=span), name, None, *span)
-    yield from check_signs_of_life(month, duties)
     yield from _traded_when_closed(month, activity)
 
 

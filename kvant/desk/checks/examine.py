@@ -10,8 +10,10 @@ from kvant.common.warning_kinds import DOUBTS
 from kvant.desk.checks.activity import ActiveMinutes, books_of
 from kvant.desk.checks.books import book_faults, bounded
 from kvant.desk.checks.dates import check_dates
+from kvant.desk.checks.first_month import check_first_month
 from kvant.desk.checks.minutes import Minutes
 from kvant.desk.checks.offsets import check_offsets
+from kvant.desk.checks.signs import check_signs_of_life
 from kvant.desk.checks.silences import check_silences
 from kvant.desk.checks.trades import check_trades
 from kvant.desk.checks.vouching import is_vouched
@@ -45,6 +47,7 @@ def examine(
     reaches = {fault: [_reach_of_book_fault(one, gaps) for one in own] for fault, own in widest.items()}
     of_log = [
         *check_dates(month, duties, activity),
+        *check_signs_of_life(month, duties),
         *gaps,
         *of_feeds,
         *(_reach_of_missing_fill(doubt, activity, gaps) for doubt in of_fills),
@@ -52,6 +55,7 @@ def examine(
     ]
     return [
         *(doubt for doubt in of_log if not (doubt.effect & Effect.TIME and is_vouched(month, doubt))),
+        *check_first_month(month),
         *check_offsets(month, days),
         *check_trades(month, duties),
         *check_zones(month, (duty.due.window for duty in duties), activity),

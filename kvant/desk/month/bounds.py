@@ -108,9 +108,21 @@ def bounds(month: Month, cards: Sequence[Scorecard], doubts: Doubts) -> list[Bou
         missing = {window: trading.of_asset(window) for doubt in of_group for window in doubt.missing_windows}
         is_open = Effect.UNKNOWN_COST in _effect(of_group)
         is_unrated = Effect.RATING in _effect(of_group)
-        cases = card.replacing(low), card.replacing(high)
+        cases = _with_doubted_divisor(card.replacing(low), card.replacing(high), of_group)
         every.append(Bounds(*cases, lacks_fees, is_open, is_unrated, codes, not_due, missing))
     return every
+
+
+def _with_doubted_divisor(
+    low: Scorecard, high: Scorecard, doubts: Sequence[Doubt]
+) -> tuple[Scorecard, Scorecard]:
+    """Gives the worst case the most windows before ``since``, and the best case the fewest."""
+    if more := [window for doubt in doubts for window in doubt.more_before]:
+        low = evolve(low, before=evolve(low.before, windows=[*low.before.windows, *more]))
+    if excess := {window for doubt in doubts for window in doubt.fewer_before}:
+        fewest = [window for window in high.before.windows if window not in excess]
+        high = evolve(high, before=evolve(high.before, windows=fewest))
+    return low, high
 
 
 def _effect(doubts: Sequence[Doubt]) -> Effect:

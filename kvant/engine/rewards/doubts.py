@@ -70,6 +70,9 @@ class Doubt:
     missing_lots: int = 0
     #: Windows that are not in the statement, and may have been due: met in full, or missed.
     missing_windows: tuple[Window, ...] = ()
+    #: Windows before ``since`` that the divisor may lack, and those that it may have in excess.
+    more_before: tuple[Window, ...] = ()
+    fewer_before: tuple[Window, ...] = ()
     #: The most of its time that may differ in each slot, where that is known.
     most_ns: int | None = None
     #: How far the times may be off, either way.
@@ -81,12 +84,13 @@ class Doubt:
 
     @property
     def has_cost(self) -> bool:
-        return bool(self.effect or self.missing_windows or self.fee_per_lot or self.accounts)
+        return bool(self.effect or self.is_beyond_windows or self.fee_per_lot or self.accounts)
 
     @property
     def is_beyond_windows(self) -> bool:
         """Whether it moves a group's bounds even if it touches none of the group's windows."""
-        return bool(self.missing_windows) or Effect.UNKNOWN_COST in self.effect
+        moves_divisor = bool(self.missing_windows or self.more_before or self.fewer_before)
+        return moves_divisor or Effect.UNKNOWN_COST in self.effect
 
 
 class Doubts:
