@@ -1,6 +1,5 @@
 """Commands about a day or a moment."""
 
-import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +10,6 @@ from kvant.api.cli.app import command
 from kvant.api.cli.call import LONG, QUESTION, RESULT, At, Call, Format, On, Silence, option, positional
 from kvant.api.cli.output import put_text
 from kvant.api.statements.columns import FIRST
-from kvant.common import clock
 from kvant.common.errors import InputError, argument, shown
 from kvant.common.words import _
 
@@ -102,10 +100,7 @@ def presence(
     from kvant.desk.asking.arguments import Arguments
     from kvant.desk.questions import presence as answer
 
-    start_ns = Arguments("--").moment("from", start)
-    if re.match(r"\s*\d\d?:", end):
-        end = f"{clock.date_of(start_ns)}T{end.strip()}"
-    end_ns = Arguments("--").moment("to", end)
+    start_ns, end_ns = Arguments("--").span(("from", "to"), start, end)
     limit = argument("--spread", answer.parse_spread, spread)
     with call.running() as runner:
         doc = answer.presence(

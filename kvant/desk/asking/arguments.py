@@ -14,6 +14,7 @@ from kvant.common.words import _
 from kvant.feeds.containers import cells
 
 When = str | datetime.date
+_LONGEST_DAYS = 3660
 
 
 @frozen
@@ -53,8 +54,19 @@ class Arguments:
         day = None if date is None else self.date("date", date)
         return moment, day
 
-    def count(self, name: str, value: object, most: int) -> int:
-        number = self._number(name, value, most)
+    def span(self, names: tuple[str, str], start: When, end: When) -> tuple[int, int]:
+        """Parses the two ends of a span. An end that is a time alone is on the date of the start."""
+        start_ns = self.moment(names[0], start)
+        if re.match(r"\s*\d\d?:", str(end)):
+            end = f"{clock.date_of(start_ns)}T{str(end).strip()}"
+        end_ns = self.moment(names[1], end)
+        if not 0 < end_ns - start_ns <= _LONGEST_DAYS * clock.DAY:
+            first, last = (self.dashes + name for name in names)
+            raise InputError(_("{end} must be after {start}, by at most ten years", start=first, end=last))
+        return start_ns, end_ns
+
+    def count(self, name: str, value: object, most: int, least: int = 0) -> int:
+        number = self._number(name, value, most, least)
         if number != int(number):
             raise InputError(
                 _("{name}: {value} is not a whole number", name=self.dashes + name, value=shown(value))
@@ -67,11 +79,11 @@ class Arguments:
     def roubles(self, name: str, value: object) -> Decimal:
         return kopecks(Fraction(self._number(name, value, 10**12)))
 
-    def _number(self, name: str, value: object, most: int) -> Decimal:
+    def _number(self, name: str, value: object, most: int, least: int = 0) -> Decimal:
         def parse(text: str) -> Decimal:
             number = cells.number(text, cells.decimal_mark([text]))
-            if not 0 <= number <= most:
-                raise ValueError(_("must be from 0 to {most:,}", most=most))
+            if not least <= number <= most:
+                raise ValueError(_("must be from {least} to {most:,}", least=least, most=most))
             return number
 
         return argument(self.dashes + name, parse, str(value))

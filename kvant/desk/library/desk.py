@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from attrs import evolve
 
-from kvant.common.errors import InputError
+from kvant.common.errors import InputError, argument
 from kvant.common.language import translated
 from kvant.common.words import _
 from kvant.desk.asking.arguments import Arguments, When
@@ -130,6 +130,26 @@ class Desk:
         else:
             orders = quotes_of(list(quotes), source)
         return self._result(results.Check, core.check(orders, source, at, _marks(marks)))
+
+    def presence(
+        self, symbol: str, start: When, end: When, size: int, spread: Number, *, midnight: bool = False
+    ) -> results.Presence:
+        """Quoted time of one contract under any terms, from the log alone. It needs no programme."""
+        from kvant.desk.questions.presence import parse_spread, presence
+
+        start_ns, end_ns = Arguments().span(("start", "end"), start, end)
+        document = presence(
+            self._core().folder.root,
+            self._runner,
+            symbol=str(symbol),
+            start_ns=start_ns,
+            end_ns=end_ns,
+            size=Arguments().count("size", size, 10**12, least=1),
+            spread_units=argument("spread", parse_spread, str(spread)),
+            accounts=self._choice.accounts,
+            midnight=midnight,
+        )
+        return self._result(results.Presence, document)
 
     def status(self, at: When | None = None, *, since: When | None = None) -> results.Status:
         """Where the running quanta and the month stand; now by default."""

@@ -1,6 +1,8 @@
 """DataFrames in and out. pandas is imported only when a frame is asked for."""
 
 from collections.abc import Container, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_type_hints
 
@@ -24,17 +26,32 @@ _DTYPES: dict[object, str] = {
     float | None: "float64",
     bool: "bool",
 }
+_NUMERIC_DTYPES = _DTYPES | {
+    Decimal: "float64",
+    Decimal | None: "float64",
+    date: "datetime64[ns]",
+    date | None: "datetime64[ns]",
+}
 
 
-def given_out(value: Any) -> Any:
-    """Copies a value of a document for the library's user: a moment becomes a ``Timestamp`` in Moscow."""
+def given_out(value: Any, numeric: bool = False) -> Any:
+    """Copies a value of a document for the library's user: a moment becomes a ``Timestamp`` in Moscow.
+
+    With ``numeric``, a decimal becomes a float, and a date or a moment a ``Timestamp`` with no zone.
+    """
     match value:
         case list():
-            return [given_out(item) for item in value]
+            return [given_out(item, numeric) for item in value]
         case dict():
-            return {name: given_out(item) for name, item in value.items()}
+            return {name: given_out(item, numeric) for name, item in value.items()}
         case Moment():
-            return _timestamps([value])[0]
+            return _timestamps([value], numeric)[0]
+        case Decimal() if numeric:
+            return float(value)
+        case date() if numeric:
+            import pandas
+
+            return pandas.Timestamp(value)
         case Text():
             return str.__str__(value)
     return value
@@ -45,27 +62,31 @@ def table(
     shape: type,
     keys: Mapping[str, type] | None = None,
     without: Container[str] = (),
+    numeric: bool = False,
 ) -> "DataFrame":
     """Makes a frame of rows of a ``TypedDict``, after the columns ``keys``. An empty one has its columns."""
     import pandas
 
     columns: dict[str, Any] = {}
+    dtypes = _NUMERIC_DTYPES if numeric else _DTYPES
     for name, hint in {**(keys or {}), **get_type_hints(shape)}.items():
         if name in without:
             continue
         values = [row[name] for row in rows]
         if hint in (Moment, Moment | None):
-            columns[name] = _timestamps(values)
+            columns[name] = _timestamps(values, numeric)
         else:
-            columns[name] = pandas.Series(map(given_out, values), dtype=_DTYPES.get(hint, object))
+            column = [given_out(value, numeric) for value in values]
+            columns[name] = pandas.Series(column, dtype=dtypes.get(hint, object))
     return pandas.DataFrame(columns)
 
 
-def _timestamps(moments: Sequence[Moment | None]) -> Any:
+def _timestamps(moments: Sequence[Moment | None], without_zone: bool) -> Any:
     import pandas
 
     times = np.array([moment.ns if moment else None for moment in moments], dtype="datetime64[ns]")
-    return pandas.to_datetime(times, utc=True).tz_convert(clock.ZONE)
+    in_moscow = pandas.to_datetime(times, utc=True).tz_convert(clock.ZONE)
+    return in_moscow.tz_localize(None) if without_zone else in_moscow
 
 
 def save(frame: "DataFrame", folder: Path, name: str) -> Path:

@@ -1,5 +1,6 @@
 """What the library's questions return: the command's document, with its tables as DataFrames."""
 
+import copy
 import datetime
 import json
 from collections.abc import Iterator, Mapping
@@ -24,7 +25,7 @@ class _Field(Generic[T]):
         self._name = name
 
     def __get__(self, result: "Result", owner: type) -> T:
-        value: T = self if result is None else frames.given_out(result._document[self._name])
+        value: T = self if result is None else result._given_out(result._document[self._name])
         return value
 
 
@@ -42,7 +43,7 @@ class _Table:
             return self
         rows = list(self._rows(result._document, self._path, {}))
         keys = {key: int if key in ("instrument", "quantum", "rank") else str for key in self._keys}
-        return frames.table(rows, self._shape, keys, self._without)
+        return frames.table(rows, self._shape, keys, self._without, result._is_numeric)
 
     def _rows(
         self, above: Mapping[str, Any], path: list[str], keys: dict[str, Any]
@@ -59,6 +60,14 @@ class Result:
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         self._document = document
+        self._is_numeric = False
+
+    @property
+    def numeric(self) -> Any:
+        """The same result for pandas: floats for money and prices, dates and Moscow times with no zone."""
+        other = copy.copy(self)
+        other._is_numeric = True
+        return other
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of the command of the same name."""
@@ -74,6 +83,9 @@ class Result:
         tables = (name for name in dir(type(self)) if isinstance(getattr(type(self), name), _Table))
         doubted = "; in doubt" if self.has_doubts else ""
         return f"<kvant.{type(self).__name__} with {', '.join(tables)}{doubted}>"
+
+    def _given_out(self, value: Any) -> Any:
+        return frames.given_out(value, self._is_numeric)
 
 
 class Spreads(Result):
@@ -94,6 +106,14 @@ class Check(Result):
 
     ok = _Field[bool]()
     rows = _Table(quoting.CheckRow, "rows")
+
+
+class Presence(Result):
+    """The seconds for which one contract was quoted, and the rest by cause."""
+
+    quoted = _Field[float]()
+    length = _Field[float]()
+    unquoted = _Field[dict[str, float]]()
 
 
 class Status(Result):
@@ -145,7 +165,8 @@ class Statement(_Monthly):
         return self._sum("total_high")
 
     def _sum(self, name: str) -> Decimal:
-        return sum((group[name] for group in self._document["groups"]), NO_MONEY)
+        total: Decimal = self._given_out(sum((group[name] for group in self._document["groups"]), NO_MONEY))
+        return total
 
 
 class Ranking(_Monthly):
@@ -191,4 +212,5 @@ class Reconciliation(Result):
 
     @property
     def fits(self) -> "DataFrame":
-        return frames.table(self._document["fits"], month.PaidFit if "paid" in self._document else month.Fit)
+        shape = month.PaidFit if "paid" in self._document else month.Fit
+        return frames.table(self._document["fits"], shape, numeric=self._is_numeric)

@@ -31,14 +31,12 @@ from kvant.feeds.tables import Table
 from kvant.strikes.boards import board_of, is_elsewhere
 from kvant.strikes.contracts import Listing
 
-_LONGEST_DAYS = 3660
-
 
 def parse_spread(text: str) -> int:
     """Parses a spread into units, rounded down, which changes no comparison with a price."""
     value = cells.number(text, None)
     if not 0 <= value < LARGEST:
-        raise ValueError(_("must be from 0 to {most:,}", most=LARGEST))
+        raise ValueError(_("must be from {least} to {most:,}", least=0, most=LARGEST))
     return int(Fraction(value) * SCALE)
 
 
@@ -58,8 +56,6 @@ def presence(
 
     With no tick known, prices are compared in units. ``path`` is a log, or a folder of them.
     """
-    if not 0 < end_ns - start_ns <= _LONGEST_DAYS * clock.DAY:
-        raise InputError(_("--to must be after --from, by at most ten years"))
     tables, listing, calendar, findings = _open(path, runner.cache)
     log = read_log(tables, runner)
     log.require_orders(InputError(_("has no order log"), str(path), code="missing_data"))
@@ -144,6 +140,6 @@ def _open(path: Path, store: Store) -> tuple[list[Table], Listing, Calendar, lis
     tables = [table for table in file.tables if table.layout.holds == ORDERS]
     if not tables:
         whys = [_("it is a table of {name}", name=table.layout.name) for table in file.tables]
-        why = [*whys, *(stranger.why for stranger in file.unrecognised), _("it is a statement of Kvant")][0]
+        why = [*whys, *(unknown.why for unknown in file.unrecognised), _("it is a statement of Kvant")][0]
         raise InputError(_("is not an order log: {why}", why=why), str(path))
     return tables, Listing([]), Calendar(), []

@@ -1,6 +1,7 @@
 """``kvant.Desk``: the same answers as the commands, from a folder or from DataFrames."""
 
 import doctest
+import io
 import subprocess
 import sys
 from datetime import UTC, date, datetime, timedelta
@@ -24,27 +25,74 @@ def from_frames(root, **tables):
     return kvant.Desk.from_frames(programme=root / "paper.toml", **tables)
 
 
-@pytest.mark.parametrize(
-    ("question", "arguments"),
-    [
-        ("spreads", {"at": AT}),
-        ("spreads", {"date": "2026-04-01"}),
-        ("chain", {"asset": "BR", "date": "2026-04-01"}),
-        ("status", {"at": AT}),
-        ("explain", {"at": AT}),
-        ("settle", {"month": "2026-04"}),
-        ("whatif", {"month": "2026-04", "tighter": 1}),
-        ("inspect", {"month": "2026-04"}),
-        ("reconcile", {"month": "2026-04", "paid": 3000}),
-        ("plan", {"month": "2026-04", "share": 80}),
-    ],
-)
+def table_names(result):
+    return repr(result).rstrip(">").removesuffix("; in doubt").partition(" with ")[2].split(", ")
+
+
+QUESTIONS = [
+    ("spreads", {"at": AT}),
+    ("spreads", {"date": "2026-04-01"}),
+    ("chain", {"asset": "BR", "date": "2026-04-01"}),
+    ("status", {"at": AT}),
+    ("explain", {"at": AT}),
+    ("settle", {"month": "2026-04"}),
+    ("whatif", {"month": "2026-04", "tighter": 1}),
+    ("inspect", {"month": "2026-04"}),
+    ("reconcile", {"month": "2026-04", "paid": 3000}),
+    ("plan", {"month": "2026-04", "share": 80}),
+]
+
+
+@pytest.mark.parametrize(("question", "arguments"), QUESTIONS)
 def test_a_method_is_the_command_and_gives_the_same_twice(paper, question, arguments):
     desk, flags = kvant.Desk(paper), (f"--{name}={value}" for name, value in arguments.items())
     first, second = (getattr(desk, question)(**arguments) for _ in range(2))
     assert first.to_dict() == second.to_dict() == ask(question, paper, *flags)
-    tables = [getattr(first, name) for name in repr(first).rstrip(">").partition(" with ")[2].split(", ")]
+    tables = [getattr(first, name) for name in table_names(first)]
     assert all(isinstance(table, pd.DataFrame) and len(table.columns) for table in tables)
+
+
+@pytest.mark.parametrize(("question", "arguments"), QUESTIONS)
+def test_numeric_has_the_same_tables_in_types_that_excel_takes(paper, question, arguments):
+    result = getattr(kvant.Desk(paper), question)(**arguments)
+    for name in table_names(result):
+        exact, numeric = getattr(result, name), getattr(result.numeric, name)
+        assert (list(numeric.columns), len(numeric)) == (list(exact.columns), len(exact))
+        cells = repr(numeric.to_numpy().tolist())
+        assert [kind for kind in ("Decimal(", "datetime.date(", "tz=") if kind in cells] == []
+        numeric.to_excel(io.BytesIO())
+    assert result.numeric.to_dict() == result.to_dict()
+
+
+def test_numeric_matches_floats_and_strings_and_leaves_the_result_exact(paper):
+    desk = kvant.Desk(paper)
+    statement, rows = desk.settle("2026-04"), desk.spreads(at=AT).numeric.rows
+    windows = statement.numeric.windows
+    assert (rows.max_spread == 0.33).all()
+    assert (rows.end == "2026-04-01 11:00").all()
+    assert windows[windows.date == "2026-04-01"].pay.tolist() == [float(PAPER_TOTAL)]
+    assert windows.nlargest(1, "pay").date.dt.day.tolist() == [1]
+    assert (statement.numeric.total, statement.total) == (float(PAPER_TOTAL), Decimal(PAPER_TOTAL))
+    assert statement.numeric.trades[["time", "fee"]].dtypes.tolist() == ["datetime64[ns]", "float64"]
+    assert desk.reconcile("2026-04", 3000).numeric.fits.total.dtype == "float64"
+
+
+def test_presence_is_the_command_and_needs_no_programme(paper):
+    (paper / "kvant.toml").unlink()
+    result = kvant.Desk(paper).presence("BR71BE6A", datetime(2026, 4, 1, 10), "11:00", 10, 0.33)
+    flags = "--symbol=BR71BE6A", "--from=2026-04-01T10:00", "--to=11:00", "--size=10", "--spread=0.33"
+    assert result.to_dict() == ask("presence", paper, *flags)
+    assert (result.quoted, result.length) == (2520, 3600)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"end": "09:00"}, "end must be after start"), ({"size": 0}, "size"), ({"spread": -1}, "spread")],
+)
+def test_presence_names_a_bad_argument(paper, change, message):
+    terms = {"start": "2026-04-01T10:00", "end": "11:00", "size": 10, "spread": 1}
+    with pytest.raises(kvant.InputError, match=message):
+        kvant.Desk(paper).presence("BR70BE6A", **terms | change)
 
 
 def test_money_is_decimal_and_times_carry_their_zone(paper):
