@@ -11,10 +11,10 @@ from kvant.common.units import Flags
 from kvant.desk.jobs.days import DayJob, DayResult, run_jobs
 from kvant.desk.jobs.runner import Runner
 from kvant.engine.market.calendar import Calendar
-from kvant.engine.replay.events import CANCEL, MOST_CASES, Records
+from kvant.engine.replay.events import CANCEL, MOST_CASES
 from kvant.feeds.log.index import Log
 
-#: A robot has logged those cancels within this time of placing its first order in a book.
+#: A robot has logged those cancels within this time of a book's first order, or of the day's first window.
 _START_UP_NS = 10 * clock.MINUTE
 
 
@@ -24,7 +24,7 @@ def without_expired(
     """Yields each day's result less those cancels. A day before that is not among the jobs is replayed."""
     by_span = {(job.start_ns, job.end_ns): result for job, result in zip(jobs, results, strict=True)}
     for job, result in zip(jobs, results, strict=True):
-        expired = _cancels_at_start(log, job, result.unknown)
+        expired = _cancels_at_start(log, job, result)
         if expired.any():
             start_ns, end_ns = calendar.span(calendar.trading_day(job.start_ns - 1))
             if not (before := by_span.get((start_ns, end_ns))):
@@ -38,13 +38,14 @@ def without_expired(
             yield result
 
 
-def _cancels_at_start(log: Log, job: DayJob, unknown: Records) -> Flags:
+def _cancels_at_start(log: Log, job: DayJob, result: DayResult) -> Flags:
+    unknown = result.unknown
     first_order_ns = np.full(len(job.books), job.end_ns)
     for _file, pair, active in log.activity(job.start_ns, job.end_ns) if len(unknown) else ():
         if pair in job.routes:
             book, _tick = job.routes[pair]
             first_order_ns[book] = min(first_order_ns[book], active.first_add_ns)
-    is_early = unknown["time_ns"] <= first_order_ns[unknown["book"]] + _START_UP_NS
+    is_early = unknown["time_ns"] <= first_order_ns[unknown["book"]].clip(min=result.due_ns) + _START_UP_NS
     flags: Flags = is_early & (unknown["action"] == CANCEL)
     return flags
 

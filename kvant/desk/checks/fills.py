@@ -84,7 +84,9 @@ class _Comparison:
                 continue  # The two sources number the parts of an iceberg differently.
             if unlogged_lots:
                 lacks = (is_own & (unlogged > 0))[self._order_of_trade]
-                yield self._log_lacks(contract, trades[is_passive & lacks], unlogged_lots)
+                doubt = self._log_lacks(contract, trades[is_passive & lacks], unlogged_lots)
+                yield doubt
+                yield from self._inferred_sides(doubt.finding)
             if untraded_lots:
                 lacks = (is_own & (untraded > 0))[self._order_of_fill]
                 yield self._trades_lack(contract, fills[lacks], untraded_lots)
@@ -117,6 +119,12 @@ class _Comparison:
         finding = self._of_trades("fills_differ", example, trades)
         start_ns = int(trades["time_ns"][0])
         return Doubt(finding, self._group.name, frozenset([key]), start_ns, self._job.end_ns, Effect.TIME)
+
+    def _inferred_sides(self, finding: Finding) -> Iterator[Doubt]:
+        """Doubts the day's sides if they are inferred: a trade that the log lacks may have been active."""
+        span = self._job.start_ns, self._job.end_ns
+        if any(one.code == "assumed_side" and one.concerns(*span) for one in self._month.trades.findings):
+            yield Doubt(finding, self._group.name, None, *span, Effect.SIDES)
 
     def _trades_lack(self, contract: int, fills: Rows, lots: int) -> Doubt:
         """Doubts the fees of fills that the trades lack.

@@ -14,7 +14,7 @@ from kvant.desk.month.month import Month
 from kvant.desk.month.replay import ReplayedDay
 from kvant.desk.month.roster import Group
 from kvant.engine.rewards.doubts import Doubt, Effect
-from kvant.engine.rewards.trades import Rows
+from kvant.engine.rewards.trades import Rows, copies
 
 #: Times that are nearer than this agree, since an export may drop the seconds.
 _NEAR_NS = clock.MINUTE
@@ -73,6 +73,7 @@ def _matched(month: Month, group: Group, day: ReplayedDay) -> tuple[Rows, Ints]:
     trades = month.trades.between(day.job.start_ns, day.job.end_ns, group.accounts)
     sample = fills["order_id"][:: len(fills) // _SAMPLE + 1]
     fills, trades = (rows[np.isin(rows["order_id"], sample)] for rows in (fills, trades))
+    is_copy = copies(trades)
 
     logged: dict[tuple[str, str, int], list[tuple[int, int]]] = defaultdict(list)
     for book, order, time_ns, lots in fills[["book", "order_id", "time_ns", "quantity"]].tolist():
@@ -81,7 +82,12 @@ def _matched(month: Month, group: Group, day: ReplayedDay) -> tuple[Rows, Ints]:
     for row, (symbol, order, lots) in enumerate(trades[["symbol", "order_id", "quantity"]].tolist()):
         traded[group.name, month.trades.keys[symbol], order].append((row, lots))
 
-    same = [order for order, own in traded.items() if _lots(own) == _lots(logged[order])]
+    def agrees(order: tuple[str, str, int]) -> bool:
+        """Whether its lots agree, if need be once the copies of a doubled export are left out."""
+        once = [trade for trade in traded[order] if not is_copy[trade[0]]]
+        return _lots(logged[order]) in (_lots(traded[order]), _lots(once))
+
+    same = list(filter(agrees, traded))
     firsts = trades[[traded[order][0][0] for order in same]]
     return firsts, np.array([logged[order][0][0] for order in same], dtype=np.int64) - firsts["time_ns"]
 

@@ -27,6 +27,7 @@ from kvant.engine.replay.events import (
     GAP_TALLY,
     NO_ORIGIN,
     SELF_MATCH,
+    START_NS,
     TRADE,
     Cause,
     Records,
@@ -69,6 +70,8 @@ class DayResult:
     #: The cases behind the faults ``unknown_order`` and ``crossed_book``.
     unknown: Records
     crossings: Records
+    #: When the first obligation begins.
+    due_ns: int = 0
 
     @property
     def resting(self) -> Counter[int]:
@@ -155,7 +158,8 @@ class DayJob:
         faults = [*self._faults(counts), *faults]
         left = replay.books.resting_orders()
         filled = np.concatenate(fills).view(FILL).ravel()
-        return DayResult(replay.tallies, faults, left, filled, unknown, crossings), replay
+        due_ns = int(self.obligations[:, START_NS].min(initial=self.end_ns))
+        return DayResult(replay.tallies, faults, left, filled, unknown, crossings, due_ns), replay
 
     def _faults(self, counts: Ints) -> Iterator[tuple[int, Finding]]:
         for book, kind in np.argwhere(counts[:, :, FAULT_COUNT]).tolist():

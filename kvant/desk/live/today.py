@@ -113,6 +113,7 @@ def replay_today(month: Month, duties: Sequence[Duty], bins: int, checkpoints: M
     checkpoints.keep(key, _Checkpoint(job, pairs, numbers, settled_ns, books, result, latest))
 
     result, replay = _step(job, books.copy(), result, settled_ns, moment + 1, moment)
+    result = evolve(result, due_ns=int(job.obligations[:, START_NS].min(initial=end_ns)))
     running = {tally: (Cause(cause), detail) for tally, (cause, detail, _) in replay.running().items()}
     latest = np.maximum(latest, replay.latest)
     return DaySoFar(plan, ReplayedDay(job, list(numbers), result), running, replay.books, numbers, latest)

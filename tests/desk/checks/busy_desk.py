@@ -72,7 +72,10 @@ class BusyDesk:
         """The pay if every window of some dates were missed; and if it were full, with the date's fees."""
         doubted = [key for key in self.windows if key[2] in days]
         worst = dict.fromkeys(doubted, (0, 0))
-        best = {key: (1, self._fees[key[2]]) for key in doubted}
+        written = Counter()
+        for trade in self.trades:
+            written[trade["time"].date()] += Fraction(trade["fee"] or 0)
+        best = {key: (1, max(self._fees[key[2]], written[key[2]])) for key in doubted}
         return self._total(self.windows | worst), self._total(self.windows | best)
 
     def symbols(self, k):

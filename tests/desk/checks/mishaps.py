@@ -115,3 +115,4 @@ def one_row_is_dated_2062(desk, day):
     desk.logs["alpha"].append(
         desk.event(datetime(2062, 4, 1, 11), desk.symbols(1)[0], "buy", 9, "add", 1, 1, "ALPHA")
     )
+    return DAYS[-1:]  # It stands among the last date's rows.

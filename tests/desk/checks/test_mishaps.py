@@ -109,3 +109,21 @@ def test_combinations(seed, tmp_path):
     befall(desk, drawn(HABITS, seed % 2, seed, desk), seed)
     touched = befall(desk, drawn(MISHAPS, 2 + seed % 3, seed, desk), seed)
     assert_true_or_doubted(desk, tmp_path, touched)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "the_desk_starts_an_hour_early expired_orders_are_cancelled_next_morning",
+        "the_trades_are_timed_a_second_late a_day_of_counter_numbers_is_blank",
+        "unnumbered_trades_are_exported_twice the_trades_are_in_utc",
+    ],
+)
+def test_pairs_in_which_one_could_hide_the_other(names, tmp_path):
+    by_name = {case.__name__: case for case in (*HABITS, *MISHAPS)}
+    cases, desk = [by_name[name] for name in names.split()], BusyDesk(3, "options", step=4)
+    touched = befall(desk, cases)
+    if set(cases) <= set(HABITS):
+        assert_sound(desk, tmp_path)
+    else:
+        assert_true_or_doubted(desk, tmp_path, touched)
