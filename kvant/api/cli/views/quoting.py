@@ -83,7 +83,8 @@ def spreads(doc: SpreadsDocument) -> Iterator[Section]:
         single += _ages(rows, _moment_of(doc, rows[0]))
     yield from table("", single, "Limit")
     for rows in grouped(options, "instrument quantum rank start end"):
-        yield from _ladder(window_words(doc, rows[0]), rows, _moment_of(doc, rows[0]))
+        title = window_words(doc, {**rows[0], "rank": None})  # The expiry stands under it.
+        yield from _ladder(title, rows, _moment_of(doc, rows[0]))
     if len(shown) < len(doc["rows"]):
         yield Section(
             _("Where prices moved often, only the latest limits are shown. Use --at for an earlier moment.")
@@ -133,7 +134,7 @@ def _ladder(title: str, rows: Sequence[SpreadRow], at_ns: int) -> list[Section]:
 
 
 def _single(row: SpreadRow) -> Row:
-    when = {_("q"): row["quantum"], _("Rank"): row["rank"], _("Hours"): _hours(row)}
+    when = {_("q"): row["quantum"], _("Hours"): _hours(row)}
     return {**when, **slot_cells(row), _("Price"): row["price"], _("Expiry"): row["expiry"]}
 
 

@@ -75,7 +75,11 @@ def everything(doc: StatusDocument) -> Iterator[Section]:
     yield from problems(doc["rows"])
     rows = [
         {_("Instrument"): name_of(doc, window["instrument"]), _("Group"): _whose(doc, window["group"])}
-        | {_("q"): window["quantum"], _("Rank"): window["rank"], _("Ends"): f"{window['end'].local:%H:%M}"}
+        | {
+            _("q"): window["quantum"],
+            _("Expiry"): window["expiry"],
+            _("Ends"): f"{window['end'].local:%H:%M}",
+        }
         | {
             **_slacks(window["slack"], None if window["best_i"] is None else window["slack_to_full"]),
             _("Best I"): window["best_i"] and round(window["best_i"], 3),
