@@ -135,3 +135,29 @@ def test_the_service_covers_them_all(desk):
         metrics = client.get("/metrics", params={"at": AT}).text
         for name in ("paper", "repo-gcc-1d"):
             assert f'kvant_status_ok{{programme="{name}"}} 1.0' in metrics
+
+
+def test_the_whole_desk_has_one_verdict_and_one_order_of_urgency(desk):
+    with serving(desk) as client:
+        whole = client.get(f"/v1/desk?at={AT}").json()
+        alone = [
+            client.get(f"/v1/programmes/{name}/status?at={AT}").json() for name in ("paper", "repo-gcc-1d")
+        ]
+    assert [one["status"]["rows"] for one in whole["programmes"]] == [one["rows"] for one in alone]
+    rows = [row for one in alone for row in one["rows"]]
+    counts = sum(not row["quoted_now"] for row in rows), len(rows)
+    assert (whole["verdict"]["failing"], whole["verdict"]["slots"]) == counts and len(rows) > 4
+    urgencies = [window["urgency"] for one in whole["programmes"] for window in one["status"]["windows"]]
+    assert urgencies[0] == 1 and sorted(urgencies) == list(range(1, len(urgencies) + 1))
+    assert min(window["urgency"] for window in alone[1]["windows"]) == 1
+
+
+def test_a_programme_that_cannot_be_worked_out_hides_no_other_and_is_not_green(desk):
+    before = "since = 2026-04-01\nmisses_before = [{ instrument = 9, quantum = 1, count = 1 }]"
+    edit(desk / "kvant.toml", "instruments = [1]", f"instruments = [1]\n{before}")
+    with serving(desk) as client:
+        whole = client.get("/v1/desk?at=2026-04-01T23:59").json()
+    options, repo = whole["programmes"]
+    assert options["status"] is None and "misses_before" in options["problem"]
+    assert repo["problem"] is None and repo["status"]["groups"]
+    assert (whole["verdict"]["state"], whole["verdict"]["tone"]) == ("unknown", "warn")

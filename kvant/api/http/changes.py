@@ -7,11 +7,16 @@ _IDENTITY = ("group", "instrument", "quantum", "rank", "kind", "offset", "symbol
 
 
 def in_steady_order(document: dict[str, Any]) -> dict[str, Any]:
-    """Returns a status with its rows and windows in an order that does not move with their slack."""
+    """Returns a document with each status's rows and windows in an order that does not move with slack."""
 
     def identity(row: dict[str, Any]) -> list[str]:
         return [str(row.get(name)) for name in _IDENTITY]
 
+    if "programmes" in document:
+        own = [
+            one | {"status": in_steady_order(one["status"] or {}) or None} for one in document["programmes"]
+        ]
+        return document | {"programmes": own}
     if "windows" not in document:
         return document
     return document | {name: sorted(document[name], key=identity) for name in ("rows", "windows")}

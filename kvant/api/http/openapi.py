@@ -87,7 +87,7 @@ def _describe_route(operation: dict[str, Any], method: str, words: dict[str, Any
     function = operation["summary"].lower().replace(" ", "_")  # FastAPI's summary is its name in words.
     operation["summary"], _break, about = words["routes"][function].partition("\n")
     operation["description"] = about or f"{operation['summary']}."
-    if method == "get" and function != "get_stream":
+    if method == "get" and not function.endswith("_stream"):
         operation["responses"]["304"] = {"description": "It is still the reply that `If-None-Match` names."}
     for parameter in operation["parameters"]:
         name = parameter["name"]

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Response
 
 from kvant.api.http import bodies
 from kvant.api.http.asking import About, Asked, Calling, Document, On, Settings, json_reply, with_plus
+from kvant.api.http.desk import desk_status
 from kvant.api.http.service import Service, Subject
 from kvant.api.http.stream import EVENT_STREAM, Listening, Topic
 from kvant.api.statements.forms import MEDIA_TYPES, WRITERS
@@ -25,7 +26,7 @@ from kvant.desk.documents.month import (
     WhatIfResult,
 )
 from kvant.desk.documents.quoting import ChainDocument, CheckDocument, SpreadsDocument
-from kvant.desk.documents.status import StatusDocument
+from kvant.desk.documents.status import DeskDocument, StatusDocument
 from kvant.desk.live.watch import Snapshot
 from kvant.desk.questions import programmes
 
@@ -35,6 +36,7 @@ Form = Annotated[Literal["json", "csv", "xlsx", "html"], Query(alias="format")]
 _EXPORTS: dict[int | str, dict[str, Any]] = {
     200: {"content": {kind.partition(";")[0]: {} for kind in MEDIA_TYPES.values()}}
 }
+_EVENTS: dict[int | str, dict[str, Any]] = {200: {"content": {EVENT_STREAM: {}}}}
 
 
 def moment(at: str | None) -> int | None:
@@ -80,7 +82,9 @@ async def list_programmes(caller: Calling) -> Response:
 
     def answer() -> Programmes:
         in_folder = service.in_folder(snapshot) if snapshot else []
-        return {**programmes.programmes(service.programmes(snapshot).values()), "in_folder": in_folder}
+        agreements = list(snapshot.agreements) if snapshot else []
+        offered = programmes.programmes(service.programmes(snapshot).values())
+        return {**offered, "in_folder": in_folder, "agreements": agreements}
 
     return caller.reply(await anyio.to_thread.run_sync(answer))
 
@@ -147,14 +151,27 @@ async def get_status(asked: About, at: str | None = None, timeline: bool = False
     return json_reply(job.rendered(caller.request.scope["query_string"], render))
 
 
-@router.get(
-    "/programmes/{id}/stream", response_class=Response, responses={200: {"content": {EVENT_STREAM: {}}}}
-)
+@router.get("/programmes/{id}/stream", response_class=Response, responses=_EVENTS)
 async def get_stream(
     asked: About, at: str | None = None, day: On = None, timeline: bool = False, changes: bool = False
 ) -> Response:
-    topic = Topic(*Arguments().moment_or_date(with_plus(at), day), timeline)
-    return Listening(asked.caller.request.app.state.streams, asked, topic, as_changes=changes)
+    topic = Topic(asked.subject, *Arguments().moment_or_date(with_plus(at), day), timeline)
+    return Listening(asked.caller, topic, as_changes=changes)
+
+
+@router.get("/desk", response_model=DeskDocument)
+async def get_desk(caller: Calling, at: str | None = None, timeline: bool = False) -> Response:
+    service, statuses = caller.service, caller.request.app.state.statuses
+    return caller.reply(
+        await desk_status(service, statuses, await service.snapshot(), moment(at), timeline=timeline)
+    )
+
+
+@router.get("/desk/stream", response_class=Response, responses=_EVENTS)
+async def get_desk_stream(
+    caller: Calling, at: str | None = None, timeline: bool = False, changes: bool = False
+) -> Response:
+    return Listening(caller, Topic(None, moment(at), None, timeline), as_changes=changes)
 
 
 @router.get("/programmes/{id}/explain", response_model=ExplanationDocument)

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Awaitable, Callable, Hashable
 from contextlib import nullcontext, suppress
 from datetime import date
+from functools import partial
 from typing import Any
 
 import anyio
@@ -16,9 +17,11 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from kvant.api.http import problems
-from kvant.api.http.asking import Asked, Document
+from kvant.api.http.asking import Caller, Document
 from kvant.api.http.changes import changes, in_steady_order
+from kvant.api.http.desk import desk_status
 from kvant.api.http.problems import Refusal
+from kvant.api.http.service import Subject
 from kvant.api.http.statuses import FRESH_SECONDS, Statuses
 from kvant.common import clock
 from kvant.common.errors import InputError
@@ -38,8 +41,9 @@ _log = logging.getLogger("kvant.http")
 
 @frozen
 class Topic:
-    """The time that a stream is about. With neither ``at`` nor ``day`` it follows the clock."""
+    """What a stream is about: with no ``subject``, the whole desk; with no ``at`` or ``day``, the present."""
 
+    subject: Subject | None
     at: int | None
     day: date | None
     timeline: bool
@@ -61,12 +65,13 @@ class _Feed:
     def __init__(
         self,
         name: str,
-        asked: Asked,
+        caller: Caller,
         basis: Callable[[Snapshot], object],
         work_out: Callable[[Snapshot], Awaitable[Document | None]],
     ) -> None:
-        self._name, self._caller, self._basis_of, self._work_out = name, asked.caller, basis, work_out
-        self._lock, self._snapshot = asyncio.Lock(), asked.snapshot
+        self._name, self._caller, self._basis_of, self._work_out = name, caller, basis, work_out
+        self._lock = asyncio.Lock()
+        self._snapshot: Snapshot | None = None
         self._basis: object = None
         self._gist: object = None
         self._document: Document | None = None
@@ -127,15 +132,19 @@ class _Feed:
 
 
 class _Channel:
-    def __init__(self, asked: Asked, topic: Topic, statuses: Statuses) -> None:
-        self._asked, self._topic, self._statuses = asked, topic, statuses
-        self.ladder = _Feed("spreads", asked, self._ladder_basis, self._ladder)
-        self.status = _Feed("status", asked, self._status_basis, self._status)
+    """The feeds of a topic. The last one needs the log, so it is the slow one."""
+
+    def __init__(self, caller: Caller, topic: Topic, statuses: Statuses) -> None:
+        self._service, self._topic, self._statuses = caller.service, topic, statuses
+        if topic.subject:
+            self.feeds = [
+                _Feed("spreads", caller, self._ladder_basis, partial(self._ladder, topic.subject)),
+                _Feed("status", caller, self._status_basis, partial(self._status, topic.subject)),
+            ]
+        else:
+            self.feeds = [_Feed("desk", caller, self._status_basis, self._desk)]
         self.listeners = 0
-        self.tasks = [
-            asyncio.create_task(self.ladder.follow(rests=False)),
-            asyncio.create_task(self.status.follow(rests=True)),
-        ]
+        self.tasks = [asyncio.create_task(feed.follow(rests=feed is self.feeds[-1])) for feed in self.feeds]
 
     def _ladder_basis(self, snapshot: Snapshot) -> object:
         tick = clock.MINUTE if self._topic.day else clock.SECOND
@@ -146,20 +155,22 @@ class _Channel:
         moment = self._topic.status_moment()
         return snapshot, moment, time.monotonic() // (_RECHECK_SECONDS if moment else FRESH_SECONDS)
 
-    async def _ladder(self, snapshot: Snapshot) -> Document:
+    async def _ladder(self, subject: Subject, snapshot: Snapshot) -> Document:
         def answer() -> Document:
-            core = self._asked.caller.service.core(snapshot, self._asked.subject)
-            return core.ladder(self._topic.at, self._topic.day)
+            return self._service.core(snapshot, subject).ladder(self._topic.at, self._topic.day)
 
         return await anyio.to_thread.run_sync(answer)
 
-    async def _status(self, snapshot: Snapshot) -> Document | None:
+    async def _status(self, subject: Subject, snapshot: Snapshot) -> Document | None:
         if not snapshot.logs:
             return None
-        subject, topic = self._asked.subject, self._topic
+        topic = self._topic
         job = await self._statuses.of(snapshot, subject, topic.status_moment(), timeline=topic.timeline)
-        core = self._asked.caller.service.core(snapshot, subject)
-        return core.part_of(job.task.result(), timeline=topic.timeline)
+        return self._service.core(snapshot, subject).part_of(job.task.result(), timeline=topic.timeline)
+
+    async def _desk(self, snapshot: Snapshot) -> Document:
+        at, timeline = self._topic.status_moment(), self._topic.timeline
+        return await desk_status(self._service, self._statuses, snapshot, at, timeline=timeline)
 
 
 class Streams:
@@ -172,20 +183,21 @@ class Streams:
         self._closed.set()
 
     async def listen(
-        self, asked: Asked, topic: Topic, receive: Receive, send: Send, *, as_changes: bool
+        self, caller: Caller, topic: Topic, receive: Receive, send: Send, *, as_changes: bool
     ) -> None:
         """Streams events until the client leaves. A question with no answer is refused before that."""
-        key = asked.subject, topic, asked.caller.lang, asked.caller.findings
+        key = topic, caller.lang, caller.findings
         is_full = key not in self._channels and len(self._channels) >= MOST_CHANNELS
         if is_full or sum(channel.listeners for channel in self._channels.values()) >= MOST_LISTENERS:
             raise Refusal(429, "too_often", _("too many streams are open"), {"Retry-After": "5"})
-        channel = self._channels[key] = self._channels.get(key) or _Channel(asked, topic, self._statuses)
+        channel = self._channels[key] = self._channels.get(key) or _Channel(caller, topic, self._statuses)
         channel.listeners += 1
         try:
-            await channel.ladder.refresh()
-            if channel.ladder.error:
-                raise channel.ladder.error.with_traceback(None)
-            takes_gzip = "gzip" in asked.caller.request.headers.get("accept-encoding", "")
+            first = channel.feeds[0]
+            await first.refresh()
+            if first.error:
+                raise first.error.with_traceback(None)
+            takes_gzip = "gzip" in caller.request.headers.get("accept-encoding", "")
             await self._relay(
                 channel, receive, send, as_changes=as_changes, as_gzip=as_changes and takes_gzip
             )
@@ -212,7 +224,7 @@ class Streams:
                 await send({"type": "http.response.body", "body": body, "more_body": True})
 
         async def relay(feed: _Feed) -> None:
-            if feed is channel.status:
+            if feed is not channel.feeds[0]:
                 await feed.refresh()
             held = None
             while True:
@@ -236,13 +248,7 @@ class Streams:
         headers = [(b"content-type", b"text/event-stream; charset=utf-8"), (b"x-accel-buffering", b"no")]
         headers += [(b"content-encoding", b"gzip")] if packer else []
         await send({"type": "http.response.start", "status": 200, "headers": headers})
-        works = (
-            relay(channel.ladder),
-            relay(channel.status),
-            keep_alive(),
-            client_leaves(),
-            self._closed.wait(),
-        )
+        works = *map(relay, channel.feeds), keep_alive(), client_leaves(), self._closed.wait()
         tasks = [asyncio.create_task(work) for work in works]
         try:
             ended, _going = await asyncio.wait([*tasks, *channel.tasks], return_when=asyncio.FIRST_COMPLETED)
@@ -257,10 +263,10 @@ class Streams:
 
 
 class Listening(Response):
-    def __init__(self, streams: Streams, asked: Asked, topic: Topic, *, as_changes: bool) -> None:
+    def __init__(self, caller: Caller, topic: Topic, *, as_changes: bool) -> None:
         super().__init__()
-        self._as_changes = as_changes
-        self._streams, self._asked, self._topic = streams, asked, topic
+        self._caller, self._topic, self._as_changes = caller, topic, as_changes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await self._streams.listen(self._asked, self._topic, receive, send, as_changes=self._as_changes)
+        streams: Streams = self._caller.request.app.state.streams
+        await streams.listen(self._caller, self._topic, receive, send, as_changes=self._as_changes)

@@ -1,7 +1,20 @@
 // The address says all that is shown, so that the back button works and any view can be shared.
 const KEPT = ["programme", "group", "at", "lang"];
 
-export const address = () => Object.fromEntries(new URLSearchParams(location.search));
+let assumed = {};
+
+export const address = () => ({ ...Object.fromEntries(new URLSearchParams(location.search)), ...assumed });
+
+// Draws something as if the address also had some values.
+export function assuming(values, draw) {
+  const before = assumed;
+  assumed = values;
+  try {
+    return draw();
+  } finally {
+    assumed = before;
+  }
+}
 
 export const query = (values) => `?${new URLSearchParams(Object.entries(values).filter(([, value]) => value || value === 0))}`.replaceAll("%3A", ":");
 

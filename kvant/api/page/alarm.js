@@ -1,5 +1,5 @@
 // Calling a person who is not looking: the tab's title, and if they have asked for it, a sound and a notification.
-import { dotted, instrumentName, isShown, shownVerdict, windowKey } from "./desk.js";
+import { dotted, isShown, shownVerdict, statuses, windowKey } from "./desk.js";
 import { h } from "./dom.js";
 import { changed } from "./service.js";
 import { live } from "./stream.js";
@@ -15,16 +15,22 @@ let [audio, told] = [null, new Set()];
 function title() {
   if (live.lost) return _("Offline · Kvant");
   const verdict = !live.isOld && shownVerdict();
-  return verdict?.failing ? `(${verdict.failing}) Kvant` : verdict?.state === "silent" ? "(?) Kvant" : "Kvant";
+  return verdict?.failing ? `(${verdict.failing}) Kvant` : verdict?.tone === "warn" ? "(?) Kvant" : "Kvant";
 }
 
 // What is wrong and has lasted, in words, by a key that stays the same while it does.
 function troubles() {
-  const status = live.status;
   if (live.lost) return new Map(Date.now() - live.heard >= LASTING_MS ? [["lost", _("The connection to the service is lost.")]] : []);
+  const problems = live.desk?.programmes.filter((one) => one.problem).map((one) => [one.programme, dotted(one.programme, one.problem)]);
+  return new Map([...statuses().flatMap(troublesOf), ...(problems ?? [])]);
+}
+
+function troublesOf(status) {
   const hasLasted = (row) => !row.quoted_now && isShown(row) && Date.parse(status.at) - Date.parse(row.state_since) >= LASTING_MS;
-  const failing = status.rows.filter(hasLasted).map((row) => [windowKey(row), dotted(instrumentName(row.instrument), row.symbol, row.reason)]);
-  return new Map([...failing, ...status.sources.filter((one) => one.silent).map((one) => [one.name, one.message])]);
+  const failing = status.rows.filter(hasLasted)
+    .map((row) => [`${status.programme} ${windowKey(row)}`, dotted(status.names[row.instrument], row.symbol, row.reason)]);
+  const silent = status.sources.filter((one) => one.silent).map((one) => [one.name, one.message]);
+  return [...failing, ...silent];
 }
 
 function sound() {
@@ -52,7 +58,7 @@ function notify(lines) {
 
 export function callAttention() {
   document.title = title();
-  if (!live.status || (live.isOld && !live.lost)) return;
+  if (!(live.desk ?? live.status) || (live.isOld && !live.lost)) return;
   const now = troubles();
   const fresh = [...now].filter(([key]) => !told.has(key)).map(([, words]) => words);
   told = new Set([...now.keys(), ...(live.lost ? told : [])]);

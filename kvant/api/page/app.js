@@ -1,10 +1,11 @@
 // The page: the address chooses a view, and the view is drawn again whenever the service has news.
 import { address } from "./address.js";
+import { agreementsView } from "./agreements.js";
 import { callAttention } from "./alarm.js";
 import { board, showCentralStrike } from "./board.js";
 import { check } from "./check.js";
 import { dayView } from "./day.js";
-import { programme, programmes, route } from "./desk.js";
+import { isWholeDesk, programme, programmes, route } from "./desk.js";
 import { h, update } from "./dom.js";
 import { crumbs, header, lostStream, tokenForm } from "./frame.js";
 import { settledMonth } from "./month.js";
@@ -26,9 +27,15 @@ function deskView() {
   return isOfOne ? [top, board(), timeline(), month, check(), notes()] : [top, month ?? instrumentList(), notes()];
 }
 
+function wholeDeskView() {
+  follow("v1/desk/stream", { at: address().at, timeline: true });
+  return [failure(live.problem?.detail), live.desk ? agreementsView() : !live.lost && awaited({})];
+}
+
 function view() {
   if (service.needsToken) return tokenForm();
   if (!programme()) return awaited(programmes());
+  if (isWholeDesk()) return wholeDeskView();
   const { at, date, day, tighter } = address();
   follow(route("stream"), { at, timeline: true });
   const problem = failure(live.problem?.detail);
@@ -45,7 +52,7 @@ function view() {
 
 function draw() {
   speak(address().lang ?? localStorage.getItem("language") ?? service.language ?? navigator.language);
-  const main = h("main", { class: (live.isOld || (live.problem && live.status)) && "stale" }, view());
+  const main = h("main", { class: (live.isOld || (live.problem && (live.desk ?? live.status))) && "stale" }, view());
   update(document.getElementById("page"), header(), !service.needsToken && lostStream(), main);
   callAttention();
   showCentralStrike();

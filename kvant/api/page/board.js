@@ -1,5 +1,6 @@
 // What to quote: an option board for each expiry, or a table of futures or repo.
 import { address } from "./address.js";
+import { ages } from "./ages.js";
 import { dotted, isShown, nextRows, now, ofGroup, quantumName, rankName, toWindow, whose } from "./desk.js";
 import { h } from "./dom.js";
 import { longDate, number, placesOf, price, time } from "./format.js";
@@ -65,6 +66,7 @@ function optionBoard(rows) {
     h("h3", rankName(first),
       h("span.fact", quiet(_("Future")), " ", price(first.price)),
       h("span.fact", quiet(_("Central strike")), " ", price(first.central_strike), " ", quiet(holds))),
+    h("p.ages", quiet(ages(rows))),
     h(state ? "table.board" : "table.board.ahead", { class: safe && "with-safe" },
       h("thead",
         h("tr.sides", h("th", { colspan: calls.length }, _("Calls")), h("td", { colspan: 2 }), h("th", { colspan: puts.length }, _("Puts"))),
@@ -79,7 +81,8 @@ function contractTable(rows) {
     rows.some((row) => row.price) && [_("Price"), (row) => price(row.price), "number"],
     bid, ask, own, limit, safe, size, spare, state,
   ];
-  return table(columns, rows, (row) => ({ "data-key": `${row.rank} ${row.symbol}`, class: isFailing(row) && "failing" }));
+  const attributes = (row) => ({ "data-key": `${row.rank} ${row.symbol}`, class: isFailing(row) && "failing" });
+  return [h("p.ages", quiet(ages(rows))), table(columns, rows, attributes)];
 }
 
 export function board() {

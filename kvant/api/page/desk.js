@@ -1,5 +1,5 @@
 // What the views show: the service's documents, narrowed to what the address names. No figure changes by that.
-import { address, to } from "./address.js";
+import { address, assuming, to } from "./address.js";
 import { daysAfter, fullDate, moscow, price } from "./format.js";
 import { ask } from "./service.js";
 import { live } from "./stream.js";
@@ -11,6 +11,24 @@ export function programme() {
   const doc = programmes().doc;
   const id = address().programme ?? doc?.in_folder?.[0] ?? doc?.programmes[0].id;
   return doc && (doc.programmes.find((one) => one.id === id) ?? { id });
+}
+
+export const hasSeveralAgreements = () => programmes().doc?.agreements.length > 1 && programmes().doc.in_folder.length > 1;
+// An address that names no programme and no view of one is of the whole desk.
+export const isWholeDesk = () => hasSeveralAgreements() && ["programme", "group", "instrument", "month", "day", "tighter"].every((name) => !address()[name]);
+
+// The statuses that are followed: each programme's for the whole desk, or else the one.
+export const statuses = () => (live.desk?.programmes.map((one) => one.status) ?? [live.status]).filter(Boolean);
+
+// Draws a part of one of those statuses as its programme's own page would.
+export function within(status, draw) {
+  if (status === live.status) return draw();
+  live.status = status;
+  try {
+    return assuming({ programme: status.programme }, draw);
+  } finally {
+    live.status = null;
+  }
 }
 
 export const route = (name) => `v1/programmes/${encodeURIComponent(programme().id)}/${name}`;
@@ -27,7 +45,7 @@ export const standing = () => live.status?.groups.find(ofGroup);
 export function shownVerdict() {
   const { group: name = null, instrument = null } = address();
   const isOwn = (one) => one.group === name && String(one.instrument) === String(instrument);
-  return name || instrument ? live.status?.verdicts.find(isOwn) : live.status?.verdict;
+  return name || instrument ? live.status?.verdicts.find(isOwn) : (live.desk ?? live.status)?.verdict;
 }
 
 export const windowKey = (row) => [row.group, row.instrument, row.quantum, row.rank, row.offset ? "" : row.symbol].join(" ");
@@ -36,9 +54,11 @@ export const whose = (name) => groupNames().length > 1 && name;
 export const dotted = (...parts) => parts.filter(Boolean).join(" · ");
 export const quantumName = (row) => _("Quantum {q}", { q: row.quantum });
 
+// A month's counter of misses has no one date of expiry.
 export function rankName({ rank, expiry }) {
   if (!rank || programme().rated) return null;
-  return expiry ? _("Expires {date}", { date: fullDate(expiry) }) : _("Expiry {rank}", { rank });
+  if (expiry) return _("Expires {date}", { date: fullDate(expiry) });
+  return [_("Nearest expiry"), _("Next expiry")][rank - 1] ?? _("Expiry {rank}", { rank });
 }
 
 export function slotName(row) {

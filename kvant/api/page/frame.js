@@ -1,13 +1,15 @@
 // What surrounds every view: the choices, the way back, the state of the stream, and the token.
 import { address, go, here, query, to } from "./address.js";
 import { alarmSwitch } from "./alarm.js";
-import { groupNames, instrumentName, programme, programmes } from "./desk.js";
+import { groupNames, hasSeveralAgreements, instrumentName, isWholeDesk, programme, programmes } from "./desk.js";
 import { h } from "./dom.js";
 import { clock, shortDate } from "./format.js";
 import { field, link, submitted } from "./parts.js";
 import { askAgain, changed } from "./service.js";
 import { live } from "./stream.js";
 import { _, language } from "./words.js";
+
+const toWholeDesk = () => to({ programme: null, group: null });
 
 function select(id, label, options, chosen, hrefOf) {
   const attributes = { id, "aria-label": label, value: chosen, onchange: (event) => go(hrefOf(event.target.value)) };
@@ -17,11 +19,12 @@ function select(id, label, options, chosen, hrefOf) {
 function choices() {
   const { at, lang, group = "" } = address();
   const offered = programmes().doc.programmes.map((one) => [one.id, one.id]);
+  if (hasSeveralAgreements()) offered.unshift(["", _("All programmes")]);
   const groups = [["", _("All groups")], ...groupNames().map((name) => [name, name])];
   const title = _("Moment, Moscow time");
   const moment = { id: "at", type: "datetime-local", value: at?.slice(0, 16), "aria-label": title, title };
   return [
-    select("programme", _("Programme"), offered, programme().id, (id) => query({ programme: id, at, lang })),
+    select("programme", _("Programme"), offered, isWholeDesk() ? "" : programme().id, (id) => query({ programme: id, at, lang })),
     groups.length > 2 && select("group", _("Group"), groups, group, (name) => here({ group: name })),
     // A year that is half typed is no moment yet.
     h("input", { ...moment, onchange: (event) => event.target.value >= "2000" && go(here({ at: event.target.value })) }),
@@ -38,15 +41,17 @@ export function header() {
   const other = language === "ru" ? "en" : "ru";
   const remember = () => localStorage.setItem("language", other);
   const attributes = { id: "language", href: here({ lang: other }), lang: other, "data-stay": true, onclick: remember };
-  return h("header", h("a.brand", { href: to() }, "Kvant"),
+  return h("header", h("a.brand", { href: hasSeveralAgreements() ? toWholeDesk() : to() }, "Kvant"),
     programme() && [h("div.choices", choices()), pulse(), alarmSwitch()],
     h("a.button", attributes, other === "ru" ? "Русский" : "English"));
 }
 
 export function crumbs() {
   const { instrument, day, date, tighter } = address();
+  const { id } = programme();
+  const top = hasSeveralAgreements() ? [[_("All programmes"), toWholeDesk()], [id, to({ programme: id })]] : [[_("All instruments"), to()]];
   const trail = [
-    [_("All instruments"), to()],
+    ...top,
     instrument && [instrumentName(instrument), to({ instrument })],
     (day ?? date) && [shortDate(day ?? date), to({ instrument, day: day ?? date })],
     date && [_("Window")],

@@ -2,7 +2,7 @@
 import { address, here, to } from "./address.js";
 import {
   askOfMonth, dotted, group, instrumentName, isShown, nextRows, now, ofGroup, ofInstrument, programme, quantumName, rankName,
-  shownVerdict, slotName, standing, toWindow, until, whose, windowKey,
+  shownVerdict, slotName, standing, statuses, toWindow, until, whose, windowKey, within,
 } from "./desk.js";
 import { h } from "./dom.js";
 import { clock, hours, isZero, longDate, money, shortDate, sum, time } from "./format.js";
@@ -16,15 +16,19 @@ import { _, ngettext } from "./words.js";
 
 const MOST_NAMED_SLOTS = 3;
 
-const running = () => (live.status?.windows ?? []).filter(isShown);
+const running = () => statuses().flatMap((status) => status.windows.filter(isShown).map((window) => ({ ...window, status })));
+
+export function silences() {
+  const messages = statuses().flatMap((status) => status.sources.map((source) => source.message)).filter(Boolean);
+  return [...new Set(messages)].map((message) => h("b.warn.silence", message));
+}
 
 export function headline() {
   const [verdict, status] = [shownVerdict(), live.status];
   if (!verdict?.slots) return idleHeadline();
   const lastEvent = status.last_event
     && _("The log’s last event: {date}, {time}", { date: shortDate(status.last_event), time: clock(status.last_event) });
-  const silences = status.sources.map((source) => source.silent && h("b.warn.silence", source.message));
-  return heading(verdict.message, [dotted(`${longDate(status.at)}, ${clock(status.at)}`, lastEvent), silences], verdict.tone);
+  return heading(verdict.message, [dotted(`${longDate(status.at)}, ${clock(status.at)}`, lastEvent), silences()], verdict.tone);
 }
 
 function idleHeadline() {
@@ -38,10 +42,9 @@ function idleHeadline() {
 }
 
 // The service prices each window with the others as they stand, so a sum of several is near, not exact.
-function stake(name, about, amounts, tone) {
-  const costs = amounts.filter((amount) => !isZero(amount));
-  return figure(name, (costs.length > 1 ? "≈\u00a0" : "") + money(sum(costs)), about, costs.length ? tone : "");
-}
+const nearSum = (amounts) => (amounts.filter((amount) => !isZero(amount)).length > 1 ? "≈\u00a0" : "") + money(sum(amounts));
+const stake = (name, about, amounts, tone) => figure(name, nearSum(amounts), about, amounts.every(isZero) ? "" : tone);
+export const stakeOf = (amounts, tone) => (amounts.every(isZero) ? quiet("–") : h(`b.${tone}`, nearSum(amounts)));
 
 export function keyFigures() {
   if (!standing()) return null;
@@ -89,17 +92,19 @@ function lane(window) {
 }
 
 export function runningWindows() {
-  const [windows, isPaid] = [running().sort((a, b) => a.urgency - b.urgency), !programme().rated];
+  const windows = running().sort((a, b) => a.urgency - b.urgency);
+  const isPaid = windows.some((one) => one.best_i !== null);
+  const own = (cell) => (window) => within(window.status, () => cell(window));
   const columns = [
-    [_("Instrument"), windowName, "title"],
-    [_("Failing now"), failingSlots, "text"],
-    [_("Today"), lane, "chart"],
-    isPaid && [_("Slack to full pay"), (one) => slack(one.slack_to_full), "number"],
+    [_("Instrument"), own(windowName), "title"],
+    [_("Failing now"), own(failingSlots), "text"],
+    [_("Today"), own(lane), "chart"],
+    isPaid && [_("Slack to full pay"), (one) => (one.best_i === null ? quiet("–") : slack(one.slack_to_full)), "number"],
     [_("Slack to a miss"), (one) => slack(one.slack), "number"],
     isPaid && [_("At risk"), (one) => loss(one.at_risk, "warn"), "number"],
     isPaid && [_("Lost"), (one) => loss(one.lost), "number"],
   ];
-  const attributes = (one) => ({ "data-key": windowKey(one), class: one.failing > 0 && "failing" });
+  const attributes = (one) => ({ "data-key": `${one.status.programme} ${windowKey(one)}`, class: one.failing > 0 && "failing" });
   return windows.length > 0 && card("now", [_("Running windows"), " ", quiet(_("worst first"))], table(columns, windows, attributes), legend());
 }
 

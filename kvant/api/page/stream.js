@@ -11,7 +11,7 @@ const SILENCE_MS = 25_000;
 const [MOST_LATER_TABS, PAUSE_MS] = [3, 10_000];
 
 // `lost` says why the stream is down, and `heard` is when it last spoke. `isOld` holds until it has caught up.
-export const live = { status: null, spreads: null, problem: null, lost: null, heard: null, isOld: null };
+export const live = { desk: null, status: null, spreads: null, problem: null, lost: null, heard: null, isOld: null };
 let following = {};
 
 const [tabs, thisTab, laterTabs] = [new BroadcastChannel("streams"), Math.random(), new Set()];
@@ -79,13 +79,13 @@ function patched(old, patch) {
 function take(event) {
   const field = (name) => event.split("\n").find((line) => line.startsWith(`${name}:`))?.slice(name.length + 1).trim();
   const [name, isPatch] = field("event")?.split("-") ?? [];
-  if (!["spreads", "status", "problem"].includes(name)) return null;
+  if (!["spreads", "status", "desk", "problem"].includes(name)) return null;
   // The ladder comes back first, and the old status must not pass for a live one meanwhile.
   if (live.isOld && (name !== "spreads" || !live.status)) {
     Object.assign(live, { isOld: false, lost: null });
     askAgain();
   }
-  if (name === "status") live.problem = null;
+  if (["status", "desk"].includes(name)) live.problem = null;
   const data = JSON.parse(field("data"));
   live[name] = isPatch ? patched(live[name], data) : data;
   changed();

@@ -93,7 +93,7 @@ export function windowView() {
   const answer = ask(route("explain"), values, { version: now().startsWith(date) ? now().slice(0, 16) + address().gap : "" });
   const about = [link(to({ instrument, day: date }), longDate(date)), whose(group()) && ` · ${group()}`];
   return [
-    heading(dotted(instrumentName(instrument), values.symbol, quantum && quantumName({ quantum }), rankName({ rank })), about),
+    heading(dotted(instrumentName(instrument), values.symbol, quantum && quantumName({ quantum }), rankName({ rank, expiry: rank && answer.doc?.limits[0]?.expiry })), about),
     doubts(answer), awaited(answer, explanation), notes(answer),
   ];
 }

@@ -43,6 +43,7 @@ class Programmes(WithWarnings):
     programmes: list[ProgrammeRow]
     #: Over HTTP: those that the folder has data for, the configured one first.
     in_folder: NotRequired[list[str]]
+    agreements: NotRequired[list[str]]
 
 
 class Figure(TypedDict):

@@ -127,3 +127,15 @@ class StatusDocument(Named):
     verdict: Verdict
     verdicts: list[NarrowVerdict]
     timeline: NotRequired[list[Timeline]]
+
+
+class ProgrammeStatus(TypedDict):
+    programme: str
+    status: StatusDocument | None
+    problem: str | None
+
+
+class DeskDocument(WithWarnings):
+    at: Moment
+    verdict: Verdict
+    programmes: list[ProgrammeStatus]

@@ -33,8 +33,8 @@ from kvant.desk.questions.settle import miss_row
 from kvant.desk.questions.spreads import in_csv_order, known_price, spread_rows
 from kvant.desk.questions.verdicts import (
     consequence,
-    in_order_of_urgency,
     narrow_verdicts,
+    set_urgency,
     silence_words,
     verdict,
 )
@@ -64,8 +64,7 @@ def status(so_far: MonthSoFar, silence_ns: int, *, timeline: bool = False) -> St
     last_due = max((min(end_ns, at) for end_ns in ends), default=None)
     rows = (row for one in running for row in _rows(setup, one, at))
     windows = [_window(one, outlooks, so_far) for one in running]
-    for urgency, window in enumerate(in_order_of_urgency(windows), 1):
-        window["urgency"] = urgency
+    set_urgency(windows)
     sources, warnings = list(map(_source, so_far.sources)), summed(findings)
     document: StatusDocument = {
         "programme": setup.programme.id,

@@ -4,10 +4,20 @@ from collections.abc import Sequence
 from itertools import product
 
 from kvant.common import clock
+from kvant.common.errors import listed
 from kvant.common.findings import Note
 from kvant.common.units import NO_MONEY
 from kvant.common.words import _, ngettext
-from kvant.desk.documents.status import NarrowVerdict, RunningWindow, SourceRow, Verdict
+from kvant.desk.documents import Moment
+from kvant.desk.documents.status import (
+    DeskDocument,
+    NarrowVerdict,
+    ProgrammeStatus,
+    RunningWindow,
+    SourceRow,
+    StatusDocument,
+    Verdict,
+)
 
 #: With one of these doubts, a book that looks well may be an old one.
 _OF_AN_OLD_BOOK = ("log_silent", "stale_data")
@@ -52,8 +62,28 @@ def narrow_verdicts(
     return verdicts
 
 
-def in_order_of_urgency(windows: Sequence[RunningWindow]) -> list[RunningWindow]:
-    """Returns the windows, worst first. Those that fail now lead, since they can still be mended."""
+def whole_desk(programmes: Sequence[ProgrammeStatus], at: int) -> DeskDocument:
+    """Puts several programmes under one verdict, with their windows in one order of urgency."""
+    programmes = [{**one, "status": one["status"] and _with_own_windows(one["status"])} for one in programmes]
+    statuses = [one["status"] for one in programmes if one["status"]]
+    windows = [window for status in statuses for window in status["windows"]]
+    sources = [source for status in statuses for source in status["sources"]]
+    whole = verdict(windows, sources, [note for status in statuses for note in status["warnings"]])
+    unknown = [one["programme"] for one in programmes if one["problem"]]
+    if unknown and not whole["failing"]:
+        words = _("The status of {programmes} cannot be worked out", programmes=listed(unknown))
+        whole |= {"state": "unknown", "tone": "warn", "message": words}
+    set_urgency(windows)
+    return {"at": Moment(at), "verdict": whole, "programmes": programmes, "warnings": []}
+
+
+def _with_own_windows(status: StatusDocument) -> StatusDocument:
+    """Returns a copy whose windows may be changed, since callers share a status."""
+    return {**status, "windows": [window.copy() for window in status["windows"]]}
+
+
+def set_urgency(windows: Sequence[RunningWindow]) -> None:
+    """Numbers the windows, worst first. Those that fail now lead, since they can still be mended."""
 
     def key(window: RunningWindow) -> tuple[object, ...]:
         at_stake = (window["lost"] or NO_MONEY) + (window["at_risk"] or NO_MONEY)
@@ -61,7 +91,8 @@ def in_order_of_urgency(windows: Sequence[RunningWindow]) -> list[RunningWindow]
         voids = is_failing and window["miss_voids"]
         return not is_failing, not voids, -at_stake, -window["failing"] / window["slots"], window["slack"]
 
-    return sorted(windows, key=key)
+    for urgency, window in enumerate(sorted(windows, key=key), 1):
+        window["urgency"] = urgency
 
 
 def consequence(
