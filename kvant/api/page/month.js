@@ -45,7 +45,8 @@ function missTable(counts) {
 }
 
 // From the best that the month could pay, down to what it does.
-function account({ shortfall, total, rebate, fixed }) {
+function account({ shortfall, total, rebate, fixed }, group) {
+  const doubted = group.total_low !== group.total_high && [" ", h("span.tag.warn", _("in doubt"))];
   const less = (amount, tone = "") => (isZero(amount) ? quiet("–") : h(`span.${tone}`, money(roubles(-kopecks(amount)))));
   return h("dl.account",
     line(_("With perfect quoting"), money(shortfall.best)),
@@ -53,7 +54,7 @@ function account({ shortfall, total, rebate, fixed }) {
     line(_("Lost below full pay"), less(shortfall.below_full, "bad")),
     line(_("Lost to misses"), less(shortfall.missed, "bad")),
     line(_("Lost to voiding"), less(shortfall.voided, "bad")),
-    line(h("b", _("Pay")), h("b", money(total))),
+    line([h("b", _("Pay")), doubted], h("b", money(total))),
     fixed !== undefined && [line(_("of which rebate"), money(rebate)), line(_("of which fixed pay"), money(fixed))]);
 }
 
@@ -69,8 +70,8 @@ function statement(doc) {
   };
   const other = subject === own && own.other_reading;
   return h("div.split",
-    h("div", calendar(dayOf, _("Each trading day’s pay in roubles.")), subject === own && account(own)),
-    h("div", subject === own ? instrumentTable(own, counts) : [account(subject), missTable(counts)],
+    h("div", calendar(dayOf, _("Each trading day’s pay in roubles.")), subject === own && account(own, own)),
+    h("div", subject === own ? instrumentTable(own, counts) : [account(subject, own), missTable(counts)],
       other && h("p.hint", _("Under the other reading of fixed pay ({reading}), the month pays {total}.",
         { reading: other.fixed_pay, total: money(other.total) }))));
 }
