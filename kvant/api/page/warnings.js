@@ -1,7 +1,7 @@
 // Doubts are in sight, with what they may cost. Notes are folded away.
 import { askOfMonth, ofGroup } from "./desk.js";
 import { h } from "./dom.js";
-import { money } from "./format.js";
+import { isZero, money } from "./format.js";
 import { live } from "./stream.js";
 import { _, ngettext } from "./words.js";
 
@@ -16,6 +16,7 @@ function bounds() {
   const own = (doc?.groups ?? doc?.symbols.flatMap((one) => one.makers))?.find(ofGroup);
   if (!own || own.provisional) return null;
   const [low, high] = [money(own.total_low), money(own.total_high)];
+  if (own.total_high === null && isZero(own.total_low)) return _("The cost cannot be worked out, so the month’s pay may be any sum.");
   if (own.total_high === null) return _("The month’s pay to date is at least {low}.", { low });
   return low === high ? _("No change to the month’s pay can be worked out from this.")
     : _("The month’s pay to date lies between {low} and {high}.", { low, high });

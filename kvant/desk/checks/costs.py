@@ -132,8 +132,9 @@ def weighed(
     for (code, own), card in product(unpriced.items(), cards):
         priced += (doubt for doubt in COSTS[code](month, card, own) if doubt.has_cost)
     doubts = Doubts(priced)
-    # Where there is no group, a doubt may be the reason.
-    harmless = DOUBTS.keys() - _harmful(cards, doubts) if cards else set()
+    # Where there is no window, a doubt may be the reason.
+    has_windows = any(card.scores or card.pending for card in cards)
+    harmless = DOUBTS.keys() - _harmful(cards, doubts) if has_windows else set()
     return Weighed(
         doubts, [evolve(one, is_harmless=True) if one.code in harmless else one for one in findings]
     )
@@ -154,9 +155,8 @@ def _harmful(cards: Sequence[Scorecard], doubts: Doubts) -> set[str]:
         own = doubts.of_group(card.group)
         next_ns = min((window.start_ns for window in card.pending), default=clock.NEVER)
         codes |= {doubt.finding.code for doubt in own if doubt.is_beyond_windows or doubt.end_ns > next_ns}
-        every = {doubt.finding.code for doubt in own}
         for score in card.scores:
-            if every <= codes:
-                break
-            codes |= doubts.codes(card.group, score.due)
+            own = [doubt for doubt in own if doubt.finding.code not in codes]
+            if any(one.start_ns < score.window.end_ns and score.window.start_ns < one.end_ns for one in own):
+                codes |= doubts.codes(card.group, score.due)
     return codes

@@ -11,6 +11,7 @@ from kvant.common.memory import Memory
 from kvant.common.units import BLANK, Ints
 from kvant.desk.asking.setup import Setup
 from kvant.desk.checks.activity import ActiveMinutes
+from kvant.desk.checks.costs import weighed
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.habits import silent_writers
 from kvant.desk.jobs.runner import Runner
@@ -18,6 +19,7 @@ from kvant.desk.live.past import FinishedDaysMemory
 from kvant.desk.live.sources import Source, sources
 from kvant.desk.live.today import DaySoFar, replay_today
 from kvant.desk.month.agreement import narrowed
+from kvant.desk.month.basis import month_findings
 from kvant.desk.month.month import Month
 from kvant.desk.month.obligations import KeptObligations
 from kvant.desk.questions.due import windows_on
@@ -109,8 +111,14 @@ class Tracker:
 
         activity = ActiveMinutes(month, agreed_duties)
         of_fills = self._finished.fill_doubts(past, finished, groups)
-        doubts = Doubts(examine(month, agreed_duties, [*finished.days, day.replayed], of_fills, activity))
-        findings = [*unlisted(absent, setup.market), *doubts.findings]
+        checked = examine(month, agreed_duties, [*finished.days, day.replayed], of_fills, activity)
+        others = [
+            *unlisted(absent, setup.market),
+            *month_findings(month, month.groups),
+            *month.reward.findings(cards, setup.market),
+        ]
+        # Only the checks mark a running window: fees that are not yet exported say nothing of its time.
+        doubts, findings = Doubts(checked), weighed(month, cards, checked, others).findings
         if any(not one.score.is_over for one in today):
             findings += silent_writers(month, activity, self.silence_ns)
         heard = sources(month, agreed_duties, activity, self.silence_ns)

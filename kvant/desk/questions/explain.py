@@ -9,6 +9,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding, summed
 from kvant.common.words import _
 from kvant.desk.asking.setup import Setup, names_of
+from kvant.desk.checks.costs import weighed
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
 from kvant.desk.documents import Moment
@@ -25,7 +26,7 @@ from kvant.engine.obligations.spans import Obligations, Rows, SlotProblem
 from kvant.engine.obligations.windows import Window
 from kvant.engine.replay.plan import BookNumbers, Duty
 from kvant.engine.rewards.doubts import Doubts
-from kvant.engine.rewards.scores import Score
+from kvant.engine.rewards.scores import Score, Scorecard
 from kvant.feeds.log.index import Log
 from kvant.strikes.boards import without_board
 
@@ -84,12 +85,13 @@ def explain(setup: Setup, log: Log, runner: Runner, focus: Focus) -> Explanation
         ]
         duties = [duty for duty in duties if len(_of_contract(duty.due, duty.due.rows, key))]
         tallies, days = month.replay(duties, month.until_ns)
-        doubts = Doubts(examine(month, duties, days, check_fills(month, days)))
-        explained += [
-            _window(month, duty, month.score(duty, own, month.until_ns), focus, doubts)
-            for duty, own in zip(duties, tallies, strict=True)
+        scores = [
+            (duty, month.score(duty, own, month.until_ns)) for duty, own in zip(duties, tallies, strict=True)
         ]
-        of_month = [*doubts.findings, *month_findings(month, groups)]
+        cards = [Scorecard(g.name, [score for duty, score in scores if duty.group == g.name]) for g in groups]
+        checked = examine(month, duties, days, check_fills(month, days))
+        doubts, of_month = weighed(month, cards, checked, month_findings(month, groups))
+        explained += [_window(month, duty, score, focus, doubts) for duty, score in scores]
         of_month += (note for group in groups for note in choice_notes(month, group, None))
         findings += [one for one in of_month if one.concerns(*setup.calendar.span(windows[0].trading_day))]
     return {

@@ -25,7 +25,6 @@ from kvant.desk.live.sources import Source
 from kvant.desk.live.today import last_event_ns
 from kvant.desk.live.tracker import BINS, MonthSoFar, WindowToday
 from kvant.desk.month.agreement import choice_notes, outside
-from kvant.desk.month.basis import month_findings
 from kvant.desk.questions.check import fix_of
 from kvant.desk.questions.due import nothing_due, windows_on
 from kvant.desk.questions.rank import provisional
@@ -92,8 +91,6 @@ def status(so_far: MonthSoFar, silence_ns: int, *, timeline: bool = False) -> St
 
 def _findings(so_far: MonthSoFar, *, is_running: bool) -> Iterator[Finding]:
     month, at = so_far.month, so_far.month.until_ns
-    yield from month_findings(month, month.groups)
-    yield from month.reward.findings(so_far.cards, month.setup.market)
     for group in month.groups:
         others = outside(month, group) if group.inferred else []
         yield from choice_notes(month, group, {"instruments": others, "total": None} if others else None)

@@ -10,7 +10,7 @@ import kvant
 from kvant.common.warning_kinds import DOUBTS
 from kvant.desk.checks.costs import COSTS
 from tests.desk.checks.busy_desk import DAYS, BusyDesk, at
-from tests.helpers import group, pick, run, settle, warnings
+from tests.helpers import ask, group, pick, run, settle, warnings
 
 DAY = DAYS[5]
 
@@ -42,6 +42,13 @@ def test_an_unlisted_contract_that_cannot_have_been_due_is_a_note(desk, tmp_path
     statement = settle(order_in(desk, symbol).save(tmp_path), "--strict")
     assert pick(statement["warnings"], code="unknown_symbol")["level"] == "note"
     assert figures(statement["groups"][0]) == ("95454.55",) * 3
+
+
+@pytest.mark.parametrize("question", [("status", "--at", f"{DAY}T12:00"), ("explain", "--date", DAY)])
+@pytest.mark.parametrize(("symbol", "level"), [("SiM6", "note"), ("BRK6", "doubt")])
+def test_other_questions_weigh_a_doubt_as_a_statement_does(desk, tmp_path, question, symbol, level):
+    answer = ask(question[0], order_in(desk, symbol).save(tmp_path), *question[1:])
+    assert pick(answer["warnings"], code="unknown_symbol")["level"] == level
 
 
 def test_a_closed_date_moves_the_divisor(desk, tmp_path):
