@@ -30,7 +30,7 @@ _DAY_KEPT_NS = 12 * clock.HOUR
 _RECENT_NS = 5 * clock.SECOND
 #: These come and go with a sound log's writing, or have alerts of their own.
 _UNTOLD_DOUBTS = ("log_silent", "unfinished_line", "stale_data")
-#: These are what a silent source leaves behind, and wait until it is back.
+#: These are what a silent source leaves behind, and wait until it is back or the quanta are over.
 _OF_A_SILENCE = ("log_gap", "marks_gap", "no_log")
 
 
@@ -106,19 +106,15 @@ class Lookout:
         for subject, state in list(states.items()):
             if subject.startswith(prefix) and subject.removeprefix(prefix) not in doubts:
                 states[subject] = state._replace(kind="over")
-        is_silent = any(state.kind == "silent" for state in states.values())
-        for code, note in doubts.items():
-            if prefix + code not in states and not (is_silent and code in _OF_A_SILENCE):
-                heard = [
-                    one.since_ns for one in states.values() if one.kind == "heard" and code in _OF_A_SILENCE
-                ]
-                time_ns, note = self._first_with(note, max([self._start_ns, *heard]))
+        for code, latest in doubts.items():
+            if prefix + code not in states:
+                time_ns, note = self._first_with(latest)
                 states[prefix + code] = State("doubt", time_ns, self.so_far.month.end_ns + clock.DAY)
                 message = _("The data is in doubt: {doubt}", doubt=note["message"])
                 yield alert_of(self.setup, prefix + code, time_ns, "doubt", message)
 
-    def _first_with(self, note: Note, start_ns: int) -> tuple[int, Note]:
-        code = note["code"]
+    def _first_with(self, note: Note) -> tuple[int, Note]:
+        code, start_ns = note["code"], self._start_ns
         seconds = range(start_ns + -start_ns % clock.SECOND, self._until_ns + 1, clock.SECOND)
         n = bisect_left(seconds, True, key=lambda moment: code in _doubts(self._status_at(moment)))
         moment = seconds.start + n * clock.SECOND
@@ -156,7 +152,8 @@ class Lookout:
 
 def _doubts(document: StatusDocument) -> dict[str, Note]:
     doubts = (note for note in document["warnings"] if note["level"] == "doubt")
-    return {note["code"]: note for note in doubts if note["code"] not in _UNTOLD_DOUBTS}
+    held = _OF_A_SILENCE if any(source["silent"] for source in document["sources"]) else ()
+    return {note["code"]: note for note in doubts if note["code"] not in (*_UNTOLD_DOUBTS, *held)}
 
 
 def _key(one: WindowToday) -> tuple[object, ...]:

@@ -199,6 +199,24 @@ def test_a_kind_of_doubt_is_told_once_a_month_when_it_first_shows(paper):
     assert not [row for row in alerts(paper, day="2026-04-02") if "never placed" in row["message"]]
 
 
+def test_a_log_that_stops_is_silent_and_its_gap_waits_for_the_quantums_end(paper):
+    quoting(paper, *((slot, second, second + 0.01) for slot in range(4) for second in range(5, 1500, 60)))
+    write(paper / "orders.csv", *(paper / "orders.csv").read_text().splitlines()[:-4])
+    assert times(alerts(paper), "silent", "doubt") == [("10:35:00", "silent"), ("11:00:00", "doubt")]
+
+
+def test_the_misses_of_a_day_are_those_of_the_statement(busy, busy_statement):
+    """Before 23 March the trading day ends in the evening, so a date has windows of two."""
+    windows = busy_statement["groups"][0]["windows"]
+    day = min(window["date"] for window in windows if not window["met"])
+    assert day < "2026-03-23"
+
+    def keys(rows):
+        return sorted((row["instrument"], row["quantum"], row["rank"]) for row in rows)
+
+    assert keys(where(alerts(busy, day=day), kind="missed")) == keys(where(windows, date=day, met=False))
+
+
 def test_ready_says_what_is_missing(paper):
     edit(paper / "settlements.csv", "2026-03-31,BRM6,70,\n", "")
     message = pick(alerts(paper), kind="ready")["message"]
