@@ -5,6 +5,7 @@ import platform
 import sys
 
 from benchmarks import (
+    alerting,
     appending,
     fix,
     greeks,
@@ -46,6 +47,8 @@ BENCHMARKS = {
     "stall": serving.during_a_settlement,
     "follow": serving.following,
     "append": appending.against_an_event,
+    "alert": alerting.on_the_real_clock,
+    "alerts": alerting.of_a_past_day,
     "record": recording.against_quickfix,
 }
 
