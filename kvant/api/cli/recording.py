@@ -2,6 +2,7 @@
 
 import gc
 import signal
+import threading
 from contextlib import suppress
 
 from kvant.api.cli.app import command
@@ -22,13 +23,13 @@ def record(call: Call) -> None:
     if (settings := config.read_config(call.root).drop_copy) is None:
         cause = _("has no [drop_copy], with the sender and the gates that the exchange gave you")
         raise InputError(cause, str(call.root / config.NAME), code="bad_setting")
-    recorder = Recorder(call.root, settings, _tell)
+    stop = threading.Event()
     # Windows sends SIGBREAK for Ctrl-Break, and when the console is closed.
     numbers = {signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGBREAK", signal.SIGINT)}
-    handlers = {number: signal.signal(number, lambda *_why: recorder.stop()) for number in numbers}
+    handlers = {number: signal.signal(number, lambda *_why: stop.set()) for number in numbers}
     gc.enable()
     try:
-        recorder.run()
+        Recorder(call.root, settings, _tell).run(stop.is_set)
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)

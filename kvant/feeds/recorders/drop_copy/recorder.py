@@ -20,36 +20,36 @@ _RETRY_NS = clock.SECOND
 
 
 class Recorder:
-    """Records into a folder until ``stop`` is called. To start again, make another.
-
-    ``tell`` is given a sentence for each turn of events.
-    """
+    """Records into a folder. ``tell`` is given a sentence for each turn of events."""
 
     def __init__(self, root: Path, settings: DropCopy, tell: Callable[[str], None]) -> None:
         self._root, self._settings, self._tell = root, settings, tell
         self._pause_ns = int(settings.pause * clock.SECOND)
-        self._is_stopping = False
+        self._session: Session | None = None
         #: Which gate is next, and the last thing that was told of each.
         self._turn = 0
         self._told: dict[Gate, str] = {}
 
-    def stop(self) -> None:
-        """Makes ``run`` log out and return. Another thread or a signal's handler may call it."""
-        self._is_stopping = True
+    @property
+    def is_logged_on(self) -> bool:
+        return (session := self._session) is not None and session.is_logged_on
 
-    def run(self) -> None:
-        """Records. Raises InputError if another recorder has the folder, or a file cannot be written."""
+    def run(self, must_stop: Callable[[], bool]) -> None:
+        """Records until it ``must_stop``, and then logs out.
+
+        Raises InputError if another recorder has the folder, or a file cannot be written.
+        """
         with files.locked(self._root / FOLDER, if_taken=_("another recorder is writing to this folder")):
-            while not self._is_stopping:
-                self._record_day()
+            while not must_stop():
+                self._record_day(must_stop)
 
-    def _record_day(self) -> None:
+    def _record_day(self, must_stop: Callable[[], bool]) -> None:
         """Fills today's file, until midnight or a stop."""
         started_ns = clock.now()
         journal = Journal(self._root, self._settings.sender, clock.date_of(started_ns))
 
         def must_end() -> bool:
-            return self._is_stopping or clock.date_of(clock.now()) != journal.day
+            return must_stop() or clock.date_of(clock.now()) != journal.day
 
         ended_ns = min(journal.last_session_end(), started_ns)
         wait_ns = min(ended_ns + self._pause_ns - clock.now(), self._pause_ns)
@@ -75,8 +75,11 @@ class Recorder:
             self._turn += 1
             return min(self._pause_ns, _RETRY_NS)
         with connection:
-            session = Session(connection, self._settings, gate, journal, tell)
-            reason = session.run(must_end)
+            self._session = session = Session(connection, self._settings, gate, journal, tell)
+            try:
+                reason = session.run(must_end)
+            finally:
+                self._session = None
         journal.add_note(RecorderNote.ENDED, clock.now() + 10**6)  # A note's time is cut to milliseconds.
         journal.flush()
         tell(_("The session has ended: {reason}.", reason=reason))

@@ -63,6 +63,10 @@ class Session:
         #: Whether the gate has shown that it works, and so is worth another try before the others.
         self.is_promising = False
 
+    @property
+    def is_logged_on(self) -> bool:
+        return self._recovery is not None
+
     def run(self, must_end: Callable[[], bool]) -> str:
         """Holds the session until the gate ends it or it ``must_end``, and returns why it ended."""
         self._connection.settimeout(TICK_SECONDS)

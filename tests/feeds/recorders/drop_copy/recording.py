@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -49,14 +50,13 @@ def recording(root, *centres, heartbeat=30, pause=0):
     """Yields the list of what the recorder tells."""
     gates = tuple(Gate(host="127.0.0.1", port=one.port, target=one.gate.target) for one in centres)
     settings = DropCopy(sender="DESK", gates=gates, heartbeat=heartbeat, pause=Decimal(pause))
-    told = []
-    recorder = Recorder(root, settings, told.append)
+    told, stop = [], threading.Event()
     with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(recorder.run)
+        running = pool.submit(Recorder(root, settings, told.append).run, stop.is_set)
         try:
             yield told
         finally:
-            recorder.stop()
+            stop.set()
             running.result(30)
 
 
