@@ -29,8 +29,12 @@ def fetch(
     timeout: float | None = None,
     retries: int | None = None,
     progress: Progress | None = None,
+    catch_up: bool = False,
 ) -> Fetched:
-    """Downloads the exchange's data into a folder, which need not exist yet."""
+    """Downloads the exchange's data into a folder, which need not exist yet.
+
+    To ``catch_up`` is to bring this month's settlements, and any since the last that were fetched.
+    """
     stored = config.read_config(root)
     asked = programmes_asked(name, root, stored, choice)
     iss = client.Client(
@@ -41,7 +45,7 @@ def fetch(
     calendar = Folder(root).holding_back().market().calendar if root.is_dir() else Calendar()
     with closing(iss):
         fetcher = Fetcher(root, iss, calendar, clock.now(), progress)
-        saved = fetcher.run(asked, month)
+        saved = fetcher.catch_up(asked) if catch_up else fetcher.run(asked, month)
     return _document(saved, fetcher.findings)
 
 

@@ -33,6 +33,7 @@ from kvant.strikes.contracts import Listing
 SUBFOLDER = "iss"
 _DERIVATIVES = "engines/futures/markets"
 _HISTORY = f"history/{_DERIVATIVES}/{{}}/securities.json"
+_SAVED_HISTORY = "history-*-2[0-9][0-9][0-9]-[01][0-9]-[0-3][0-9].json"
 #: Beyond the volatility's own look-back, enough for any likely window and a period already running.
 _VOLATILITY_MARGIN_DAYS = 30
 
@@ -63,6 +64,17 @@ class Fetcher:
         self.findings: list[Finding] = []
         #: When any future was last updated, by the running prices of this fetch.
         self._last_update_ns: int | None = None
+
+    def catch_up(self, asked: Sequence[tuple[Programme, Sequence[int]]]) -> list[Saved]:
+        """Saves this month, after the months from that of the last settlement that was saved."""
+        this_month = month = clock.date_of(self._now_ns).replace(day=1)
+        if names := [path.stem for path in (self._root / SUBFOLDER).glob(_SAVED_HISTORY)]:
+            month = min(month, clock.parse_month(max(name[-10:-3] for name in names)))
+        saved = []
+        while month <= this_month:
+            saved += self.run(asked, month)
+            month = clock.month_end(month) + clock.ONE_DAY
+        return saved
 
     def run(self, asked: Sequence[tuple[Programme, Sequence[int]]], month: date | None) -> list[Saved]:
         """Saves what some programmes' instruments need. A reply that several need is asked for once."""
