@@ -79,6 +79,8 @@ class MissesBefore:
 
 @frozen(kw_only=True)
 class Fetch:
+    #: Minutes. Unless it is set, ``kvant run`` fetches nothing.
+    every: Price | None = None
     base_url: str | None = None
     timeout: Price | None = None
     retries: Count | None = None

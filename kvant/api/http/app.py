@@ -56,12 +56,10 @@ class App(Guard):
 @_operations.get("/healthz")
 async def health(caller: Calling) -> Health:
     service, watch = caller.service, caller.service.watch
-    troubles = {
-        _("a file is broken; the last good data, if any, is in service"): watch.problem or watch.log_problem,
-        _("the last scheduled fetch failed"): service.fetch_problem,
-    }
-    of_alerts = [service.alerts.problem] if service.alerts and service.alerts.problem else []
-    detail = joined("; ", [*(what for what, trouble in troubles.items() if trouble), *of_alerts])
+    troubles = [problem for problem in service.crew.problems().values() if problem]
+    if watch.problem or watch.log_problem:
+        troubles.insert(0, _("a file is broken; the last good data, if any, is in service"))
+    detail = joined("; ", troubles)
     return {"status": "degraded" if detail else "ok", "detail": translated(detail, caller.language) or None}
 
 

@@ -36,6 +36,7 @@ GAUGES = {
     "kvant_fetch_ok": ("0 if the last scheduled fetch failed.", ()),
     "kvant_alerts_ok": ("0 if an address refused its last message, or alerts cannot be worked out.", ()),
     "kvant_alerts_waiting": ("Alerts that are yet to be delivered, once for each address.", ()),
+    "kvant_part_ok": ("0 while a part of the service, such as the recorder, is failing.", ("part",)),
 }
 
 
@@ -75,10 +76,11 @@ async def scrape(service: Service, statuses: Statuses, at: int | None) -> bytes:
     except InputError:
         is_sound = False
     health.add("kvant_data_ok", is_sound and service.watch.log_problem is None)
-    health.add("kvant_fetch_ok", service.fetch_problem is None)
-    if service.alerts:
-        health.add("kvant_alerts_ok", service.alerts.problem is None)
-        health.add("kvant_alerts_waiting", service.alerts.outbox.waiting)
+    health.add("kvant_fetch_ok", service.crew.problems().get("fetch") is None)
+    for part in service.crew.parts:
+        health.add("kvant_part_ok", part.problem is None, part.name)
+        for name, value in part.gauges().items():
+            health.add(name, value)
     for status, count in sorted(service.responses.items()):
         responses.add_metric([str(status)], count)
     figures = jobs[-1].rendered(tuple(jobs[:-1]), lambda _last: _figures(jobs)) if jobs else _figures([])

@@ -1,4 +1,4 @@
-"""Running the service: the socket, structured logs, and the work that goes on between requests."""
+"""Running the service: the socket, structured logs, and the parts that work between requests."""
 
 import asyncio
 import json
@@ -6,8 +6,6 @@ import logging
 import queue
 import socket
 import sys
-import threading
-import time
 from contextlib import suppress
 from logging.handlers import QueueHandler, QueueListener
 
@@ -16,16 +14,17 @@ import uvicorn
 from kvant.api.http.app import App
 from kvant.api.http.guard import is_loopback
 from kvant.api.http.service import Options, Service
+from kvant.api.parts.crew import Crew, Part
+from kvant.api.parts.fetching import Fetching
+from kvant.api.parts.watching import Watching
 from kvant.common import clock
 from kvant.common.errors import InputError, shown
 from kvant.common.words import _
 from kvant.desk.asking.setup import programmes_asked
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.posted import mend
-from kvant.desk.questions.fetch import fetch
 from kvant.feeds.config import read_config
 
-_LOOK_EVERY_SECONDS = 0.5
 #: A client that takes nothing of what is sent to it for this long is dropped.
 _DEAD_CLIENT_SECONDS = 120
 _log = logging.getLogger("kvant")
@@ -51,7 +50,7 @@ class _Unblocking(QueueHandler):
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, app: App) -> None:
+    def __init__(self, app: App, crew: Crew) -> None:
         config = uvicorn.Config(
             app,
             log_config=None,
@@ -61,7 +60,7 @@ class _Server(uvicorn.Server):
             timeout_graceful_shutdown=5,
         )
         super().__init__(config)
-        self._streams = app.streams
+        self._streams, self._crew = app.streams, crew
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Stops the server. Requests may finish, but no stream or stalled client is waited for."""
@@ -69,7 +68,7 @@ class _Server(uvicorn.Server):
         for connection in list(self.server_state.connections):
             if connection.transport.get_write_buffer_size():
                 connection.transport.abort()
-        await super().shutdown(sockets)
+        await asyncio.gather(super().shutdown(sockets), asyncio.to_thread(self._crew.stop))
 
 
 def run(options: Options, runner: Runner, host: str, port: int) -> None:
@@ -101,69 +100,12 @@ def run(options: Options, runner: Runner, host: str, port: int) -> None:
     _log.info("listening", extra={"fields": {"url": f"http://{address}:{listener.getsockname()[1]}"}})
     for file, line in torn.items():
         _log.warning("unfinished mark dropped", extra={"fields": {"file": file, "line": line}})
-    for work in (_keep_watch, _keep_fetching):
-        threading.Thread(target=work, args=(service,), daemon=True).start()
+    service.crew.start(_parts_of(service))
     # The usual loop of Windows stops listening for good if a client hangs up while it is being accepted.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as loop:
-        loop.run(_Server(App(service)).serve([listener]))
+        loop.run(_Server(App(service), service.crew).serve([listener]))
 
 
-def _check_start(service: Service) -> None:
-    """Stops at a mistake in the command, but not at a broken file, which can be mended while serving."""
-    options = service.options
-    stored = read_config(options.root)
-    if options.programme or stored.every_agreement() or options.fetch_every_minutes:
-        programmes_asked(options.programme, options.root, stored, options.choice)
-    elif unknown := options.choice.settings.keys() - {
-        n for f in service.programmes(None).values() for n in f.settings
-    }:
-        cause = _("unknown setting {name}: no programme has it", name=shown(min(unknown)))
-        raise InputError(cause, code="bad_setting")
-    with suppress(InputError):
-        service.watch.refresh()
-
-
-def _start_logging() -> None:
-    lines: queue.Queue[logging.LogRecord] = queue.Queue(10_000)
-    handler = _Unblocking(lines)
-    handler.setFormatter(_JsonLines())
-    QueueListener(lines, logging.StreamHandler(sys.stderr)).start()
-    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    _log.setLevel(logging.INFO)
-
-
-def _keep_watch(service: Service) -> None:
-    """Notice a broken file without waiting for a request. The logs are read once ahead, too."""
-    watch, reported, has_read_logs = service.watch, "", False
-    while True:
-        with suppress(InputError):
-            snapshot = watch.refresh()
-            if snapshot.logs and not has_read_logs:
-                has_read_logs = True
-                watch.read_ahead(snapshot)
-        problem = str(watch.problem or watch.log_problem or "")
-        if problem != reported:
-            _log.log(
-                logging.ERROR if problem else logging.INFO,
-                "data broken" if problem else "data sound",
-                extra={"fields": {"detail": problem}},
-            )
-        reported = problem
-        time.sleep(_LOOK_EVERY_SECONDS)
-
-
-def _keep_fetching(service: Service) -> None:
-    options = service.options
-    while options.fetch_every_minutes:
-        try:
-            done = fetch(options.root, options.programme, options.choice, None, base_url=options.base_url)
-            service.fetch_problem = None
-            with suppress(InputError):  # Or requests would go by the last look, which lacks the new files.
-                service.watch.refresh()
-            _log.info(
-                "fetched", extra={"fields": {"files": len(done["files"]), "warnings": done["warnings"]}}
-            )
-        except InputError as error:
-            service.fetch_problem = str(error)
-            _log.error("fetch failed", extra={"fields": {"detail": str(error)}})
-        time.sleep(60 * options.fetch_every_minutes)
+def _parts_of(service: Service) -> list[Part]:
+    options, watch = service.options, service.watch
+    return [Watching(watch), Fetching(options, watch)]

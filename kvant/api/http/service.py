@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar, cast, get_args
+from typing import TypeVar, cast, get_args
 from weakref import WeakSet
 
 import anyio
@@ -14,6 +14,7 @@ from attrs import field, frozen
 from starlette.datastructures import QueryParams
 from starlette.types import Scope
 
+from kvant.api.parts.crew import Crew
 from kvant.common import clock
 from kvant.common.errors import InputError, listed, shown
 from kvant.common.keys import key_of, unique_key
@@ -25,9 +26,6 @@ from kvant.desk.asking.setup import Choice, parse_settings
 from kvant.desk.jobs.runner import Runner
 from kvant.desk.live.watch import Snapshot, Watch, WatchedCore
 from kvant.engine.programme.file import ProgrammeFile, shipped, shipped_ids
-
-if TYPE_CHECKING:
-    from kvant.api.alerts.watcher import Watcher
 
 T = TypeVar("T")
 #: What the stored replies may take together, and what each is taken to need beside its body.
@@ -53,6 +51,8 @@ class Options:
     accept_marks: bool = False
     #: For requests that name none. It goes before that of ``kvant.toml``.
     lang: Language | None = None
+    #: It is ``kvant run``, which also does all that ``kvant.toml`` sets up.
+    is_unattended: bool = False
 
 
 @frozen
@@ -73,8 +73,7 @@ class Service:
     def __init__(self, options: Options, runner: Runner) -> None:
         self.options, self.runner = options, runner
         self.watch = Watch(options.root, options.programme, runner, options.silence_seconds)
-        self.fetch_problem: str | None = None
-        self.alerts: Watcher | None = None
+        self.crew = Crew()
         self.responses = Counter[int]()
         #: Long work waits its turn on a thread of its own, so the quick routes always find one free.
         self.long_work = anyio.CapacityLimiter(1)

@@ -12,6 +12,7 @@ from kvant.api.alerts.record import NAME
 from kvant.api.alerts.watcher import Watcher
 from kvant.api.http.app import App
 from kvant.api.http.service import Options, Service
+from kvant.api.parts.alerting import Alerting
 from kvant.common import clock
 from kvant.common.errors import InputError
 from kvant.desk.asking.setup import Choice
@@ -118,7 +119,7 @@ def test_health_and_metrics_show_an_undelivered_alert_and_no_address(paper, hook
     hook.status = 500
     service = Service(Options(root=paper), Runner(Cache.open()))
     desk = Desk(paper, service.watch).at("10:05", "10:11:01")
-    service.alerts = desk.watcher
+    service.crew.parts.append(Alerting(desk.watcher))
     with TestClient(App(service), base_url="http://localhost") as client:
         health, metrics = client.get("/healthz").json(), client.get(f"/metrics?at={DAY}T10:12").text
         assert health == {"status": "degraded", "detail": "an alert could not be delivered"}
