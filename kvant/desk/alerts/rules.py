@@ -53,8 +53,7 @@ class Rules:
 
     def setups(self, snapshot: Snapshot) -> list[Setup]:
         """Returns the programme that was named, or else each of the folder's."""
-        files = [snapshot.programme] if snapshot.programme else list(snapshot.agreements.values())
-        cores = [self._watch.core(snapshot, file, self._choice.among(files, file), "--") for file in files]
+        cores = self._watch.cores(snapshot, self._choice)
         # With no programme at all, the error says which there are.
         return [core.setup for core in cores or [self._watch.core(snapshot, None, self._choice)]]
 

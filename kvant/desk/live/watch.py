@@ -138,6 +138,11 @@ class Watch:
         """Returns the questions of a snapshot, by default under its own programme."""
         return WatchedCore(self, snapshot, programme or snapshot.programme, choice, dashes)
 
+    def cores(self, snapshot: Snapshot, choice: Choice) -> list["WatchedCore"]:
+        """Returns the questions under the programme that was named, or else under each agreement's."""
+        files = [snapshot.programme] if snapshot.programme else list(snapshot.agreements.values())
+        return [self.core(snapshot, file, choice.among(files, file), "--") for file in files]
+
     def status(self, snapshot: Snapshot, setup: Setup, at: int, *, timeline: bool = False) -> StatusDocument:
         """Returns the status at a moment, from the logs as they are followed."""
         from kvant.desk.questions.status import status

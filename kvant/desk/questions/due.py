@@ -24,6 +24,10 @@ def windows_on(setup: Setup, day: date, repo_symbols: Sequence[str] = ()) -> lis
     return list(memory.call(schedule, setup.programme, market, [day], setup.instruments, symbols))
 
 
+def in_quantum(setup: Setup, moment: int) -> bool:
+    return any(window.holds(moment) for window in windows_on(setup, clock.date_of(moment)))
+
+
 def due_at(
     setup: Setup, at: int, repo_symbols: Sequence[str] = ()
 ) -> tuple[list[Obligations], list[Finding]]:

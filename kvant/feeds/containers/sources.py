@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import stat
 import struct
 import zlib
@@ -37,6 +38,8 @@ _NOTES = (
     "thumbs.db",
     "desktop.ini",
 )
+#: The statements of ``kvant run``, which are too many to open. A broker's reports may lie beside them.
+_NIGHTLY = re.compile(r"statements/kvant-\d{4}-\d\d-\d\d-[\w.-]+\.(json|xlsx)")
 _READ_BYTES = capacity.MIB
 
 TEXT, PARQUET, WORKBOOK = "text", "parquet", "workbook"
@@ -218,6 +221,8 @@ def walk(root: Path, ignore: Sequence[str] = ()) -> dict[str, Stamp]:
 
 
 def is_note(name: str) -> bool:
+    if _NIGHTLY.fullmatch(name):
+        return True
     return any(fnmatch(name.rpartition("/")[2].lower(), pattern) for pattern in _NOTES)
 
 
