@@ -134,10 +134,10 @@ def eventually(condition, seconds=60):
 
 
 @contextmanager
-def serving(root, *more):
+def serving(root, *more, command=(*COMMAND, "serve")):
     """A real server on a free port of loopback, and a client of it whose ``log()`` is the server's."""
     with TemporaryFile("a+") as log:
-        process = subprocess.Popen([*COMMAND, "serve", str(root), "--port", "0", *map(str, more)], stderr=log)
+        process = subprocess.Popen([*command, str(root), "--port", "0", *map(str, more)], stderr=log)
 
         def lines():
             log.seek(0)
@@ -145,7 +145,7 @@ def serving(root, *more):
 
         try:
             with httpx.Client(base_url=eventually(lines)[0]["url"], timeout=120, trust_env=False) as client:
-                client.log = lines
+                client.log, client.process = lines, process
                 yield client
         finally:
             process.kill()

@@ -3,7 +3,7 @@
 import os
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -31,8 +31,15 @@ _DROP_OLD_MARKS = _("Fetch nothing, but set aside the running prices that an ear
 _RETRIES = _("How often to try a request again; 3 by default.")
 _TOKEN = _("The bearer token that requests must carry. Prefer $KVANT_TOKEN.")
 _EVERY = _("Fetch from ISS at the start, and then this often.")
+_SILENCE = _("Call the log silent after this long; by default as [alerts] says.")
 _MARKS = _("Let POST /v1/marks append prices to the folder.")
 BaseUrl = Annotated[str | None, option("--base-url", "URL", _("The base address of ISS, or $KVANT_ISS_URL."))]
+Host = Annotated[str, option("--host", "HOST", _("Beyond loopback, a token is required."))]
+Port = Annotated[int, option("--port", "N", _("0 takes any free port."), min=0, max=65535)]
+Token = Annotated[str | None, option("--token", "TOKEN", _TOKEN)]
+FetchEvery = Annotated[float | None, option("--fetch-every", "MINUTES", _EVERY, min=0.001, max=10**6)]
+AcceptMarks = Annotated[bool, option("--accept-marks", None, _MARKS)]
+_SERVICE = f"{FOLDER} since jobs cache"
 
 
 @command(
@@ -117,18 +124,41 @@ def inspect(call: Call, month: AnyMonth = None) -> None:
     raise typer.Exit(2 if doc["errors"] else call.status_of(doc))
 
 
-@command("serve", _("The same over HTTP, with a page."), f"{FOLDER} since jobs cache")
+@command("serve", _("The same over HTTP, with a page."), _SERVICE)
 def serve(
     call: Call,
-    host: Annotated[str, option("--host", "HOST", _("Beyond loopback, a token is required."))] = "127.0.0.1",
-    port: Annotated[int, option("--port", "N", _("0 takes any free port."), min=0, max=65535)] = 8000,
-    token: Annotated[str | None, option("--token", "TOKEN", _TOKEN)] = None,
-    fetch_every: Annotated[
-        float | None, option("--fetch-every", "MINUTES", _EVERY, min=0.001, max=10**6)
-    ] = None,
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    token: Token = None,
+    fetch_every: FetchEvery = None,
     base_url: BaseUrl = None,
     silence: Silence = 60,
-    accept_marks: Annotated[bool, option("--accept-marks", None, _MARKS)] = False,
+    accept_marks: AcceptMarks = False,
+) -> None:
+    more = {"base_url": base_url, "silence_seconds": silence, "accept_marks": accept_marks}
+    _serve(call, host, port, token, fetch_every, **more)
+
+
+@command("run", _("Serve, record, fetch, alert and write statements, as kvant.toml says."), _SERVICE)
+def run_unattended(
+    call: Call,
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    token: Token = None,
+    fetch_every: FetchEvery = None,
+    base_url: BaseUrl = None,
+    silence: Annotated[int | None, option("--silence", "SECONDS", _SILENCE, min=1)] = None,
+    accept_marks: AcceptMarks = False,
+) -> None:
+    from kvant.feeds.config import read_config
+
+    silence = silence or read_config(call.root).alerts.silence
+    more = {"base_url": base_url, "silence_seconds": silence, "accept_marks": accept_marks}
+    _serve(call, host, port, token, fetch_every, is_unattended=True, **more)
+
+
+def _serve(
+    call: Call, host: str, port: int, token: str | None, fetch_every: float | None, **more: Any
 ) -> None:
     from kvant.api.http.server import run
     from kvant.api.http.service import Options
@@ -142,11 +172,9 @@ def serve(
         programme=call.programme,
         choice=call.choice,
         token=token or os.environ.get("KVANT_TOKEN") or None,
-        silence_seconds=silence,
         fetch_every_minutes=fetch_every,
-        base_url=base_url,
-        accept_marks=accept_marks,
         lang=locale.language if call.lang else None,
+        **more,
     )
     prepare_for_long_work()
     run(options, Runner(Cache.open(call.cache), call.jobs or default_jobs()), host, port)

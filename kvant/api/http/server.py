@@ -108,4 +108,41 @@ def run(options: Options, runner: Runner, host: str, port: int) -> None:
 
 def _parts_of(service: Service) -> list[Part]:
     options, watch = service.options, service.watch
-    return [Watching(watch), Fetching(options, watch)]
+    fetching = Fetching(options, watch)
+    parts = [Watching(watch), fetching]
+    if options.is_unattended:
+        from kvant.api.alerts.watcher import Watcher
+        from kvant.api.parts.alerting import Alerting
+        from kvant.api.parts.recording import Recording
+        from kvant.api.parts.statements import Statements
+
+        parts += [
+            Recording(options, watch),
+            Alerting(Watcher(watch, options.choice, options.lang)),
+            Statements(options, watch, fetching.has_tried),
+        ]
+    return parts
+
+
+def _check_start(service: Service) -> None:
+    """Stops at a mistake in the command, but not at a broken file, which can be mended while serving."""
+    options = service.options
+    stored = read_config(options.root)
+    if options.programme or stored.every_agreement() or options.fetch_every_minutes:
+        programmes_asked(options.programme, options.root, stored, options.choice)
+    elif unknown := options.choice.settings.keys() - {
+        n for f in service.programmes(None).values() for n in f.settings
+    }:
+        cause = _("unknown setting {name}: no programme has it", name=shown(min(unknown)))
+        raise InputError(cause, code="bad_setting")
+    with suppress(InputError):
+        service.watch.refresh()
+
+
+def _start_logging() -> None:
+    lines: queue.Queue[logging.LogRecord] = queue.Queue(10_000)
+    handler = _Unblocking(lines)
+    handler.setFormatter(_JsonLines())
+    QueueListener(lines, logging.StreamHandler(sys.stderr)).start()
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    _log.setLevel(logging.INFO)
