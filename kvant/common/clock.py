@@ -173,7 +173,9 @@ def parse_date(text: str, day_first: bool | None = None) -> date:
 
 
 def parse_month(text: str) -> date:
-    """Returns the first date of a month written as YYYY-MM."""
+    """Returns the first date of a month written as YYYY-MM, or as ``last`` for the one before this."""
+    if text == "last":
+        return (date_of(now()).replace(day=1) - ONE_DAY).replace(day=1)
     match = re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])", text, re.A)
     if match is None or not FIRST_YEAR <= int(match[1]) <= LAST_YEAR:
         cause = _("{text} is not a month from {first} to {last}; write YYYY-MM", text=shown(text), **_YEARS)

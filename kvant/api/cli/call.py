@@ -52,8 +52,9 @@ def positional(metavar: str, about: str) -> Any:
 
 At = Annotated[str | None, option("--at", "TIME", _("A moment, such as 2026-04-06T10:00, or 14:00 today."))]
 On = Annotated[str | None, option("--date", "DATE", _("A date, such as 2026-04-06."))]
-Month = Annotated[str, option("--month", "YYYY-MM", _("The month."))]
-AnyMonth = Annotated[str | None, option("--month", "YYYY-MM", _("The month."))]
+_MONTH = _("The month; last is the one before this.")
+Month = Annotated[str, option("--month", "YYYY-MM", _MONTH)]
+AnyMonth = Annotated[str | None, option("--month", "YYYY-MM", _MONTH)]
 Silence = Annotated[int, option("--silence", "SECONDS", _("Call the log silent after this long."), min=1)]
 _INSTRUMENT = _(
     "An instrument of your agreement, by its k or its asset; repeats. "
