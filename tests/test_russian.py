@@ -30,7 +30,10 @@ def leaves(value, path=()):
 def assert_only_prose_differs(english, russian):
     english, russian = dict(leaves(english)), dict(leaves(russian))
     assert list(english) == list(russian)
-    texts = {path: text for path, text in russian.items() if isinstance(text, str) and path[-1] != "origin"}
+    as_written = ("origin", "about")  # A code, and what a desk's own programme file says of a setting.
+    texts = {
+        path: text for path, text in russian.items() if isinstance(text, str) and path[-1] not in as_written
+    }
     assert english_in("\n".join(texts.values())) == []
     changed = {path: english[path] for path in english if english[path] != russian[path]}
     assert all(isinstance(text, str) and not re.fullmatch(r"[-+\d.:T]+", text) for text in changed.values())

@@ -30,7 +30,7 @@ def cells(data):
 @pytest.mark.parametrize("form", ["csv", "html", "xlsx"])
 def test_each_carries_the_total_edition_settings_warnings_and_checksums(paper, repo, form):
     for root, command, expected in (
-        (paper, "settle", [PAPER_TOTAL, "first", "underlying", "crossed_book"]),
+        (paper, "settle", [PAPER_TOTAL, "first", "floor", "crossed_book"]),
         (repo, "rank", ["56.78", "assumed_setting"]),
     ):
         data = export(root, form, command)

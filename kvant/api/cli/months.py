@@ -27,7 +27,8 @@ class Form(StrEnum):
 _ENDINGS = {f".{form}": form for form in Form} | {".txt": Form.TABLE, ".htm": Form.HTML}
 _STATEMENT = f"{FOLDER} since shown strict scheduler {LONG}"
 _CHECKSUMS = _("Add the inputs' SHA-256 to JSON; CSV, xlsx and HTML always have them.")
-_WINDOWS = _("In the table, list every window, not only those not met or in doubt.")
+_WINDOWS = _("In the table and in HTML, list every window or day.")
+_TRADES = _("List each trade, and why its fee counted or not; xlsx always does.")
 _PAID = _("What the exchange paid for --month: find the readings and instruments that give it.")
 _FEES = _("The month's fees on active trades, on each instrument.")
 As = Annotated[
@@ -36,6 +37,8 @@ As = Annotated[
 Output = Annotated[Path | None, option("--output -o", "FILE", _("Write to this file, whole or not at all."))]
 Checksums = Annotated[bool, option("--checksums", None, _CHECKSUMS)]
 Readings = Annotated[bool, option("--readings", None, _("Add the pay under each reading of the text."))]
+Windows = Annotated[bool, option("--windows", None, _WINDOWS)]
+Trades = Annotated[bool, option("--trades", None, _TRADES)]
 Until = Annotated[str | None, option("--until", "TIME", _("Count only the windows that are over by then."))]
 
 
@@ -48,11 +51,13 @@ def settle(
     output: Output = None,
     checksums: Checksums = False,
     readings: Readings = False,
-    windows: Annotated[bool, option("--windows", None, _WINDOWS)] = False,
+    windows: Windows = False,
+    trades: Trades = False,
 ) -> None:
     form = _form(form, output)
-    doc = call.ask(lambda core: core.settle(month, until or None, **_extras(form, checksums, readings)))
-    _deliver(call, doc, form, output, every_window=windows)
+    extras = _extras(form, checksums=checksums, readings=readings, trades=trades)
+    doc = call.ask(lambda core: core.settle(month, until or None, **extras))
+    _deliver(call, doc, form, output, every_window=windows, every_trade=trades)
 
 
 @command("rank", _("The repo rating: places, rebates and prizes."), _STATEMENT)
@@ -64,10 +69,13 @@ def rank(
     output: Output = None,
     checksums: Checksums = False,
     readings: Readings = False,
+    windows: Windows = False,
+    trades: Trades = False,
 ) -> None:
     form = _form(form, output)
-    doc = call.ask(lambda core: core.rank(month, until or None, **_extras(form, checksums, readings)))
-    _deliver(call, doc, form, output)
+    extras = _extras(form, checksums=checksums, readings=readings, trades=trades)
+    doc = call.ask(lambda core: core.rank(month, until or None, **extras))
+    _deliver(call, doc, form, output, every_window=windows, every_trade=trades)
 
 
 @command(
@@ -154,16 +162,18 @@ def _form(form: Form | None, output: Path | None) -> Form:
     return form or _ENDINGS.get(ending, Form.TABLE)
 
 
-def _extras(form: Form, checksums: bool, readings: bool) -> dict[str, bool]:
+def _extras(form: Form, *, checksums: bool, readings: bool, trades: bool) -> dict[str, bool]:
     is_export = form not in (Form.TABLE, Form.JSON)
     return {
         "checksums": checksums or is_export,
         "readings": readings,
-        "trades": form in (Form.XLSX, Form.HTML),
+        "trades": trades or form in (Form.XLSX, Form.HTML),
     }
 
 
-def _deliver(call: Call, doc: Any, form: Form, output: Path | None, *, every_window: bool = False) -> None:
+def _deliver(
+    call: Call, doc: Any, form: Form, output: Path | None, *, every_window: bool, every_trade: bool
+) -> None:
     from kvant.api.statements import forms, report
     from kvant.common import files
     from kvant.desk.documents import to_json
@@ -172,7 +182,7 @@ def _deliver(call: Call, doc: Any, form: Form, output: Path | None, *, every_win
     if form is Form.JSON:
         write(to_json(locale.translate(doc), indent=1))
     elif form is not Form.TABLE:
-        write(forms.WRITERS[form](doc, locale.language))
+        write(forms.saved(form, doc, locale.language, every_window=every_window, every_trade=every_trade))
     elif output:
         write(forms.to_text(doc, locale.language, every_window=every_window))
     else:

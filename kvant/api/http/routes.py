@@ -11,7 +11,7 @@ from kvant.api.http.asking import About, Asked, Calling, Document, On, Settings,
 from kvant.api.http.desk import desk_status
 from kvant.api.http.service import Service, Subject
 from kvant.api.http.stream import EVENT_STREAM, Listening, Topic
-from kvant.api.statements.forms import MEDIA_TYPES, WRITERS
+from kvant.api.statements.forms import MEDIA_TYPES, saved
 from kvant.common.errors import InputError
 from kvant.desk.asking.arguments import Arguments
 from kvant.desk.asking.setup import Choice, parse_settings
@@ -44,7 +44,11 @@ def moment(at: str | None) -> int | None:
     return None if at is None else Arguments().moment("at", with_plus(at) or "")
 
 
-async def _long_work(asked: Asked, answer: Callable[[Core], Document], form: str = "json") -> Response:
+async def _long_work(
+    asked: Asked, answer: Callable[[Core], Document], form: str = "json", **lists: bool
+) -> Response:
+    """Answers on a thread of its own. ``lists`` say what a statement in HTML lists in full."""
+
     def work() -> Response:
         document = answer(asked.core())
         caller = asked.caller
@@ -52,7 +56,7 @@ async def _long_work(asked: Asked, answer: Callable[[Core], Document], form: str
             return caller.reply(document)
         name = f"kvant-{document['programme']}-{document['month']}.{form}"
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-        statement = WRITERS[form](caller.noted(document), caller.language)
+        statement = saved(form, caller.noted(document), caller.language, **lists)
         return Response(statement, media_type=MEDIA_TYPES[form], headers=headers)
 
     return await anyio.to_thread.run_sync(work, limiter=asked.caller.service.long_work)
@@ -199,9 +203,11 @@ async def get_settlement(
     checksums: bool = False,
     readings: bool = False,
     trades: bool = False,
+    windows: bool = False,
 ) -> Response:
     extras = _extras(form, checksums=checksums, readings=readings, trades=trades)
-    return await _long_work(asked, lambda core: core.settle(month, with_plus(until), **extras), form)
+    lists = {"every_window": windows, "every_trade": trades}
+    return await _long_work(asked, lambda core: core.settle(month, with_plus(until), **extras), form, **lists)
 
 
 @router.get("/programmes/{id}/rankings/{month}", response_model=RankingDocument, responses=_EXPORTS)
@@ -213,9 +219,11 @@ async def get_ranking(
     checksums: bool = False,
     readings: bool = False,
     trades: bool = False,
+    windows: bool = False,
 ) -> Response:
     extras = _extras(form, checksums=checksums, readings=readings, trades=trades)
-    return await _long_work(asked, lambda core: core.rank(month, with_plus(until), **extras), form)
+    lists = {"every_window": windows, "every_trade": trades}
+    return await _long_work(asked, lambda core: core.rank(month, with_plus(until), **extras), form, **lists)
 
 
 @router.get("/programmes/{id}/whatif/{month}", response_model=WhatIfResult)

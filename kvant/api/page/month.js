@@ -73,7 +73,7 @@ function statement(doc) {
     h("div", calendar(dayOf, _("Each trading day’s pay in roubles.")), subject === own && account(own, own)),
     h("div", subject === own ? instrumentTable(own, counts) : [account(subject, own), missTable(counts)],
       other && h("p.hint", _("Under the other reading of fixed pay ({reading}), the month pays {total}.",
-        { reading: other.fixed_pay, total: money(other.total) }))));
+        { reading: other.meaning, total: money(other.total) }))));
 }
 
 export const settledMonth = () => monthCard(awaited(askOfMonth(), statement));

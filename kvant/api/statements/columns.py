@@ -59,6 +59,8 @@ def data_tables(doc: Any) -> dict[str, list[Row]]:
     parts |= {name: doc.get(name, []) for name in ("settings", "warnings", "inputs")}
     if "readings" in doc:
         parts["readings"] = doc["readings"]
+    if doc.get("trades"):
+        parts["trades"] = doc["trades"]
     return {name: list(map(flat, rows)) for name, rows in parts.items()}
 
 

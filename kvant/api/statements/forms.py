@@ -8,13 +8,13 @@ from typing import Any
 
 from kvant.api.statements import report
 from kvant.api.statements.columns import as_csv, as_one_table
-from kvant.api.statements.sections import Section, Total, cell_text, facts
+from kvant.api.statements.sections import Total, cell_text, facts
 from kvant.api.statements.text import as_text
 from kvant.common.language import Language, translated
 from kvant.common.words import _
 
-#: About a hundred printed pages.
-_MOST_PRINTED_TRADES = 5000
+#: More inputs than this would fill pages with their sums, so the list is folded and is not printed.
+_MOST_PRINTED_INPUTS = 12
 
 
 def to_text(doc: Any, lang: Language = "en", *, every_window: bool = False) -> bytes:
@@ -22,23 +22,20 @@ def to_text(doc: Any, lang: Language = "en", *, every_window: bool = False) -> b
 
 
 def to_csv(doc: Any, lang: Language = "en") -> bytes:
-    return as_csv(*as_one_table(translated({**doc, "trades": None}, lang)))
+    return as_csv(*as_one_table(translated(doc, lang)))
 
 
-def to_html(doc: Any, lang: Language = "en") -> bytes:
+def to_html(
+    doc: Any, lang: Language = "en", *, every_window: bool = False, every_trade: bool = False
+) -> bytes:
+    """Writes a page to sign and a page of what lies behind it, and then the windows and trades if asked."""
     from jinja2 import Environment
 
-    details = list(report.details(doc))
-    trades = doc.get("trades", ())
-    if len(trades) > _MOST_PRINTED_TRADES:
-        details.append(
-            Section(_("The trades are too many to print: {n:,}. The workbook lists each.", n=len(trades)))
-        )
-    elif trades:
-        details.append(report.trades(doc, trades, _("Trades")).without("Group"))
-    details += facts(
-        _("SHA-256 of each input"), [(one["file"], one["sha256"]) for one in doc.get("inputs", ())]
-    )
+    details = list(report.details(doc, every_window=every_window))
+    if every_trade and doc["trades"]:
+        details.append(report.trades(doc, doc["trades"], _("Trades")).without("Group"))
+    sums = [(one["file"], one["sha256"]) for one in doc.get("inputs", ())]
+    inputs = facts(_("SHA-256 of each input"), sums)
     template = files(__package__).joinpath("statement.html").read_text("utf-8")
     page = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page.tests |= {
@@ -46,7 +43,12 @@ def to_html(doc: Any, lang: Language = "en") -> bytes:
         "exact": lambda cell: isinstance(cell, Decimal),
     }
     page.filters["said"] = partial(cell_text, lang=lang)
-    parts = {"summary": report.summary(doc), "signatures": report.signatures(), "details": details}
+    parts: dict[str, object] = {
+        "summary": report.summary(doc),
+        "signatures": report.signatures(),
+        "details": details,
+    }
+    parts |= {"inputs": inputs, "is_folded": len(sums) > _MOST_PRINTED_INPUTS}
     return page.from_string(template).render(lang=lang, title=report.title(doc), **parts).encode()
 
 
@@ -54,6 +56,13 @@ def to_xlsx(doc: Any, lang: Language = "en") -> bytes:
     from kvant.api.statements.workbook import workbook
 
     return workbook(doc, lang)
+
+
+def saved(form: str, doc: Any, lang: Language, *, every_window: bool, every_trade: bool) -> bytes:
+    """Writes a statement as ``csv``, ``html`` or ``xlsx``. Only HTML leaves the windows out unless asked."""
+    if form == "html":
+        return to_html(doc, lang, every_window=every_window, every_trade=every_trade)
+    return WRITERS[form](doc, lang)
 
 
 WRITERS: dict[str, Callable[..., bytes]] = {"csv": to_csv, "html": to_html, "xlsx": to_xlsx}

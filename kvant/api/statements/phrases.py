@@ -9,6 +9,7 @@ from kvant.api.statements.sections import Roubles, worded
 from kvant.common.errors import listed
 from kvant.common.words import _, joined
 from kvant.desk.documents import Basis, Moment, Named
+from kvant.engine.programme.meanings import meaning
 
 
 def roubles(amount: Decimal | None) -> Roubles | None:
@@ -71,6 +72,12 @@ def window_words(doc: Named, row: Mapping[str, Any]) -> str:
 def assignments(settings: Mapping[str, str | None]) -> str:
     """Lists settings as ``name=value``."""
     return listed(joined("=", [name, value or _("(unset)")]) for name, value in settings.items())
+
+
+def meanings(doc: Basis, settings: Mapping[str, str | None]) -> str:
+    """Lists some values of a document's settings in plain words."""
+    about = {one["name"]: one["about"] for one in doc["settings"]}
+    return joined("; ", (meaning(name, value, about[name]) for name, value in settings.items()))
 
 
 def settings_of(doc: Basis) -> dict[str, str | None]:

@@ -9,7 +9,7 @@ from kvant.api.statements.phrases import lasting, roubles, roubles_or_unknown
 from kvant.api.statements.sections import Row, Section, table
 from kvant.common.errors import listed
 from kvant.common.words import _
-from kvant.desk.documents.month import MakerRow, Provisional, RankingDocument, SymbolRanking
+from kvant.desk.documents.month import MakerRow, Provisional, SymbolRanking
 
 
 def totals(symbol: SymbolRanking) -> Iterator[Section]:
@@ -91,7 +91,7 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Section]:
     return table(title, rows, "Place", "Rating", summed=("Rebate", "Prize", "Pay"))
 
 
-def days(doc: RankingDocument) -> list[Section]:
+def days(symbols: Sequence[SymbolRanking]) -> list[Section]:
     rows = [
         {
             _("Date"): one["date"],
@@ -108,7 +108,7 @@ def days(doc: RankingDocument) -> list[Section]:
             _("Met"): one["met"],
             _("Doubts"): ", ".join(one["doubts"]),
         }
-        for symbol in doc["symbols"]
+        for symbol in symbols
         for maker in symbol["makers"]
         for one in maker["days"]
     ]

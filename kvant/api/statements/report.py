@@ -5,11 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from attrs import evolve
+
 from kvant import __version__
 from kvant.api.statements import rating, settlement
 from kvant.api.statements.phrases import (
     assignments,
     is_in_doubt,
+    meanings,
     name_of,
     origin_words,
     period,
@@ -18,11 +21,12 @@ from kvant.api.statements.phrases import (
     settings_of,
 )
 from kvant.api.statements.sections import Row, Section, facts, table
-from kvant.common.errors import listed, place
+from kvant.common.errors import place
 from kvant.common.units import NO_MONEY
 from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents import Basis, WithWarnings
 from kvant.desk.documents.month import Extras, GroupStatement, TradeRow
+from kvant.desk.month.roster import EVERYONE
 
 
 def title(doc: Basis) -> str:
@@ -30,34 +34,41 @@ def title(doc: Basis) -> str:
     return _("Kvant statement: {period}", period=period(doc))
 
 
-def parties(doc: Basis) -> Iterator[Section]:
-    """Yields whose statement it is, as far as ``kvant.toml`` says."""
-    if "firm" in doc:
-        yield Section(_("Market maker: {firm}", firm=doc["firm"]))
-    if "agreement" in doc:
-        yield Section(_("Agreement: {number}", number=doc["agreement"]))
+def parties(doc: Basis, blank: str | None = None) -> list[Section]:
+    """Returns whose statement it is and under what. ``blank`` stands for what ``kvant.toml`` does not say."""
+    pairs = [
+        (_("Market maker"), doc.get("firm", blank)),
+        (_("Agreement"), doc.get("agreement", blank)),
+        (_("Programme"), doc["title"] or doc["programme"]),
+        (_("Edition"), joined("; ", doc["editions"]) or None),
+    ]
+    return [Section(joined(": ", pair)) for pair in pairs if pair[1] is not None]
 
 
 def summary(doc: Any) -> Iterator[Section]:
     """Yields the part that is signed: the totals, the warnings and what they rest on."""
     origin = _(
         "Worked out by Kvant {version} from the desk's own files. It is not a statement of the exchange. "
-        "Money is in roubles, and times are Moscow time.",
+        "Money is in roubles, with no allowance for VAT, and times are Moscow time.",
         version=__version__,
     )
-    yield from parties(doc)
+    yield from parties(doc, blank="_" * 30)
     yield Section(origin, tone="quiet")
     for group in doc.get("groups", ()):
         yield from settlement.totals(doc, group)
     for symbol in doc.get("symbols", ()):
         yield from rating.totals(symbol)
     yield from warnings(doc)
-    yield from readings(doc)
+    yield from (section.without("--set") for section in readings(doc))
+    yield from facts(_("How the programme is read"), _settings(doc))
+
+
+def _settings(doc: Basis) -> list[tuple[str, str]]:
+    """Returns the settings in plain words, gathered by where their values come from."""
     chosen: dict[str, dict[str, str | None]] = {}
     for one in doc["settings"]:
         chosen.setdefault(origin_words(one["origin"]), {})[one["name"]] = one["value"]
-    basis = [(_("Settings: {origin}", origin=how), assignments(some)) for how, some in chosen.items()]
-    yield from facts(_("What it rests on"), [(_("Edition"), joined("; ", doc["editions"]) or None), *basis])
+    return [(_("Settings: {origin}", origin=how), meanings(doc, some)) for how, some in chosen.items()]
 
 
 def signatures() -> list[list[str]]:
@@ -66,16 +77,16 @@ def signatures() -> list[list[str]]:
     ]
 
 
-def details(doc: Any) -> Iterator[Section]:
+def details(doc: Any, *, every_window: bool = True) -> Iterator[Section]:
     """Yields the tables behind the summary, each fit to be a worksheet. The list of trades is not one."""
     if "groups" in doc:
         yield from settlement.pay(doc, doc["groups"])
         yield from settlement.shortfall(doc, doc["groups"])
-        yield from settlement.windows(doc)
+        yield from settlement.windows(doc) if every_window else ()
     else:
         is_open = any(maker["provisional"] for symbol in doc["symbols"] for maker in symbol["makers"])
         yield from rating.places(doc["symbols"], _("Provisional places") if is_open else _("Places"))
-        yield from rating.days(doc)
+        yield from rating.days(doc["symbols"]) if every_window else ()
     counts = Counter[str]()
     fees = dict[str, Decimal]()
     for trade in doc.get("trades", ()):
@@ -130,9 +141,10 @@ def readings(doc: Extras) -> Iterator[Section]:
     seen = set[Decimal]()
     for changes, total in sorted(tried, key=lambda trial: len(trial[0])):
         if len(changes) < 2 or total not in seen:
-            reading = assignments(changes) if changes else _("as settled")
+            words: dict[str, str] = {_("Reading"): meanings(doc, changes) if changes else _("as settled")}
+            words["--set"] = assignments(changes) if changes else ""
             change = roubles(None if now is None else total - now)
-            rows.append({_("Reading"): reading, _("Total"): roubles(total), _("Change"): change})
+            rows.append({**words, _("Total"): roubles(total), _("Change"): change})
         seen.add(total)
     yield from table(_("The pay under other readings"), rows)
     if tried:
@@ -151,8 +163,11 @@ def brief(doc: Any, *, every_window: bool = False) -> Iterator[Section]:
     """Yields a statement for a terminal, where the end stays in sight: the total comes last."""
     yield Section(title(doc), tone="strong")
     yield from parties(doc)
-    yield Section(_("Edition: {name}", name=listed(doc["editions"])), tone="quiet")
-    yield Section(_("Settings: {settings}", settings=assignments(settings_of(doc))), tone="quiet")
+    for line in _settings(doc):
+        yield Section(joined(": ", line), tone="quiet")
+    if doc.get("trades"):
+        listing = trades(doc, doc["trades"], _("Trades"))
+        yield evolve(listing, rows=list(listing.rows)).only("Time", "Symbol", "Lots", "Fee", "Why")
     for group in doc.get("groups", ()):
         if len(doc["groups"]) > 1:
             yield Section("")
@@ -161,22 +176,28 @@ def brief(doc: Any, *, every_window: bool = False) -> Iterator[Section]:
         for part in (settlement.misses, settlement.shortfall, settlement.pay):
             yield from (section.without("Group") for section in part(doc, [group]))
         yield from settlement.narrowing(group)
+        yield settlement.accounts(group)
+        yield from settlement.voided(doc, group)
         yield from _total(group)
     for symbol in doc.get("symbols", ()):
+        if every_window:
+            days = rating.days([symbol])
+            yield from (section.only("Date", "Maker", "Quoted", "Rating", "Met") for section in days)
         yield from (section.without("Pay") for section in rating.totals(symbol))
         yield from rating.days_in_doubt(symbol)
     yield from readings(doc)
 
 
 def _total(group: GroupStatement) -> Iterator[Section]:
-    values = {"group": group["group"], "total": rub(group["total"])}
+    whose = _("Total") if group["group"] == EVERYONE else _("Total for group {group}", group=group["group"])
+    line = joined(": ", [whose, rub(group["total"])])
     if is_in_doubt(group):
-        yield Section(_("Total for group {group}: {total}, in doubt", **values), tone="strong")
+        yield Section(_("{total}, in doubt", total=line), tone="strong")
         yield Section(_bounds_words(group["total_low"], group["total_high"]), tone="doubt")
     else:
-        yield Section(_("Total for group {group}: {total}", **values), tone="strong")
+        yield Section(line, tone="strong")
     for condition, amount in settlement.alternatives(group):
-        yield Section(_("{condition} it would be {total}", condition=condition, total=rub(amount)))
+        yield Section(_("{condition}, it would be {total}", condition=condition, total=rub(amount)))
 
 
 def _bounds_words(low: Decimal, high: Decimal | None) -> str:

@@ -1,6 +1,7 @@
 """The tables of a month's settlement."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 from decimal import Decimal
 
 from kvant.api.statements.phrases import (
@@ -10,35 +11,81 @@ from kvant.api.statements.phrases import (
     name_of,
     roubles,
     roubles_or_unknown,
+    window_words,
 )
 from kvant.api.statements.sections import Caption, Row, Section, Share, facts, table, total_words
 from kvant.common.errors import listed
-from kvant.common.words import _
+from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents.month import GroupStatement, StatementDocument, WindowRow
+from kvant.desk.month.roster import EVERYONE
 
 
 def totals(doc: StatementDocument, group: GroupStatement) -> Iterator[Section]:
-    """The total, its bounds and the other reading."""
+    """Yields the total, its bounds, the other reading, each instrument's pay, and what was voided."""
     title = _("Pay of group {group}, in roubles", group=group["group"])
+    if group["group"] == EVERYONE:
+        title = _("Pay, in roubles")
     pairs: list[tuple[str, object]] = [
         (total_words(is_in_doubt(group)), roubles(group["total"])),
         (_("If every doubt goes against it"), roubles(group["total_low"])),
-        (
-            _("If every doubt goes for it"),
-            roubles_or_unknown(group["total_high"]),
-        ),
+        (_("If every doubt goes for it"), roubles_or_unknown(group["total_high"])),
         *((condition, roubles(amount)) for condition, amount in alternatives(group)),
-        (_("Accounts"), listed(group["accounts"]) if group["accounts"] else None),
     ]
     yield from facts(title, pairs, "strong")
+    yield accounts(group)
     yield from (section.without("k", "Group", "Rebate base") for section in pay(doc, [group]))
     yield from narrowing(group)
+    yield from voided(doc, group)
+    if dates := sorted({window["date"] for window in group["windows"] if window["doubts"]}):
+        count = sum(bool(window["doubts"]) for window in group["windows"])
+        about = {"n": count, "all": len(group["windows"]), "dates": _days(doc, dates)}
+        yield Section(_("Windows in doubt: {n} of {all}, on {dates}.", **about), tone="doubt")
+
+
+def accounts(group: GroupStatement) -> Section:
+    """Returns the line that names a group's accounts: those that were chosen, or else all that were met."""
+    names = group["accounts"] or group["accounts_seen"]
+    if not names:
+        return Section(_("Accounts: the files name none"))
+    return Section(_("Accounts: {names}", names=joined(", ", names)))
+
+
+def voided(doc: StatementDocument, group: GroupStatement) -> Iterator[Section]:
+    """Yields a line for each count of misses that voided the month, and one for what it took along."""
+    rows = [row for row in group["misses"] if row["voided"]]
+    breached = [row for row in rows if row["used"] > row["allowed"]]
+    for row in breached:
+        when = [_days(doc, row["dates"])] if row["dates"] else []
+        if row["declared"]:
+            when.insert(0, _("{n} declared before the log begins", n=row["declared"]))
+        about = {"window": window_words(doc, row), "allowed": row["allowed"], "when": joined("; ", when)}
+        line = ngettext(
+            "Voided for the month: {window}, after {n} miss against {allowed} allowed ({when}).",
+            "Voided for the month: {window}, after {n} misses against {allowed} allowed ({when}).",
+            row["used"],
+            **about,
+        )
+        yield Section(line, tone="bad")
+    causes = {(row["instrument"], row["quantum"]) for row in breached}
+    others = sorted({(row["instrument"], row["quantum"]) for row in rows} - causes)
+    if others:
+        names = (window_words(doc, {"instrument": k, "quantum": q, "rank": None}) for k, q in others)
+        line = _("Voided by the same misses, as the programme says: {windows}.", windows=joined("; ", names))
+        yield Section(line, tone="bad")
+    if not rows:
+        yield Section(_("Nothing was voided."))
+
+
+def _days(doc: StatementDocument, dates: Sequence[date]) -> str:
+    """Lists dates; those of the statement's own month by their days alone."""
+    days = (day.day if f"{day:%Y-%m}" == doc["month"] else day for day in dates)
+    return _("days {days}", days=joined(", ", days))
 
 
 def alternatives(group: GroupStatement) -> Iterator[tuple[str, Decimal]]:
     """Other totals, each with its condition."""
     if other := group["other_reading"]:
-        yield _("With fixed_pay={value}", value=other["fixed_pay"]), other["total"]
+        yield _("If {reading}", reading=other["meaning"]), other["total"]
     left_out = group["left_out"]
     if left_out and left_out["total"] is not None:
         yield (

@@ -228,8 +228,8 @@ def setting_values(programme: Programme) -> list[SettingValue]:
         return "set" if name in programme.chosen else unchosen
 
     return [
-        {"name": name, "value": programme.value(name), "origin": origin(name)}
-        for name in programme.file.settings
+        {"name": name, "value": programme.value(name), "origin": origin(name), "about": known(setting.about)}
+        for name, setting in programme.file.settings.items()
     ]
 
 

@@ -65,7 +65,8 @@ def write_demo(root: Path, programme: Programme, month: date) -> int:
     named = programme.id if is_shipped else _OWN_PROGRAMME
     if not is_shipped:
         files.write(root / named, programme.file.text.encode())
-    files.write(root / config.NAME, f'format = {config.FORMAT}\nprogramme = "{named}"\n'.encode())
+    keys = f'format = {config.FORMAT}\nprogramme = "{named}"\nfirm = "Synthetic desk"\nagreement = "DEMO-1"\n'
+    files.write(root / config.NAME, keys.encode())
     # The log goes last, so that a demo which was cut short is refused, not settled without its trades.
     log = {"orders": tables.pop("orders")}
     _write_tables(root, tables | log)

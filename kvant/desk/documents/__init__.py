@@ -85,6 +85,7 @@ class SettingValue(TypedDict):
     name: str
     value: str | None
     origin: str
+    about: str
 
 
 class Input(TypedDict):
@@ -97,6 +98,7 @@ class Basis(Named):
     """What a month's figures rest on."""
 
     programme: str
+    title: str
     firm: NotRequired[str]
     agreement: NotRequired[str]
     editions: list[str]

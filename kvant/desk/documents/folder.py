@@ -56,7 +56,6 @@ class Figure(TypedDict):
 
 class SettingRow(SettingValue):
     choices: list[str]
-    about: str
 
 
 class ProgrammeDetail(WithWarnings, ProgrammeRow):

@@ -83,6 +83,7 @@ class DayPay(TypedDict):
 class OtherReading(TypedDict):
     fixed_pay: str
     total: Money
+    meaning: str
 
 
 class LeftOut(TypedDict):
@@ -130,6 +131,7 @@ class GroupStatement(TypedDict):
     total_low: Money
     total_high: Money | None
     left_out: LeftOut | None
+    accounts_seen: list[str]
 
 
 class Extras(Basis):

@@ -47,7 +47,7 @@ def outside(month: Month, group: Group) -> list[int]:
     return [k for k in month.roster.with_orders(group) if k not in group.instruments]
 
 
-def _pooled(month: Month, group: Group) -> list[str]:
+def accounts_seen(month: Month, group: Group) -> list[str]:
     """Returns the accounts that have orders or trades in the contracts that a group's books hold."""
     pairs = month.roster.routes([group])
     logged = {account.upper() for _symbol, account in pairs}
@@ -62,7 +62,7 @@ def _pooled(month: Month, group: Group) -> list[str]:
 
 def choice_notes(month: Month, group: Group, left_out: LeftOut | None) -> Iterator[Finding]:
     """Yields the notes that accounts were pooled, instruments were inferred, and others were left out."""
-    if group.accounts is None and len(accounts := _pooled(month, group)) > 1:
+    if group.accounts is None and len(accounts := accounts_seen(month, group)) > 1:
         names = listed(name or _("orders that name no account") for name in accounts)
         yield Finding("pooled_accounts", _("{accounts}; --account names yours", accounts=names))
     if group.inferred and month.roster.with_orders(group):

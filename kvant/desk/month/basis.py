@@ -6,7 +6,7 @@ from datetime import date
 from kvant.common import clock
 from kvant.common.errors import listed
 from kvant.common.findings import Finding, summed
-from kvant.common.words import _
+from kvant.common.words import _, known
 from kvant.desk.asking.setup import edition_name, names_of, setting_values
 from kvant.desk.checks.vouching import vouching_notes
 from kvant.desk.documents import Basis, Moment
@@ -27,6 +27,7 @@ def basis(
     editions = _editions(programme, calendar, month)
     return {
         "programme": programme.id,
+        "title": known(programme.file.title),
         "editions": list(map(edition_name, editions)),
         "month": f"{month:%Y-%m}",
         "since": None,

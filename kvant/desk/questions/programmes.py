@@ -46,12 +46,7 @@ def show(programme: Programme) -> ProgrammeDetail:
         **_summary(programme),
         "source": known(file.source),
         "settings": [
-            {
-                **one,
-                "choices": list(file.settings[one["name"]].choices),
-                "about": known(file.settings[one["name"]].about),
-            }
-            for one in setting_values(programme)
+            {**one, "choices": list(file.settings[one["name"]].choices)} for one in setting_values(programme)
         ],
         "figures": rows,
         "warnings": summed(programme.assumptions([*programme.instruments(), *programme.left_out], pay=True)),

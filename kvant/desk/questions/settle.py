@@ -16,10 +16,12 @@ from kvant.desk.documents.month import (
     StatementDocument,
     WindowRow,
 )
+from kvant.desk.month.agreement import accounts_seen
 from kvant.desk.month.bounds import Bounds, bounds
 from kvant.desk.month.roster import Group
 from kvant.desk.month.scoring import Scored
 from kvant.desk.questions.steps import fee_roubles
+from kvant.engine.programme.meanings import fixed_pay_meaning
 from kvant.engine.rewards import formulas
 from kvant.engine.rewards.breakdown import pay_by_day, shortfall
 from kvant.engine.rewards.earnings import NO_PAY, CounterKey, Earnings, InstrumentPay, MissCount, total
@@ -50,7 +52,9 @@ def other_reading(earnings: Earnings) -> OtherReading | None:
     """Returns the total under the other reading of fixed pay, if that differs."""
     other = earnings.other_fixed_pay()
     other_total = total(earnings.pay(fixed_pay=other))
-    return None if other_total == total(earnings.pay()) else {"fixed_pay": other, "total": other_total}
+    if other_total == total(earnings.pay()):
+        return None
+    return {"fixed_pay": other, "total": other_total, "meaning": fixed_pay_meaning(other)}
 
 
 def instrument_row(k: int, name: str, pay: InstrumentPay, lost: Mapping[str, Decimal]) -> InstrumentRow:
@@ -98,6 +102,7 @@ def _group(scored: Scored, group: Group, card: Scorecard, within: Bounds) -> Gro
         "total_low": within.total_low(),
         "total_high": within.total_high(),
         "left_out": scored.left_out[group.name],
+        "accounts_seen": [name for name in accounts_seen(scored.month, group) if name and group.has(name)],
     }
 
 

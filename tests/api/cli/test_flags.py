@@ -82,7 +82,7 @@ def test_an_unknown_ending_is_warned_of(paper, tmp_path):
 
 def test_the_language_is_that_of_the_flag_or_else_of_the_folder(paper):
     write(paper / "kvant.toml", 'lang = "ru"', (paper / "kvant.toml").read_text("utf-8"))
-    assert "Итого по группе all: 3\xa0532,13 руб." in run("settle", paper, *MONTH).out
+    assert "Итого: 3\xa0532,13 руб." in run("settle", paper, *MONTH).out
     assert not RUSSIAN.search("".join(map(str, run("settle", paper, *MONTH, "--lang=en")[2:])))
     assert json.loads(run("settle", paper, *MONTH, "-f", "json").out)["groups"][0]["total"] == PAPER_TOTAL
     edit(paper / "kvant.toml", 'lang = "ru"', 'lang = "ru"\noops')

@@ -36,7 +36,7 @@ def test_the_workbook_opens_on_what_is_signed(paper):
 def test_the_summary_has_the_other_reading(busy):
     lines = list(book_of(busy, "--month", "2026-03").active.values)
     other = group(busy, "--set", "fixed_pay=per_instrument", month="2026-03")["total"]
-    assert ("With fixed_pay=per_instrument", float(other)) in [line[:2] for line in lines]
+    assert ("If each instrument earns its own fixed pay", float(other)) in [line[:2] for line in lines]
 
 
 def test_windows_and_trades_are_typed_filtered_and_summed(paper):
@@ -76,7 +76,7 @@ def test_new_columns_come_after_the_released_ones(paper):
 def test_each_form_carries_the_bounds_and_marks_the_windows_in_doubt(busy, tmp_path, ending):
     lines = (busy / "orders.csv").read_text("utf-8").splitlines(keepends=True)
     (busy / "orders.csv").write_text("".join(line for line in lines if "2026-03-04T" not in line), "utf-8")
-    run("settle", busy, "--month", "2026-03", "--output", target := tmp_path / f"march.{ending}")
+    run("settle", busy, "--month", "2026-03", "--windows", "-o", target := tmp_path / f"march.{ending}")
     text, settled = target.read_text("utf-8"), group(busy, month="2026-03")
     assert settled["total_low"] != settled["total_high"]
     assert settled["total_low"] in text and settled["total_high"] in text
