@@ -64,9 +64,16 @@ def instrument_words(doc: Named, k: int) -> str:
 
 
 def window_words(doc: Named, row: Mapping[str, Any]) -> str:
-    """Names a window by its instrument, quantum and rank. The nearest expiry goes without saying."""
-    rank = [_("rank {rank}", rank=row["rank"])] if (row["rank"] or 1) > 1 else []
-    return joined(", ", [instrument_words(doc, row["instrument"]), _("quantum {q}", q=row["quantum"]), *rank])
+    """Names a window by its instrument, quantum and expiry. The nearest expiry goes without saying."""
+    words = [instrument_words(doc, row["instrument"]), _("quantum {q}", q=row["quantum"])]
+    if (row["rank"] or 1) > 1:
+        words.append(_("expiry {date}", date=row["expiry"]) if row.get("expiry") else rank_words(row["rank"]))
+    return joined(", ", words)
+
+
+def rank_words(rank: int) -> str:
+    """Names an expiry that has no one date, such as that of a month's counter of misses."""
+    return {1: _("nearest expiry"), 2: _("next expiry")}.get(rank) or _("expiry no. {rank}", rank=rank)
 
 
 def assignments(settings: Mapping[str, str | None]) -> str:

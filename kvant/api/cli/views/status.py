@@ -11,6 +11,7 @@ from kvant.api.statements.phrases import (
     moment_words,
     month_words,
     name_of,
+    rank_words,
     roubles,
     rub,
     window_words,
@@ -92,7 +93,7 @@ def everything(doc: StatusDocument) -> Iterator[Section]:
         {_("Instrument"): name_of(doc, row["instrument"]), _("Group"): _whose(doc, group["group"])}
         | {
             _("q"): row["quantum"],
-            _("Rank"): row["rank"],
+            _("Expiry"): row["rank"] and rank_words(row["rank"]),
             _("Misses"): row["used"],
             _("Allowed"): row["allowed"],
         }
