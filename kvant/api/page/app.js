@@ -22,8 +22,8 @@ import { _, speak } from "./words.js";
 
 function deskView() {
   const month = live.status && (programme().rated ? ratedMonth() : settledMonth());
-  const top = [headline(), keyFigures(), doubts(), runningWindows()];
   const isOfOne = address().instrument || programme().instruments?.length === 1;
+  const top = [headline(), keyFigures(), doubts(), runningWindows({ hasLegend: !isOfOne })];
   return isOfOne ? [top, board(), timeline(), month, check(), notes()] : [top, month ?? instrumentList(), notes()];
 }
 

@@ -3,7 +3,7 @@ import { address } from "./address.js";
 import { ages } from "./ages.js";
 import { dotted, isShown, nextRows, now, ofGroup, quantumName, rankName, toWindow, whose } from "./desk.js";
 import { h } from "./dom.js";
-import { longDate, number, placesOf, price, time } from "./format.js";
+import { fullDate, longDate, number, placesOf, price, time } from "./format.js";
 import { card, grouped, quiet, slack, table } from "./parts.js";
 import { live } from "./stream.js";
 import { _, causes } from "./words.js";
@@ -30,10 +30,10 @@ function slotColumns(rows) {
     const places = Math.max(...rows.flatMap((row) => names.map((name) => placesOf(row[name]))));
     return (value) => price(value, places);
   };
-  const [quote, spread] = [aligned("bid", "ask"), aligned("max_spread", "safe_spread", "spread")];
+  const [quote, spread] = [aligned("bid", "ask"), aligned("max_spread", "safe_spread")];
   const explained = (row) => toWindow(row, { symbol: row.symbol, time: row.start.slice(11, -6) });
   const safe = (row) => hasSafeLimit(row) && spread(row.safe_spread);
-  const own = (row) => h(row.cause === "too_wide" ? "b.bad" : isOverSafeLimit(row) ? "b.warn" : "span", spread(row.spread));
+  const own = (row) => h(row.cause === "too_wide" ? "b.bad" : isOverSafeLimit(row) ? "b.warn" : "span", quote(row.spread));
   const limit = (row) => h("a.limit", { href: explained(row), title: dotted(row.symbol, row.problem) }, spread(row.max_spread));
   const isRunning = "quoted_now" in rows[0];
   return {
@@ -63,10 +63,10 @@ function optionBoard(rows) {
   const holds = first.central_from && first.central_to
     && _("while the future is from {low} to {high}", { low: price(first.central_from), high: price(first.central_to) });
   return h("div", { "data-key": first.rank },
-    h("h3", rankName(first),
+    h("h3", rankName(first, fullDate),
       h("span.fact", quiet(_("Future")), " ", price(first.price)),
-      h("span.fact", quiet(_("Central strike")), " ", price(first.central_strike), " ", quiet(holds))),
-    h("p.ages", quiet(ages(rows))),
+      h("span.fact", quiet(_("Central strike")), " ", price(first.central_strike), " ", quiet(holds)),
+      h("span.ages", quiet(ages(rows)))),
     h(state ? "table.board" : "table.board.ahead", { class: safe && "with-safe" },
       h("thead",
         h("tr.sides", h("th", { colspan: calls.length }, _("Calls")), h("td", { colspan: 2 }), h("th", { colspan: puts.length }, _("Puts"))),
@@ -77,7 +77,7 @@ function optionBoard(rows) {
 function contractTable(rows) {
   const { bid, ask, own, limit, safe, size, slack: spare, state } = slotColumns(rows);
   const columns = [
-    [_("Contract"), (row) => [h("b", row.symbol ?? _("any symbol")), " ", row.expiry && quiet(rankName(row))], "title"],
+    [_("Contract"), (row) => [h("b", row.symbol ?? _("any symbol")), " ", row.expiry && quiet(rankName(row, fullDate))], "title"],
     rows.some((row) => row.price) && [_("Price"), (row) => price(row.price), "number"],
     bid, ask, own, limit, safe, size, spare, state,
   ];
@@ -94,7 +94,7 @@ export function board() {
     first.offset ? h(first.group ? "div" : "div.columns", grouped(rows, (row) => row.rank).map(optionBoard)) : contractTable(rows),
     [...new Set(rows.map((row) => row.problem))].slice(0, MOST_PROBLEMS).map((problem) => problem && h("p.hint.bad", problem)),
     h("p.hint", first.group && _("The bid and the ask are the desk’s own, at the size that is due."), " ",
-      rows.some(hasSafeLimit) && _("The safe limit holds under the strictest reading of the text."), " ",
+      rows.some(hasSafeLimit) && _("The safe limit holds under the strictest reading of the text, and a spread above it is amber."), " ",
       _("Open a limit to see how it is worked out.")));
 }
 

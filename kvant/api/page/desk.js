@@ -1,6 +1,6 @@
 // What the views show: the service's documents, narrowed to what the address names. No figure changes by that.
 import { address, assuming, to } from "./address.js";
-import { daysAfter, fullDate, moscow, price } from "./format.js";
+import { daysAfter, moscow, price, shortDate } from "./format.js";
 import { ask } from "./service.js";
 import { live } from "./stream.js";
 import { _ } from "./words.js";
@@ -55,9 +55,9 @@ export const dotted = (...parts) => parts.filter(Boolean).join(" · ");
 export const quantumName = (row) => _("Quantum {q}", { q: row.quantum });
 
 // A month's counter of misses has no one date of expiry.
-export function rankName({ rank, expiry }) {
+export function rankName({ rank, expiry }, dated = shortDate) {
   if (!rank || programme().rated) return null;
-  if (expiry) return _("Expires {date}", { date: fullDate(expiry) });
+  if (expiry) return _("Expires {date}", { date: dated(expiry) });
   return [_("Nearest expiry"), _("Next expiry")][rank - 1] ?? _("Expiry {rank}", { rank });
 }
 

@@ -91,7 +91,8 @@ function lane(window) {
   return own && laneOf(own);
 }
 
-export function runningWindows() {
+// Above a board there is no room for the legend, and the timeline below has it.
+export function runningWindows({ hasLegend = true } = {}) {
   const windows = running().sort((a, b) => a.urgency - b.urgency);
   const isPaid = windows.some((one) => one.best_i !== null);
   const own = (cell) => (window) => within(window.status, () => cell(window));
@@ -105,7 +106,7 @@ export function runningWindows() {
     isPaid && [_("Lost"), (one) => loss(one.lost), "number"],
   ];
   const attributes = (one) => ({ "data-key": `${one.status.programme} ${windowKey(one)}`, class: one.failing > 0 && "failing" });
-  return windows.length > 0 && card("now", [_("Running windows"), " ", quiet(_("worst first"))], table(columns, windows, attributes), legend());
+  return windows.length > 0 && card("now", [_("Running windows"), " ", quiet(_("worst first"))], table(columns, windows, attributes), hasLegend && legend());
 }
 
 // Without a log there is no month, so this is the way to each instrument's ladder.

@@ -54,6 +54,19 @@ def test_the_board_has_calls_and_puts_either_side_of_the_strike(page, options):
     expect(page.locator("#limit h2")).to_contain_text("The limit of call 70")
 
 
+def test_the_board_opens_on_the_central_strike_and_marks_a_spread_above_the_safe_limit(page, paper):
+    # As a price, this floor lifts the limit of 0.33 by a tick. As a percentage of 70 it does not.
+    edit(paper / "paper.toml", "b = 0.2", "b = 0.34")
+    edit(paper / "paper.toml", 'default = "underlying"', 'default = "absolute"')
+    page.set_viewport_size({"width": 1366, "height": 400})
+    with serving(paper) as client:
+        page.goto(f"{client.base_url}/{AT}&instrument=1")
+        expect(page.locator(".board .central")).to_be_in_viewport(ratio=1)
+        expect(page.locator(".board .central .limit")).to_have_text(["0.34", "0.34"])
+        expect(page.locator(".board .central .safe")).to_have_text(["0.33", "0.33"])
+        expect(page.locator(".board .own .warn")).to_have_text(["0.34"])
+
+
 def test_clicking_from_the_month_down_to_a_gap_and_what_if_and_back(page, options):
     page.goto(f"{options}/?at=2026-04-06T12:00")
     expect(page.locator(".heading")).to_contain_text(re.compile("starts at 10:00 on Tuesday,? 7 April"))
