@@ -32,7 +32,7 @@ def timed(function):
     return call
 
 scoring.examine, scoring.check_fills = timed(scoring.examine), timed(scoring.check_fills)
-settle.bounds = timed(settle.bounds)
+scoring.check_market, settle.bounds = timed(scoring.check_market), timed(settle.bounds)
 atexit.register(lambda: print(time.perf_counter() - started, sum(spent)))
 main()
 """

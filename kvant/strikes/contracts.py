@@ -56,6 +56,10 @@ class Expiry:
         self.stop_ns = midnight(self.date) + min(stated, default=USUAL_STOP_NS)
 
     @cached_property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(contract.key for contract in self.contracts)
+
+    @cached_property
     def _strikes(self) -> Ints:
         return np.array([to_units(c.strike or Decimal(0)) for c in self.contracts], dtype=np.int64)
 

@@ -78,7 +78,7 @@ def is_of_sole_drop_copy(month: Month, finding: Finding) -> bool:
 
 def on_window(finding: Finding, card: Scorecard, score: Score, effect: Effect) -> Doubt:
     """Returns a doubt on the whole of one window."""
-    keys = frozenset([NO_CONTRACT, *(contract.key for contract in score.due.expiry.contracts)])
+    keys = frozenset([NO_CONTRACT, *score.due.expiry.keys])
     return Doubt(finding, card.group, keys, score.window.start_ns, score.window.end_ns, effect)
 
 

@@ -11,6 +11,7 @@ from kvant.common.memory import Memory
 from kvant.desk.checks.costs import Weighed, weighed
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
+from kvant.desk.checks.market import check_market
 from kvant.desk.documents import Basis
 from kvant.desk.documents.month import LeftOut
 from kvant.desk.month.agreement import choice_notes, narrowed, outside
@@ -65,6 +66,7 @@ class Scored:
     def _weighed(self) -> Weighed:
         month, market = self.month.with_groups(self.groups), self.month.setup.market
         checked = examine(month, self._duties_of(self.groups), self.days, check_fills(month, self.days))
+        checked += check_market(month, self.agreed)
         windows = (w for group in self.groups for w in self.unlisted[group.name] if w.k in group.instruments)
         others = [
             *unlisted(windows, market),

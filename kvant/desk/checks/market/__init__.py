@@ -1,0 +1,26 @@
+"""The checks of the prices, the listing and the choice of programme.
+
+The desk's own quoting is the witness: it shows the price that the desk saw, and the contracts that it took
+to be due. Besides, every feed of prices is held to its own habit.
+"""
+
+from collections.abc import Iterable
+
+from kvant.desk.checks.market.evidence import Evidence
+from kvant.desk.checks.market.prices import check_prices
+from kvant.desk.month.month import Month
+from kvant.engine.rewards.doubts import Doubt
+from kvant.engine.rewards.scores import Scorecard
+
+__all__ = ["check_market"]
+
+
+def check_market(month: Month, cards: Iterable[Scorecard]) -> list[Doubt]:
+    """Returns the doubts about what some scored windows were scored against."""
+    if not month.setup.programme.has_contracts:
+        return []
+    return [doubt for card in cards for doubt in _of_group(Evidence(month, card))]
+
+
+def _of_group(evidence: Evidence) -> list[Doubt]:
+    return [*check_prices(evidence)]
