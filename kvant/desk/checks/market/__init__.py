@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from kvant.desk.checks.market.evidence import Evidence
 from kvant.desk.checks.market.prices import check_prices
+from kvant.desk.checks.market.repeats import check_repeats
 from kvant.desk.month.month import Month
 from kvant.engine.rewards.doubts import Doubt
 from kvant.engine.rewards.scores import Scorecard
@@ -23,4 +24,4 @@ def check_market(month: Month, cards: Iterable[Scorecard]) -> list[Doubt]:
 
 
 def _of_group(evidence: Evidence) -> list[Doubt]:
-    return [*check_prices(evidence)]
+    return [*check_prices(evidence), *check_repeats(evidence)]
