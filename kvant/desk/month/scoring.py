@@ -11,7 +11,7 @@ from kvant.common.memory import Memory
 from kvant.desk.checks.costs import Weighed, weighed
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
-from kvant.desk.checks.market import check_market
+from kvant.desk.checks.market import check_market, without_marks
 from kvant.desk.documents import Basis
 from kvant.desk.documents.month import LeftOut
 from kvant.desk.month.agreement import choice_notes, narrowed, outside
@@ -70,6 +70,7 @@ class Scored:
         windows = (w for group in self.groups for w in self.unlisted[group.name] if w.k in group.instruments)
         others = [
             *unlisted(windows, market),
+            *without_marks(month, self.agreed),
             *month.reward.findings(self.agreed, market),
             *month_findings(self.month, self.groups),
         ]

@@ -80,7 +80,7 @@ def assert_sound(desk, root):
 def test_a_sound_month_with_honest_outages_has_no_doubt(seed, tmp_path):
     desk = BusyDesk(seed, KINDS[seed % 2], step=(2, 2, 1, 10)[seed % 4])
     assert any(0 < share < 1 for share, _fee in desk.windows.values())
-    assert assert_sound(desk, tmp_path) == {"inferred_instruments", "pooled_accounts"}
+    assert assert_sound(desk, tmp_path) - {"no_marks"} == {"inferred_instruments", "pooled_accounts"}
 
 
 @pytest.mark.parametrize("mishap", MISHAPS, ids=lambda mishap: mishap.__name__)

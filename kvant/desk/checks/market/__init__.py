@@ -7,13 +7,14 @@ to be due. Besides, every feed of prices is held to its own habit.
 from collections.abc import Iterable
 
 from kvant.desk.checks.market.evidence import Evidence
+from kvant.desk.checks.market.marks import check_marks, without_marks
 from kvant.desk.checks.market.prices import check_prices
 from kvant.desk.checks.market.repeats import check_repeats
 from kvant.desk.month.month import Month
 from kvant.engine.rewards.doubts import Doubt
 from kvant.engine.rewards.scores import Scorecard
 
-__all__ = ["check_market"]
+__all__ = ["check_market", "without_marks"]
 
 
 def check_market(month: Month, cards: Iterable[Scorecard]) -> list[Doubt]:
@@ -24,4 +25,4 @@ def check_market(month: Month, cards: Iterable[Scorecard]) -> list[Doubt]:
 
 
 def _of_group(evidence: Evidence) -> list[Doubt]:
-    return [*check_prices(evidence), *check_repeats(evidence)]
+    return [*check_prices(evidence), *check_repeats(evidence), *check_marks(evidence)]
