@@ -178,10 +178,10 @@ class _DoubtedTrading:
         )
 
     def of_asset(self, window: Window) -> Fraction:
-        """Returns the fees in a window's time on all that its instrument covers, and on unlisted symbols."""
+        """Returns the fees in a window's time on every series of its asset, and on unlisted symbols."""
         trades, listed = self._at_best(), self._month.setup.market.listing.contracts
         rows = trades.between(window.start_ns, window.end_ns, self._accounts)
-        may_count = [key not in listed or window.instrument.covers(listed[key]) for key in trades.keys]
+        may_count = [key not in listed or window.instrument.is_akin(listed[key]) for key in trades.keys]
         rows = rows[np.array(may_count, dtype=bool)[rows["symbol"]]]
         return fees(rows[trades.has_role(rows, self._month.reward.paid_role)])
 

@@ -206,12 +206,12 @@ class Instrument:
 
     def covers(self, contract: Contract) -> bool:
         """Whether a contract is of this product, due or not."""
+        return self.is_akin(contract) and self.series in (None, contract.series)
+
+    def is_akin(self, contract: Contract) -> bool:
+        """Whether a contract would be of this product, if it were of the right series."""
         same_asset = contract.asset.upper() == (self.asset or "").upper()
-        return (
-            same_asset
-            and self.is_option == (contract.kind != "future")
-            and self.series in (None, contract.series)
-        )
+        return same_asset and self.is_option == (contract.kind != "future")
 
     def ladder(self) -> list[tuple[str, Rung]]:
         """Returns the rungs of the calls and the puts. Puts mirror calls unless they are given."""

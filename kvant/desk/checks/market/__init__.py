@@ -6,6 +6,7 @@ to be due. Besides, every feed of prices is held to its own habit.
 
 from collections.abc import Iterable
 
+from kvant.desk.checks.market.codes import check_codes
 from kvant.desk.checks.market.evidence import Evidence
 from kvant.desk.checks.market.marks import check_marks, without_marks
 from kvant.desk.checks.market.prices import check_prices
@@ -25,4 +26,4 @@ def check_market(month: Month, cards: Iterable[Scorecard]) -> list[Doubt]:
 
 
 def _of_group(evidence: Evidence) -> list[Doubt]:
-    return [*check_prices(evidence), *check_repeats(evidence), *check_marks(evidence)]
+    return [*check_prices(evidence), *check_repeats(evidence), *check_marks(evidence), *check_codes(evidence)]
