@@ -108,7 +108,7 @@ def unknown_symbols(month: Month, card: Scorecard, findings: Sequence[Finding]) 
         window = score.window
         if code is None:
             is_due = window.date in dates[key] and not codes.is_of_no_series(key)
-        elif _may_be_of(month, code, window.instrument):
+        elif may_be_of(month, code, window.instrument):
             due = score.due.expiry.contracts[0]
             own, last = code.months_after(window.date), _months_after(due.symbol, due.expiry, window.date)
             is_open |= code.is_future and 0 <= own < last
@@ -123,7 +123,7 @@ def unknown_symbols(month: Month, card: Scorecard, findings: Sequence[Finding]) 
         yield Doubt(finding, group.name, None, 0, clock.NEVER, Effect.UNKNOWN_COST)
     if group.inferred:
         terms = month.setup.programme.terms_of(month.setup.programme.instruments())
-        named = {k for k, one in terms if any(code and _may_be_of(month, code, one) for code in quoted)}
+        named = {k for k, one in terms if any(code and may_be_of(month, code, one) for code in quoted)}
         settled = {(one.asset, one.is_option) for k, one in terms if k in group.instruments}
         others = {k for k, one in terms if k in named and (one.asset, one.is_option) not in settled}
         yield _perhaps_due(finding, card, _windows_of(month, others))
@@ -140,7 +140,7 @@ def _unlisted(month: Month, group: Group) -> dict[str, set[date]]:
     return {key: own for key, own in dates.items() if key not in market.listing.contracts}
 
 
-def _may_be_of(month: Month, code: codes.Meaning, instrument: Instrument) -> bool:
+def may_be_of(month: Month, code: codes.Meaning, instrument: Instrument) -> bool:
     """Whether a code names an instrument's asset, or begins as its listed contracts do."""
     asset = (instrument.asset or "").upper()
     if code.is_future == instrument.is_option:

@@ -8,11 +8,13 @@ from collections.abc import Iterable
 
 from kvant.desk.checks.market.codes import check_codes
 from kvant.desk.checks.market.evidence import Evidence
+from kvant.desk.checks.market.ladders import check_ladders
 from kvant.desk.checks.market.marks import check_marks, without_marks
 from kvant.desk.checks.market.prices import check_prices
+from kvant.desk.checks.market.ranks import check_ranks
 from kvant.desk.checks.market.repeats import check_repeats
 from kvant.desk.month.month import Month
-from kvant.engine.rewards.doubts import Doubt
+from kvant.engine.rewards.doubts import Doubt, Doubts
 from kvant.engine.rewards.scores import Scorecard
 
 __all__ = ["check_market", "without_marks"]
@@ -26,4 +28,9 @@ def check_market(month: Month, cards: Iterable[Scorecard]) -> list[Doubt]:
 
 
 def _of_group(evidence: Evidence) -> list[Doubt]:
-    return [*check_prices(evidence), *check_repeats(evidence), *check_marks(evidence), *check_codes(evidence)]
+    """Finds the faults that name their own cause first, so that none is reported again by its symptoms."""
+    doubts = [*check_prices(evidence), *check_repeats(evidence), *check_marks(evidence)]
+    doubts += [*check_codes(evidence), *check_ranks(evidence)]
+    known = Doubts(doubts)
+    unexplained = [score for score in evidence.scores if not known.touching(evidence.group.name, score.due)]
+    return [*doubts, *check_ladders(evidence, unexplained)]
