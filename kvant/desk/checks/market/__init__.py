@@ -13,6 +13,7 @@ from kvant.desk.checks.market.marks import check_marks, without_marks
 from kvant.desk.checks.market.prices import check_prices
 from kvant.desk.checks.market.ranks import check_ranks
 from kvant.desk.checks.market.repeats import check_repeats
+from kvant.desk.checks.market.terms import check_terms
 from kvant.desk.month.month import Month
 from kvant.engine.rewards.doubts import Doubt, Doubts
 from kvant.engine.rewards.scores import Scorecard
@@ -33,4 +34,4 @@ def _of_group(evidence: Evidence) -> list[Doubt]:
     doubts += [*check_codes(evidence), *check_ranks(evidence)]
     known = Doubts(doubts)
     unexplained = [score for score in evidence.scores if not known.touching(evidence.group.name, score.due)]
-    return [*doubts, *check_ladders(evidence, unexplained)]
+    return [*doubts, *check_ladders(evidence, unexplained), *check_terms(evidence, unexplained)]
