@@ -48,6 +48,11 @@ class Outbox:
         #: Why the record could not be written, the last time that it was tried.
         self.problem: str | None = None
 
+    def read_again(self) -> None:
+        """Takes up the record as another process may have left it."""
+        with self._lock:
+            self._record = read_record(self._root)
+
     @property
     def progress(self) -> Progress:
         return Progress(self._record.reached_ns, self._record.states)

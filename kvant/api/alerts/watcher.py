@@ -58,7 +58,8 @@ class Watcher:
         """Takes up the folder's record. Only one watcher at a time may have it."""
         taken = _("another process is already sending this folder's alerts")
         with files.locked(self._watch.root / "kvant-alerts", if_taken=taken):
-            self.outbox, self._is_catching_up = Outbox(self._watch.root), True
+            self.outbox.read_again()
+            self._is_catching_up = True
             try:
                 yield
             finally:

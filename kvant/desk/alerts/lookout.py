@@ -4,11 +4,11 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
 from kvant.common import clock
-from kvant.common.findings import Note
+from kvant.common.findings import Note, summed
 from kvant.common.words import _
 from kvant.desk.alerts.days import day_words, missing_for, ready
 from kvant.desk.alerts.gaps import Tracer
-from kvant.desk.alerts.states import Alert, State, States, subject_of
+from kvant.desk.alerts.states import NEWS_NS, Alert, State, States, subject_of
 from kvant.desk.alerts.windows import Change, Course, look_back_ns
 from kvant.desk.alerts.words import alert_of, whose_of, window_words
 from kvant.desk.asking.setup import Setup
@@ -24,8 +24,6 @@ from kvant.feeds.log.index import Log
 
 #: Alerts take their words from the status at the next multiple of this, so a burst of them costs few.
 TICK_NS = clock.SECOND // 2
-#: For how long the day's figures are still worth delivering.
-_DAY_KEPT_NS = 12 * clock.HOUR
 #: A tracker goes back this far without replaying the day from its start.
 _RECENT_NS = 5 * clock.SECOND
 #: These come and go with a sound log's writing, or have alerts of their own.
@@ -55,7 +53,7 @@ class Lookout:
         self._limits: Alerts = setup.folder.config.alerts
         self._so_far: dict[int, MonthSoFar] = {}
         self._statuses: dict[int, StatusDocument] = {}
-        self.so_far, self.status = self._so_far_at(until_ns), self._status_at(until_ns)
+        self.so_far = self._so_far_at(until_ns)
 
     def of_windows(self, states: States) -> Iterator[Alert]:
         month, today = self.so_far.month, self.so_far.today
@@ -86,7 +84,7 @@ class Lookout:
             return
         if kind in ("slack", "missed") and self._is_met_by_trades(one, moment):
             return
-        groups = {group["group"] for group in self.status["groups"]}
+        groups = {group["group"] for group in self._status_at(moment)["groups"]}
         whose = [*whose_of(self.setup), *([one.group] if len(groups) > 1 else [])]
         window, programme = one.score.window, self.setup.programme.id
         words = window_words(kind, window, standing, self._status_at(moment), whose)
@@ -101,8 +99,8 @@ class Lookout:
 
     def of_doubts(self, states: States) -> Iterator[Alert]:
         """Yields each new kind of doubt, at the first whole second at which the status has it."""
-        prefix = subject_of(self.status["month"], self.setup.programme.id, "doubt", "")
-        doubts = _doubts(self.status)
+        prefix = subject_of(self.so_far.month.first, self.setup.programme.id, "doubt", "")
+        doubts = _doubts(self.so_far)
         for subject, state in list(states.items()):
             if subject.startswith(prefix) and subject.removeprefix(prefix) not in doubts:
                 states[subject] = state._replace(kind="over")
@@ -116,9 +114,9 @@ class Lookout:
     def _first_with(self, note: Note) -> tuple[int, Note]:
         code, start_ns = note["code"], self._start_ns
         seconds = range(start_ns + -start_ns % clock.SECOND, self._until_ns + 1, clock.SECOND)
-        n = bisect_left(seconds, True, key=lambda moment: code in _doubts(self._status_at(moment)))
+        n = bisect_left(seconds, True, key=lambda moment: code in _doubts(self._so_far_at(moment)))
         moment = seconds.start + n * clock.SECOND
-        return moment, _doubts(self._status_at(moment))[code] if n < len(seconds) else note
+        return moment, _doubts(self._so_far_at(moment))[code] if n < len(seconds) else note
 
     def of_day(self, states: States) -> Iterator[Alert]:
         """Yields ``ready`` and ``day``."""
@@ -131,7 +129,7 @@ class Lookout:
         if self._start_ns <= end_ns <= self._until_ns and subject not in states:
             ends = {w.trading_day.month: w.end_ns for w in sorted(windows, key=lambda w: w.end_ns)}
             months = [self._so_far_at(last_ns - 1) for last_ns in ends.values()]
-            states[subject] = State("day", end_ns, end_ns + _DAY_KEPT_NS)
+            states[subject] = State("day", end_ns, end_ns + NEWS_NS)
             yield alert_of(self.setup, subject, end_ns, "day", day_words(day, months))
 
     def _missing(self, windows: Sequence[Window], moment: int) -> list[str]:
@@ -150,9 +148,10 @@ class Lookout:
         return self._statuses[moment]
 
 
-def _doubts(document: StatusDocument) -> dict[str, Note]:
-    doubts = (note for note in document["warnings"] if note["level"] == "doubt")
-    held = _OF_A_SILENCE if any(source["silent"] for source in document["sources"]) else ()
+def _doubts(so_far: MonthSoFar) -> dict[str, Note]:
+    """Returns the status's doubts without the rest of it, which costs more."""
+    doubts = (note for note in summed(so_far.findings) if note["level"] == "doubt")
+    held = _OF_A_SILENCE if any(source.is_silent for source in so_far.sources) else ()
     return {note["code"]: note for note in doubts if note["code"] not in (*_UNTOLD_DOUBTS, *held)}
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from kvant.common import clock
 from kvant.common.errors import InputError
-from kvant.common.findings import Note
+from kvant.common.findings import Finding, summed
 from kvant.common.words import _
 from kvant.desk.alerts.days import ready
 from kvant.desk.alerts.lookout import Lookout, Replays
@@ -40,7 +40,7 @@ class Step(NamedTuple):
     alerts: list[Alert]
     #: Why an agreement's status could not be worked out.
     errors: list[InputError]
-    warnings: list[Note]
+    findings: list[Finding]
     has_quantum: bool
 
 
@@ -98,9 +98,9 @@ class Rules:
         for lookout in lookouts:
             alerts += [*lookout.of_windows(states), *lookout.of_doubts(states), *lookout.of_day(states)]
         alerts.sort(key=lambda alert: alert.time_ns)
-        warnings = [note for lookout in lookouts for note in lookout.status["warnings"]]
+        findings = [finding for lookout in lookouts for finding in lookout.so_far.findings]
         has_quantum = any(_has_quantum(setup, until_ns) for setup in setups)
-        return Step(Progress(until_ns, states), alerts, errors, warnings, has_quantum)
+        return Step(Progress(until_ns, states), alerts, errors, findings, has_quantum)
 
 
 def _stale(setup: Setup) -> str | None:
@@ -133,12 +133,12 @@ def alerts_of_day(watch: Watch, choice: Choice, day: date) -> AlertsDocument:
     if now < start_ns:
         raise InputError(_("{date} has not begun", date=day), subject="date")
     alerts: list[Alert] = []
-    warnings: dict[str, Note] = {}
+    findings: list[Finding] = []
     # The first step is of one moment: what was already so at midnight has been told the day before.
     for n, step in enumerate(rules.steps(snapshot, Progress(start_ns - 1, {}), min(end_ns, now))):
         for error in step.errors:
             raise error
         alerts += step.alerts if n else ()
-        if step.has_quantum:
-            warnings = {note["code"]: note for note in step.warnings if note["code"] != "log_silent"}
-    return {"date": day, "alerts": [alert.row() for alert in alerts], "warnings": list(warnings.values())}
+        if clock.date_of(step.progress.reached_ns) == day:
+            findings = [finding for finding in step.findings if finding.code != "log_silent"]
+    return {"date": day, "alerts": [alert.row() for alert in alerts], "warnings": summed(findings)}

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 from attrs import Factory, field, frozen
 
+from kvant.common.clock import HOUR
 from kvant.desk.documents import Moment
 from kvant.desk.documents.alerts import AlertRow, Kind
 from kvant.engine.obligations.windows import Window
+
+#: What stays true for good, such as a miss, is worth delivering for this long.
+NEWS_NS = 12 * HOUR
 
 
 class State(NamedTuple):

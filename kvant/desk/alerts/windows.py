@@ -8,7 +8,7 @@ import numpy as np
 
 from kvant.common.clock import NEVER, SECOND
 from kvant.common.units import Ints
-from kvant.desk.alerts.states import State, States, subject_of
+from kvant.desk.alerts.states import NEWS_NS, State, States, subject_of
 from kvant.desk.documents.alerts import Kind
 from kvant.engine.rewards.scores import Score
 from kvant.feeds.config import Alerts
@@ -84,7 +84,7 @@ class Course:
             if kind == "slack":
                 yield Change(moment, "slack", subject)
         if missed_ns < self._end_ns:
-            states[subject] = State("missed", missed_ns, self._window.end_ns)
+            states[subject] = State("missed", missed_ns, self._window.end_ns + NEWS_NS)
             yield Change(missed_ns, "missed", subject)
         elif state and state.kind == "missed":  # Events that came late have undone the miss.
             del states[subject]

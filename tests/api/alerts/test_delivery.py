@@ -115,6 +115,15 @@ def test_a_refused_alert_is_tried_again_while_it_is_true(paper, hook, caplog):
     assert SECRET not in logged + (paper / NAME).read_text()
 
 
+def test_a_miss_is_still_delivered_after_its_window(paper, hook):
+    quoting(paper, (1, 600, 3000))
+    hook.status = 500
+    desk = Desk(paper).at("10:05", "10:30", "11:05")
+    hook.status = 200
+    desk.at("11:30")
+    assert heads(hook) == [["10:28:00", "11:00:00"]]
+
+
 def test_health_and_metrics_show_an_undelivered_alert_and_no_address(paper, hook):
     hook.status = 500
     service = Service(Options(root=paper), Runner(Cache.open()))
