@@ -18,7 +18,7 @@ from tests.helpers import ROOT
 SOURCES = sorted(ROOT.glob("kvant/**/*.py"))
 #: How many of each function's first arguments are templates.
 TEMPLATES = {"_": 1, "ngettext": 2}
-PROSE_KEYS = {"title", "source", "edition", "name", "clause", "about", "unset"}
+PROSE_KEYS = {"title", "source", "edition", "name", "clause", "about", "question", "unset"}
 SYSTEM_ERRORS = "ENOENT EACCES EPERM EISDIR ENOTDIR EEXIST ENOSPC EROFS EIO ELOOP ENAMETOOLONG EADDRINUSE"
 PLURAL_FORMS = 3
 

@@ -30,7 +30,7 @@ _CHECKSUMS = _("Add the inputs' SHA-256 to JSON; CSV, xlsx and HTML always have 
 _WINDOWS = _("In the table and in HTML, list every window or day.")
 _TRADES = _("List each trade, and why its fee counted or not; xlsx always does.")
 _PAID = _("What the exchange paid for --month: find the readings and instruments that give it.")
-_FEES = _("The month's fees on active trades, on each instrument.")
+_FEES = _("The month's fees on each instrument: on active trades, or in repo on passive ones.")
 As = Annotated[
     Form | None, option("--format -f", None, _("By default a table, or what the ending of --output says."))
 ]
@@ -127,19 +127,21 @@ def reconcile(
 
 @command(
     "plan",
-    _("Before joining: what must be quoted, and what a share of time would pay."),
+    _("Before joining: what must be quoted, what it would pay, and what to ask the exchange."),
     f"programme instruments shown settings {RESULT}",
 )
 def plan(
     call: Call,
     month: Month,
-    share: Annotated[str, option("--share", "PERCENT", _("The share of time quoted, on every slot."))],
+    share: Annotated[
+        str, option("--share", "PERCENT", _("The share of time quoted, on every slot."))
+    ] = "100",
     root: Annotated[
-        Path | None, positional("[DIR]", _("A data folder; without it, every rank is listed."))
+        Path | None, positional("[DIR]", _("A data folder, for today's limits and greeks."))
     ] = None,
     fees: Annotated[str, option("--fees", "ROUBLES", _FEES)] = "0",
 ) -> None:
-    from kvant.api.cli.views import month as views
+    from kvant.api.cli.views import plan as views
 
     with TemporaryDirectory() as empty:
         call.root = root or Path(empty)

@@ -13,6 +13,7 @@ from kvant.desk.documents import (
     WindowKey,
     WithWarnings,
 )
+from kvant.desk.documents.quoting import SpreadRow
 
 
 class WindowRow(WindowKey):
@@ -282,6 +283,45 @@ class PlannedInstrument(InstrumentRow):
     other_total: Money
 
 
+class PlannedShare(TypedDict):
+    """The pay at one share of time."""
+
+    share: float
+    met: bool
+    total: Money
+    other_total: Money
+
+
+class OpenPoint(TypedDict):
+    """A question to put to the exchange, and the effect of the answer that would change most."""
+
+    settings: list[str]
+    question: str
+    value: str | None
+    value_if: str | None
+    change: Money | None
+    limit_ratio: float | None
+    remark: str | None
+
+
+class PlannedLimit(SpreadRow):
+    own_price: Price | None
+    share_of_price: float | None
+    delta: float | None
+
+
+class Exposure(WindowKey):
+    """What the desk would hold if every bid of a ladder were filled."""
+
+    at: Moment
+    expiry: Date
+    lots: int
+    delta: float | None
+    call_delta: float | None
+    put_delta: float | None
+    vega: float | None
+
+
 class PlanDocument(Basis):
     share: float
     fees: Money
@@ -289,3 +329,9 @@ class PlanDocument(Basis):
     instruments: list[PlannedInstrument]
     total: Money
     other_reading: OtherReading | None
+    rated: bool
+    prizes: list[Money] | None
+    shares: list[PlannedShare]
+    questions: list[OpenPoint]
+    limits: list[PlannedLimit]
+    exposures: list[Exposure]

@@ -213,7 +213,7 @@ class Desk:
         document = self._core(since).whatif(month, until, tighter=tighter, larger=larger)
         return self._result(results.WhatIf, document)
 
-    def plan(self, month: When, share: Number, fees: Number = 0) -> results.Plan:
+    def plan(self, month: When, share: Number = 100, fees: Number = 0) -> results.Plan:
         """What a share of time, in percent, would pay with these active fees on each instrument."""
         return self._result(results.Plan, self._core().plan(month, share, fees))
 

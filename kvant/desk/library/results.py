@@ -192,6 +192,10 @@ class Plan(Result):
     total = _Field[Decimal]()
     due = _Table(month.PlannedQuantum, "due")
     instruments = _Table(month.PlannedInstrument, "instruments")
+    shares = _Table(month.PlannedShare, "shares")
+    questions = _Table(month.OpenPoint, "questions")
+    limits = _Table(month.PlannedLimit, "limits")
+    exposures = _Table(month.Exposure, "exposures")
 
 
 class Inspection(Result):

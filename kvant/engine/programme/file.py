@@ -94,13 +94,17 @@ class Programme:
         """The instruments' terms in every edition."""
         return [(k, one) for e in self.editions for k, one in e.instruments.items() if k in instruments]
 
+    def concerns(self, setting: str, instruments: Iterable[int]) -> bool:
+        """Whether a setting bears on any of some instruments."""
+        k = self.file.settings[setting].instrument or self.file.only_user(setting)
+        return k is None or k in instruments
+
     def assumptions(self, instruments: Iterable[int], *, pay: bool) -> Iterator[Finding]:
         """What was left out or assumed, and which setting supplies it."""
         missing: dict[str, list[str]] = {}
         assumed = []
         for name, setting in self.file.settings.items():
-            k = setting.instrument or self.file.only_user(name)
-            concerns = k is None or k in instruments
+            concerns = self.concerns(name, instruments)
             if name in self.chosen or not concerns or (setting.affects == "pay" and not pay):
                 continue
             if setting.default is None and setting.unset:

@@ -16,6 +16,8 @@ class Setting:
     """A reading, or a figure that the text lacks. Without a default it stays unset."""
 
     about: str
+    #: A reading as it would be put to the exchange.
+    question: str = ""
     default: str | None = None
     choices: tuple[str, ...] = ()
     #: With choices it is a reading of the text, unless it says that it is not.
@@ -34,6 +36,7 @@ class Setting:
 OF_OPTIONS = {
     "sampling": Setting(
         about=_("The central strike and IV follow every mark, or are taken from the settlements alone."),
+        question=_("Do the central strike and IV follow the market all day, or are they fixed once a day?"),
         choices=("latest", "daily"),
         default="latest",
     ),

@@ -65,11 +65,9 @@ def test_plan_needs_no_folder_and_shows_what_pooling_does(tmp_path, monkeypatch)
     monkeypatch.chdir(write(tmp_path / "kvant.toml", "not TOML").parent)
     out = run("plan", "-p", "commodity-options", *MONTH, "--share", "100", "-k", "1", "-k", "10").out
     # S2 is 150,000 for both instruments.
-    assert out.splitlines()[-3:] == [
-        "Total: 150000.00 RUB",
-        "Brent, weekly alone would pay 150000.00 RUB",
-        "With fixed_pay=per_instrument it would be 300000.00 RUB",
-    ]
+    assert "Total: 150000.00 RUB\nBrent, weekly alone would pay 150000.00 RUB" in out
+    assert "little or no pay. The month gives 150000.00 RUB" in out
+    assert "added up. The month gives 300000.00 RUB" in out
     assert out.count("misses a month are allowed") == 1
 
 

@@ -1,25 +1,21 @@
-"""What is held against a month, and what a month might pay."""
+"""What is held against a month, and what other quotes would have paid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from kvant.api.cli.views.quoting import grouped
 from kvant.api.statements.phrases import (
     assignments,
-    instrument_words,
     name_of,
     period,
     roubles,
     rub,
-    settings_of,
 )
 from kvant.api.statements.report import departures
-from kvant.api.statements.sections import Caption, Row, Section, table, worded
+from kvant.api.statements.sections import Caption, Row, Section, table
 from kvant.common.errors import listed, place
-from kvant.common.words import Text, _, joined, ngettext
+from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents.month import (
     PaidReconciliation,
-    PlanDocument,
-    PlannedQuantum,
     ReconciliationDocument,
     WhatIfResult,
 )
@@ -108,60 +104,3 @@ def paid(doc: PaidReconciliation) -> Iterator[Section]:
         yield Section(_("Not decided by this sum: {names}", names=listed(undecided)))
     yield Section(_("Its lines for kvant.toml:"))
     yield from map(Section, ["", *doc["config"].splitlines()])
-
-
-def plan(doc: PlanDocument) -> Iterator[Section]:
-    yield Section(_("{period}: what must be quoted", period=period(doc)), tone="strong")
-    yield from _duties(doc) if doc["due"] else [Section(_("nothing is due"))]
-    other = doc["other_reading"]
-    several = len(doc["instruments"]) > 1
-    reading = settings_of(doc).get("fixed_pay")
-    pay = _("Pay, {reading}", reading=reading) if other else _("Pay")
-    otherwise = _("Pay, {reading}", reading=other["fixed_pay"] if other else "")
-    rows = [
-        {
-            _("Instrument"): one["name"],
-            _("k"): one["instrument"],
-            _("If it is the only one"): roubles(one["alone"]) if several else None,
-            pay: roubles(one["total"]),
-            otherwise: roubles(one["other_total"]) if other else None,
-        }
-        for one in doc["instruments"]
-    ]
-    terms = {"share": worded(doc["share"]), "fees": rub(doc["fees"])}
-    title = _("At {share}% of the time, with fees of {fees} on each instrument", **terms)
-    yield from table(title, rows, summed=(pay, otherwise) if several else ())
-    yield Section(_("Total: {total}", total=rub(doc["total"])), tone="strong")
-    if several:
-        best = max(doc["instruments"], key=lambda one: one["alone"])
-        yield Section(
-            _("{name} alone would pay {total}", name=best["name"], total=rub(best["alone"])), tone="strong"
-        )
-    if other:
-        condition = _("With fixed_pay={value}", value=other["fixed_pay"])
-        yield Section(_("{condition} it would be {total}", condition=condition, total=rub(other["total"])))
-
-
-def _duties(doc: PlanDocument) -> Iterator[Section]:
-    """Yields what is due in words. What holds for all instruments, or all quanta of one, is said once."""
-    everywhere = _common(doc["due"]) if len({due["instrument"] for due in doc["due"]}) > 1 else []
-    if everywhere:
-        yield Section(_("On every instrument: {duty}", duty=joined(" ", everywhere)))
-    for quanta in grouped(doc["due"], "instrument"):
-        shared = _common(quanta) if len(quanta) > 1 else everywhere
-        yield from (Section(""), Section(instrument_words(doc, quanta[0]["instrument"]), tone="strong"))
-        if own := [sentence for sentence in shared if sentence not in everywhere]:
-            yield Section(joined("", ["  ", joined(" ", own)]))
-        for due in quanta:
-            windows = ngettext("{n} window", "{n} windows", due["windows"])
-            rest = joined(" ", [sentence for sentence in _sentences(due) if sentence not in shared])
-            line = _("Quantum {q}, {windows}. {duty}", q=due["quantum"], windows=windows, duty=rest)
-            yield Section(joined("", ["  ", line]))
-
-
-def _sentences(due: PlannedQuantum) -> list[str]:
-    return list(due["duty"].values.values()) if isinstance(due["duty"], Text) else [due["duty"]]
-
-
-def _common(quanta: Sequence[PlannedQuantum]) -> list[str]:
-    return [one for one in _sentences(quanta[0]) if all(one in _sentences(due) for due in quanta)]
