@@ -27,6 +27,7 @@ from kvant.common.words import _, joined, ngettext
 from kvant.desk.documents import Basis, WithWarnings
 from kvant.desk.documents.month import Extras, GroupStatement, TradeRow
 from kvant.desk.month.roster import EVERYONE
+from kvant.engine.programme.meanings import MEANINGS
 
 
 def title(doc: Basis) -> str:
@@ -60,15 +61,22 @@ def summary(doc: Any) -> Iterator[Section]:
         yield from rating.totals(symbol)
     yield from warnings(doc)
     yield from (section.without("--set") for section in readings(doc))
-    yield from facts(_("How the programme is read"), _settings(doc))
+    yield from _settings(doc)
 
 
-def _settings(doc: Basis) -> list[tuple[str, str]]:
-    """Returns the settings in plain words, gathered by where their values come from."""
-    chosen: dict[str, dict[str, str | None]] = {}
+def _settings(doc: Basis) -> Iterator[Section]:
+    """Yields the settings in plain words. One with no value is left to the note on what is left out."""
+    worded: dict[str, list[str]] = {}
+    others = []
     for one in doc["settings"]:
-        chosen.setdefault(origin_words(one["origin"]), {})[one["name"]] = one["value"]
-    return [(_("Settings: {origin}", origin=how), meanings(doc, some)) for how, some in chosen.items()]
+        origin = origin_words(one["origin"])
+        if words := MEANINGS.get((one["name"], one["value"] or "")):
+            worded.setdefault(origin, []).append(words)
+        elif one["value"] is not None:
+            others.append({_("What"): one["about"], _("Value"): one["value"], _("Origin"): origin})
+    lines = [(origin, joined("; ", words)) for origin, words in worded.items()]
+    yield from facts(_("How the programme is read"), lines)
+    yield from table(_("Other settings"), others)
 
 
 def signatures() -> list[list[str]]:
@@ -85,8 +93,9 @@ def details(doc: Any, *, every_window: bool = True) -> Iterator[Section]:
         yield from settlement.windows(doc) if every_window else ()
     else:
         is_open = any(maker["provisional"] for symbol in doc["symbols"] for maker in symbol["makers"])
-        yield from rating.places(doc["symbols"], _("Provisional places") if is_open else _("Places"))
-        yield from rating.days(doc["symbols"]) if every_window else ()
+        if every_window:
+            yield from rating.places(doc["symbols"], _("Provisional places") if is_open else _("Places"))
+            yield from rating.days(doc["symbols"])
     counts = Counter[str]()
     fees = dict[str, Decimal]()
     for trade in doc.get("trades", ()):
@@ -163,8 +172,7 @@ def brief(doc: Any, *, every_window: bool = False) -> Iterator[Section]:
     """Yields a statement for a terminal, where the end stays in sight: the total comes last."""
     yield Section(title(doc), tone="strong")
     yield from parties(doc)
-    for line in _settings(doc):
-        yield Section(joined(": ", line), tone="quiet")
+    yield from _settings(doc)
     if doc.get("trades"):
         listing = trades(doc, doc["trades"], _("Trades"))
         yield evolve(listing, rows=list(listing.rows)).only("Time", "Symbol", "Lots", "Fee", "Why")

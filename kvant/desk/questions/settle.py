@@ -21,7 +21,7 @@ from kvant.desk.month.bounds import Bounds, bounds
 from kvant.desk.month.roster import Group
 from kvant.desk.month.scoring import Scored
 from kvant.desk.questions.steps import fee_roubles
-from kvant.engine.programme.meanings import fixed_pay_meaning
+from kvant.engine.programme.meanings import MEANINGS
 from kvant.engine.rewards import formulas
 from kvant.engine.rewards.breakdown import pay_by_day, shortfall
 from kvant.engine.rewards.earnings import NO_PAY, CounterKey, Earnings, InstrumentPay, MissCount, total
@@ -54,7 +54,7 @@ def other_reading(earnings: Earnings) -> OtherReading | None:
     other_total = total(earnings.pay(fixed_pay=other))
     if other_total == total(earnings.pay()):
         return None
-    return {"fixed_pay": other, "total": other_total, "meaning": fixed_pay_meaning(other)}
+    return {"fixed_pay": other, "total": other_total, "meaning": MEANINGS["fixed_pay", other]}
 
 
 def instrument_row(k: int, name: str, pay: InstrumentPay, lost: Mapping[str, Decimal]) -> InstrumentRow:

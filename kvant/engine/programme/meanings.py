@@ -2,7 +2,7 @@
 
 from kvant.common.words import _, joined
 
-_MEANINGS = {
+MEANINGS = {
     ("floor", "underlying"): _("the floor of a limit is a percentage of the future's price"),
     ("floor", "absolute"): _("the floor of a limit is in price units"),
     ("expiry_day", "quote"): _("a series is still due on its expiry date"),
@@ -29,9 +29,4 @@ _MEANINGS = {
 
 def meaning(name: str, value: str | None, about: str) -> str:
     """Returns a setting's value in words. For a figure or a reading of a desk's own, ``about`` leads it."""
-    return _MEANINGS.get((name, value or "")) or joined(" — ", [about, value or _("(unset)")])
-
-
-def fixed_pay_meaning(reading: str) -> str:
-    """Returns a reading of fixed pay in words."""
-    return _MEANINGS["fixed_pay", reading]
+    return MEANINGS.get((name, value or "")) or joined(" — ", [about, value or _("(unset)")])

@@ -75,3 +75,7 @@ def test_each_form_lists_the_trades_when_asked(paper):
 
 def test_the_short_form_still_says_which_days_are_in_doubt(paper):
     assert "Windows in doubt: 22 of 22, on days 1, 2, 3, 6, " in html(paper)[0]
+
+
+def test_a_figure_that_the_text_lacks_is_named_by_what_it_is(repo):
+    assert "The widest spread, in points of the rate. 0.5 assumed" in html(repo, command="rank")[0]
