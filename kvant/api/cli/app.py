@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from kvant import __version__
-from kvant.api.cli.call import Call, option
+from kvant.api.cli.call import Call, Lang, option
 from kvant.api.cli.output import locale
 from kvant.common.errors import InputError
 from kvant.common.language import Language
@@ -19,6 +19,11 @@ from kvant.common.words import _, known
 
 Command = Callable[..., None]
 _COMMANDS: dict[str, tuple[Command, str, str]] = {}
+#: What Typer itself writes in a page of help, and only in English.
+_TYPERS_WORDS = (
+    *(_("Usage:"), _("Arguments:"), _("Options:"), _("Commands:")),
+    *(_("[required]"), _("[default:"), _("Show this message and exit.")),
+)
 
 
 def command(name: str, about: str, shared: str = "") -> Callable[[Command], Command]:
@@ -36,8 +41,10 @@ def command(name: str, about: str, shared: str = "") -> Callable[[Command], Comm
 
 def run(words: list[str]) -> None:
     """Runs the command line. Only the command asked for is built, since building all takes a while."""
+    words = _with_language_last(words)
     asked = [name for name in _COMMANDS if name.split()[:1] == words[:1]]
     app = typer.Typer(
+        cls=_Group,
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,
@@ -53,7 +60,7 @@ def run(words: list[str]) -> None:
         function, about, shared = _COMMANDS[name]
         parent, _space, last = name.rpartition(" ")
         if any(other.startswith(f"{name} ") for other in _COMMANDS):
-            groups[name] = typer.Typer(rich_markup_mode=None)
+            groups[name] = typer.Typer(cls=_Group, rich_markup_mode=None)
             groups[name].callback(help=about, invoke_without_command=True)(_with_shared(function, shared))
             app.add_typer(groups[name], name=name)
         else:
@@ -61,6 +68,15 @@ def run(words: list[str]) -> None:
     built = typer.main.get_command(app)
     _translate_help(built)
     built(words, prog_name="kvant")
+
+
+def _with_language_last(words: list[str]) -> list[str]:
+    """Moves a ``--lang`` that comes before the command to the end, where the command takes it."""
+    if words[:1] == ["--lang"]:
+        return [*words[2:], *words[:2]]
+    if words and words[0].startswith("--lang="):
+        return [*words[1:], words[0]]
+    return words
 
 
 def _with_shared(function: Command, shared: str) -> Command:
@@ -100,7 +116,15 @@ def language_of(words: list[str]) -> Language:
     return "en"
 
 
+class _Group(TyperGroup):
+    def get_help(self, ctx: Any) -> str:
+        return _in_our_words(super().get_help(ctx))
+
+
 class _Command(TyperCommand):
+    def get_help(self, ctx: Any) -> str:
+        return _in_our_words(super().get_help(ctx))
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Parses as Typer does, and words its errors in the run's language: Typer has only English."""
         try:
@@ -109,6 +133,12 @@ class _Command(TyperCommand):
             if locale.language == "en" or not hasattr(error, "format_message"):
                 raise
             raise InputError(_usage_words(error, ctx.command_path)) from None
+
+
+def _in_our_words(page: str) -> str:
+    for words in _TYPERS_WORDS:
+        page = page.replace(words, locale.translate(words))
+    return page
 
 
 def _name(parameter: Any) -> str:
@@ -144,5 +174,6 @@ def _before(
     version: Annotated[
         bool, option("--version", None, _("Show the version."), callback=_show_version, is_eager=True)
     ] = False,
+    lang: Annotated[Lang | None, option("--lang", None, _("By default as kvant.toml says, or en."))] = None,
 ) -> None:
     pass

@@ -102,6 +102,14 @@ def test_errors_of_usage_are_said_in_both_languages(words, english, russian):
     assert russian in refusal(*words.split(), "--lang", "ru")
 
 
+@pytest.mark.parametrize(
+    "words", ["--help --lang ru", "--lang ru --help", "--lang=ru -h", "--lang ru settle -h"]
+)
+def test_the_language_may_come_before_the_command_or_with_none(words):
+    done = run(*words.split())
+    assert (done.status, done.out.split()[0], "Options:" in done.out) == (0, "Вызов:", False)
+
+
 def test_help_is_translated():
     assert "Папка с данными" in run("status", "--help", "--lang", "ru").out
     assert not RUSSIAN.search(run("status", "--help").out)
