@@ -92,9 +92,8 @@ class Rules:
                     setup, setup.instruments, states, start_ns, until_ns, lambda *_: [str(errors[-1])]
                 )
             alerts += _of_trouble(setup, trouble, states, until_ns)
-        if not errors:
-            silences = Silences([lookout.so_far for lookout in lookouts], silence * clock.SECOND)
-            alerts += silences.alerts(states, start_ns, until_ns)
+        silences = Silences([one.so_far for one in lookouts], silence * clock.SECOND, are_all=not errors)
+        alerts += silences.alerts(states, start_ns, until_ns)
         for lookout in lookouts:
             alerts += [*lookout.of_windows(states), *lookout.of_doubts(states), *lookout.of_day(states)]
         alerts.sort(key=lambda alert: alert.time_ns)

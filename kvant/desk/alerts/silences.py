@@ -16,8 +16,9 @@ from kvant.desk.questions.verdicts import silence_words
 class Silences:
     """The sources of all a folder's agreements, within one date. One that several use is told of once."""
 
-    def __init__(self, months: Sequence[MonthSoFar], silence_ns: int) -> None:
-        self._months, self._silence_ns = months, silence_ns
+    def __init__(self, months: Sequence[MonthSoFar], silence_ns: int, *, are_all: bool) -> None:
+        """``are_all`` is false if some agreement's status, and so its sources, could not be worked out."""
+        self._months, self._silence_ns, self._are_all = months, silence_ns, are_all
         self._sources_at = cache(self._sources)
 
     def alerts(self, states: States, start_ns: int, until_ns: int) -> Iterator[Alert]:
@@ -34,7 +35,9 @@ class Silences:
             }
             # A source that is no longer listed has been taken over by a file of another name.
             back = [
-                name for name, since in silent.items() if name not in listed or listed[name].heard_ns > since
+                name
+                for name, since in silent.items()
+                if (listed[name].heard_ns > since if name in listed else self._are_all)
             ]
             return back + [name for name, source in listed.items() if source.is_silent and name not in silent]
 
