@@ -104,6 +104,8 @@ def missing_fees(month: Month, card: Scorecard, findings: Sequence[Finding]) -> 
     """Doubts the time that has no table of trades, and the windows whose trades lack all or part of a fee."""
     for finding in (finding for finding in findings if not finding.file):
         yield Doubt(finding, card.group, None, *(finding.span or (0, clock.NEVER)), Effect.UNKNOWN_FEES)
+    if not any(finding.file for finding in findings):
+        return
     # A finding about a whole column names no line.
     of_columns = [finding for finding in findings if finding.file and finding.line is None]
     for score, trades in _own_trades(month, card):

@@ -94,6 +94,12 @@ def unknown_series(month: Month, card: Scorecard, findings: Sequence[Finding]) -
         last = score.due.expiry.contracts[0].expiry
         if is_any or any(asset in assets and window.date <= expiry <= last for asset, expiry in lost):
             yield on_window(findings[0], card, score, _OTHER_SERIES)
+    group, programme = month.group(card.group), month.setup.programme
+    if group.inferred:  # Orders in an option of no series bring no instrument in.
+        unplaced = [one for one in month.roster.placed(group) if one.kind != "future" and not one.series]
+        terms = programme.terms_of(programme.instruments())
+        others = {k for k, one in terms if any(map(one.is_akin, unplaced))} - set(group.instruments)
+        yield _perhaps_due(findings[0], card, _windows_of(month, others))
 
 
 def unknown_symbols(month: Month, card: Scorecard, findings: Sequence[Finding]) -> Iterator[Doubt]:
@@ -174,8 +180,8 @@ def _traded(month: Month) -> _Presence:
     presence: _Presence = defaultdict(lambda: defaultdict(set))
     trades = month.trades
     rows = trades.between(month.start_ns, min(month.end_ns, month.until_ns), None)
-    labels = np.column_stack([rows["account"], rows["symbol"], clock.day_number(rows["time_ns"])])
-    for row in rows[np.unique(labels, axis=0, return_index=True)[1]]:
+    labels = (clock.day_number(rows["time_ns"]) * len(trades.accounts) + rows["account"]) * len(trades.keys)
+    for row in rows[np.unique(labels + rows["symbol"], return_index=True)[1]]:
         day = clock.date_of(int(row["time_ns"]))
         presence[trades.accounts[row["account"]]][day].add(trades.keys[row["symbol"]])
     return presence

@@ -84,3 +84,14 @@ def test_a_lone_cheap_trade_among_scattered_fees_is_no_doubt(desk, tmp_path):
         for n, (day, fee) in enumerate(zip(DAYS, fees, strict=False), 1)
     ]
     assert "unusual_fee" not in warnings(settle(desk.save(tmp_path)))
+
+
+def test_options_of_no_known_series_may_bring_their_instrument_in(tmp_path):
+    desk = BusyDesk(1, "options", step=10, outages=())
+    desk.contracts = [row | {"series": ""} if row["asset"] == "NG" else row for row in desk.contracts]
+    for path in desk.save(tmp_path).glob("*.csv"):
+        path.write_text(path.read_text().replace("NG100B", "GAS_"))  # Such a code does not tell the series.
+    statement = settle(tmp_path)
+    assert [one["code"] for one in statement["warnings"] if one["level"] == "doubt"] == ["unknown_series"]
+    low, total, high = map(Decimal, figures(statement["groups"][0]))
+    assert low < total < desk.pay <= high
