@@ -58,6 +58,8 @@ def init(call: Call) -> None:
     put_line(_("Then:"))
     put_line(_("  kvant fetch {where}     # contracts and prices, unless QUIK records them", where=where))
     put_line(_("  kvant serve {where}    # then open http://127.0.0.1:8000", where=where))
+    put_line(_("To leave it running, with the recorder, fetching and alerts that kvant.toml sets up:"))
+    put_line(f"  kvant run {where}")
 
 
 @command("quik", _("Write kvant.lua, which records from the QUIK terminal into the folder."), FOLDER)

@@ -83,6 +83,12 @@ class FirstConfig:
         )
         yield about, _DROP_COPY, False
 
+        about = _("How often kvant run fetches from the exchange, in minutes. If unset, it fetches nothing.")
+        yield about, ["[fetch]", "every = 15"], False
+
+        about = _("Where kvant run sends alerts: addresses of Apprise. KVANT_ALERTS may hold them instead.")
+        yield about, ["[alerts]", 'to = ["tgram://BOT_TOKEN/CHAT_ID"]'], False
+
 
 def require_no_config(root: Path) -> None:
     """Refuses a folder that has been set up, and a path that is no folder."""

@@ -42,6 +42,7 @@ def test_without_a_terminal_nothing_is_asked_and_every_commented_key_is_toml(tmp
     assert stored(tmp_path) == {"format": 1, "lang": "en"}
     text = re.sub(r"(?m)^# (\w+ = |\[\w+\]$)", r"\1", (tmp_path / "kvant.toml").read_text("utf-8"))
     assert tomllib.loads(text)["drop_copy"].keys() == {"sender", "gates", "heartbeat", "pause"}
+    assert (tomllib.loads(text)["fetch"].keys(), tomllib.loads(text)["alerts"].keys()) == ({"every"}, {"to"})
 
 
 def test_a_terminal_is_asked_for_the_rest_until_the_answers_will_do(tmp_path, monkeypatch):
