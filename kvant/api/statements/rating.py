@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 
-from kvant.api.statements.phrases import lasting, roubles, roubles_or_unknown
+from kvant.api.statements.phrases import is_in_doubt, lasting, roubles, roubles_or_unknown
 from kvant.api.statements.sections import Row, Section, table
 from kvant.common.errors import listed
 from kvant.common.words import _
@@ -88,7 +88,8 @@ def places(symbols: Sequence[SymbolRanking], title: str) -> list[Section]:
 
     rows = [row(symbol["symbol"], maker) for symbol in symbols for maker in symbol["makers"]]
     rows.sort(key=lambda row: (row["Symbol"], by_place(row)))
-    return table(title, rows, "Place", "Rating", summed=("Rebate", "Prize", "Pay"))
+    in_doubt = is_in_doubt(*(maker for symbol in symbols for maker in symbol["makers"]))
+    return table(title, rows, "Place", "Rating", summed=("Rebate", "Prize", "Pay"), is_in_doubt=in_doubt)
 
 
 def days(symbols: Sequence[SymbolRanking]) -> list[Section]:

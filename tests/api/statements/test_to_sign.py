@@ -79,3 +79,9 @@ def test_the_short_form_still_says_which_days_are_in_doubt(paper):
 
 def test_a_figure_that_the_text_lacks_is_named_by_what_it_is(repo):
     assert "The widest spread, in points of the rate. 0.5 assumed" in html(repo, command="rank")[0]
+
+
+def test_a_rating_in_doubt_has_no_plain_total(repo):
+    makers = ask("rank", repo, *MONTH)["symbols"][0]["makers"]
+    assert any(maker["total_low"] != maker["total_high"] for maker in makers)
+    assert "Total, in doubt" in html(repo, command="rank")[0]
