@@ -240,7 +240,7 @@ async def get_what_if(
 
 
 @router.get("/programmes/{id}/plans/{month}", response_model=PlanDocument)
-async def get_plan(asked: About, month: str, share: str = "100", fees: str = "0") -> Response:
+async def get_plan(asked: About, month: str, share: str, fees: str = "0") -> Response:
     return await asked.caller.kept(asked.snapshot, lambda: asked.core().plan(month, share, fees))
 
 
