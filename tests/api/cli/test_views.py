@@ -32,7 +32,7 @@ def test_status_fits_one_screen_with_its_warnings(troubled, lang, monkeypatch):
     assert re.match(r"(doubt|сомнение) \[", warnings[0])
     assert [note["code"] for note in doc["warnings"] if note["code"] not in done.err] == []
     failing = [row for row in doc["rows"] if not row["quoted_now"]]
-    assert re.search(rf"\b{len(failing)} (of|из) {len(doc['rows'])}\b", lines[1])
+    assert re.search(rf"\b{len(failing)} \w+ (of|из) {len(doc['rows'])}\b", lines[1])
     limits = [rf"{re.escape(row['symbol'])} +{row['max_spread'].replace('.', '[.,]')} " for row in failing]
     assert sum(bool(re.search(limit, done.out)) for limit in limits) >= 3
 

@@ -108,5 +108,6 @@ def test_fridays_settlement_does_not_look_live_on_monday(paper):
         assert first.replace('"', "").endswith(
             ",2026-04-06T10:05:00+03:00,mark,2026-04-04T00:00:00+03:00,settlement"
         )
+    assert ages in run("status", paper, "--at", "2026-04-06T10:20", "--all").out
     chain = run("chain", paper, "--asset", "BR", "--date", "2026-04-06").out
     assert "future: settlement of 2026-04-03, 2 d 0 h old" in chain and "IV: settlement" in chain

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from operator import itemgetter
 
+from kvant.api.cli.views.ages import ladder_ages
 from kvant.api.cli.views.quoting import grouped, problems, slot_cells, slot_words, why_empty
 from kvant.api.statements.phrases import (
     cause_words,
@@ -114,6 +115,8 @@ def _headline(doc: StatusDocument) -> Iterator[Section]:
     yield Section(words, tone=_TONES[own["tone"]])
     silences = [source["message"] for source in doc["sources"] if source["message"]]
     yield from (Section(words, tone="doubt") for words in silences[:_MOST_SILENCES])
+    if ages := ladder_ages(doc["rows"], doc["at"].ns):
+        yield Section(_("Oldest {ages}", ages=ages), tone="quiet")
     if priced := [window for window in windows if window["lost"] is not None]:
         lost = sum((window["lost"] or NO_MONEY for window in priced), NO_MONEY)
         at_risk = sum((window["at_risk"] or NO_MONEY for window in priced), NO_MONEY)
