@@ -75,7 +75,7 @@ class Month:
         kept: KeptObligations | None = None,
     ) -> None:
         """With ``everything_if_idle``, a group that has placed no order owes all the listed instruments."""
-        log.require_orders(setup.folder.lacks(_("order log")))
+        log.require_orders(setup.folder.lacks(_("order log, which kvant quik or kvant record can write")))
         setup.require_contracts()
         self.setup, self.first, self.log, self.runner, self.until_ns = setup, first, log, runner, until_ns
         self.start_ns, self.end_ns = setup.known_span(first)

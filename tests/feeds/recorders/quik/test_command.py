@@ -31,6 +31,7 @@ def test_the_script_is_ascii_and_has_no_library_and_no_transaction(tmp_path):
 def test_the_script_is_passed_over_when_the_folder_is_read(root):
     answer = ask("inspect", root)
     assert "kvant.lua" not in str(answer)
+    assert "has no order log, which kvant quik or kvant record can write" in refusal("status", root)
 
 
 def test_one_script_records_the_assets_and_accounts_of_every_agreement(tmp_path):
