@@ -46,7 +46,8 @@ def test_the_example_of_an_edition_reads(tmp_path):
     assert "2 edition" in run("programmes", "validate", path).out
 
 
-def test_the_first_kvant_toml_of_each_readme_reads(tmp_path):
+def test_every_command_of_each_readme_exists():
     for name in ("../README.md", "../README.ru.md"):
-        write(tmp_path / "kvant.toml", *toml_examples(name))
-        assert read_config(tmp_path).instruments == (1, 2)
+        commands = set(re.findall(r"\bkvant ([a-z]+)", page(name)))
+        assert {"init", "quik"} <= commands
+        assert [command for command in commands if run(command, "--help").status] == []
