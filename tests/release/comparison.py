@@ -28,6 +28,14 @@ CORRECTIONS = [
         )
         for path in ("*.doubts", "*.1.total_high")
     ),
+    *(
+        Correction(
+            "kvant settle worked/*",
+            path,
+            "A fault of a book put in doubt windows that it cannot have changed.",
+        )
+        for path in ("*.windows.*.doubts", "*.total_low", "*.total_high")
+    ),
     Correction(
         "kvant settle folders/fix-carets-no-checksums *",
         "*.bad_checksum.level",
