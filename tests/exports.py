@@ -78,7 +78,7 @@ def orders_log(root):
     ids, rows = _isin_ids(root), []
     for n, r in enumerate(_take(root, "orders.csv")):
         row = {
-            "replID": n,
+            "replID": 2 * n,
             "replAct": 0,
             "public_order_id": r["order_id"],
             "sess_id": 1,
@@ -96,6 +96,7 @@ def orders_log(root):
         }
         # Neither a deleted row nor an order that never rests may cross the book.
         stray = row | {
+            "replID": 2 * n + 1,
             "public_order_id": n + 1,
             "public_amount_rest": 1,
             "dir": 1,

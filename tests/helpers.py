@@ -134,8 +134,9 @@ def eventually(condition, seconds=60):
 
 
 @contextmanager
-def serving(root, *more, command=(*COMMAND, "serve")):
+def serving(root, *more, command=None):
     """A real server on a free port of loopback, and a client of it whose ``log()`` is the server's."""
+    command = command or (*COMMAND, "serve")
     with TemporaryFile("a+") as log:
         process = subprocess.Popen([*command, str(root), "--port", "0", *map(str, more)], stderr=log)
 

@@ -25,7 +25,7 @@ from kvant.desk.jobs.cache import Cache
 from kvant.feeds.containers import sources
 from kvant.feeds.folder import Folder
 from tests.api.http.clients import AT, BASE, in_process, post
-from tests.helpers import COMMAND, PAPER_TOTAL, ROOT, append, ask, group, refusal, write
+from tests.helpers import COMMAND, PAPER_TOTAL, ROOT, append, ask, refusal, write
 
 
 def denied(*_arguments, **_options):
@@ -91,11 +91,15 @@ def test_a_lock_that_cannot_be_made_is_an_error(tmp_path):
 
 @contextmanager
 def read_by_somebody(monkeypatch, seconds):
-    """No file can be replaced until the writer has slept for so long."""
+    """No CSV file can be replaced until the writer has slept for so long."""
     slept, replace = [], Path.replace
+
+    def replace_if_free(source, target):
+        return denied() if Path(target).suffix == ".csv" and sum(slept) < seconds else replace(source, target)
+
     with monkeypatch.context() as patch:
         patch.setattr(time, "sleep", slept.append)
-        patch.setattr(Path, "replace", lambda *paths: denied() if sum(slept) < seconds else replace(*paths))
+        patch.setattr(Path, "replace", replace_if_free)
         yield
 
 
@@ -108,7 +112,6 @@ def test_a_write_waits_for_a_reader(tmp_path, monkeypatch):
 
 def test_a_statement_that_stays_open_is_named_and_left_whole(paper, tmp_path, monkeypatch):
     path = write(tmp_path / "out" / "april.csv", "old")
-    group(paper)
     with read_by_somebody(monkeypatch, seconds=3600):
         error = refusal("settle", paper, "--month", "2026-04", "--output", path)
     assert "april.csv: cannot be written: it is open in another program" in error

@@ -142,10 +142,8 @@ def test_the_two_readings_of_fixed_pay_and_the_rebate_of_k7(desk):
     desk.pay_fee("HANG1", "2026-04-01 10:00", 100)
     desk.pay_fee("HANG1", "2026-04-01 11:30", 999)
     found = group(desk.root, *FOREIGN)
-    assert (found["total"], found["other_reading"]) == (
-        "33403.33",
-        {"fixed_pay": "per_instrument", "total": "100070.00"},
-    )
+    other = found["other_reading"]
+    assert (found["total"], other["fixed_pay"], other["total"]) == ("33403.33", "per_instrument", "100070.00")
     assert group(desk.root, *V1, "--set", "fixed_pay=per_instrument")["total"] == "100020.00"
 
 

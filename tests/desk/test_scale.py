@@ -78,12 +78,13 @@ CHANGES = {
     "the groups": lambda root: append(
         root / "kvant.toml", "[groups]", 'x = { accounts = ["B"], instruments = [1] }'
     ),
-    "a setting": lambda root: append(root / "kvant.toml", "[settings]", "k9.size = 1"),
+    "a setting": lambda root: append(root / "kvant.toml", "k9.size = 1"),
 }
 
 
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_cache_is_keyed_on_everything(busy, cache, change):
+    append(busy / "kvant.toml", "[settings]", 'spread_price = "latest"')
     before = statement(busy)
     CHANGES[change](busy)
     assert before != statement(busy) == statement(busy, "--no-cache")

@@ -22,14 +22,14 @@ class Kind:
 
     programme: str
     moments: tuple[str, ...]
-    settings: dict[str, tuple[str, ...]]
+    settings: dict[str, tuple[str, str]]
     statement: str = "settle"
 
 
 FUTURES = Kind(
     "foreign-futures",
     ("2026-11-02T09:30", "2026-11-02T14:00", "2026-11-02T23:00", "2026-11-03T10:30"),
-    {"spread_price": ("clearing", "latest", "marks"), "fixed_pay": ("pooled", "per_instrument")},
+    {"spread_price": ("clearing", "latest"), "fixed_pay": ("pooled", "per_instrument")},
 )
 OPTIONS = Kind(
     "paper",

@@ -57,7 +57,7 @@ def test_the_board_has_calls_and_puts_either_side_of_the_strike(page, options):
 def test_the_board_opens_on_the_central_strike_and_marks_a_spread_above_the_safe_limit(page, paper):
     # As a price, this floor lifts the limit of 0.33 by a tick. As a percentage of 70 it does not.
     edit(paper / "paper.toml", "b = 0.2", "b = 0.34")
-    edit(paper / "paper.toml", 'default = "underlying"', 'default = "absolute"')
+    edit(paper / "kvant.toml", "underlying", "absolute")
     page.set_viewport_size({"width": 1366, "height": 400})
     with serving(paper) as client:
         page.goto(f"{client.base_url}/{AT}&instrument=1")
@@ -150,11 +150,13 @@ def test_repo_has_one_figure_which_is_provisional(page, makers):
 
 def test_the_worst_of_many_instruments_comes_first(page, futures):
     page.goto(f"{futures}/?at=2026-03-26T14:00")
-    expect(page.locator("#now tbody tr").first).to_have_class("failing")
+    rows = page.locator("#now tbody tr")
+    expect(rows.first).to_have_class("failing")
     amounts = cells(page, "#now", "At risk", "Lost").all_inner_texts()
     kopecks = [int(re.sub(r"\D", "", amount) or 0) for amount in amounts]
     costs = [at_risk + lost for at_risk, lost in zip(kopecks[::2], kopecks[1::2], strict=True)]
-    assert len(costs) > 5 and costs[0] > 0 and costs == sorted(costs, reverse=True)
+    order = list(zip((row.get_attribute("class") == "failing" for row in rows.all()), costs, strict=True))
+    assert len(order) > 5 and max(costs) > 0 and order == sorted(order, reverse=True)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The rating in mid-month."""
 
 from decimal import Decimal
+from operator import itemgetter
 
 from kvant import Desk
 
@@ -10,13 +11,9 @@ def test_in_mid_month_a_maker_has_a_provisional_place_and_status_agrees(repo):
     desk = Desk(repo)
     makers = desk.rank("2026-04", until="2026-04-01 23:00").makers.set_index("account")
     assert makers["place"].isna().all()
-    assert makers["provisional"]["GAMA"] == {"rating": 3.76, "place": 1, "rebate": 0, "prize": 400_000}
-    assert makers["provisional"]["ALFA"] == {
-        "rating": 0.44,
-        "place": 2,
-        "rebate": Decimal("12.34"),
-        "prize": 300_000,
-    }
+    figures = itemgetter("rating", "place", "rebate", "prize", "place_unknown")
+    assert figures(makers["provisional"]["GAMA"]) == (3.76, 1, 0, 400_000, False)
+    assert figures(makers["provisional"]["ALFA"]) == (0.44, 2, Decimal("12.34"), 300_000, False)
     standing = desk.status("2026-04-01 23:00").groups.set_index("group").loc["ALFA"]
     assert (standing["provisional"], standing["pay_so_far"]) == (
         makers["provisional"]["ALFA"],

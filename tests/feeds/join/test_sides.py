@@ -25,7 +25,7 @@ def test_a_fill_on_arrival_is_active_and_the_result_says_so(tmp_path):
     desk = hidden(BusyDesk(2, step=10))
     statement = settle(desk.save(tmp_path))
     assert statement["groups"][0]["total"] == statement["groups"][0]["total_high"] == str(desk.pay)
-    assert list(warnings(statement)) == ["assumed_side", "inferred_instruments"]
+    assert list(warnings(statement)) == ["assumed_side", "inferred_instruments", "pooled_accounts"]
 
 
 def test_a_trade_of_an_order_that_the_log_lacks_counts_only_in_the_upper_bound(tmp_path):
