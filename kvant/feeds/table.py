@@ -25,6 +25,9 @@ from kvant.feeds.parts.part import NextState, Part
 #: A block's frames, and how many lines it has.
 SplitBlock = tuple[list[Frame], int]
 
+#: Columns of a few known words. One of them that is cut is refused, or still means the same.
+_KNOWN_WORDS = ("session", "kind", "side")
+
 
 @frozen
 class BlockStart:
@@ -151,7 +154,9 @@ class Table:
         last_line = last_block[last_block.rfind(b"\n") + 1 :]
         if not last_line.strip() or self.source.steps or last_line.endswith((b"\r", b'"')):
             return False
-        return len(self.header.names) - 1 in self.layout.bind(self.header.names).values()
+        positions = self.layout.bind(self.header.names)
+        last_column = [name for name, position in positions.items() if position == len(self.header.names) - 1]
+        return any(name not in _KNOWN_WORDS for name in last_column)
 
     def _every_frame(self) -> Iterator[Frame]:
         return map(self._with_mark, self._text_frames() if self.form == sources.TEXT else self._frames())

@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.helpers import (
+    PAPER_TOTAL,
     append,
     ask,
     edit,
@@ -149,7 +150,6 @@ FORMS = {
     ).encode(),
     "empty rows": lambda rows: text(rows, ending="\n\n").encode(),
     "bare cr": lambda rows: text(rows, ending="\r").encode(),
-    "no last line break": lambda rows: text(rows).rstrip().encode(),
     "other columns first": lambda rows: text(
         [{"note": "a, b\nc", **dict(reversed(row.items()))} for row in rows]
     ).encode(),
@@ -182,7 +182,7 @@ FORMS = {
 
 def answers(root, command):
     found = ask(command, root, "--month", "2026-04")
-    return found.get("groups") or found["symbols"], warnings(found).keys() - {"unfinished_line"}
+    return found.get("groups") or found["symbols"], warnings(found).keys()
 
 
 @pytest.fixture(scope="session")
@@ -211,6 +211,19 @@ def test_every_table_in_every_form(paper, repo, form, scanned, clean_answers, mo
             monkeypatch.setattr("kvant.feeds.containers.delimited.SCAN_FROM_BYTES", 0)
             monkeypatch.setenv("KVANT_CACHE", str(tmp_path / "cache"))
         assert answers(root, command) == clean_answers[command]
+
+
+@pytest.mark.parametrize(
+    ("name", "is_doubted"),
+    [("orders", True), ("trades", True), ("contracts", True), ("settlements", True), ("calendar", False)],
+)
+def test_a_last_line_with_no_break_counts_and_is_doubted_if_its_cell_may_be_cut(paper, name, is_doubted):
+    write(paper / "calendar.csv", "date,session", "2026-04-04,closed")
+    path = paper / f"{name}.csv"
+    path.write_bytes(text(read_rows(path)).rstrip().encode())
+    found = ask("settle", paper, "--month", "2026-04")
+    assert found["groups"][0]["total"] == PAPER_TOTAL
+    assert ("unfinished_line" in warnings(found)) == is_doubted
 
 
 def test_a_7z_of_many_logs_larger_than_a_first_look(busy, busy_statement, monkeypatch):
