@@ -90,7 +90,7 @@ def test_a_check_gives_its_reasons_and_fixes_in_russian(paper, tmp_path):
     russian = ask(*command, "--lang", "ru", status=1)
     assert_only_prose_differs(ask(*command, status=1), russian)
     text = json.dumps(russian, ensure_ascii=False)
-    assert "спрэд шире лимита на 17 шагов цены" in text
+    assert "спрэд шире допустимого на 17 шагов цены" in text
     assert re.search("переставить 10 лотов на (покупку с 3 на 3,17|продажу с 3,5 на 3,33)", text)
 
 

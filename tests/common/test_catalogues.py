@@ -116,3 +116,27 @@ def test_every_template_is_a_literal():
         if sum(isinstance(one, ast.Constant) for one in call.args[:count]) < count
     ]
     assert computed == []
+
+
+def test_the_russian_is_that_of_a_desk():
+    """Each of these words means something else to a trader. The glossary has those that do."""
+    misleading = re.compile(
+        r"(?<!ваша )позици|лимит|пропуск|аннулир|сомнен|\bок(но|на|он|не)\b"
+        r"|пассивн|активн\w+ (сб|сд|ст)|\bсрок\b"
+    )
+    for path in ROOT.glob("kvant/locale/ru/*.po"):
+        assert [
+            line for line in path.read_text("utf-8").lower().splitlines() if misleading.search(line)
+        ] == []
+
+
+def test_the_headings_of_a_table_differ_in_russian_too():
+    """A row is a dict by heading, in which one of two equal headings would take the other's place."""
+    russian = {entry.id: entry.string for entry in entries()}
+    for path in SOURCES:
+        for function in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(function, ast.FunctionDef):
+                keys = [key for one in ast.walk(function) if isinstance(one, ast.Dict) for key in one.keys]
+                calls = [key for key in keys if isinstance(key, ast.Call) and ast.unparse(key.func) == "_"]
+                headings = {call.args[0].value for call in calls}
+                assert len({russian.get(one, one) for one in headings}) == len(headings), function.name

@@ -29,7 +29,7 @@ def test_status_fits_one_screen_with_its_warnings(troubled, lang, monkeypatch):
     warnings = [line for line in done.err.splitlines() if not re.search(r"done after|готово \d", line)]
     lines = done.out.splitlines() + warnings
     assert len(lines) < 24 and max(map(len, lines)) <= 80
-    assert re.match(r"(doubt|сомнение) \[", warnings[0])
+    assert re.match(r"(doubt|замечание к данным) \[", warnings[0])
     assert [note["code"] for note in doc["warnings"] if note["code"] not in done.err] == []
     failing = [row for row in doc["rows"] if not row["quoted_now"]]
     assert re.search(rf"\b{len(failing)} \w+ (of|из) {len(doc['rows'])}\b", lines[1])
