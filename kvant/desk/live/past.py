@@ -7,6 +7,7 @@ from attrs import field, frozen
 from kvant.common.keys import NOT_AN_INPUT, key_of
 from kvant.common.memory import Memory
 from kvant.desk.checks.fills import check_fills
+from kvant.desk.checks.market import check_market
 from kvant.desk.month.month import Month
 from kvant.desk.month.replay import ReplayedDay
 from kvant.desk.month.roster import Group
@@ -46,7 +47,7 @@ class FinishedDaysMemory:
 
     def __init__(self, months: int) -> None:
         self._months = Memory(months)
-        self._fill_doubts = Memory(months)
+        self._doubts = Memory(2 * months)
         self._days = Memory(months * _DAYS_A_MONTH // 2)
 
     def scored(self, past: Month) -> FinishedDays:
@@ -55,8 +56,17 @@ class FinishedDaysMemory:
 
     def fill_doubts(self, past: Month, finished: FinishedDays, groups: Sequence[Group]) -> list[Doubt]:
         """Holds the days' fills against the trades. Today's trades may be exported later than the log."""
-        return self._fill_doubts.call(_fill_doubts, past, finished, groups)
+        return self._doubts.call(_fill_doubts, past, finished, groups)
+
+    def market_doubts(self, past: Month, finished: FinishedDays, groups: Sequence[Group]) -> list[Doubt]:
+        """Holds the days' prices and contracts against the desk's quoting."""
+        return self._doubts.call(_market_doubts, past, finished, groups)
 
 
 def _fill_doubts(past: Month, finished: FinishedDays, groups: Sequence[Group]) -> list[Doubt]:
     return check_fills(past.with_groups(list(groups)), finished.days)
+
+
+def _market_doubts(past: Month, finished: FinishedDays, groups: Sequence[Group]) -> list[Doubt]:
+    cards = [finished.cards[group.name].only(group.instruments) for group in groups]
+    return check_market(past.with_groups(list(groups)), cards)

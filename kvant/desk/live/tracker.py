@@ -112,6 +112,7 @@ class Tracker:
         activity = ActiveMinutes(month, agreed_duties)
         of_fills = self._finished.fill_doubts(past, finished, groups)
         checked = examine(month, agreed_duties, [*finished.days, day.replayed], of_fills, activity)
+        checked += self._finished.market_doubts(past, finished, groups)
         others = [
             *unlisted(absent, setup.market),
             *month_findings(month, month.groups),

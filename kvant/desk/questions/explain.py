@@ -12,6 +12,7 @@ from kvant.desk.asking.setup import Setup, names_of
 from kvant.desk.checks.costs import weighed
 from kvant.desk.checks.examine import examine
 from kvant.desk.checks.fills import check_fills
+from kvant.desk.checks.market import check_market
 from kvant.desk.documents import Moment
 from kvant.desk.documents.explanation import ExplainedLimit, ExplainedWindow, ExplanationDocument, GapRow
 from kvant.desk.jobs.days import Gap
@@ -89,7 +90,7 @@ def explain(setup: Setup, log: Log, runner: Runner, focus: Focus) -> Explanation
             (duty, month.score(duty, own, month.until_ns)) for duty, own in zip(duties, tallies, strict=True)
         ]
         cards = [Scorecard(g.name, [score for duty, score in scores if duty.group == g.name]) for g in groups]
-        checked = examine(month, duties, days, check_fills(month, days))
+        checked = examine(month, duties, days, check_fills(month, days)) + check_market(month, cards)
         doubts, of_month = weighed(month, cards, checked, month_findings(month, groups))
         explained += [_window(month, duty, score, focus, doubts) for duty, score in scores]
         of_month += (note for group in groups for note in choice_notes(month, group, None))

@@ -6,6 +6,7 @@ import pytest
 
 from tests.desk.checks.busy_desk import DAYS
 from tests.desk.checks.market.small_desk import SmallDesk
+from tests.helpers import ask, warnings
 
 
 @pytest.mark.parametrize(
@@ -96,3 +97,17 @@ def test_a_wrong_price_may_have_begun_a_period_of_high_volatility(tmp_path):
     desk.settlements[2]["BRM6"] = 1000
     totals, _doubts = desk.settle(tmp_path)
     assert totals == (2000, 4000, 4000)
+
+
+@pytest.mark.parametrize(
+    ("question", "is_doubted"),
+    [
+        (["status", "--at", "2026-04-02T12:00"], True),
+        (["explain", "--date", "2026-04-01"], True),
+        (["explain", "--date", "2026-04-02"], False),
+    ],
+)
+def test_other_questions_about_the_date_have_the_doubt_too(question, is_doubted, tmp_path):
+    desk = SmallDesk("futures").quote()
+    desk.settlements[0]["BRM6"] = 10
+    assert ("suspect_price" in warnings(ask(*question, desk.save(tmp_path)))) == is_doubted
