@@ -87,7 +87,7 @@ class FirstConfig:
         yield about, ["[fetch]", "every = 15"], False
 
         about = _("Where kvant run sends alerts: addresses of Apprise. KVANT_ALERTS may hold them instead.")
-        yield about, ["[alerts]", 'to = ["tgram://BOT_TOKEN/CHAT_ID"]'], False
+        yield about, ["[alerts]", "to = []"], False
 
 
 def require_no_config(root: Path) -> None:

@@ -53,7 +53,8 @@ def test_a_terminal_is_asked_for_the_rest_until_the_answers_will_do(tmp_path, mo
     assert (config.programme, config.instruments) == ("commodity-options", (2, 4))
     assert (config.since, config.lang) == (date(2026, 12, 21), "ru")
     assert done.err.count("ошибка: ") == 3
-    assert english_in(done.out + done.err + (tmp_path / "kvant.toml").read_text("utf-8")) == []
+    text = (tmp_path / "kvant.toml").read_text("utf-8")
+    assert english_in(done.out + done.err + text) == ["# to = []"]  # That is a key's name.
 
 
 def test_a_terminal_that_closes_leaves_the_rest_unset(tmp_path, monkeypatch):
