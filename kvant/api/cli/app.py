@@ -19,6 +19,12 @@ from kvant.common.words import _, known
 
 Command = Callable[..., None]
 _COMMANDS: dict[str, tuple[Command, str, str]] = {}
+#: The order of the commands in the help: setting up, the day, the month, and the rest.
+_ORDER = (
+    *("demo", "init", "quik", "record", "fetch", "inspect", "run"),
+    *("spreads", "chain", "check", "status", "explain", "presence", "serve", "alerts"),
+    *("settle", "rank", "reconcile", "whatif", "plan", "programmes", "cache"),
+)
 #: What Typer itself writes in a page of help, and only in English.
 _TYPERS_WORDS = (
     *(_("Usage:"), _("Arguments:"), _("Options:"), _("Commands:")),
@@ -56,7 +62,7 @@ def run(words: list[str]) -> None:
     )
     app.callback(help=purpose)(_before)
     groups = {"": app}
-    for name in asked or _COMMANDS:
+    for name in asked or sorted(_COMMANDS, key=lambda name: _ORDER.index(name.split()[0])):
         function, about, shared = _COMMANDS[name]
         parent, _space, last = name.rpartition(" ")
         if any(other.startswith(f"{name} ") for other in _COMMANDS):
