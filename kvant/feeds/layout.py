@@ -30,6 +30,8 @@ class Layout:
     read: Callable[[Frame], Iterable[Part]]
     #: Its reader may yield a ``NextState``, so a block may have to wait for the one before it.
     has_state: bool = False
+    #: A log that states the trades too, so that one with no fill shows that there were none.
+    has_trades: bool = False
     #: Given the rows of every ``Trace`` by file, in the log's order: what only the whole log shows.
     review: Callable[[Sequence[tuple[str, Ints]]], Iterable[Finding]] | None = None
     #: Columns that the fast scanner may read as moments, or as 64-bit integers.

@@ -72,8 +72,8 @@ class InFile:
 
 def is_of_sole_drop_copy(month: Month, finding: Finding) -> bool:
     """Whether a finding's file is a log that holds trades, and no table of trades lies beside it."""
-    sources = set(month.trades.files)
-    return finding.file in sources and sources <= {file.table.name for file in month.log.files}
+    logs = {file.table.name for file in month.log.files}
+    return finding.file in month.log.with_trades and logs.issuperset(month.trades.files)
 
 
 def on_window(finding: Finding, card: Scorecard, score: Score, effect: Effect) -> Doubt:

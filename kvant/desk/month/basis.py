@@ -61,8 +61,9 @@ def month_findings(month: Month, groups: Sequence[Group]) -> Iterator[Finding]:
     yield from month.roster.findings(month.groups, month.trades)
     yield from _without_orders(month)
     yield from vouching_notes(month)
-    yield from unused_marks((w for group in groups for w in month.windows(group).begun), setup.market)
-    if not setup.folder.tables(TRADES) and not log.fills:
+    begun = [window for group in groups for window in month.windows(group).begun]
+    yield from unused_marks(begun, setup.market)
+    if begun and not setup.folder.tables(TRADES) and not log.with_trades:
         yield Finding("missing_fees", _("the folder has no table of trades"))
     assets = {contract.asset.upper() for group in groups for contract in month.roster.placed(group)}
     instruments = [*(k for group in groups for k in group.instruments), *setup.awaiting_settings(assets)]

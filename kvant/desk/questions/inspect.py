@@ -165,7 +165,7 @@ def _missing(setup: Setup, first: date, log: Log, runner: Runner) -> Iterator[st
         for symbol in sorted({symbol for group in month.groups for symbol in group.symbols}):
             if lacking := [day for day in days if not market.volume(symbol.upper(), day, setup.board)]:
                 yield _("the market's volume in {symbol} on {dates}", symbol=symbol, dates=listed(lacking))
-    if not setup.folder.tables(TRADES) and not log.fills:
+    if not setup.folder.tables(TRADES) and not log.with_trades:
         yield _("trades, with their fees")
     every = month_schedule(programme, market, first, instruments)
     windows = [one for one in every if days and days[0] <= one.trading_day <= days[-1]]

@@ -26,6 +26,7 @@ class Log:
         own, lone = carried_snapshots(own)
         own.sort(key=_file_order)
         self.fills = [fills for file in own for fills in file.fills]
+        self.with_trades = {file.table.name for file in own if file.fills or file.table.layout.has_trades}
         self.files = [file for file in own if not file.is_trades_only]
         self.trades_only = [file.table.name for file in own if file.is_trades_only]
         self.findings = [

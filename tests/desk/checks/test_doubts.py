@@ -207,3 +207,9 @@ def test_a_passive_trade_that_the_repo_log_lacks_is_doubted_and_counts(repo):
     ranking = ask("rank", repo, "--month", "2026-04")
     assert "400 lots" in doubts(ranking)["fills_differ"]["message"]
     assert pick(ranking["symbols"][0]["makers"], account="BETA")["rebate"] == "56.78"
+
+
+@pytest.mark.parametrize(("at", "is_doubted"), [("2026-04-01T09:00", False), ("2026-04-01T10:30", True)])
+def test_fees_are_not_missing_before_the_first_quantum(paper, at, is_doubted):
+    (paper / "trades.csv").unlink()
+    assert ("missing_fees" in warnings(ask("status", paper, "--at", at))) == is_doubted

@@ -179,6 +179,13 @@ def test_a_log_with_many_prices_and_no_fill(root):
     assert quoted(root, *(new(100 + n, 0, 1, {44: f"{700 - n / 100:.2f}"}) for n in range(1, 200))) == (100,)
 
 
+def test_a_drop_copy_with_no_fill_lacks_no_fees_unless_it_lacks_messages(root):
+    presence(root, [new(1, 0, 10)])
+    assert "missing_fees" not in warnings(ask("settle", root, *SETTLE))
+    presence(root, [new(1, 0, 10, {34: 2}), new(2, 5, 10, {34: 9})])
+    assert ask("settle", root, *SETTLE)["groups"][0]["total_high"] is None
+
+
 def test_an_iceberg_shows_a_part_at_a_time_and_keeps_its_size_when_moved(root):
     lines = [
         new(1, 0, 35, {1138: 10}),

@@ -150,5 +150,11 @@ def _review(traces: Sequence[tuple[str, Ints]]) -> Iterator[Finding]:
 
 
 LAYOUT = Layout(
-    name=_("FIX drop copy"), holds=ORDERS, required="", read=_read, has_state=True, review=_review
+    name=_("FIX drop copy"),
+    holds=ORDERS,
+    required="",
+    read=_read,
+    has_state=True,
+    has_trades=True,
+    review=_review,
 )
