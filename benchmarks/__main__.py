@@ -18,6 +18,7 @@ from benchmarks import (
     replaying,
     serving,
     settling,
+    week,
 )
 from benchmarks.measure import WORK
 
@@ -52,6 +53,7 @@ BENCHMARKS = {
     "alert": alerting.on_the_real_clock,
     "alerts": alerting.of_a_past_day,
     "record": recording.against_quickfix,
+    "week": week.unattended,
 }
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -25,7 +25,7 @@ _FAILING_SECONDS, _ROUNDS = 3, 5
 _ROUND_NS = 12_130 * clock.SECOND // 1000
 
 
-class _Webhook(BaseHTTPRequestHandler):
+class Webhook(BaseHTTPRequestHandler):
     arrivals: Queue[tuple[int, str]] = Queue()
 
     def do_POST(self) -> None:
@@ -57,7 +57,7 @@ def on_the_real_clock(events: int = 2_000_000) -> None:
             for n, (book, (order, _add, *rest)) in enumerate(resting.items()):
                 print(clock.moment_text(moment + n * 500_000), *book, order, action, *rest, sep=",", file=log)
 
-    with HTTPServer(("127.0.0.1", 0), _Webhook) as server:
+    with HTTPServer(("127.0.0.1", 0), Webhook) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         # This goes before kvant.toml, and replaces the addresses of whoever runs the benchmark.
         os.environ["KVANT_ALERTS"] = f"json://127.0.0.1:{server.server_port}/"
@@ -69,14 +69,14 @@ def on_the_real_clock(events: int = 2_000_000) -> None:
         while watcher.outbox.progress.reached_ns < clock.now() - shift_ns - 2 * clock.SECOND:
             time.sleep(1)
         time.sleep(5)
-        while not _Webhook.arrivals.empty():  # A first start tells what is true already.
-            _Webhook.arrivals.get()
+        while not Webhook.arrivals.empty():  # A first start tells what is true already.
+            Webhook.arrivals.get()
         delays, first_ns = [], clock.now()
         for n in range(2 * _ROUNDS):
             moment = first_ns + n * _ROUND_NS // 2
             time.sleep(max(0, clock.seconds(moment - clock.now())))
             write(moment - shift_ns, "add" if n % 2 else "cancel")
-            arrived_ns, message = _Webhook.arrivals.get(timeout=60)
+            arrived_ns, message = Webhook.arrivals.get(timeout=60)
             if ("quoted again" if n % 2 else "failing now") not in message:
                 raise SystemExit(f"another alert came: {message}")
             delays.append(clock.seconds(arrived_ns - moment) - _FAILING_SECONDS)
@@ -84,7 +84,7 @@ def on_the_real_clock(events: int = 2_000_000) -> None:
         thread.join()
         server.shutdown()
         del os.environ["KVANT_ALERTS"]
-    messages = len(delays) + _Webhook.arrivals.qsize()
+    messages = len(delays) + Webhook.arrivals.qsize()
     report(
         f"an alert on {len(resting) // 2} contracts, after it is due",
         f"median {median(delays):.2f} s, worst {max(delays):.2f} s (at most 2); "

@@ -84,10 +84,12 @@ def sound_month() -> Path:
     return root
 
 
-def requotes(root: Path, skipped_days: int, step: int = 1, outage: range = range(0)) -> Iterator[pa.Table]:
+def requotes(
+    root: Path, skipped_days: int, step: int = 1, outage: range = range(0), month: date = MONTH
+) -> Iterator[pa.Table]:
     """A round every ``step`` seconds. In the rounds of the ``outage`` no order is placed."""
     market, chance = Folder(root).holding_back().market(), np.random.default_rng(skipped_days)
-    windows = month_schedule(PROGRAMME, market, MONTH, PROGRAMME.instruments())
+    windows = month_schedule(PROGRAMME, market, month, PROGRAMME.instruments())
     days = sorted({window.date for window in windows})[skipped_days:]
     for start, end in sorted({(w.start_ns, w.end_ns) for w in windows if w.date in days}):
         slots = []
