@@ -69,7 +69,9 @@ def _folders() -> list[Path]:
 
 def _statement(root: Path) -> object:
     command = [KVANT, "settle", root, *data.SETTLE, "--cache", fresh("cache")]
-    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)["groups"]
+    (group,) = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)["groups"]
+    # Only the drop copy shows that there were no trades, so the doubts differ.
+    return group["total"], [(window["tmm"], window["tmst"]) for window in group["windows"]]
 
 
 def _parse_with_simplefix(lines: list[bytes]) -> None:

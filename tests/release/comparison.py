@@ -37,6 +37,11 @@ CORRECTIONS = [
         for path in ("*.windows.*.doubts", "*.total_low", "*.total_high")
     ),
     Correction(
+        "kvant settle folders/fix-alone *",
+        "*.total_high",
+        "The drop copy is the only source of trades, so the dates that it lacks have unknown fees.",
+    ),
+    Correction(
         "kvant settle folders/fix-carets-no-checksums *",
         "*.bad_checksum.level",
         "A log with no checksums shows no damage, so that is a note.",

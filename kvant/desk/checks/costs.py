@@ -72,7 +72,7 @@ COSTS: dict[str, Cost] = {
     "fills_differ": _BOOK_FAULT,
     "future_row": InFile(of_log=Effect.TIME, of_trades=Effect.UNKNOWN_FEES, place=rows.date_of_row_above),
     "incomparable_numbers": BY_CHECK,
-    "log_gap": _BOOK_FAULT,
+    "log_gap": _LOST_ROWS,
     "log_shrank": _LOST_ROWS,
     "log_silent": UNKNOWN,
     "market_shut": BY_CHECK,

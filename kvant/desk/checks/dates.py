@@ -7,6 +7,7 @@ from kvant.common import clock
 from kvant.common.findings import Finding
 from kvant.common.words import _
 from kvant.desk.checks.activity import ActiveMinutes
+from kvant.desk.checks.reach_of_rows import has_trades_only_in_log
 from kvant.desk.month.month import Month
 from kvant.engine.replay.plan import Duty
 from kvant.engine.rewards.doubts import Doubt, Effect
@@ -20,6 +21,7 @@ def check_dates(month: Month, duties: Sequence[Duty], activity: ActiveMinutes) -
 
     Each date stands alone: Saturday's events do not speak for Monday, though they share a trading day.
     """
+    of_no_log = Effect.TIME | Effect.UNKNOWN_FEES if has_trades_only_in_log(month) else Effect.TIME
     windows = defaultdict(list)
     for duty in duties:
         windows[duty.due.window.date, duty.group].append(duty.due.window)
@@ -30,7 +32,7 @@ def check_dates(month: Month, duties: Sequence[Duty], activity: ActiveMinutes) -
             example = group.about(day)
             if not month.log.runs(0, span[1]):
                 example = _("{day}, before the log starts; see since", day=example)
-            yield Doubt(Finding("no_log", example, span=span), name, None, *span, Effect.TIME)
+            yield Doubt(Finding("no_log", example, span=span), name, None, *span, of_no_log)
         elif activity.has_fills(group, day) and not len(month.trades.every(*clock.day_span(day), None)):
             example = _("the log has trades on {date}, and no table of trades does", date=day)
             yield Doubt(Finding("missing_fees", example, span=span), name, None, *span)

@@ -72,8 +72,13 @@ class InFile:
 
 def is_of_sole_drop_copy(month: Month, finding: Finding) -> bool:
     """Whether a finding's file is a log that holds trades, and no table of trades lies beside it."""
+    return finding.file in month.log.with_trades and has_trades_only_in_log(month)
+
+
+def has_trades_only_in_log(month: Month) -> bool:
+    """Whether the log is the only source of the trades, so that they are lost wherever it is."""
     logs = {file.table.name for file in month.log.files}
-    return finding.file in month.log.with_trades and logs.issuperset(month.trades.files)
+    return bool(month.log.with_trades) and logs.issuperset(month.trades.files)
 
 
 def on_window(finding: Finding, card: Scorecard, score: Score, effect: Effect) -> Doubt:

@@ -179,11 +179,21 @@ def test_a_log_with_many_prices_and_no_fill(root):
     assert quoted(root, *(new(100 + n, 0, 1, {44: f"{700 - n / 100:.2f}"}) for n in range(1, 200))) == (100,)
 
 
-def test_a_drop_copy_with_no_fill_lacks_no_fees_unless_it_lacks_messages(root):
+def test_a_drop_copy_with_no_fill_lacks_no_fees(root):
     presence(root, [new(1, 0, 10)])
     assert "missing_fees" not in warnings(ask("settle", root, *SETTLE))
-    presence(root, [new(1, 0, 10, {34: 2}), new(2, 5, 10, {34: 9})])
-    assert ask("settle", root, *SETTLE)["groups"][0]["total_high"] is None
+
+
+@pytest.mark.parametrize(("has_table", "is_open"), [(False, True), (True, False)])
+def test_a_date_that_a_drop_copy_lacks_has_unknown_fees_unless_a_table_has_the_trades(
+    root, has_table, is_open
+):
+    presence(root, [new(1, 0, 10)])
+    if has_table:
+        header = "time,symbol,order_id,counter_order_id,price,quantity,fee,account"
+        write(root / "trades.csv", header, "2026-11-03 10:00,SFZ6,7,6,699.8,1,1,A1")
+    (group,) = ask("settle", root, *SETTLE[:-1], "2026-11-04")["groups"]
+    assert (group["total_high"] is None) == is_open
 
 
 def test_an_iceberg_shows_a_part_at_a_time_and_keeps_its_size_when_moved(root):
