@@ -3,7 +3,8 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import xxhash
@@ -16,6 +17,7 @@ from kvant.feeds.containers.sources import Source
 #: asked for very often is checked in turns, which take a small share of the time.
 CHECKED_BYTES, CHECKED_BYTES_A_SECOND = 16 * capacity.MIB, 512 * capacity.MIB
 _LEAST_PAUSE_SECONDS = 0.25
+_PIECE_BYTES = 64 * capacity.KIB
 
 
 class Checksum(NamedTuple):
@@ -79,16 +81,28 @@ class EditCheck:
 
 def still_has(source: Source, blocks: Iterable[Checksum]) -> bool:
     """Returns whether a file has these blocks as they were."""
-    buffer = memoryview(bytearray(capacity.MIB // 4))
     try:
-        with source.path.open("rb") as file:
+        with source.path.open("rb", buffering=0) as file:
             for start, end, expected in blocks:
                 hashed, left = xxhash.xxh3_128(), end - file.seek(start)
-                while left and (size := file.readinto(buffer[:left])):
-                    hashed.update(buffer[:size])
-                    left -= size
+                while left and (piece := file.read(min(left, _PIECE_BYTES))):
+                    hashed.update(piece)
+                    left -= len(piece)
                 if hashed.hexdigest() != expected:
                     return False
     except OSError:
         return False
     return True
+
+
+def as_one(source: Source, blocks: Sequence[Checksum]) -> Sequence[Checksum]:
+    """Returns adjoining blocks as one, which is quicker to check. If any has changed, they stay apart."""
+    start, end = blocks[0].start, blocks[-1].end
+    with suppress(OSError), source.path.open("rb") as file:
+        file.seek(start)
+        data = memoryview(file.read(end - start))
+        if all(
+            xxhash.xxh3_128_hexdigest(data[one.start - start : one.end - start]) == one.hash for one in blocks
+        ):
+            return [Checksum(start, end, xxhash.xxh3_128_hexdigest(data))]
+    return blocks

@@ -15,13 +15,15 @@ from kvant.feeds.containers import text
 from kvant.feeds.containers.sources import Stamp
 from kvant.feeds.reading import lines
 from kvant.feeds.reading.blocks import ParsedBlock
-from kvant.feeds.reading.edits import EditCheck, is_at_rest, still_has
+from kvant.feeds.reading.edits import EditCheck, as_one, is_at_rest, still_has
 from kvant.feeds.reading.progress import C, ReadSoFar, RunAll, in_turn, read_on
 from kvant.feeds.store import Store
 from kvant.feeds.table import Table
 
 #: Appended lines stay in memory as small blocks. After this many, they are read again as one, and stored.
 _MOST_SMALL_BLOCKS = 256
+#: Past this many, the appends are checked for edits as one.
+_MOST_SMALL_CHECKSUMS = 8
 #: A cut in the last cell shows only beside the lines before it.
 _CONTEXT_BYTES = 32 * capacity.KIB
 
@@ -164,6 +166,8 @@ def _read_appended(
     if end - stored.end > text.BLOCK_BYTES or len(so_far.steps) - len(stored.steps) > _MOST_SMALL_BLOCKS:
         (stored,) = read_on([(stored, end)], store, run_all)
         return stored, stored
+    if len(small := so_far.checksums[len(stored.checksums) :]) > _MOST_SMALL_CHECKSUMS:
+        so_far = evolve(so_far, checksums=(*stored.checksums, *as_one(table.source, small)))
     return stored, so_far.in_memory_to(end)
 
 

@@ -24,7 +24,7 @@ from kvant.feeds.reading.batches import BatchedFile
 from kvant.feeds.reading.progress import in_turn
 from kvant.feeds.reading.reader import read_tables
 from kvant.feeds.table import Table
-from tests.helpers import edit, write
+from tests.helpers import append, edit, write
 
 HEADER = "time;symbol;order_id;counter_order_id;price;quantity;fee"
 
@@ -233,6 +233,20 @@ def test_an_edit_too_quick_for_the_files_clock_is_noticed(source, monkeypatch):
     assert folder.has_changed()
     (trades,) = Folder(folder.root, earlier=folder).parts(TRADES)
     assert trades.price.tolist() == [8 * SCALE]
+
+
+@pytest.mark.parametrize("appends", [8, 9, 10, 20])
+def test_an_edit_among_many_appended_lines_is_noticed(source, appends):
+    write(source.path, HEADER, trade("1"))
+    folder = Folder(source.path.parent)
+    for n in range(appends + 1):
+        folder.parts(TRADES)
+        with source.path.open("r+b") as file:
+            file.write(source.path.read_bytes().replace(b";13;", b";53;") if n == appends else b"")
+        append(source.path, trade(str(10 + n)))
+        folder = Folder(folder.root, earlier=folder)
+    prices = [price // SCALE for part in folder.parts(TRADES) for price in part.price.tolist()]
+    assert prices == [1, 10, 11, 12, 53, *range(14, 11 + appends)]
 
 
 def test_a_file_dated_in_the_future_comes_to_rest(source):
