@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint windows bench fuzz mutants lowest lock clean
+.PHONY: install bytecode demo test lint windows bench fuzz mutants lowest lock clean
 
 install: $(INSTALLED)
 
@@ -14,10 +14,14 @@ $(INSTALLED): pyproject.toml requirements.lock
 	$(PIP) --no-deps --editable .
 	touch $@
 
-demo: install
+# As pip does for a user. Where Python may not write bytecode, each command would otherwise compile Kvant anew.
+bytecode: install
+	$(BIN)/python -m compileall -q kvant
+
+demo: bytecode
 	$(BIN)/kvant demo
 
-test: install
+test: bytecode
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 $(ARGS)
 
 lint: install
@@ -34,7 +38,7 @@ windows: install
 	$(BIN)/uv pip install --quiet --dry-run --reinstall --python $(BIN)/python $${index:+--default-index "$$index"} \
 		--python-platform x86_64-pc-windows-msvc --only-binary :all: --requirements requirements.lock
 
-bench: install
+bench: bytecode
 	$(BIN)/python -m benchmarks $(ARGS)
 
 fuzz: install
@@ -45,7 +49,7 @@ mutants: install
 	$(PIP) 'mutmut>=3.10,<3.11'
 	nice $(BIN)/python -m tests.mutants $(ARGS)
 
-lowest: install
+lowest: bytecode
 	$(PIP) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable '.[cluster,dev]'
