@@ -97,3 +97,19 @@ def test_only_a_limit_order_for_the_day_rests(tmp_path, monkeypatch, log, order,
     span = "--from", "2026-11-02T10:00:00", "--to", "2026-11-02T10:01:40"
     answer = ask("presence", root, "--symbol", "SFZ6", *span, "--size", 10, "--spread", 1)
     assert (answer["quoted"], warnings(answer)) == (seconds, {})
+
+
+@pytest.mark.parametrize(
+    ("withdrawn", "state", "doubts"),
+    [("", "Активна", ["log_gap"]), ("10:30:00", "Снята", ["log_gap"]), ("10:00:20", "Снята", [])],
+)
+def test_an_order_with_no_price_that_rested_is_a_doubt(tmp_path, withdrawn, state, doubts):
+    write(
+        tmp_path / "orders.csv",
+        "Номер;Код инструмента;Дата;Выставлена (время);Снята (время);Операция;Цена;Кол-во;Остаток;Состояние",
+        "1;SFZ6;02.11.2026;9:59:59;;Продажа;700,2;10;10;Активна",
+        f"2;SFZ6;02.11.2026;10:00:20;{withdrawn};Купля;;10;10;{state}",
+    )
+    span = "--from", "2026-11-02T10:00:00", "--to", "2026-11-02T10:01:40"
+    answer = ask("presence", tmp_path, "--symbol", "SFZ6", *span, "--size", 10, "--spread", 1)
+    assert (answer["quoted"], list(warnings(answer))) == (0, doubts)

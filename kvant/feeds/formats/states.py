@@ -42,6 +42,7 @@ _BOARDS_BY_DAYS = {"1": "GCRP", "7": "GCOW"}
 OWN_DATE, TRADING_DAY, NAME_OF_FILE = range(3)
 #: A mistyped year must not keep an order in the book of every day until then.
 LONGEST_LIFE = 366 * clock.DAY
+LOST_PRICE = _("an order that rested, yet has no price; it is left out of the book")
 
 STATE_WORDS = {
     word: state
@@ -112,6 +113,8 @@ def read_states(
     stated = frame.words("state", STATE_WORDS, _UNSTATED).array()
     has_date = without_unset(frame, "withdrawn_date").parse("withdrawn_date", bool, False).array(bool)
     rows["state"][(stated == _UNSTATED) & has_date & (rows["withdrawn_ns"] == BLANK)] = WITHDRAWN
+    has_price = frame.units("price", BLANK).array() != BLANK
+    yield from _until_midnight(rows[(stated == RESTING) & ~has_price], LOST_PRICE, frame.file)
     is_contradicted = (stated == RESTING) & (rows["withdrawn_ns"] != BLANK)
     yield from _active_yet_withdrawn(rows[is_contradicted], frame.file, is_mapped=is_mapped)
     # An order that was still active on a later date rests through that date.
@@ -127,9 +130,15 @@ def _active_yet_withdrawn(rows: Rows, file: str, *, is_mapped: bool) -> Iterator
     placed, withdrawn = rows["time_ns"], rows["withdrawn_ns"]
     withdrawn = np.where(lacks_date(withdrawn), placed - clock.time_of_day(placed) + withdrawn, withdrawn)
     is_explained = (abs(withdrawn - placed) < clock.SECOND) | (is_mapped & (rows["filled"] > 0))
-    starts = np.maximum(withdrawn, placed)[~is_explained]
+    doubted = rows[~is_explained]
+    doubted["time_ns"] = np.maximum(withdrawn, placed)[~is_explained]
     example = _("an order that is active, yet has a time of withdrawal; it is taken to rest")
-    for start, line in zip(starts.tolist(), rows["line"][~is_explained].tolist(), strict=True):
+    return _until_midnight(doubted, example, file)
+
+
+def _until_midnight(rows: Rows, example: str, file: str) -> Iterator[Finding]:
+    """Doubts the log from each row's time to the end of its date."""
+    for start, line in zip(rows["time_ns"].tolist(), rows["line"].tolist(), strict=True):
         end = clock.day_span(clock.date_of(start))[1]
         yield Finding("log_gap", example, file=file, line=line, span=(start, end))
 

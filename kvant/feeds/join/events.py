@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from kvant.common.clock import NEVER
+from kvant.common.clock import MINUTE, NEVER
 from kvant.common.units import Codes, Flags, Ints
 from kvant.common.words import _
 from kvant.engine.replay.events import ADD, AMEND, CANCEL, TRADE
-from kvant.feeds.formats.states import LONGEST_LIFE, RESTING, WITHDRAWN, Rows
+from kvant.feeds.formats.states import LONGEST_LIFE, LOST_PRICE, RESTING, WITHDRAWN, Rows
 from kvant.feeds.join.dating import Dating
 from kvant.feeds.join.doubted import DoubtList
 from kvant.feeds.join.repeats import times_disagree
@@ -100,6 +100,10 @@ def _withdrawals(
     """Returns when each order leaves the book unfilled, or NEVER. A market order never rests."""
     withdrawn_ns = orders["withdrawn_ns"]
     is_at_market = orders["price"] == 0
+    has_rested = is_at_market & (withdrawn_ns != NEVER) & (withdrawn_ns - last_fill_ns > MINUTE)
+    if has_rested.any():
+        rested = orders[has_rested]
+        doubts.add("log_gap", LOST_PRICE, rested, rested["time_ns"], rested["withdrawn_ns"])
     is_untimed = (orders["state"] == WITHDRAWN) & (withdrawn_ns == NEVER) & has_lots_left & ~is_at_market
     if is_untimed.any():
         example = _("an order that was withdrawn at a time that the table does not give")
