@@ -68,7 +68,9 @@ def test_without_roots_or_logarithms_it_is_exact_and_fails_where_python_does():
     [
         ("sqrt(2.25) + ln(exp(2))", 3.5),
         ("4 ** 0.5 - 2 ** -n", 1.875),
-        ("-2 ** 2", -4),
+        ("-2 ** +2", -4),
+        ("3 if iv else 4", 3),
+        ("0 ** 0", 1),
         ("2 ** 3 ** 2", 512),
         ("max(iv, 0.25, 0.1) + min(iv, 0.25)", 0.65),
         ("1 if floor == 'absolute' else 2", 1),
@@ -90,5 +92,36 @@ def test_a_part_with_no_finite_value_fails_the_whole(text):
 
 
 def test_a_fraction_too_large_for_a_float_spoils_no_other():
-    floats = as_floats(Exact(np.array([10**400, 3], dtype=object), 2))
-    assert (math.isnan(floats[0]), floats[1]) == (True, 1.5)
+    floats = as_floats(Exact(np.array([10**400, 3, 15 * 10**307], dtype=object), 2))
+    assert (math.isnan(floats[0]), *floats[1:]) == (True, 1.5, 7.5e307)
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("1 / x if x else 7", [7, 10**9]),
+        ("1 if x else 1 / x", [None, 1]),
+        ("x if x == 0 else 1 / x", [0, 10**9]),
+    ],
+)
+def test_only_the_branch_that_an_element_takes_can_fail_it(text, values):
+    assert [row[0] for row in worked_out(text)[:2]] == values
+
+
+def test_a_whole_power_is_exact_while_it_is_short():
+    assert worked_out("0.1 ** (1.5 * 2)")[0][0] == Fraction(1, 1000)
+    assert isinstance(worked_out("1.1 ** 2000")[0][0], float)
+
+
+@pytest.mark.parametrize(
+    ("text", "parts"),
+    [
+        ("max(n, 2 * min(4, 5))", ["n", "4", "5", "2 * min(4, 5)"]),
+        ("min(1, 2) if n > 1 else max(3, 4)", ["n > 1", "1", "2"]),
+        ("min(1, 2) if n < 1 else max(3, 4)", ["n < 1", "3", "4"]),
+    ],
+)
+def test_an_explanation_has_the_conditions_and_the_rivals_of_the_branch_taken(text, parts):
+    expression = parse(text)
+    deciding = Evaluation({"n": Exact(3)}, {}).deciding_parts(expression.tree)
+    assert list(map(expression.source, deciding)) == parts

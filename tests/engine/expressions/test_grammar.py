@@ -1,5 +1,7 @@
 """An expression is text: whatever is outside the grammar is refused, with its place."""
 
+import re
+
 import pytest
 
 from kvant.engine.expressions.grammar import BadExpression, parse
@@ -35,7 +37,7 @@ from kvant.engine.expressions.grammar import BadExpression, parse
         ("'a' * 3", "at character 1: a word may only be compared"),
         ("1 if floor < 'a' else 2", "at character 14: a word may only be compared"),
         ("цена + цена * 'a'", "at character 15: a word may only be compared"),
-        ("iv > 0.3", "this is a comparison"),
+        ("iv > 0.3", "at character 1: this is a comparison"),
         ("1 +", "at character 4: this cannot be read"),
         ("1 + * 2", "at character 5: this cannot be read"),
         ("", "at character 1: this cannot be read"),
@@ -46,7 +48,7 @@ from kvant.engine.expressions.grammar import BadExpression, parse
         ("-" * 999 + "1", "at character"),
         ("(" * 400 + "1" + ")" * 400, "this cannot be read"),
     ],
-    ids=lambda text: text[:20],
+    ids=lambda text: re.sub(r"[^0-9A-Za-z]+", "_", text[:20]),  # mutmut passes ids back to pytest.
 )
 def test_what_is_outside_the_grammar_is_refused_with_its_place(text, said):
     with pytest.raises(BadExpression) as refused:
@@ -63,4 +65,5 @@ def test_an_expression_knows_its_names_and_how_each_is_used():
 
 def test_the_stated_limits_themselves_are_allowed():
     assert parse("-" * 49 + "x").names == {"x": 49}
+    assert parse("1e-18 * x").names == {"x": 8}
     assert len(parse("x" * 1000).text) == 1000
