@@ -113,3 +113,18 @@ def test_an_order_with_no_price_that_rested_is_a_doubt(tmp_path, withdrawn, stat
     span = "--from", "2026-11-02T10:00:00", "--to", "2026-11-02T10:01:40"
     answer = ask("presence", tmp_path, "--symbol", "SFZ6", *span, "--size", 10, "--spread", 1)
     assert (answer["quoted"], list(warnings(answer))) == (0, doubts)
+
+
+@pytest.mark.parametrize(
+    ("start", "end"), [("235901250", "235903000"), ("235901250000", "235903000000")], ids=["milli", "micro"]
+)
+def test_an_orderlog_has_its_times_in_milliseconds_or_microseconds(tmp_path, start, end):
+    write(
+        tmp_path / "OrderLog20261102.csv",
+        "NO,SECCODE,BUYSELL,TIME,ORDERNO,ACTION,PRICE,VOLUME,TRADENO,TRADEPRICE",
+        f"1,GCC,B,{start},1,1,10,1,,",
+        f"2,GCC,S,{start},2,1,11,1,,",
+        f"3,GCC,S,{end},2,0,11,1,,",
+    )
+    span = "--from", "2026-11-02T23:59", "--to", "2026-11-02T23:59:30"
+    assert ask("presence", tmp_path, "--symbol", "GCC", *span, "--size", 1, "--spread", 1)["quoted"] == 1.75

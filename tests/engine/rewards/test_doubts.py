@@ -1,6 +1,7 @@
 """Which doubts touch a window, and which of its time they put in doubt."""
 
 import pytest
+from attrs import evolve
 
 from kvant.common.clock import HOUR
 from kvant.common.findings import Finding
@@ -60,3 +61,38 @@ def test_time_that_several_doubts_cover_counts_once():
 def test_only_a_doubt_of_that_effect_counts():
     less = doubt(1, 2, ["A"], Effect.LESS_TIME)
     assert (doubted(less), doubted(less, effect=Effect.LESS_TIME)) == ([], [(0, 1, 2)])
+
+
+def test_a_shifted_clock_puts_only_the_edges_of_a_contracts_time_in_doubt():
+    shifted = evolve(doubt(keys=["B"], effect=Effect.TIME | Effect.AT_EDGES), shift_ns=HOUR)
+    assert doubted(shifted) == [(1, 0, 1), (1, 3, 4)]
+
+
+@pytest.mark.parametrize(
+    ("spans", "hours"),
+    [
+        ([(0, 9, ["A"])], [1, 0]),
+        ([(0, 2, ["B"]), (0, 2, ["B"]), (2, 3, ["B"])], [0, 2]),
+        ([(4, 9, ["B"]), (1, 4, [NO_CONTRACT])], [0, 0]),
+    ],
+)
+def test_a_doubt_of_at_most_an_hour_adds_that_to_each_slot_in_which_it_lies(spans, hours):
+    doubts = Doubts(evolve(doubt(*span, Effect.MORE_TIME), most_ns=HOUR) for span in spans)
+    assert (doubts.most_ns("desk", DUE, Effect.MORE_TIME)[:2] / HOUR).tolist() == hours
+    assert not doubts.most_ns("desk", DUE, Effect.LESS_TIME).any()
+
+
+@pytest.mark.parametrize(
+    ("fields", "has_cost", "is_beyond_windows"),
+    [
+        ({}, False, False),
+        ({"effect": Effect.TIME}, True, False),
+        ({"fee_per_lot": 1}, True, False),
+        ({"accounts": frozenset("A")}, True, False),
+        ({"effect": Effect.UNKNOWN_COST}, True, True),
+        *(({name: (WINDOW,)}, True, True) for name in ("missing_windows", "more_before", "fewer_before")),
+    ],
+)
+def test_what_gives_a_doubt_a_cost(fields, has_cost, is_beyond_windows):
+    one = evolve(doubt(effect=Effect.NONE), **fields)
+    assert (one.has_cost, one.is_beyond_windows) == (has_cost, is_beyond_windows)
