@@ -1,4 +1,4 @@
-"""``python -m benchmarks [NAME ...]``. All of them take about twenty minutes and 22 GB under ``.work``."""
+"""``python -m benchmarks [NAME ...]``. All of them take about forty minutes and 26 GB under ``.work``."""
 
 import os
 import platform
