@@ -57,6 +57,8 @@ def test_from_an_empty_folder_to_the_nights_statement(tmp_path, exchange, centre
         assert json.loads((root / written[0]["file"]).read_bytes())["groups"][0]["total"] == PAPER_TOTAL
         assert len(where(client.log(), event="fetched")) > 1
         assert where(client.log(), level="error") == []
+        eventually(lambda: where(client.log(), event="alert"))
+        set_clock("2026-04-01 11:05:05")  # An alert waits a moment for others, and this clock stands still.
         eventually(lambda: hook.taken)
         if sys.platform != "win32":
             client.process.terminate()
