@@ -104,7 +104,10 @@ def read_states(
     rows["good_until_ns"] = _later_days(frame, "good_until", rows["time_ns"])
     rows["state"], rows["withdrawn_ns"] = states_of(frame), _withdrawals(frame, timing, rows)
     rows["order_id"], rows["line"] = frame.order_numbers("order_id"), frame.lines
-    rows["side"], rows["price"] = frame.words("side", SIDES).array(), frame.units("price", 0).array()
+    rows["side"] = frame.words("side", SIDES).array()
+    price = frame.units("price", BLANK).array()
+    has_price = price != BLANK
+    rows["price"] = np.where(has_price, price, 0)
     rows["quantity"], rows["visible"] = traded_lots(frame, "quantity"), frame.wholes("visible", 0)
     rows["filled"] = filled_lots(frame, rows["quantity"])
     symbol, account = symbols_of(frame), frame.text("account", "")
@@ -113,7 +116,6 @@ def read_states(
     stated = frame.words("state", STATE_WORDS, _UNSTATED).array()
     has_date = without_unset(frame, "withdrawn_date").parse("withdrawn_date", bool, False).array(bool)
     rows["state"][(stated == _UNSTATED) & has_date & (rows["withdrawn_ns"] == BLANK)] = WITHDRAWN
-    has_price = frame.units("price", BLANK).array() != BLANK
     yield from _until_midnight(rows[(stated == RESTING) & ~has_price], LOST_PRICE, frame.file)
     is_contradicted = (stated == RESTING) & (rows["withdrawn_ns"] != BLANK)
     yield from _active_yet_withdrawn(rows[is_contradicted], frame.file, is_mapped=is_mapped)

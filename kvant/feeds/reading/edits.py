@@ -12,6 +12,7 @@ import xxhash
 from kvant.common.clock import SECOND
 from kvant.feeds import capacity
 from kvant.feeds.containers.sources import Source
+from kvant.feeds.reading.lines import checksum_of
 
 #: One look checks this many bytes, and more for each second of a pause before it. So a large file that is
 #: asked for very often is checked in turns, which take a small share of the time.
@@ -100,9 +101,7 @@ def as_one(source: Source, blocks: Sequence[Checksum]) -> Sequence[Checksum]:
     start, end = blocks[0].start, blocks[-1].end
     with suppress(OSError), source.path.open("rb") as file:
         file.seek(start)
-        data = memoryview(file.read(end - start))
-        if all(
-            xxhash.xxh3_128_hexdigest(data[one.start - start : one.end - start]) == one.hash for one in blocks
-        ):
-            return [Checksum(start, end, xxhash.xxh3_128_hexdigest(data))]
+        data = file.read(end - start)
+        if all(checksum_of(data[one.start - start : one.end - start]) == one.hash for one in blocks):
+            return [Checksum(start, end, checksum_of(data))]
     return blocks
